@@ -1,0 +1,53 @@
+"""Joint species distribution models that keep every species and forecast new ones."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from pytrace._version import __version__
+from pytrace.errors import InputError, TraceWarning
+
+if TYPE_CHECKING:
+    from pytrace import datasets
+    from pytrace.fitting import fit
+    from pytrace.priors import Priors
+    from pytrace.results.fit import Fit, open_fit
+    from pytrace.simulation import simulate
+    from pytrace.survey import Survey, read_survey
+
+__all__ = [
+    "Fit",
+    "InputError",
+    "Priors",
+    "Survey",
+    "TraceWarning",
+    "__version__",
+    "datasets",
+    "fit",
+    "open_fit",
+    "read_survey",
+    "simulate",
+]
+
+# Names load on first use, so that `pytrace --help` does not wait for pandas, xarray and numba.
+_SUBMODULES = {"datasets"}
+_HOMES = {
+    "Fit": "results.fit",
+    "Priors": "priors",
+    "Survey": "survey",
+    "fit": "fitting",
+    "open_fit": "results.fit",
+    "read_survey": "survey",
+    "simulate": "simulation",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return import_module(f"pytrace.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"pytrace.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'pytrace' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)
