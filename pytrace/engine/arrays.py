@@ -1,0 +1,46 @@
+"""Array types, and the rows of a design as the engine sees them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Signs = NDArray[np.int8]
+"""Observations: +1 present, -1 absent, 0 not looked at."""
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Samples. A species with coefficients b occurs with probability Phi((x'b + offset) / sqrt(noise))."""
+
+    x: Floats
+    offset: Floats
+    noise: Floats
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, which: slice | NDArray[Any]) -> "Rows":
+        return Rows(self.x[which], self.offset[which], self.noise[which])
+
+    def __add__(self, later: "Rows") -> "Rows":
+        return Rows(
+            np.concatenate([self.x, later.x]),
+            np.concatenate([self.offset, later.offset]),
+            np.concatenate([self.noise, later.noise]),
+        )
+
+
+def quadratic(x: Floats, matrices: Floats) -> Floats:
+    """x_i' M_j x_i for every row i and matrix j, as one matrix product."""
+    squares = (x[:, :, None] * x[:, None, :]).reshape(len(x), x.shape[1] ** 2)
+    return squares @ matrices.reshape(len(matrices), x.shape[1] ** 2).T
+
+
+def spans(length: int, size: int) -> list[slice]:
+    """Cut range(length) into slices of at most `size`."""
+    size = max(size, 1)
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]

@@ -1,0 +1,262 @@
+"""Expectation propagation (EP) for probit regression, on `LANES` presence patterns at once.
+
+All arithmetic runs across the lanes, with no branch or library call, so it compiles to vector
+instructions. `tests/engine/twin.py` holds the same algorithm in plain NumPy.
+"""
+
+import math
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
+from scipy.special import erfcx
+
+from pytrace.engine.arrays import Floats, Signs
+from pytrace.engine.compiling import inlined, kernel
+from pytrace.engine.lanes import LANES, load, store
+
+MOST_SWEEPS = 60
+
+
+def _mills_series() -> Floats:
+    """(a + 4) Phi(-a) / phi(a) as a polynomial in t = (a - 4) / (a + 4), for all a >= 0."""
+
+    def target(t: Floats) -> Floats:
+        a = 4 * (1 + t) / (1 - t)
+        return np.asarray((a + 4) * math.sqrt(math.pi / 2) * erfcx(a / math.sqrt(2)))
+
+    return np.array(Chebyshev.interpolate(target, 21).convert(kind=Polynomial).coef[::-1])
+
+
+_MILLS = _mills_series()
+_EXP = np.array([1 / math.factorial(k) for k in range(13, -1, -1)])
+_PEAK = 1 / math.sqrt(2 * math.pi)
+
+# Rows of one flat scratch array: constant offsets let the compiler see that they never overlap.
+_SIGN, _MEAN, _VAR, _PRECISION, _SHIFT, _SLOPE, _CURVE, _STEP, _SHRINK, _SUM, _PRODUCT, _VOLUME = range(12)
+
+
+@inlined
+def probit(z: float) -> tuple[float, float, float]:
+    """Return phi(z) / Phi(z), and Phi(z) as a factor and an exponent, so that it never underflows."""
+    size = abs(z)
+    inverse = 1.0 / (size + 4.0)
+    t = 1.0 - 8.0 * inverse
+    even, odd = 0.0, 0.0  # two short chains of multiplications overlap better than one long one
+    for k in range(11):
+        odd, even = odd * (t * t) + _MILLS[2 * k], even * (t * t) + _MILLS[2 * k + 1]
+    mills = inverse * (even + odd * t)
+    small, density = -min(size * size, 144.0) / 256.0, 0.0
+    for k in range(14):
+        density = density * small + _EXP[k]
+    for _ in range(7):
+        density *= density
+    density *= _PEAK
+    below = z < 0.0
+    factor = mills * _PEAK if below else 1.0 - density * mills
+    return (_PEAK if below else density) / factor, factor, (-0.5 * z * z if below else 0.0)
+
+
+@kernel
+def _match_moments(work: Floats, offset: float, noise: float) -> None:
+    """Replace one sample's site in every lane, given the posterior mean and variance of x'b."""
+    for lane in range(LANES):
+        sign, mean, variance = work[_SIGN * LANES + lane], work[_MEAN * LANES + lane], work[_VAR * LANES + lane]
+        old_precision, old_shift = work[_PRECISION * LANES + lane], work[_SHIFT * LANES + lane]
+        widen = 1.0 / (1.0 - old_precision * variance)
+        cavity_variance = variance * widen
+        cavity_mean = (mean - old_shift * variance) * widen
+        scale = 1.0 / math.sqrt(noise + cavity_variance)
+        z = sign * (cavity_mean + offset) * scale
+        ratio, factor, exponent = probit(z)
+        slope = sign * ratio * scale
+        curve = sign * sign * ratio * (z + ratio) * scale * scale
+        kept = 1.0 - curve * cavity_variance
+        narrow = 1.0 / kept
+        precision = curve * narrow
+        shift = (slope + curve * cavity_mean) * narrow
+        volume = kept * widen
+        work[_PRECISION * LANES + lane], work[_SHIFT * LANES + lane] = precision, shift
+        work[_SLOPE * LANES + lane], work[_CURVE * LANES + lane] = slope, curve
+        work[_STEP * LANES + lane] = (shift - old_shift - (precision - old_precision) * mean) * volume
+        work[_SHRINK * LANES + lane] = (precision - old_precision) * volume
+        work[_VOLUME * LANES + lane] *= volume
+        work[_PRODUCT * LANES + lane] *= factor * factor * narrow if sign != 0.0 else 1.0
+        work[_SUM * LANES + lane] += exponent - 0.5 * kept * (
+            shift * (2.0 * cavity_mean + shift * cavity_variance) - precision * cavity_mean * cavity_mean
+        )
+
+
+@inlined
+def _aligned(rows: int) -> Floats:
+    """Zeroed rows of lanes that start on a cache line, so that no load straddles two."""
+    spare = np.zeros(rows * LANES + 8)
+    start = (-np.intp(spare.ctypes.data) % 64) // 8
+    return spare[start : start + rows * LANES]
+
+
+@inlined
+def _cell(a: int, b: int) -> int:
+    """Where entry (a, b) of a symmetric matrix is kept."""
+    return max(a, b) * (max(a, b) + 1) // 2 + min(a, b)
+
+
+@kernel
+def _total_shift(x: Floats, prior_shift: Floats, sites: Floats) -> Floats:
+    count, size = x.shape
+    shift = _aligned(size)
+    for a in range(size):
+        total = load(shift, a) + prior_shift[a]
+        for i in range(count):
+            total = total + x[i, a] * load(sites, count + i)
+        store(shift, a, total)
+    return shift
+
+
+@kernel
+def _posterior(
+    x: Floats, prior_precision: Floats, prior_shift: Floats, sites: Floats, mean: Floats, covariance: Floats
+) -> Floats:
+    """Rebuild the mean and covariance from the sites. Returns the covariance's log determinant."""
+    count, size = x.shape
+    for a in range(size):
+        for b in range(a + 1):
+            store(covariance, _cell(a, b), -prior_precision[a, b])
+    for start in range(0, count, 32):
+        for a in range(size):
+            for b in range(a + 1):
+                total = load(covariance, _cell(a, b))
+                for i in range(start, min(start + 32, count)):
+                    total = total - x[i, a] * x[i, b] * load(sites, i)
+                store(covariance, _cell(a, b), total)
+    log_determinant, pivot, column = np.zeros(LANES), np.empty(LANES), _aligned(size)
+    for k in range(size):  # the sweep operator turns minus the precision into the covariance
+        for a in range(size):
+            store(column, a, load(covariance, _cell(a, k)))
+            store(covariance, _cell(a, k), 0.0)
+        for lane in range(LANES):
+            pivot[lane] = -1.0 / column[k * LANES + lane]
+            log_determinant[lane] += math.log(pivot[lane])
+        store(column, k, 1.0)
+        for a in range(size):
+            scaled = load(column, a) * load(pivot, 0)
+            for b in range(a + 1):
+                store(covariance, _cell(a, b), load(covariance, _cell(a, b)) + scaled * load(column, b))
+    shift = _total_shift(x, prior_shift, sites)
+    for a in range(size):
+        for b in range(size):
+            store(mean, a, load(mean, a) + load(covariance, _cell(a, b)) * load(shift, b))
+    return log_determinant
+
+
+@kernel
+def _sweep(
+    signs: Signs,
+    x: Floats,
+    offset: Floats,
+    noise: Floats,
+    sites: Floats,
+    derivatives: Floats,
+    mean: Floats,
+    covariance: Floats,
+    log_determinant: Floats,
+) -> Floats:
+    """Visit each sample once. Returns the sum of the sites' log normalising constants."""
+    count, size = x.shape
+    work, gain = _aligned(_VOLUME + 1), _aligned(size)
+    store(work, _PRODUCT, 1.0)
+    store(work, _VOLUME, 1.0)
+    for i in range(count):
+        for lane in range(LANES):
+            work[lane] = signs[i, lane]
+        store(work, _PRECISION, load(sites, i))
+        store(work, _SHIFT, load(sites, count + i))
+        store(work, _MEAN, 0.0)
+        store(work, _VAR, 0.0)
+        for a in range(size):
+            total = x[i, 0] * load(covariance, _cell(a, 0))
+            for b in range(1, size):
+                total = total + x[i, b] * load(covariance, _cell(a, b))
+            store(gain, a, total)
+            store(work, _MEAN, load(work, _MEAN) + x[i, a] * load(mean, a))
+            store(work, _VAR, load(work, _VAR) + x[i, a] * total)
+        _match_moments(work, offset[i], noise[i])
+        store(sites, i, load(work, _PRECISION))
+        store(sites, count + i, load(work, _SHIFT))
+        store(derivatives, i, load(work, _SLOPE))
+        store(derivatives, count + i, load(work, _CURVE))
+        for a in range(size):
+            store(mean, a, load(mean, a) + load(work, _STEP) * load(gain, a))
+            scaled, row = load(work, _SHRINK) * load(gain, a), _cell(a, 0)
+            for b in range(a + 1):
+                store(covariance, row + b, load(covariance, row + b) - scaled * load(gain, b))
+        if i % 32 == 31 or i == count - 1:  # logarithms are slow: take them of running products
+            for lane in range(LANES):
+                work[_SUM * LANES + lane] += 0.5 * math.log(work[_PRODUCT * LANES + lane])
+                log_determinant[lane] += math.log(work[_VOLUME * LANES + lane])
+            store(work, _PRODUCT, 1.0)
+            store(work, _VOLUME, 1.0)
+    return work[_SUM * LANES : _PRODUCT * LANES]
+
+
+@kernel
+def start_sites(signs: Signs, offset: Floats, level: Floats, sites: Floats) -> None:
+    """First sites: each likelihood expanded about a linear predictor that is `level` in every sample."""
+    for lane in range(LANES):
+        for sign in (-1, 1):
+            z = sign * level[lane]
+            ratio = probit(z)[0]
+            precision = ratio * (z + ratio)
+            for i in range(signs.shape[0]):
+                if signs[i, lane] == sign:
+                    sites[0, i, lane] = precision
+                    sites[1, i, lane] = sign * ratio + precision * (level[lane] - offset[i])
+
+
+@kernel
+def propagate(
+    signs: Signs,
+    x: Floats,
+    offset: Floats,
+    noise: Floats,
+    prior_precision: Floats,
+    prior_shift: Floats,
+    sites: Floats,
+    derivatives: Floats,
+    tolerance: float,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Integrate exp(prior_shift'b - b'prior_precision b / 2) against each lane's probit likelihood.
+
+    `signs` is (sample, lane). `sites` (precision and shift, sample, lane) is the warm start, and is
+    updated. `derivatives`, of the same shape, receives the first and minus the second derivative of the
+    log evidence by each sample's offset. Returns, by lane, the log evidence, the mean, the covariance, and
+    how far the last sweep moved them, in standard deviations.
+    """
+    size = x.shape[1]
+    mean, covariance = _aligned(size), _aligned(_cell(size, 0))
+    log_determinant = _posterior(x, prior_precision, prior_shift, sites, mean, covariance)
+    before, moved, log_evidence = np.empty((2, size, LANES)), np.zeros(LANES), np.zeros(LANES)
+    for _ in range(MOST_SWEEPS):
+        for a in range(size):
+            store(before, a, load(mean, a))
+            store(before, size + a, load(covariance, _cell(a, a)))
+        log_evidence = _sweep(signs, x, offset, noise, sites, derivatives, mean, covariance, log_determinant)
+        worst = 0.0
+        for lane in range(LANES):
+            moved[lane] = 0.0
+            for a in range(size):
+                variance = covariance[_cell(a, a) * LANES + lane]
+                step = abs(mean[a * LANES + lane] - before[0, a, lane]) / math.sqrt(variance)
+                moved[lane] = max(moved[lane], step, abs(before[1, a, lane] / variance - 1.0))
+            worst = max(worst, moved[lane])
+        if not worst > tolerance:
+            break
+    shift = _total_shift(x, prior_shift, sites)
+    means, covariances = np.empty((LANES, size)), np.empty((LANES, size, size))
+    for lane in range(LANES):
+        log_evidence[lane] += 0.5 * (log_determinant[lane] + size * math.log(2 * math.pi))
+        for a in range(size):
+            means[lane, a] = mean[a * LANES + lane]
+            log_evidence[lane] += 0.5 * shift[a * LANES + lane] * means[lane, a]
+            for b in range(size):
+                covariances[lane, a, b] = covariance[_cell(a, b) * LANES + lane]
+    return log_evidence, means, covariances, moved
