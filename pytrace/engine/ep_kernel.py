@@ -60,7 +60,11 @@ def probit(z: float) -> tuple[float, float, float]:
 def _match_moments(work: Floats, offset: float, noise: float) -> None:
     """Replace one sample's site in every lane, given the posterior mean and variance of x'b."""
     for lane in range(LANES):
-        sign, mean, variance = work[_SIGN * LANES + lane], work[_MEAN * LANES + lane], work[_VAR * LANES + lane]
+        sign, mean, variance = (
+            work[_SIGN * LANES + lane],
+            work[_MEAN * LANES + lane],
+            work[_VAR * LANES + lane],
+        )
         old_precision, old_shift = work[_PRECISION * LANES + lane], work[_SHIFT * LANES + lane]
         widen = 1.0 / (1.0 - old_precision * variance)
         cavity_variance = variance * widen

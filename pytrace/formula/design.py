@@ -1,0 +1,195 @@
+"""The design matrix: the same columns, in the same order and with the same names, as R's model.matrix."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import reduce
+from itertools import product
+from math import prod
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pytrace.errors import InputError, advise, listing
+from pytrace.formula.evaluation import Evaluator, Learned
+from pytrace.formula.syntax import Name, Node, deparse, names_in, parse
+from pytrace.formula.terms import Terms, expand
+from pytrace.formula.values import Value, is_number
+
+Floats = NDArray[np.float64]
+INTERCEPT = "(Intercept)"
+MOST_COLUMNS = 200
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    term: str
+    """The formula's term that it belongs to, such as "site:week"."""
+    covariates: frozenset[str]
+    is_indicator: bool
+    """Whether it only tells levels of factors apart, and so has no unit."""
+
+
+@dataclass(frozen=True)
+class _Coding:
+    """How one expression enters one term."""
+
+    part: int
+    suffixes: tuple[str, ...]
+    levels: tuple[str, ...] | None = None
+    contrasts: Floats | None = None
+    """(level, column). None means dummies for the last len(suffixes) levels."""
+
+    def apply(self, value: Value, label: str) -> Floats:
+        if self.levels is None:
+            return value.data.reshape(len(value.data), len(self.suffixes))
+        labels = value.labels()
+        codes = pd.Index(self.levels, dtype=object).get_indexer(pd.Index(labels, dtype=object))
+        if (codes < 0).any():
+            raise InputError(
+                f"{label} has the level {listing(dict.fromkeys(labels[codes < 0]))}, which the fitted samples "
+                f"lack. Its levels are {listing(self.levels, 10)}."
+            )
+        if self.contrasts is not None:
+            return self.contrasts[codes]
+        return np.asarray(
+            codes[:, None] == np.arange(len(self.levels) - len(self.suffixes), len(self.levels)), float
+        )
+
+
+@dataclass(frozen=True)
+class Design:
+    """A formula bound to the fitted samples: levels, centres and knots are fixed from here on."""
+
+    formula: str
+    columns: tuple[Column, ...]
+    _terms: Terms
+    _codings: list[list[_Coding]]
+    _learned: Learned
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    @property
+    def has_intercept(self) -> bool:
+        return self._terms.has_intercept
+
+    @property
+    def covariates(self) -> list[str]:
+        """The columns of the sample table that the formula uses."""
+        return list(self._learned.covariates)
+
+    def rows(self, table: pd.DataFrame) -> tuple[Floats, Floats]:
+        """The design matrix and the offset. Each row depends on its own sample alone."""
+        evaluator = Evaluator(_named(table), self._learned, learning=False)
+        parts = self._terms.parts
+        used = sorted({coding.part for term in self._codings for coding in term})
+        values = {part: evaluator.checked(parts[part]) for part in used}
+        blocks = [np.ones((len(table), int(self.has_intercept)))]
+        for term in self._codings:
+            coded = [coding.apply(values[coding.part], deparse(parts[coding.part])) for coding in term]
+            blocks.append(reduce(_interact, coded))
+        offset = sum((_offset(evaluator, node) for node in self._terms.offsets), np.zeros(len(table)))
+        return np.hstack(blocks), offset
+
+
+def _interact(fast: Floats, slow: Floats) -> Floats:
+    return (slow[:, :, None] * fast[:, None, :]).reshape(len(fast), slow.shape[1] * fast.shape[1])
+
+
+def _offset(evaluator: Evaluator, node: Node) -> Floats:
+    value = evaluator.checked(node)
+    if value.kind == "text" or value.data.ndim > 1:
+        raise InputError(f"{deparse(node)} must give one number for each sample.")
+    return value.data
+
+
+def _named(table: pd.DataFrame) -> pd.DataFrame:
+    table = table.rename(columns=str)
+    if table.columns.has_duplicates:
+        raise InputError(
+            f"Two covariates share the name {listing(table.columns[table.columns.duplicated()])}."
+        )
+    return table
+
+
+def _levels(node: Node, value: Value) -> tuple[str, ...] | None:
+    """The levels of an expression that is coded as a factor, with advice if they look unintended."""
+    if value.kind == "number":
+        return None
+    label, used = deparse(node), value.natural_levels()
+    levels = ("FALSE", "TRUE") if value.kind == "logical" else value.levels or used
+    words = [level for level in used if not is_number(level.replace(",", "."))]
+    if isinstance(node, Name) and value.levels is None and len(used) > 5 and 4 * len(words) < len(used):
+        cause = f"because of {listing(words)}" if words else "although its values look like numbers"
+        advise(
+            f"{label} is text, {cause}, so it is fitted as a factor with {len(used)} levels. "
+            f"If it is a measurement, correct the column; if not, write factor({label})."
+        )
+    if len(levels) == 1:
+        advise(f"{label} has the one level {levels[0]!r}, so it has no effect to estimate.")
+    elif unused := [level for level in levels if level not in used]:
+        advise(f"No sample has the level {listing(unused)} of {label}: its effect rests on the prior alone.")
+    return levels
+
+
+def _coding(part: int, value: Value, levels: tuple[str, ...] | None, all_levels: bool) -> _Coding:
+    if levels is None:
+        return _Coding(part, value.suffixes)
+    if all_levels or not value.ordered or not 1 < len(levels) < 96:
+        return _Coding(part, levels if all_levels else levels[1:], levels)
+    from formulaic.transforms.contrasts import PolyContrasts
+
+    contrasts = np.asarray(PolyContrasts().get_coding_matrix(list(levels)), dtype=float)
+    suffixes = [".L", ".Q", ".C", *(f"^{degree}" for degree in range(4, len(levels)))]
+    return _Coding(part, tuple(suffixes[: len(levels) - 1]), levels, contrasts)
+
+
+def build_design(formula: str, samples: pd.DataFrame) -> Design:
+    """Bind a formula to the fitted samples.
+
+    >>> samples = pd.DataFrame({"site": ["b", "a", "b"], "week": [1, 2, 4]})
+    >>> build_design("~ site * I(week^2)", samples).names
+    ['(Intercept)', 'siteb', 'I(week^2)', 'siteb:I(week^2)']
+    """
+    if not isinstance(formula, str):
+        raise InputError(f"The formula must be text, such as '~ site + week', not {type(formula).__name__}.")
+    evaluator = Evaluator(_named(samples), Learned(), learning=True)
+    terms = expand(parse(formula), list(evaluator.table.columns))
+    in_use = sorted(frozenset().union(*terms.terms))
+    for part, node in enumerate(terms.parts):
+        if part not in in_use and isinstance(node, Name) and node.name not in evaluator.table.columns:
+            evaluator.checked(node)  # a misspelt name after a minus would otherwise remove nothing, silently
+    values = {part: evaluator.checked(terms.parts[part]) for part in in_use}
+    levels = {part: _levels(terms.parts[part], values[part]) for part in in_use}
+    for node in terms.offsets:
+        _offset(evaluator, node)
+    columns = [Column(INTERCEPT, INTERCEPT, frozenset(), True)] * terms.has_intercept
+    codings, spanned = [], terms.has_intercept
+    for position, term in enumerate(terms.terms):
+        coded = []
+        for part in sorted(term):
+            all_levels = terms.needs_all_levels(position, part) or not spanned
+            coded.append(_coding(part, values[part], levels[part], all_levels))
+            spanned = spanned or levels[part] is not None
+        codings.append(coded)
+        if len(columns) + (width := prod(len(coding.suffixes) for coding in coded)) > MOST_COLUMNS:
+            raise InputError(
+                f"The formula gives more than {MOST_COLUMNS} design columns; {terms.label(term)} alone gives "
+                f"{width:,}. Is an id or a date being used as a factor?"
+            )
+        mentioned = {name for part in term for name in names_in(terms.parts[part])}
+        covariates = frozenset(mentioned & evaluator.learned.covariates.keys())
+        pieces = [[deparse(terms.parts[c.part]) + suffix for suffix in c.suffixes] for c in reversed(coded)]
+        is_indicator = all(coding.levels is not None for coding in coded)
+        columns += [
+            Column(":".join(reversed(names)), terms.label(term), covariates, is_indicator)
+            for names in product(*pieces)
+        ]
+    if twice := [name for name, count in Counter(column.name for column in columns).items() if count > 1]:
+        raise InputError(
+            f"Two design columns would both be named {listing(twice)}. Rename a covariate or a level."
+        )
+    return Design(formula, tuple(columns), terms, codings, evaluator.learned)
