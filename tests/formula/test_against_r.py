@@ -52,7 +52,7 @@ FORMULAS = r"""
 ~ scale(a.b) + scale(`a b`)
 ~ scale(week, scale = FALSE) + scale(utm, center = FALSE)
 ~ scale(log(soil.pH)):site
-~ scale(week, 10, 2)
+~ scale(week, center = 10, scale = 2)
 ~ log(soil.pH) + log(class)
 ~ C + scale
 ~ C * scale(scale)

@@ -1,0 +1,76 @@
+"""The marginal likelihood of the untruncated model: K log c - c L + sum_j log Z(y_j)."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from pytrace.engine.arrays import Floats, Rows
+from pytrace.engine.incidence import Incidence, first_sightings
+from pytrace.engine.intensity import Family, Intensity
+from pytrace.engine.patterns import TOLERANCE, Moments, Patterns, Total
+from pytrace.engine.workers import Workers
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    value: float
+    gradient: Floats
+    """By phi."""
+    information: Floats
+    """Of phi: the sum of the species' squared scores."""
+    slope: Floats
+    """By each sample's offset."""
+    curvature: Floats
+    intensity: Intensity
+    scale_gradient: Floats
+    """Of the intensity's log scale, by phi."""
+    seen: Moments
+    moved: float
+
+
+class Likelihood:
+    """The scale c is set to its best value, K / L, or so that a central sample expects `gamma` species."""
+
+    def __init__(
+        self,
+        incidence: Incidence,
+        family: Family,
+        team: Workers,
+        gamma: float | None = None,
+        tolerance: float = TOLERANCE,
+    ) -> None:
+        self._family, self._team, self._gamma = family, team, gamma
+        self._species = float(incidence.counts.sum())
+        assessed = incidence.assessed
+        self._seen = Patterns(incidence.signs, incidence.counts, tolerance)
+        self._first = Patterns(partial(first_sightings, assessed), assessed, tolerance)
+        self._centre = Patterns(partial(first_sightings, np.ones(1)), np.ones(1), tolerance)
+
+    def __call__(self, phi: Floats, rows: Rows, centre: Rows) -> Evaluation:
+        shape, jacobian, species = self._family.intensity(phi), self._family.jacobian(phi), self._species
+
+        def scores(total: Total) -> Floats:
+            return self._family.statistics(total.moments.mean, total.moments.covariance) @ jacobian.T
+
+        seen, first = self._seen.product(rows, shape, self._team), self._first.sum(rows, shape, self._team)
+        first_score = first.weights @ scores(first)
+        if self._gamma is None:
+            log_scale, scale_gradient = math.log(species) - first.value, -first_score
+        else:
+            central = self._centre.sum(centre, shape, self._team)
+            log_scale, scale_gradient = math.log(self._gamma) - central.value, -scores(central)[0]
+        expected = float(np.exp(log_scale + first.value))
+        by_species = scores(seen) + scale_gradient
+        return Evaluation(
+            value=species * log_scale - expected + seen.value,
+            gradient=seen.weights @ by_species - expected * (first_score + scale_gradient),
+            information=(by_species.T * seen.weights) @ by_species,
+            slope=seen.slope - expected * first.slope,
+            curvature=np.maximum(seen.curvature + expected * first.curvature, 1e-6),
+            intensity=Intensity(log_scale, shape.shift, shape.precision),
+            scale_gradient=scale_gradient,
+            seen=seen.moments,
+            moved=float(max(seen.moments.moved.max(), first.moments.moved.max())),
+        )

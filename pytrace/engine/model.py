@@ -1,0 +1,62 @@
+"""A fitted model, in the engine's units: all that prediction and forecasting need."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pytrace.engine.arrays import Floats, Ints, Rows
+from pytrace.engine.intensity import Intensity
+from pytrace.engine.sample_effects import EffectLaw
+
+
+@dataclass(frozen=True)
+class Loadings:
+    """Uncertainty in the hyperparameters: how the intensity moves with each of some standard normal scores."""
+
+    log_scale: Floats
+    shift: Floats
+    precision: Floats
+
+    def __len__(self) -> int:
+        return len(self.log_scale)
+
+    def on_log_evidence(self, mean: Floats, covariance: Floats) -> Floats:
+        """(pattern, score), to first order."""
+        squares = covariance + mean[:, :, None] * mean[:, None, :]
+        return self.log_scale + mean @ self.shift.T - np.tensordot(squares, self.precision, ((1, 2), (1, 2))) / 2
+
+    def on_mean(self, mean: Floats, covariance: Floats) -> Floats:
+        """(pattern, coefficient, score), to first order."""
+        return covariance @ (self.shift.T - np.tensordot(mean, self.precision.T, 1))
+
+
+@dataclass(frozen=True)
+class Model:
+    x: Floats
+    offset: Floats
+    """The formula's offset in each fitted sample."""
+    effect: Floats
+    """The posterior mean of each fitted sample's effect."""
+    effect_variance: Floats
+    law: EffectLaw
+    mean: Floats
+    """(species, coefficient), given the hyperparameters."""
+    covariance: Floats
+    intensity: Intensity
+    loadings: Loadings
+    searched: Floats
+    """For each fitted sample, the share of the intensity's species that it would have revealed if present."""
+    order: Ints
+    """The order in which EP visits the fitted samples."""
+
+    @property
+    def size(self) -> int:
+        return int(self.x.shape[1])
+
+    @property
+    def fitted_rows(self) -> Rows:
+        return Rows(self.x, self.offset + self.effect, 1 + self.effect_variance)
+
+    def new_rows(self, x: Floats, offset: Floats) -> Rows:
+        """Samples whose effects are unknown, and so add to the noise."""
+        return Rows(x, offset + self.law.trend * self.law.basis(x), np.full(len(x), 1 + self.law.variance))

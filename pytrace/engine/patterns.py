@@ -1,0 +1,133 @@
+"""Pattern in; evidence, mean and covariance out: the one routine behind fits and forecasts."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from pytrace.engine.arrays import Floats, Rows, Signs, spans
+from pytrace.engine.ep_kernel import propagate, start_sites
+from pytrace.engine.intensity import Intensity
+from pytrace.engine.lanes import LANES
+from pytrace.engine.workers import Workers
+
+TOLERANCE = 3e-3
+"""Sweeps stop once one moves no posterior by more standard deviations than this. Each gains about a digit."""
+SITE_MEMORY = 400e6
+"""Bytes that one set of patterns may keep for warm starts."""
+
+
+@dataclass(frozen=True)
+class Moments:
+    """By pattern: log of the expected number of species with it, and their coefficients' distribution."""
+
+    log_evidence: Floats
+    mean: Floats
+    covariance: Floats
+    moved: Floats
+
+    @classmethod
+    def join(cls, parts: "list[Moments]") -> "Moments":
+        columns = [(part.log_evidence, part.mean, part.covariance, part.moved) for part in parts]
+        return cls(*(np.concatenate(column) for column in zip(*columns, strict=True)))
+
+
+@dataclass(frozen=True)
+class Block:
+    moments: Moments
+    slope: Floats
+    """(sample, pattern): the derivative of the log evidence by the sample's offset."""
+    curvature: Floats
+    """Minus its second derivative."""
+    sites: Floats
+
+
+def integrate(
+    signs: Signs, rows: Rows, intensity: Intensity, sites: Floats | None = None, tolerance: float = TOLERANCE
+) -> Block:
+    """Run EP on at most `LANES` patterns, given as (sample, pattern) signs. `sites` is a warm start."""
+    count, used = signs.shape
+    if used < LANES:
+        signs = signs[:, np.minimum(np.arange(LANES), used - 1)]
+    signs = np.ascontiguousarray(signs)
+    # Kernels are compiled for each layout, and again for read-only arrays, so hand them just one kind.
+    x, offset, noise, precision, shift = (
+        np.require(array, float, "CW")
+        for array in (rows.x, rows.offset, rows.noise, intensity.precision, intensity.shift)
+    )
+    if sites is None:
+        sites = np.zeros((2, count, LANES))
+        level = ndtri(((signs > 0).sum(0) + 0.5) / ((signs != 0).sum(0) + 1))
+        start_sites(signs, offset, level, sites)
+    derivatives = np.empty_like(sites)
+    results = propagate(signs, x, offset, noise, precision, shift, sites, derivatives, tolerance)
+    log_evidence, mean, covariance, moved = (result[:used] for result in results)
+    moments = Moments(log_evidence + intensity.log_scale, mean, covariance, moved)
+    return Block(moments, derivatives[0, :, :used], derivatives[1, :, :used], sites)
+
+
+@dataclass(frozen=True)
+class Total:
+    """A log likelihood built from patterns, with its derivatives by each sample's offset."""
+
+    moments: Moments
+    value: float
+    weights: Floats
+    """The derivative of `value` by each pattern's log evidence."""
+    slope: Floats
+    curvature: Floats
+    """Minus the second derivative of a product's log; the second derivative of a sum, over the sum."""
+
+
+class Patterns:
+    """Patterns that are integrated again and again, each time starting from the last result."""
+
+    def __init__(self, signs: Callable[[slice], Signs], weights: Floats, tolerance: float = TOLERANCE) -> None:
+        self._signs, self._weights, self._tolerance = signs, weights, tolerance
+        self._spans = spans(len(weights), LANES)
+        self._sites: dict[int, Floats] = {}
+
+    def _block(self, span: slice, rows: Rows, intensity: Intensity) -> Block:
+        signs = self._signs(span)
+        block = integrate(signs, rows[: len(signs)], intensity, self._sites.pop(span.start, None), self._tolerance)
+        if span.stop * len(signs) * 16 <= SITE_MEMORY and np.isfinite(block.moments.log_evidence).all():
+            self._sites[span.start] = block.sites
+        return block
+
+    def product(self, rows: Rows, intensity: Intensity, team: Workers) -> Total:
+        """The log of the product of evidence ** weight."""
+
+        def work(span: slice) -> tuple[Moments, Floats]:
+            block, weights = self._block(span, rows, intensity), self._weights[span]
+            return block.moments, np.stack([block.slope @ weights, block.curvature @ weights])
+
+        parts, sums = [], np.zeros((2, len(rows)))
+        for moments, derivatives in team.map(work, self._spans):
+            parts.append(moments)
+            sums += derivatives
+        moments = Moments.join(parts)
+        return Total(moments, float(self._weights @ moments.log_evidence), self._weights, sums[0], sums[1])
+
+    def sum(self, rows: Rows, intensity: Intensity, team: Workers) -> Total:
+        """The log of the sum of evidence * weight."""
+
+        def work(span: slice) -> tuple[Moments, Floats]:
+            block = self._block(span, rows, intensity)
+            with np.errstate(all="ignore"):
+                logs = block.moments.log_evidence
+                weights = self._weights[span] * np.exp(logs - logs.max())
+                second = (block.slope**2 - block.curvature) @ weights
+                return block.moments, np.stack([block.slope @ weights, second])
+
+        parts, sums, top = [], np.zeros((2, len(rows))), -np.inf
+        for moments, derivatives in team.map(work, self._spans):
+            parts.append(moments)
+            peak = moments.log_evidence.max()
+            sums *= np.exp(top - max(top, peak))
+            top = max(top, peak)
+            sums[:, : derivatives.shape[1]] += derivatives * np.exp(peak - top)
+        moments = Moments.join(parts)
+        terms = self._weights * np.exp(moments.log_evidence - top)
+        total = terms.sum()
+        return Total(moments, float(top + np.log(total)), terms / total, sums[0] / total, sums[1] / total)
