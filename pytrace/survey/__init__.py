@@ -1,0 +1,6 @@
+"""Surveys: which species were found in which samples, with tables that describe both."""
+
+from pytrace.survey.reading import read_survey
+from pytrace.survey.survey import Survey
+
+__all__ = ["Survey", "read_survey"]

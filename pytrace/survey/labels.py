@@ -1,0 +1,107 @@
+"""Ids of samples and species, and matching tables by them."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pytrace.errors import InputError, advise, listing
+
+
+def label(value: object) -> str:
+    """An id as text. The number 7, or 7.0, is "7"."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    if isinstance(value, tuple):
+        return ":".join(map(label, value))
+    return value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)
+
+
+def index_of(values: Iterable[object], name: str) -> "pd.Index[Any]":
+    return pd.Index([label(value) for value in values], dtype=object, name=name)
+
+
+def checked_ids(values: Iterable[Any], name: str, where: str) -> "pd.Index[Any]":
+    """Ids that are all there and all different. `name` is "sample" or "species"."""
+    values = list(values)
+    for position, value in enumerate(values, 1):
+        if pd.isna(value) is True or value == "":
+            raise InputError(f"In {where}, {name} number {position} has no id.")
+    ids = index_of(values, name)
+    if ids.has_duplicates:
+        raise InputError(f"In {where}, the {name} id {listing(ids[ids.duplicated()].unique())} occurs twice.")
+    return ids
+
+
+def is_unlabelled(index: "pd.Index[Any]") -> bool:
+    """Whether this is the 0, 1, 2, ... that pandas gives a table with no ids."""
+    return index.name is None and index.dtype.kind in "iu" and index.equals(pd.RangeIndex(len(index)))
+
+
+_CAUSES: dict[str, Callable[[str], str]] = {
+    "R puts an X before a name that starts with a digit": lambda id_: re.sub(r"^X(?=\d)", "", id_),
+    "they differ in upper and lower case": str.casefold,
+    "they differ in spaces": lambda id_: "".join(id_.split()),
+    "their accents are encoded differently": lambda id_: unicodedata.normalize("NFC", id_),
+    "leading zeros were lost where the ids were read as numbers": lambda id_: id_.lstrip("0"),
+    "they differ in punctuation, which R turns into dots": lambda id_: re.sub(r"^X(?=\d)|[\W_]", "", id_),
+}
+
+
+def mismatch(ours: "pd.Index[Any]", theirs: "pd.Index[Any]", what: str) -> str:
+    """Describe the ids of the survey that a table lacks, those it has instead, and the likely cause."""
+    lacking, spare = ours[~ours.isin(theirs)], theirs[~theirs.isin(ours)]
+    message = f"{len(lacking):,} of the survey's {ours.name} ids are not in the {what}: {listing(lacking)}."
+    if len(spare):
+        message += f" {len(spare):,} ids are only in the {what}: {listing(spare)}."
+    for cause, simplify in _CAUSES.items():
+        if set(map(simplify, lacking)) & set(map(simplify, spare)):
+            return f"{message} The likely cause: {cause}."
+    return message
+
+
+def with_ids(table: object, ids: "pd.Index[Any] | None", name: str, what: str) -> pd.DataFrame:
+    """A copy of a table, indexed by its id column if it has one and no index of its own."""
+    if isinstance(table, pd.Series | dict):
+        table = pd.DataFrame(table)
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"The {what} must be a pandas DataFrame, not {type(table).__name__}.")
+    table = table.rename(columns=str)
+    if table.columns.has_duplicates:
+        raise InputError(f"The {what} has two columns named {listing(table.columns[table.columns.duplicated()])}.")
+    if table.index.name is None and table.index.dtype.kind in "iu":
+        own = 0 if ids is None or is_unlabelled(table.index) else ids.isin(index_of(table.index, name)).sum()
+        matches = {
+            column: (0 if ids is None else ids.isin(index_of(table[column], name)).sum(), column == name)
+            for column in table.columns
+            if column == name or (table[column].is_unique and table[column].dtype.kind not in "fb")
+        }
+        best = max(matches, key=lambda column: matches[column], default=None)
+        if best is not None and (matches[best][0] > own or (best == name and not own)):
+            return table.set_index(best)
+    return table
+
+
+def aligned(table: pd.DataFrame, ids: "pd.Index[Any]", what: str, *, gaps_allowed: bool) -> pd.DataFrame:
+    """The table's rows in the order of `ids`. Only a table with no ids at all is matched by position."""
+    if is_unlabelled(table.index) and not ids.isin(index_of(table.index, "")).all():
+        if len(table) != len(ids):
+            raise InputError(
+                f"The {what} has {len(table):,} rows and no ids, but the survey has {len(ids):,} {ids.name} ids, "
+                f"such as {listing(ids[:3])}. Index the table by those ids."
+            )
+        advise(f"The {what} has no {ids.name} ids, so its rows are taken to be in the survey's order.")
+        return table.set_axis(ids)
+    table = table.set_axis(checked_ids(table.index, str(ids.name), f"the {what}"))
+    found = ids.isin(table.index)
+    if not found.all():
+        if not gaps_allowed or not found.any():
+            raise InputError(mismatch(ids, table.index, what))
+        advise(f"{mismatch(ids, table.index, what)} Their entries are left unknown.")
+    elif not gaps_allowed and len(table) > len(ids):
+        spare = table.index[~table.index.isin(ids)]
+        advise(f"{len(spare):,} rows of the {what} are not in the survey, and are not used: {listing(spare)}.")
+    return table.reindex(ids)
