@@ -7,7 +7,7 @@ from pytrace._version import __version__
 from pytrace.errors import InputError, TraceWarning
 
 if TYPE_CHECKING:
-    from pytrace import datasets
+    from pytrace import datasets, theory
     from pytrace.fitting import fit
     from pytrace.priors import Priors
     from pytrace.results.fit import Fit, open_fit
@@ -26,10 +26,11 @@ __all__ = [
     "open_fit",
     "read_survey",
     "simulate",
+    "theory",
 ]
 
 # Names load on first use, so that `pytrace --help` does not wait for pandas, xarray and numba.
-_SUBMODULES = {"datasets"}
+_SUBMODULES = {"datasets", "theory"}
 _HOMES = {
     "Fit": "results.fit",
     "Priors": "priors",

@@ -22,7 +22,9 @@ def _is_number(value: object) -> bool:
 
 
 def whole(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
-    is_whole = (isinstance(value, Integral) and not isinstance(value, bool)) or (_is_number(value) and value % 1 == 0)
+    is_whole = (isinstance(value, Integral) and not isinstance(value, bool)) or (
+        _is_number(value) and value % 1 == 0
+    )
     if not is_whole or value < least or (most is not None and value > most):
         span = f"of at least {least:,}" if most is None else f"from {least:,} to {most:,}"
         raise InputError(f"{name} must be a whole number {span}, not {value!r}.")

@@ -42,7 +42,9 @@ class Ascent:
             direction += (share - change @ direction / (step @ change)) * step
         return direction
 
-    def step(self, objective: Callable[[Floats], Point[Detail]], point: Point[Detail]) -> Point[Detail] | None:
+    def step(
+        self, objective: Callable[[Floats], Point[Detail]], point: Point[Detail]
+    ) -> Point[Detail] | None:
         """A higher point, or None if none can be found."""
         direction = self.direction(point)
         step = direction / max(1.0, np.abs(direction).max())
@@ -51,13 +53,15 @@ class Ascent:
             rise, promised = new.value - point.value, point.gradient @ step
             # EP leaves a little noise in the value. A rise too small to see is judged by the gradients.
             if abs(rise) < 0.05:
-                rise = (promised + new.gradient @ step) / 2
+                rise = float(promised + new.gradient @ step) / 2
             if np.isfinite(new.gradient).all() and rise > 1e-4 * promised:
                 change = point.gradient - new.gradient
                 if step @ change > 1e-3 * promised:
                     self._memory.append((step, change))
                 return new
-            step = step * (np.clip(promised / (2 * (promised - rise)), 0.1, 0.5) if np.isfinite(rise) else 0.2)
+            step = step * (
+                np.clip(promised / (2 * (promised - rise)), 0.1, 0.5) if np.isfinite(rise) else 0.2
+            )
         if not self._memory:
             return None
         self._memory.clear()

@@ -56,7 +56,8 @@ class Incidence:
         return signs
 
     def _share(self, code: int) -> Floats:
-        return np.asarray((self.signed == code) @ self.counts / self.counts.sum())
+        weights = np.repeat(self.counts, np.diff(self.signed.indptr)) * (self.signed.data == code)
+        return np.asarray(np.bincount(self.signed.indices, weights, self.signed.shape[0]) / self.counts.sum())
 
     @property
     def assessed(self) -> Floats:
@@ -78,7 +79,8 @@ def absences(assessed: Floats, patterns: slice) -> Signs:
     if assessed.min(initial=1.0) == 1:
         return np.full((len(assessed), patterns.stop - patterns.start), -1, dtype=np.int8)
     samples, lanes = np.arange(len(assessed))[:, None], np.arange(patterns.start, patterns.stop)
-    return -((samples * np.sqrt(2) + lanes * (np.sqrt(5) - 1) / 2) % 1 < assessed[:, None]).astype(np.int8)
+    dither = (samples * np.sqrt(2) + lanes * (np.sqrt(5) - 1) / 2) % 1
+    return np.where(dither < assessed[:, None], -1, 0).astype(np.int8)
 
 
 def first_sightings(assessed: Floats, which: slice) -> Signs:

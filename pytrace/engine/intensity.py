@@ -1,6 +1,6 @@
 """The intensity of the Poisson process of species, and the hyperparameters that shape it.
 
-    intensity(alpha, beta) = c exp{-kappa (alpha + 2) - delta (alpha + 2)^2 / 2} N(beta; nu, Psi)
+intensity(alpha, beta) = c exp{-kappa (alpha + 2) - delta (alpha + 2)^2 / 2} N(beta; nu, Psi)
 """
 
 import math
@@ -44,11 +44,11 @@ class Intensity:
         volume = len(self.shift) * math.log(2 * math.pi) - np.linalg.slogdet(self.precision)[1]
         return float(self.log_scale + (self.shift @ np.linalg.solve(self.precision, self.shift) + volume) / 2)
 
-    def richness(self, rows: Rows) -> Floats:
-        """The expected number of species in each sample, before any are observed."""
+    def log_richness(self, rows: Rows) -> Floats:
+        """The log of the expected number of species in each sample, before any are observed."""
         leverage = np.linalg.solve(self.precision, rows.x.T).T
         spread = np.sqrt(rows.noise + np.sum(leverage * rows.x, axis=1))
-        return np.asarray(np.exp(self.log_total + log_ndtr((leverage @ self.shift + rows.offset) / spread)))
+        return np.asarray(self.log_total + log_ndtr((leverage @ self.shift + rows.offset) / spread))
 
 
 def _jacobian(function: Callable[[Numbers], Numbers], point: Floats) -> Floats:
@@ -122,6 +122,12 @@ class Family:
     def intensity(self, phi: Floats) -> Intensity:
         """Up to its scale."""
         return Intensity(0.0, *self.unpack(self.natural(phi)))
+
+    def community(self, phi: Floats) -> tuple[Floats, Floats]:
+        """nu and Psi."""
+        shift, precision = self.unpack(self.natural(phi))
+        psi = np.linalg.inv(precision[..., 1:, 1:])
+        return (psi @ shift[..., 1:, None])[..., 0], psi
 
     def statistics(self, mean: Floats, covariance: Floats) -> Floats:
         """The gradient of each pattern's log evidence by the natural parameters."""

@@ -23,7 +23,9 @@ class Loadings:
     def on_log_evidence(self, mean: Floats, covariance: Floats) -> Floats:
         """(pattern, score), to first order."""
         squares = covariance + mean[:, :, None] * mean[:, None, :]
-        return self.log_scale + mean @ self.shift.T - np.tensordot(squares, self.precision, ((1, 2), (1, 2))) / 2
+        return (
+            self.log_scale + mean @ self.shift.T - np.tensordot(squares, self.precision, ((1, 2), (1, 2))) / 2
+        )
 
     def on_mean(self, mean: Floats, covariance: Floats) -> Floats:
         """(pattern, coefficient, score), to first order."""
@@ -57,6 +59,15 @@ class Model:
     def fitted_rows(self) -> Rows:
         return Rows(self.x, self.offset + self.effect, 1 + self.effect_variance)
 
-    def new_rows(self, x: Floats, offset: Floats) -> Rows:
-        """Samples whose effects are unknown, and so add to the noise."""
-        return Rows(x, offset + self.law.trend * self.law.basis(x), np.full(len(x), 1 + self.law.variance))
+    def shared(self, x: Floats) -> Floats:
+        """(sample, score): how errors common to all new samples enter their offsets.
+
+        The fitted effects shift every species' coefficients a little, and the trend is uncertain. In the
+        fitted samples both errors cancel against the effects themselves.
+        """
+        return np.column_stack([x @ self.law.common, self.law.trend_sd * self.law.basis(x)])
+
+    def spread(self, species: slice | Ints) -> tuple[Floats, Floats]:
+        """These species' covariances with the hyperparameters averaged over, and their loadings on those."""
+        loadings = self.loadings.on_mean(self.mean[species], self.covariance[species])
+        return self.covariance[species] + loadings @ loadings.transpose(0, 2, 1), loadings

@@ -53,7 +53,7 @@ def integrate(
     signs = np.ascontiguousarray(signs)
     # Kernels are compiled for each layout, and again for read-only arrays, so hand them just one kind.
     x, offset, noise, precision, shift = (
-        np.require(array, float, "CW")
+        np.require(array, float, ("C", "W"))
         for array in (rows.x, rows.offset, rows.noise, intensity.precision, intensity.shift)
     )
     if sites is None:
@@ -83,14 +83,18 @@ class Total:
 class Patterns:
     """Patterns that are integrated again and again, each time starting from the last result."""
 
-    def __init__(self, signs: Callable[[slice], Signs], weights: Floats, tolerance: float = TOLERANCE) -> None:
+    def __init__(
+        self, signs: Callable[[slice], Signs], weights: Floats, tolerance: float = TOLERANCE
+    ) -> None:
         self._signs, self._weights, self._tolerance = signs, weights, tolerance
         self._spans = spans(len(weights), LANES)
         self._sites: dict[int, Floats] = {}
 
     def _block(self, span: slice, rows: Rows, intensity: Intensity) -> Block:
         signs = self._signs(span)
-        block = integrate(signs, rows[: len(signs)], intensity, self._sites.pop(span.start, None), self._tolerance)
+        block = integrate(
+            signs, rows[: len(signs)], intensity, self._sites.pop(span.start, None), self._tolerance
+        )
         if span.stop * len(signs) * 16 <= SITE_MEMORY and np.isfinite(block.moments.log_evidence).all():
             self._sites[span.start] = block.sites
         return block

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pytrace.engine.arrays import Floats, quadratic
+from pytrace.engine.arrays import Floats, Rows, quadratic
 
 _LOG_VARIANCES = np.linspace(np.log(1e-5), np.log(25), 60)
 
@@ -34,6 +34,10 @@ class EffectLaw:
     def basis(self, x: Floats) -> Floats:
         return quadratic(x, self.shape[None])[:, 0]
 
+    def new_rows(self, x: Floats, offset: Floats) -> Rows:
+        """Samples whose effects are unknown, and so add to the noise."""
+        return Rows(x, offset + self.trend * self.basis(x), np.full(len(x), 1 + self.variance))
+
 
 class EffectSpace:
     """The effects that are orthogonal to the first `absorbed` columns of x."""
@@ -49,12 +53,13 @@ class EffectSpace:
         return int(self._span.shape[0] - self._span.shape[1])
 
     def project(self, effects: Floats) -> Floats:
-        return effects - self._span @ (self._span.T @ effects)
+        return np.asarray(effects - self._span @ (self._span.T @ effects))
 
     def solve(self, information: Floats, gradient: Floats) -> Floats:
         """The Newton step for a diagonal information matrix, within the space."""
         scaled = self._span / information[:, None]
-        return gradient / information - scaled @ np.linalg.solve(self._span.T @ scaled, scaled.T @ gradient)
+        outside = scaled @ np.linalg.solve(self._span.T @ scaled, scaled.T @ gradient)
+        return np.asarray(gradient / information - outside)
 
     def _shape(self, psi: Floats) -> Floats:
         """x'Psi x, less its regression on the absorbed columns, as a quadratic form in x = (1, covariates)."""

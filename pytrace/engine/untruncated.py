@@ -27,7 +27,6 @@ class Estimate:
     phi: Floats
     phi_loadings: Floats
     """(score, phi)."""
-    log_likelihood: float
     iterations: int
     remaining: float
     """How many standard errors a further step would move the estimates."""
@@ -50,8 +49,7 @@ class _Posterior:
     def evaluate(self, position: Floats) -> Evaluation:
         phi, effects = self.split(position)
         rows = Rows(self.rows.x, self.rows.offset + effects, 1 + self.variance)
-        centre = Rows(np.eye(1, rows.x.shape[1]), np.zeros(1), np.array([1 + self.law.variance]))
-        centre = Rows(centre.x, self.law.trend * self.law.basis(centre.x), centre.noise)
+        centre = self.law.new_rows(np.eye(1, rows.x.shape[1]), np.zeros(1))
         with np.errstate(all="ignore"):  # a step too far gives NaN, and is taken back
             return self.likelihood(phi, rows, centre)
 
@@ -62,8 +60,10 @@ class _Posterior:
         slope = np.zeros(len(effects))
         if self.space is not None:
             basis = self.law.basis(self.rows.x)
-            pull = (effects - basis * (basis @ effects) / (basis @ basis + self.law.variance)) / self.law.variance
-            value, slope = value - effects @ pull / 2, self.space.project(evaluation.slope - pull)
+            pull = (
+                effects - basis * (basis @ effects) / (basis @ basis + self.law.variance)
+            ) / self.law.variance
+            value, slope = value - float(effects @ pull) / 2, self.space.project(evaluation.slope - pull)
         gradient = np.concatenate([gradient + evaluation.gradient, slope])
         solve = partial(self._solve, self.information(phi, evaluation), evaluation.curvature)
         return Point(position, value + evaluation.value, gradient, solve, evaluation)
@@ -86,10 +86,12 @@ class _Posterior:
         """The size of a step, in standard errors."""
         by_phi, by_effects = self.split(step)
         squared = by_phi @ self.information(self.split(point.position)[0], point.detail) @ by_phi
-        return float(np.sqrt(max(squared, np.max(by_effects**2 / np.maximum(self.variance, 1e-12)))))
+        return float(np.sqrt(np.max(by_effects**2 / np.maximum(self.variance, 1e-12), initial=squared)))
 
 
-def _climb(posterior: _Posterior, start: Floats, most: int, tick: Tick) -> tuple[Point[Evaluation], int, float]:
+def _climb(
+    posterior: _Posterior, start: Floats, most: int, tick: Tick
+) -> tuple[Point[Evaluation], int, float]:
     ascent, iterations = Ascent(), 0
     posterior.revise(start, posterior.evaluate(start))
     point = posterior(start)
@@ -138,7 +140,9 @@ def fit_untruncated(
         share = (incidence.occupied + half) / (incidence.assessed + half / incidence.occupied.mean())
         effects = space.project(np.log(share) / 2 - rows.offset)
     posterior = _Posterior(Likelihood(incidence, family, team, gamma), family, rows, space)
-    point, iterations, remaining = _climb(posterior, np.append(family.start(x), effects), most_iterations, tick)
+    point, iterations, remaining = _climb(
+        posterior, np.append(family.start(x), effects), most_iterations, tick
+    )
 
     (phi, effects), result, back = posterior.split(point.position), point.detail, np.argsort(order)
     root = np.linalg.cholesky(posterior.information(phi, result))
@@ -160,4 +164,4 @@ def fit_untruncated(
         order=order,
     )
     converged = remaining <= 10 * CLOSE_ENOUGH and result.moved <= 10 * TOLERANCE
-    return Estimate(model, phi, phi_loadings, result.value, iterations, remaining, converged)
+    return Estimate(model, phi, phi_loadings, iterations, remaining, converged)

@@ -40,7 +40,7 @@ class Evaluator:
             raise InputError(f"{deparse(node)} in the formula uses no column of the sample table.")
         bad = value.missing if value.kind == "text" else ~np.isfinite(value.data)
         if bad.any():
-            raise self._gaps(node, bad.reshape(len(bad), -1).any(axis=1))
+            raise self._gaps(node, np.asarray(bad.reshape(len(bad), -1).any(axis=1)))
         return value
 
     def _gaps(self, node: Node, rows: NDArray[Any]) -> InputError:

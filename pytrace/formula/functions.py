@@ -78,7 +78,7 @@ def _summary(operation: Callable[..., Any]) -> Function:
     return apply
 
 
-def _log(memory: Memory, x: Value, base: Value = constant(np.e)) -> Value:
+def _log(memory: Memory, x: Value, base: Value = constant(2.718281828459045)) -> Value:
     return _elementwise(lambda a, b: np.log(a) / np.log(b), arity=(2,))(memory, x, base)
 
 

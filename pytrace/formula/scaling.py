@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pytrace.engine.arrays import Floats
 from pytrace.errors import advise, listing
-from pytrace.formula.design import Column, Floats
+from pytrace.formula.design import Column
 
 _NOTHING_LEFT = 1e-11
 """A column is constant if what varies in it is this small a part of its size."""
@@ -38,7 +39,9 @@ def standardise(design: Floats, offset: Floats, columns: tuple[Column, ...]) -> 
     """
     matrix, scaled = np.eye(len(columns)), design.copy()
     for k, column in enumerate(columns[1:], 1):
-        related = [j for j in range(1, k) if not column.is_indicator and columns[j].covariates <= column.covariates]
+        related = [
+            j for j in range(1, k) if not column.is_indicator and columns[j].covariates <= column.covariates
+        ]
         earlier = [0, *related]
         for _ in range(2):  # the second pass removes the rounding error of the first
             slopes = np.linalg.lstsq(scaled[:, earlier], scaled[:, k], rcond=1e-10)[0]

@@ -71,7 +71,9 @@ def with_ids(table: object, ids: "pd.Index[Any] | None", name: str, what: str) -
         raise InputError(f"The {what} must be a pandas DataFrame, not {type(table).__name__}.")
     table = table.rename(columns=str)
     if table.columns.has_duplicates:
-        raise InputError(f"The {what} has two columns named {listing(table.columns[table.columns.duplicated()])}.")
+        raise InputError(
+            f"The {what} has two columns named {listing(table.columns[table.columns.duplicated()])}."
+        )
     if table.index.name is None and table.index.dtype.kind in "iu":
         own = 0 if ids is None or is_unlabelled(table.index) else ids.isin(index_of(table.index, name)).sum()
         matches = {
@@ -103,5 +105,7 @@ def aligned(table: pd.DataFrame, ids: "pd.Index[Any]", what: str, *, gaps_allowe
         advise(f"{mismatch(ids, table.index, what)} Their entries are left unknown.")
     elif not gaps_allowed and len(table) > len(ids):
         spare = table.index[~table.index.isin(ids)]
-        advise(f"{len(spare):,} rows of the {what} are not in the survey, and are not used: {listing(spare)}.")
+        advise(
+            f"{len(spare):,} rows of the {what} are not in the survey, and are not used: {listing(spare)}."
+        )
     return table.reindex(ids)

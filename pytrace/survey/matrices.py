@@ -20,7 +20,9 @@ class Cells:
     samples: "pd.Index[Any] | None" = None
     species: "pd.Index[Any] | None" = None
 
-    def split(self, samples: "pd.Index[Any]", species: "pd.Index[Any]") -> tuple[sparse.csc_array, sparse.csc_array]:
+    def split(
+        self, samples: "pd.Index[Any]", species: "pd.Index[Any]"
+    ) -> tuple[sparse.csc_array, sparse.csc_array]:
         """Where species are present, and where they were not assessed."""
         data, (rows, columns) = self.values.data, self.values.coords
         for k in np.flatnonzero((data < 0) | np.isinf(data))[:1]:
@@ -29,7 +31,9 @@ class Cells:
                 "Counts must be finite and not negative; use NaN where a species was not assessed."
             )
         present, missing = (
-            sparse.csc_array((np.ones(kept.sum(), bool), (rows[kept], columns[kept])), shape=self.values.shape)
+            sparse.csc_array(
+                (np.ones(kept.sum(), bool), (rows[kept], columns[kept])), shape=self.values.shape
+            )
             for kept in (data > 0, np.isnan(data))
         )
         return present, sparse.csc_array(missing > present)
@@ -42,7 +46,11 @@ def _from_array(values: Any) -> sparse.coo_array:
         values = values.asformat("coo").to_scipy_sparse()
     if not sparse.issparse(values):
         try:
-            values = values.astype(float).filled(np.nan) if np.ma.isMaskedArray(values) else np.asarray(values)
+            values = (
+                np.ma.filled(values.astype(float), np.nan)
+                if np.ma.isMaskedArray(values)
+                else np.asarray(values)
+            )
             if values.dtype.kind == "O":
                 values = np.where(pd.isna(values), np.nan, values).astype(float)
         except (TypeError, ValueError):
@@ -61,7 +69,9 @@ def _from_frame(frame: pd.DataFrame) -> sparse.coo_array:
     types = list(frame.dtypes)
     counts = ("integer", "floating", "mixed-integer-float", "boolean", "empty")
     others = [k for k, dtype in enumerate(types) if dtype.kind not in "biuf"]
-    if text := [k for k in others if pd.api.types.infer_dtype(frame.iloc[:, k].dropna().tolist()) not in counts]:
+    if text := [
+        k for k in others if pd.api.types.infer_dtype(frame.iloc[:, k].dropna().tolist()) not in counts
+    ]:
         raise InputError(
             f"The column {listing(frame.columns[text])} of Y does not hold counts. Make ids the index, "
             "and pass covariates as `samples`."

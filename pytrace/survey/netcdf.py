@@ -36,7 +36,9 @@ def _encode(column: "pd.Series[Any]") -> tuple[str, np.ndarray[Any, Any], tuple[
 
 def _decode(kind: str, values: np.ndarray[Any, Any], levels: list[str]) -> Any:
     if kind in ("text", "factor", "ordered"):
-        factor = pd.Categorical.from_codes(values.astype(int) - 1, pd.Index(levels), ordered=kind == "ordered")
+        factor = pd.Categorical.from_codes(
+            values.astype(int) - 1, pd.Index(levels), ordered=kind == "ordered"
+        )
         return np.asarray(factor, dtype=object) if kind == "text" else factor
     if kind in ("date", "days"):
         elapsed = pd.to_timedelta(np.round(values * 86_400e6), unit="us")
@@ -65,7 +67,9 @@ def table_from_dataset(dataset: xr.Dataset, dimension: str) -> pd.DataFrame:
         column = dataset[f"column{number}"]
         levels = list(strings(dataset[f"levels{number}"].values)) if f"levels{number}" in dataset else []
         columns[str(column.attrs["long_name"])] = _decode(column.attrs["type"], column.values, levels)
-    return pd.DataFrame(columns, index=pd.Index(strings(dataset[dimension].values), dtype=object, name=dimension))
+    return pd.DataFrame(
+        columns, index=pd.Index(strings(dataset[dimension].values), dtype=object, name=dimension)
+    )
 
 
 def survey_to_groups(survey: Survey) -> dict[str, xr.Dataset]:
@@ -89,8 +93,12 @@ def survey_from_groups(groups: Mapping[str, xr.Dataset]) -> Survey:
         counts = group[f"{name}_count"].values.astype(int)
         if counts.sum() != len(rows):
             raise ValueError("the survey's counts do not add up")
-        parts.append((np.full(len(rows), value), rows.astype(int), np.repeat(np.arange(len(species)), counts)))
+        parts.append(
+            (np.full(len(rows), value), rows.astype(int), np.repeat(np.arange(len(species)), counts))
+        )
     data, rows, columns = (np.concatenate(part) for part in zip(*parts, strict=True))
     values = sparse.coo_array((data, (rows, columns)), shape=(len(samples), len(species)))
-    tables = {name: table_from_dataset(groups[name], side) for name, side in _TABLES.items() if name in groups}
+    tables = {
+        name: table_from_dataset(groups[name], side) for name, side in _TABLES.items() if name in groups
+    }
     return Survey(Cells(values, samples, species), **tables)

@@ -46,8 +46,14 @@ class _Side:
 
     def frame(self, ids: list[str]) -> pd.DataFrame | None:
         if isinstance(self.table, Described):
-            return self.table.frame(self.table.id_column(names.SAMPLE if self.name == "sample" else names.SPECIES, ids))
-        return None if self.table is None else with_ids(self.table, index_of(ids, self.name), self.name, self.what)
+            return self.table.frame(
+                self.table.id_column(names.SAMPLE if self.name == "sample" else names.SPECIES, ids)
+            )
+        return (
+            None
+            if self.table is None
+            else with_ids(self.table, index_of(ids, self.name), self.name, self.what)
+        )
 
     def joined(self, ids: list[str], own: pd.DataFrame | None) -> pd.DataFrame | None:
         """This table in the order of `ids`, with the columns that only the count table has."""
@@ -83,9 +89,12 @@ def _presences(values: sparse.coo_array, least: float | None) -> sparse.coo_arra
     if least is None:
         return values
     unknown = np.isnan(values.data)
-    totals = sparse.csr_array((np.where(unknown, 0, values.data), values.coords), shape=values.shape)
-    reached = sparse.coo_array(totals >= least)
-    cells = [np.append(side, every[unknown]) for side, every in zip(reached.coords, values.coords, strict=True)]
+    totals = values.copy()
+    totals.data[unknown] = 0
+    reached = sparse.coo_array(totals.tocsr() >= least)
+    cells = [
+        np.append(side, every[unknown]) for side, every in zip(reached.coords, values.coords, strict=True)
+    ]
     return sparse.coo_array((np.append(reached.data, values.data[unknown]), tuple(cells)), shape=values.shape)
 
 
@@ -137,7 +146,9 @@ def read_survey(
     )
     counts = read_counts(source, request)
     if not counts.samples or not counts.species:
-        raise InputError(f"{source.name} lists {len(counts.samples)} samples and {len(counts.species)} species.")
+        raise InputError(
+            f"{source.name} lists {len(counts.samples)} samples and {len(counts.species)} species."
+        )
     if not counts.lists_empty_samples:
         _add_empty_samples(counts, sides[0])
     ranks = sides[1].joined(counts.species, counts.taxonomy)

@@ -110,7 +110,9 @@ class Survey:
         coords = {"sample": self._samples.index, "species": self._species}
         return xr.DataArray(data, coords=coords, dims=("sample", "species"), name="presence")
 
-    def select(self, *, samples: Iterable[Any] | None = None, species: Iterable[Any] | None = None) -> "Survey":
+    def select(
+        self, *, samples: Iterable[Any] | None = None, species: Iterable[Any] | None = None
+    ) -> "Survey":
         """A survey of some samples or species, chosen by id or by a mask, in the order given."""
         rows, columns = positions(self._samples.index, samples), positions(self._species, species)
         values = sparse.coo_array(self._cells().values.tocsr()[rows][:, columns])
@@ -135,7 +137,9 @@ def _refuse_transposed(cells: Cells, samples: pd.DataFrame) -> None:
         transposed = cells.values.shape[0] != len(samples) == cells.values.shape[1] and cells.samples is None
     else:
         ids = index_of(samples.index, "")
-        transposed = ids.isin(index_of(cells.species, "")).any() and not ids.isin(index_of(cells.samples, "")).any()
+        transposed = (
+            ids.isin(index_of(cells.species, "")).any() and not ids.isin(index_of(cells.samples, "")).any()
+        )
     if transposed:
         raise InputError("Y seems to have its samples in columns. They must be in rows: pass Y.T.")
 
@@ -146,7 +150,11 @@ def positions(ids: "pd.Index[Any]", chosen: Any) -> np.ndarray[Any, Any]:
         return np.arange(len(ids))
     if isinstance(chosen, pd.Series) and chosen.dtype.kind == "b" and not is_unlabelled(chosen.index):
         return np.sort(positions(ids, chosen.index[chosen.fillna(False).to_numpy(bool)]))
-    chosen = [chosen] if np.isscalar(chosen) else list(chosen.values if isinstance(chosen, xr.DataArray) else chosen)
+    chosen = (
+        [chosen]
+        if np.isscalar(chosen)
+        else list(chosen.values if isinstance(chosen, xr.DataArray) else chosen)
+    )
     if chosen and all(isinstance(item, bool | np.bool_) for item in chosen):
         if len(chosen) != len(ids):
             raise InputError(f"The mask has {len(chosen):,} entries, for {len(ids):,} {ids.name} ids.")
@@ -154,7 +162,9 @@ def positions(ids: "pd.Index[Any]", chosen: Any) -> np.ndarray[Any, Any]:
     wanted = checked_ids(chosen, str(ids.name), "the selection")
     found = ids.get_indexer(wanted)
     if (found < 0).any():
-        raise InputError(f"There is no {ids.name} {listing(wanted[found < 0])}. Ids look like {listing(ids[:3])}.")
+        raise InputError(
+            f"There is no {ids.name} {listing(wanted[found < 0])}. Ids look like {listing(ids[:3])}."
+        )
     if len(found) == 0:
         raise InputError(f"The selection holds no {ids.name}.")
     return found

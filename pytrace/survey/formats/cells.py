@@ -83,7 +83,9 @@ class Meanings:
         kinds, point, comma = zip(*map(_interpret, vocabulary), strict=True)
         return cls(list(vocabulary), np.array(kinds, np.int8), np.array(point, float), np.array(comma, float))
 
-    def counts(self, codes: NDArray[Any], place: Callable[[int], str], threshold: float | None) -> NDArray[Any]:
+    def counts(
+        self, codes: NDArray[Any], place: Callable[[int], str], threshold: float | None
+    ) -> NDArray[Any]:
         """The count in each of these cells, NaN if blank or missing. `place` locates a cell, for errors."""
         used = np.bincount(codes, minlength=len(self.texts)) > 0
         numbers = used & (self.kinds == Kind.NUMBER)
@@ -93,15 +95,20 @@ class Meanings:
                 raise InputError(f"{place(cell)}: {self.texts[codes[cell]].strip()!r} {problem}")
 
         needs_comma, needs_point = (np.isnan(reading[numbers]).any() for reading in (self.point, self.comma))
-        first, second = (self.comma, self.point) if needs_comma and not needs_point else (self.point, self.comma)
+        first, second = (
+            (self.comma, self.point) if needs_comma and not needs_point else (self.point, self.comma)
+        )
         values = np.where(np.isnan(first), second, first)
         stray = (self.kinds == Kind.LETTER) & (values[numbers] > 0).any()
         refuse(stray | (self.kinds == Kind.TEXT), "is not a count. Correct it, or write NA if it is unknown.")
         refuse((values < 0) | np.isinf(values), "is not a count: counts are finite and not negative.")
         if threshold is not None:
             if threshold > 1:
-                refuse((self.kinds <= Kind.LETTER) & ~numbers & (values > 0), "has no size to compare with min_count.")
+                refuse(
+                    (self.kinds <= Kind.LETTER) & ~numbers & (values > 0),
+                    "has no size to compare with min_count.",
+                )
             if needs_comma == needs_point:
                 unsure = ((self.point >= threshold) != (self.comma >= threshold)) & ~np.isnan(first + second)
                 refuse(unsure, "could be a decimal or a count in thousands, and min_count makes it matter.")
-        return values[codes]
+        return np.asarray(values[codes])

@@ -24,7 +24,9 @@ def _numbers(texts: list[str], where: str, decimal_comma: bool) -> list[float] |
         example = next(text for text, a, b in zip(texts, point, comma, strict=True) if a != b)
         if "," in example:  # 1,234: thousands where commas separate the cells, and a decimal elsewhere
             possible = [comma if decimal_comma else point]
-            advise(f"{where}: {example!r} was read as {possible[0][texts.index(example)]:g}. Check that it is.")
+            advise(
+                f"{where}: {example!r} was read as {possible[0][texts.index(example)]:g}. Check that it is."
+            )
     return [float(value or 0) for value in possible[0]] if possible else None
 
 
@@ -52,7 +54,9 @@ def _dates(texts: list[str], where: str) -> Any:
     return valid[0] if valid else None
 
 
-def typed(cells: Sequence[str], where: str, *, decimal_comma: bool, as_text: bool = False) -> "pd.Series[Any]":
+def typed(
+    cells: Sequence[str], where: str, *, decimal_comma: bool, as_text: bool = False
+) -> "pd.Series[Any]":
     """Numbers, logicals or dates if every entry is one; otherwise text. Blanks and NA are missing."""
     known = [None if cell in ("", "NA") else cell for cell in cells]
     texts = [text for text in dict.fromkeys(known) if text is not None and text.casefold() not in MISSING]
@@ -126,7 +130,9 @@ class Described:
         others = {k: cells for k, cells in enumerate(self.columns) if k != id_column}
         if id_column and not self.table.header[0] and is_row_numbers(self.columns[0]):
             del others[0]
-        return frame_of(self.table, others, None if id_column is None else self.columns[id_column], text_columns)
+        return frame_of(
+            self.table, others, None if id_column is None else self.columns[id_column], text_columns
+        )
 
 
 def is_row_numbers(cells: Sequence[str]) -> bool:

@@ -31,7 +31,9 @@ def _undecodable(source: Source, encoding: str) -> bytes | None:
                 text = decoder.decode(chunk)
                 unbroken = 0 if "\n" in text or "\r" in text else unbroken + len(text)
                 if "\0" in text or unbroken > MOST_LINE:
-                    raise InputError(f"{source.name} is not a table in text, nor in any format that pytrace reads.")
+                    raise InputError(
+                        f"{source.name} is not a table in text, nor in any format that pytrace reads."
+                    )
             decoder.decode(b"", final=True)
         except UnicodeDecodeError as problem:
             return bytes(problem.object[max(problem.start - 12, 0) : problem.end + 12])

@@ -55,7 +55,9 @@ class Grid:
         if len(filled):
             gaps = (stored[filled].toarray() == 0) * (self._background[filled, None] + 1)
             rows, columns = np.nonzero(gaps)
-            stored = stored + sparse.csr_array((gaps[rows, columns], (filled[rows], columns)), shape=stored.shape)
+            stored = stored + sparse.csr_array(
+                (gaps[rows, columns], (filled[rows], columns)), shape=stored.shape
+            )
         entries = sparse.coo_array(stored)
         return entries.coords[0], entries.coords[1], entries.data - 1
 

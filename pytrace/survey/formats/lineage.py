@@ -9,7 +9,8 @@ from pytrace.survey.formats import names
 _PREFIX = re.compile(r"([dkpcofgs])(?:__|:)|D_\d+__")
 _CONFIDENCE = re.compile(r"\(\d+(\.\d+)?\)$")
 _UNKNOWN = re.compile(
-    r"|na|nan|unk|unknown|unassigned|unidentified|unclassified|.*[_ ]unclassified|unclassified[_ .].*", re.IGNORECASE
+    r"|na|nan|unk|unknown|unassigned|unidentified|unclassified|.*[_ ]unclassified|unclassified[_ .].*",
+    re.IGNORECASE,
 )
 _BY_LETTER = {rank[0]: rank for rank in names.RANKS}
 
@@ -46,10 +47,17 @@ def tidy_taxonomy(table: pd.DataFrame) -> pd.DataFrame:
     for name, column in table.items():
         if column.dtype.kind != "O":
             columns[name] = column
-        elif names.key(str(name)) in names.LINEAGE and column.astype(str).str.contains(r"[;|]|^[dk](?:__|:)").any():
+        elif (
+            names.key(str(name)) in names.LINEAGE
+            and column.astype(str).str.contains(r"[;|]|^[dk](?:__|:)").any()
+        ):
             ranks = pd.DataFrame([_ranks(lineage) for lineage in column], index=table.index)
-            order = [rank for rank in names.RANKS if rank in ranks] + [r for r in ranks if r not in names.RANKS]
+            order = [rank for rank in names.RANKS if rank in ranks] + [
+                r for r in ranks if r not in names.RANKS
+            ]
             columns |= {rank: ranks[rank] for rank in order if rank not in table.columns}
         else:
-            columns[name] = column.astype(object).map({text: _taxon(text) for text in column.dropna().unique()})
+            columns[name] = column.astype(object).map(
+                {text: _taxon(text) for text in column.dropna().unique()}
+            )
     return pd.DataFrame(columns, index=table.index)

@@ -1,5 +1,6 @@
 """Long tables: a row for each species found in each sample. Darwin Core occurrences are one kind."""
 
+from functools import partial
 from itertools import islice
 from operator import itemgetter
 from typing import Any
@@ -34,7 +35,9 @@ def is_long(table: Table) -> bool:
     if len(table.header) not in (2, 3):
         return False
     first, second = ([cells[k] for cells in table.head] for k in (0, 1))
-    return not any(is_count(cell) for cell in second if cell) and (len(table.header) == 2 or len(set(first)) < len(first))
+    return not any(is_count(cell) for cell in second if cell) and (
+        len(table.header) == 2 or len(set(first)) < len(first)
+    )
 
 
 class _Column:
@@ -49,7 +52,9 @@ class _Column:
 
     def finish(self) -> None:
         tidied = Vocabulary()
-        self.codes = np.array([tidied[tidy(text)] for text in self.vocabulary], np.int32)[np.concatenate(self._chunks)]
+        self.codes = np.array([tidied[tidy(text)] for text in self.vocabulary], np.int32)[
+            np.concatenate(self._chunks)
+        ]
         self.vocabulary, self.texts, self._chunks = tidied, list(tidied), []
 
     def is_any(self, *texts: str) -> NDArray[np.bool_]:
@@ -79,20 +84,31 @@ def _count_column(table: Table, others: list[int]) -> int | None:
 
 
 def _values(
-    table: Table, rows: NDArray[Any], columns: dict[int, _Column], count: int | None, status: int | None, least: float | None
+    table: Table,
+    rows: NDArray[Any],
+    columns: dict[int, _Column],
+    count: int | None,
+    status: int | None,
+    least: float | None,
 ) -> NDArray[np.float64]:
     if count is None and least is not None and least > 1:
         raise InputError(f"{table.name} has no column of counts to compare with min_count.")
+
+    def place(column: int, cell: int) -> str:
+        return table.place(rows[cell], column)
+
     values = np.ones(len(rows))
     for k in (k for k in (count, status) if k is not None):
         meanings, codes = Meanings.of(columns[k].vocabulary), columns[k].codes
-        read = meanings.counts(codes, lambda cell, k=k: table.place(rows[cell], k), least if k == count else None)  # type: ignore[misc]
+        read = meanings.counts(codes, partial(place, k), least if k == count else None)
         if k == status:
             values = np.where(read == 0, 0, np.where(np.isnan(values), 1, values))
         else:  # a record with its count left blank still says that the species was there
             values = np.where(meanings.kinds[codes] == Kind.BLANK, max(least or 1, 1), read)
             if (blank := meanings.kinds[codes] == Kind.BLANK).any() and status is None:
-                advise(f"{table.place(rows[blank][0], k)}: {blank.sum():,} record(s) with no count were read as present.")
+                advise(
+                    f"{table.place(rows[blank][0], k)}: {blank.sum():,} record(s) with no count were read as present."
+                )
     return values
 
 
@@ -113,7 +129,9 @@ def read_long(table: Table, request: Request) -> Counts:
         by_name = names.key(table.header[0]) in names.SPECIES or names.key(table.header[1]) in names.SAMPLE
         sample, species = (1, 0) if by_ids > 0 or (by_ids == 0 and by_name) else (0, 1)
         if table.header[sample] in request.sample_ids or table.header[sample] in (first, second)[sample]:
-            raise InputError(f"{table.name} has no header. Add a first row that names the columns: sample, species.")
+            raise InputError(
+                f"{table.name} has no header. Add a first row that names the columns: sample, species."
+            )
         if by_ids == 0:
             advise(
                 f"{table.name}: {table.header[sample]!r} was taken as the sample and {table.header[species]!r} "
@@ -142,7 +160,11 @@ def read_long(table: Table, request: Request) -> Counts:
     extra = [k for k in others if k != count]
     ranks = [k for k in extra if names.key(table.header[k]) in names.RANKS + names.LINEAGE]
     by_species = {k: v for k in ranks if (v := _constant_by(listed.codes, len(listed.texts), columns[k]))}
-    by_sample = {k: v for k in extra if k not in ranks and (v := _constant_by(samples.codes, len(samples.texts), columns[k]))}
+    by_sample = {
+        k: v
+        for k in extra
+        if k not in ranks and (v := _constant_by(samples.codes, len(samples.texts), columns[k]))
+    }
     if by_species:
         counts.taxonomy = frame_of(table, by_species, listed.texts, table.header).iloc[named]
     if by_sample:
@@ -153,5 +175,7 @@ def read_long(table: Table, request: Request) -> Counts:
     if unused := [table.header[k] for k in extra if k not in by_sample and k not in by_species]:
         counts.notes.append(f"Columns that vary within a sample, and were not used: {listing(unused)}.")
         if names.find(table.header, ["occurrenceid", "basisofrecord"]) is None:
-            advise(f"{table.name}: every row counts as a record of its sample; {listing(unused)} was not used.")
+            advise(
+                f"{table.name}: every row counts as a record of its sample; {listing(unused)} was not used."
+            )
     return counts

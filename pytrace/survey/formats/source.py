@@ -21,9 +21,9 @@ MOST_BYTES = 2 * 2**30
 
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh91AY": bz2.open,
     b"\xfd7zXZ\x00": lzma.open,
-} | {b"BZh%d1AY" % level: bz2.open for level in range(1, 9)}
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
+}
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 
 

@@ -16,7 +16,9 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b"))
 
 
 def tidy(cell: str) -> str:
-    return cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).strip()
+    return (
+        cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).strip()
+    )
 
 
 def _width(cells: list[str]) -> int:
@@ -92,7 +94,7 @@ def _is_title(cells: list[str], below: list[list[str]]) -> bool:
     if names.find(cells, names.SAMPLE + names.SPECIES) is not None and 2 * filled > width:
         return False
     is_long = all(names.find(below[0], side) is not None for side in (names.SAMPLE, names.SPECIES))
-    return is_long or filled + 1 < width and 2 * filled <= width and filled <= 4
+    return is_long or (filled + 1 < width and 2 * filled <= width and filled <= 4)
 
 
 def find_table(name: str, rows: Callable[[], Iterator[Row]], *, decimal_comma: bool = True) -> Table:
@@ -110,7 +112,11 @@ def find_table(name: str, rows: Callable[[], Iterator[Row]], *, decimal_comma: b
     margin = min(next(k for k, cell in enumerate(cells) if cell) for cells in head[start:])
     header, body = head[start][margin:], [cells[margin:] for cells in head[start + 1 :]]
     data = [cells for cells in body if not cells[0].startswith("#")] or body
-    if header[0] and all(len(cells) == len(header) + 1 for cells in data) and any(cells[-1] for cells in data):
+    if (
+        header[0]
+        and all(len(cells) == len(header) + 1 for cells in data)
+        and any(cells[-1] for cells in data)
+    ):
         header = ["", *header]
     table = Table(name, header[: _width(header)], numbers[start], decimal_comma, rows, margin)
     table.head = [(cells + [""] * len(header))[: len(table.header)] for cells in data]

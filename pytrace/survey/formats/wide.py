@@ -24,10 +24,16 @@ def _chosen_columns(table: Table, chosen: str | Sequence[str]) -> list[int]:
         for cut in (k for k, character in enumerate(chosen) if character == ":"):
             first, last = chosen[:cut].strip(), chosen[cut + 1 :].strip()
             if all(name in header for name in (first, last) if name):
-                return list(range(header.index(first) if first else 1, header.index(last) + 1 if last else len(header)))
+                return list(
+                    range(
+                        header.index(first) if first else 1, header.index(last) + 1 if last else len(header)
+                    )
+                )
     wanted = [chosen] if isinstance(chosen, str) else [str(name) for name in chosen]
     if unknown := [name for name in wanted if name not in header]:
-        raise InputError(f"{table.name} has no column {listing(unknown)}. It starts with {listing(header, 8)}.")
+        raise InputError(
+            f"{table.name} has no column {listing(unknown)}. It starts with {listing(header, 8)}."
+        )
     return [k for k, name in enumerate(header) if name in set(wanted)]
 
 
@@ -46,7 +52,9 @@ def _count_columns(table: Table, grid: Grid, request: Request) -> list[int]:
         kept.pop()
     if (grid.meanings.kinds[grid.used(kept)] == Kind.TEXT).any():
         for k in filter(grid.is_text, kept):
-            raise InputError(f"{table.place(table.header_row, k)} holds text, among columns of counts. {_ADVICE}")
+            raise InputError(
+                f"{table.place(table.header_row, k)} holds text, among columns of counts. {_ADVICE}"
+            )
     return kept
 
 
@@ -59,13 +67,19 @@ def _id_column(table: Table, grid: Grid, others: list[int], request: Request) ->
         names_rows = k == 0 and (bool(table.header[0]) or not is_row_numbers(texts))
         identifies = k == 0 or grid.is_text(k) or names.key(table.header[k]) in names.SAMPLE + names.SPECIES
         unique = len(set(texts)) == len(texts) and identifies
-        return unique and not is_row_numbers(texts) and known.issuperset(texts), unique, unique and (names_rows or k > 0)
+        return (
+            unique and not is_row_numbers(texts) and known.issuperset(texts),
+            unique,
+            unique and (names_rows or k > 0),
+        )
 
     before = [k for k in others if k == others.index(k)]
     return max(before, key=merit) if known.isdisjoint(grid.texts(0)) or not merit(0)[1] else 0
 
 
-def _matrix(table: Table, grid: Grid, columns: list[int], least: float | None, ids: list[str]) -> sparse.coo_array:
+def _matrix(
+    table: Table, grid: Grid, columns: list[int], least: float | None, ids: list[str]
+) -> sparse.coo_array:
     meanings, used = grid.meanings, grid.used(columns)
     zero, blank = (meanings.point == 0) | (meanings.comma == 0), meanings.kinds == Kind.BLANK
     blank_is_absent = not (used & zero).any()

@@ -1,0 +1,60 @@
+"""From a user's table of new samples to the engine's rows."""
+
+import os
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from pytrace._files import PathLike
+from pytrace.engine.occurrence import Setting
+from pytrace.errors import InputError
+from pytrace.results.record import Record
+from pytrace.survey import Survey
+from pytrace.survey.labels import index_of
+from pytrace.survey.reading import read_new_samples
+
+NewData = pd.DataFrame | Survey | xr.Dataset | dict[str, Any] | PathLike
+
+
+def table_of(record: Record, newdata: NewData) -> pd.DataFrame:
+    if isinstance(newdata, str | os.PathLike):
+        table = read_new_samples(newdata, record.survey.samples)
+    elif isinstance(newdata, Survey):
+        table = newdata.samples
+    elif isinstance(newdata, xr.Dataset):
+        table = newdata.to_dataframe()
+    elif isinstance(newdata, dict):
+        try:
+            table = pd.DataFrame(
+                newdata, index=[0] if all(map(pd.api.types.is_scalar, newdata.values())) else None
+            )
+        except ValueError as problem:
+            raise InputError(f"newdata is not a table: {problem}.") from None
+    elif isinstance(newdata, pd.DataFrame):
+        table = newdata
+    else:
+        raise InputError(
+            f"newdata must be a DataFrame with a row for each sample, not {type(newdata).__name__}."
+        )
+    if len(table) == 0:
+        raise InputError("newdata has no rows.")
+    has_ids = "sample" in table.columns and "sample" not in record.design.covariates
+    return (
+        table.set_index("sample")
+        if has_ids and table.index.name is None and table.index.dtype.kind in "iu"
+        else table
+    )
+
+
+def setting_of(record: Record, newdata: NewData | None) -> tuple[Setting, "pd.Index[Any]"]:
+    """The samples to predict for, and their ids. Rows of `newdata` are new samples, whatever their ids."""
+    if newdata is None:
+        return Setting.fitted(record.model), record.samples
+    table = table_of(record, newdata)
+    x, offset = record.scaling.apply(*record.design.rows(table))
+    keeps_numbers = table.index.dtype.kind in "iu"
+    ids = (
+        pd.Index(table.index.to_numpy(), name="sample") if keeps_numbers else index_of(table.index, "sample")
+    )
+    return Setting.new(record.model, x, offset), ids

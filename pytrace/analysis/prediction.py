@@ -1,0 +1,65 @@
+"""Occurrence and richness in fitted or new samples."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtri
+
+from pytrace._arguments import between, one_of, seed_of, whole
+from pytrace._progress import progress_bar
+from pytrace.analysis.large import assemble
+from pytrace.analysis.newdata import NewData, setting_of
+from pytrace.engine import occurrence
+from pytrace.engine.arrays import spans
+from pytrace.engine.draws import Draws, blocks
+from pytrace.engine.workers import workers
+from pytrace.results.record import Record
+from pytrace.results.variables import summarised
+
+MOST_DRAWS = 100_000
+
+
+def predict(
+    record: Record,
+    newdata: NewData | None,
+    draws: int | None,
+    kind: str,
+    seed: int | None,
+    progress: bool | None,
+) -> xr.DataArray:
+    one_of("kind", kind, ("probability", "presence"))
+    model, (setting, ids) = record.model, setting_of(record, newdata)
+    coords: dict[str, Any] = {"sample": ids, "species": record.species}
+    if draws is None and kind == "probability":
+        make: Any = partial(occurrence.probabilities, model, setting)
+        parts = occurrence.species_spans(model, len(setting))
+    else:
+        coords["draw"] = np.arange(1 if draws is None else whole("draws", draws, most=MOST_DRAWS))
+        drawn = Draws.fresh(model, record.draws.seed if seed is None else seed_of(seed), len(coords["draw"]))
+        variance = setting.own_variance if kind == "probability" else setting.rows.noise - 1
+        with workers(1):
+            offsets = drawn.offsets(setting, variance)
+        make = partial(drawn.probabilities if kind == "probability" else drawn.presences, setting, offsets)
+        parts = blocks(model)
+    with progress_bar(progress, "Predicting", len(record.species), "species") as tick:
+        shape = tuple(len(labels) for labels in coords.values())
+        values = assemble(make, parts, shape, 1, float if kind == "probability" else np.int8, tick)
+    result = xr.DataArray(values, coords=coords, dims=tuple(coords), name=kind)
+    return result.isel(draw=0, drop=True) if draws is None and kind == "presence" else result
+
+
+def richness(record: Record, newdata: NewData | None, level: float, progress: bool | None) -> xr.Dataset:
+    reach = ndtri((1 + between("level", level, 0, 1)) / 2)
+    (setting, ids), parts = setting_of(record, newdata), []
+    with workers() as team, progress_bar(progress, "Richness", len(setting), "samples") as tick:
+        for span in spans(len(setting), 512):
+            parts.append(occurrence.richness(record.model, setting[span], team))
+            tick(span.stop - span.start)
+    mean, variance, unseen = (np.concatenate(column) for column in zip(*parts, strict=True))
+    # The interval is that of a log-normal distribution with this mean and variance.
+    spread = np.sqrt(np.log1p((np.sqrt(variance) / np.maximum(mean, 1e-300)) ** 2))
+    lower, upper = (mean * np.exp(sign * reach * spread - spread**2 / 2) for sign in (-1, 1))
+    arrays = {"estimate": mean, "sd": np.sqrt(variance), "lower": lower, "upper": upper, "unseen": unseen}
+    return summarised("expected species per sample", level, {"sample": ids}, **arrays)

@@ -1,0 +1,126 @@
+"""What each command does."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+import pytrace as pt
+from pytrace._csv import csv_text
+from pytrace._files import check_writable, replacing
+from pytrace._netcdf import write_tree
+from pytrace.errors import InputError
+
+_READING = (
+    "samples",
+    "taxonomy",
+    "traits",
+    "layout",
+    "species_in",
+    "species_columns",
+    "min_count",
+    "encoding",
+)
+_FITTING = (
+    "tail",
+    "sample_effects",
+    "standardize",
+    "draws",
+    "chains",
+    "iterations",
+    "threads",
+    "seed",
+    "progress",
+)
+_INPUTS = ("counts", "samples", "taxonomy", "traits", "fit", "newdata")
+
+
+def _check_output(options: Namespace) -> None:
+    """Refuse an output that cannot be written, or would destroy an input, before any work is done."""
+    if options.output is None:
+        return
+    target = check_writable(options.output)
+    for given in filter(None, (getattr(options, name, None) for name in _INPUTS)):
+        if target.exists() and Path(given).exists() and target.samefile(given):
+            raise InputError(f"{options.output} is one of the inputs. Choose another name for the output.")
+
+
+def _is_netcdf(output: str | None) -> bool:
+    return output is not None and Path(output).suffix.lower() in (".nc", ".nc4", ".netcdf")
+
+
+def _write(output: str | None, result: xr.Dataset, table: Callable[[], pd.DataFrame]) -> None:
+    if output is None:
+        sys.stdout.write(csv_text(table()))
+    elif _is_netcdf(output):
+        write_tree(xr.DataTree(result), output)
+    else:
+        with replacing(output) as scratch:
+            scratch.write_text(csv_text(table()), encoding="utf-8")
+
+
+def _survey(options: Namespace) -> pt.Survey:
+    return pt.read_survey(options.counts, **{name: getattr(options, name) for name in _READING})
+
+
+def fit(options: Namespace) -> None:
+    _check_output(options)
+    priors = pt.Priors(gamma=options.gamma, beta_variance=options.beta_variance)
+    result = pt.fit(
+        _survey(options),
+        options.formula,
+        priors=priors,
+        **{name: getattr(options, name) for name in _FITTING},
+    )
+    result.to_netcdf(options.output)
+    print(f"{result.summary()}\n\nSaved to {options.output}")
+
+
+def summary(options: Namespace) -> None:
+    print(pt.open_fit(options.fit).summary())
+
+
+def _forecast_table(forecast: xr.Dataset) -> pd.DataFrame:
+    table = forecast[["estimate", "lower", "upper", "sd"]].to_dataframe()
+    return table[sorted(table.columns, key=lambda name: name != "sample")]
+
+
+def discover(options: Namespace) -> None:
+    _check_output(options)
+    forecast = pt.open_fit(options.fit).discover(
+        options.effort,
+        newdata=options.newdata,
+        level=options.level,
+        seed=options.seed,
+        progress=options.progress,
+    )
+    _write(options.output, forecast, lambda: _forecast_table(forecast))
+
+
+def predict(options: Namespace) -> None:
+    _check_output(options)
+    if options.draws is not None and not _is_netcdf(options.output):
+        raise InputError("Draws have three dimensions, which CSV cannot hold. Write them with -o FILE.nc.")
+    result = pt.open_fit(options.fit).predict(
+        options.newdata, draws=options.draws, kind=options.kind, seed=options.seed, progress=options.progress
+    )
+    _write(options.output, result.to_dataset(), lambda: pd.DataFrame(result.to_pandas()))
+
+
+def demo(options: Namespace) -> None:
+    folder = Path(options.output)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as problem:
+        raise InputError(f"Cannot make the folder {folder}: {problem.strerror}.") from None
+    print("Fitting a simulated survey of airborne fungi. The first fit also compiles, once.\n", flush=True)
+    pt.fit(pt.datasets.demo(), "~ site + week", seed=1).to_netcdf(folder / "fit.nc")
+    result = pt.open_fit(folder / "fit.nc")
+    forecast = result.discover(50)
+    _write(str(folder / "forecast.csv"), forecast, lambda: _forecast_table(forecast))
+    print(
+        f"{result.summary()}\n\nThe fit is in {folder / 'fit.nc'}, and the forecast in {folder / 'forecast.csv'}."
+    )

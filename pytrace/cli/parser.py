@@ -1,0 +1,103 @@
+"""The commands' arguments. This imports nothing heavy, so that --help is instant."""
+
+import argparse
+from typing import NoReturn
+
+from pytrace._version import __version__
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}. See {self.prog} --help.\n")
+
+
+def _survey_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("counts", help="the table of counts or presences")
+    parser.add_argument("--samples", metavar="FILE", help="covariates, a row for each sample")
+    parser.add_argument("--taxonomy", metavar="FILE", help="ranks or lineages, a row for each species")
+    parser.add_argument("--traits", metavar="FILE", help="traits, a row for each species")
+    add = parser.add_argument_group("where a file leaves it open").add_argument
+    add("--layout", choices=["wide", "long"], help="a matrix, or a row for each record")
+    add("--species-in", choices=["rows", "columns"], help="the orientation of a wide table")
+    add("--species-columns", metavar="FIRST:LAST", help="the columns of counts, where others hold covariates")
+    add("--min-count", type=float, metavar="N", help="the least count that is a presence")
+    add("--encoding", metavar="NAME", help="of text that is not Unicode, such as cp1250")
+
+
+def _run_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", type=int, help="makes the random draws repeatable")
+    parser.add_argument(
+        "--progress", action=argparse.BooleanOptionalAction, help="show progress (default: at a terminal)"
+    )
+
+
+def _model_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the model").add_argument
+    add("--formula", default="~ 1", help="the covariates, as in R: '~ site + week' (default: none)")
+    add(
+        "--tail", choices=["flexible", "trace"], default="flexible", help="learn the tail, or fix the paper's"
+    )
+    add(
+        "--sample-effects",
+        action=argparse.BooleanOptionalAction,
+        help="give each sample an effect of its own",
+    )
+    add("--no-standardize", dest="standardize", action="store_false", help="apply priors to raw covariates")
+    add("--gamma", type=float, help="fix the expected richness of a central sample")
+    add("--beta-variance", type=float, metavar="V", help="fix the responses' prior at N(0, V)")
+    add("--draws", type=int, default=1000, metavar="N", help="posterior draws in each chain (default: 1000)")
+    add("--chains", type=int, metavar="N", help="the number of chains")
+    add("--iterations", type=int, metavar="N", help="the most steps that the fit may take")
+    add("--threads", type=int, metavar="N", help="default: one for each processor")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="pytrace", description="Model every species of a survey, and forecast new ones.")
+    parser.add_argument("--version", action="version", version=f"pytrace {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str, *, reads_fit: bool = False) -> argparse.ArgumentParser:
+        # Abbreviated flags would stop working whenever a new flag began the same way.
+        added = commands.add_parser(
+            name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.", allow_abbrev=False
+        )
+        if reads_fit:
+            added.add_argument("fit", help="a file written by pytrace fit")
+        return added
+
+    fit = command("fit", "fit a survey and save the result")
+    _survey_arguments(fit)
+    fit.add_argument("-o", "--output", required=True, metavar="FILE", help="the NetCDF file to write")
+    _model_arguments(fit)
+    _run_arguments(fit)
+
+    command("summary", "describe a fit in plain words", reads_fit=True)
+
+    discover = command("discover", "forecast the new species in further samples", reads_fit=True)
+    future = discover.add_mutually_exclusive_group()
+    future.add_argument(
+        "--effort", type=int, metavar="N", help="samples like the fitted ones (default: as many again)"
+    )
+    future.add_argument("--newdata", metavar="FILE", help="covariates of planned samples, in order")
+    discover.add_argument("--level", type=float, default=0.9, help="of the interval (default: 0.9)")
+    discover.add_argument(
+        "-o", "--output", metavar="FILE", help="CSV, or NetCDF if it ends in .nc (default: CSV on stdout)"
+    )
+    _run_arguments(discover)
+
+    predict = command("predict", "predict each species' occurrence", reads_fit=True)
+    predict.add_argument(
+        "--newdata", metavar="FILE", help="covariates of new samples (default: the fitted samples)"
+    )
+    predict.add_argument("--draws", type=int, metavar="N", help="posterior draws, in place of their mean")
+    predict.add_argument("--kind", choices=["probability", "presence"], default="probability")
+    predict.add_argument(
+        "-o", "--output", metavar="FILE", help="CSV, or NetCDF if it ends in .nc (default: CSV on stdout)"
+    )
+    _run_arguments(predict)
+
+    demo = command("demo", "run the whole job on a simulated survey")
+    demo.add_argument(
+        "-o", "--output", default="pytrace-demo", metavar="FOLDER", help="default: pytrace-demo"
+    )
+    return parser

@@ -1,0 +1,124 @@
+"""The number of new species in further samples: its mean, and draws from its predictive distribution."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from pytrace.engine.arrays import Floats, Ints, Rows
+from pytrace.engine.model import Model
+from pytrace.engine.unseen import Rates, Search
+from pytrace.engine.workers import Tick, Workers, quiet
+
+MOST_PROBES = 128
+_GOLDEN = (np.sqrt(5) - 1) / 2
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """Future samples, in the order they will be taken."""
+
+    rate: Floats
+    """The expected number of new species in each."""
+    loadings: Floats
+    """(step, score): of the log rate."""
+    kinds: Rates
+    """The kinds of sample that may be taken, each as if it were the next."""
+    shared: Floats
+    """(kind, score): loadings of the offset on the errors that all future samples share."""
+    in_order: bool
+    """Whether step k is of kind k, and not of a kind picked at random."""
+    past_effort: float
+    """The fitted samples' worth, in the units of `kinds.rate`."""
+
+
+def _past(model: Model, search: Search, team: Workers) -> Rates:
+    return search.alone(model.fitted_rows[model.order], team)
+
+
+def known_samples(model: Model, future: Rows, team: Workers, tick: Tick = quiet) -> Outlook:
+    search = Search.of(model)
+    rates, effort = search.in_turn(future, team, tick), float(_past(model, search, team).rate.sum())
+    return Outlook(
+        rates.rate, rates.loadings, search.alone(future, team), model.shared(future.x), True, effort
+    )
+
+
+def similar_samples(model: Model, effort: int, team: Workers, tick: Tick = quiet) -> Outlook:
+    """Future samples drawn at random from the fitted ones, each with its covariates and its effect.
+
+    The mean rate is measured after a few numbers of further samples, and interpolated: it is close to a
+    power of the total effort. The numbers do not depend on `effort`, so a longer forecast extends a shorter.
+    """
+    search, rows, count = Search.of(model), model.fitted_rows[model.order], len(model.x)
+    kinds = _past(model, search, team)
+    ranked = np.argsort(kinds.log_rate, kind="stable")
+    if count <= MOST_PROBES:
+        probes, weights = np.arange(count), np.full(count, 1 / count)
+    else:  # picked in proportion to their rate, which keeps the estimate steady
+        marks = (np.arange(MOST_PROBES) + 0.5) / MOST_PROBES * kinds.rate.sum()
+        probes = ranked[np.searchsorted(np.cumsum(kinds.rate[ranked]), marks)]
+        weights = kinds.rate.mean() / kinds.rate[probes] / MOST_PROBES
+    steps = np.unique(np.round(count * (2 ** (np.arange(80) / 4) - 1)).astype(int))
+    steps = steps[: np.searchsorted(steps, effort - 1) + 1]
+    # Every run of this sequence holds poor and rich samples in their true shares, and each lap holds all.
+    lap = ranked[np.argsort(np.argsort((0.5 + np.arange(count) * _GOLDEN) % 1))]
+    measured = []
+    for step, done in zip(steps, np.diff(steps, prepend=-1), strict=True):
+        rates = search.after(rows[np.resize(lap, step)]).alone(rows[probes], team)
+        shares = weights * rates.rate
+        measured.append([np.log(shares.sum()), *(shares @ rates.loadings / shares.sum())])
+        tick(min(done, effort - step + done - 1))
+    at, known = np.log(count + np.arange(effort)), np.log(count + steps)
+    curves = np.column_stack([np.interp(at, known, column) for column in np.array(measured).T])
+    shared = np.zeros((count, 1))
+    return Outlook(np.exp(curves[:, 0]), curves[:, 1:], kinds, shared, False, float(kinds.rate.sum()))
+
+
+def _normals(rng: np.random.Generator, rows: int, draws: int) -> Floats:
+    """Standard normals, one from each of `draws` equally likely intervals in every row."""
+    intervals = rng.permuted(np.tile(np.arange(draws), (rows, 1)), axis=1)
+    return np.asarray(ndtri((intervals + rng.random((rows, draws))) / draws))
+
+
+def _depletion(outlook: Outlook, effort: Floats) -> float:
+    """The power of the total effort at which the rate falls."""
+    elapsed = np.log1p((np.cumsum(effort) - effort) / outlook.past_effort)
+    fall = np.log(np.maximum(effort, 1e-300)) - np.log(np.maximum(outlook.rate, 1e-300))
+    return float(np.clip((effort * elapsed) @ fall / max(effort @ elapsed**2, 1e-300), 0, 3))
+
+
+def draw_means(model: Model, outlook: Outlook, draws: int, rng: np.random.Generator) -> Floats:
+    """(step, draw): the Poisson means, given drawn hyperparameters, samples and sample effects.
+
+    A sample with a high effect finds more, as if it were several samples, and leaves less for later ones.
+    Each step's draws are scaled to have the mean that was computed exactly.
+    """
+    kinds, steps = outlook.kinds, len(outlook.rate)
+    if outlook.in_order:
+        law, expected = model.law, kinds.rate
+        variance = law.variance * np.exp(law.variance_spread * _normals(rng, 1, draws))
+        effects = np.sqrt(variance) * _normals(rng, steps, draws)
+        effects += outlook.shared @ _normals(rng, outlook.shared.shape[1], draws)
+        # The slope and curvature were taken with the effect integrated out; undo that smoothing.
+        sharpen = 1 / (1 - law.variance * kinds.curvature[:, None])
+        logs = sharpen * effects * (kinds.slope[:, None] - kinds.curvature[:, None] * effects / 2)
+        worth = np.exp(logs - logs.max(axis=1, keepdims=True))
+    else:
+        expected = np.full(steps, kinds.rate.mean())
+        worth = kinds.rate[rng.integers(len(kinds.rate), size=(steps, draws))] + 1e-300
+    worth /= worth.mean(axis=1, keepdims=True)
+    spent = expected[:, None] * worth
+    drawn, usual = (outlook.past_effort + np.cumsum(e, axis=0) - e / 2 for e in (spent, expected[:, None]))
+    logs = outlook.loadings @ _normals(rng, outlook.loadings.shape[1], draws)
+    means = (
+        worth * (drawn / usual) ** -_depletion(outlook, expected) * np.exp(logs - logs.max(1, keepdims=True))
+    )
+    return np.asarray(means * (outlook.rate / means.mean(axis=1))[:, None])
+
+
+def draw_counts(model: Model, outlook: Outlook, draws: int, rng: np.random.Generator) -> Ints:
+    """(step, draw): the cumulative number of new species."""
+    # The scaling in draw_means needs many draws to be harmless.
+    means = draw_means(model, outlook, max(draws, 1000), rng)[:, :draws]
+    return np.cumsum(rng.poisson(np.minimum(means, 1e12)), axis=0)

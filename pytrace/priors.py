@@ -1,0 +1,25 @@
+"""Which hyperparameters are fixed."""
+
+from dataclasses import asdict, dataclass
+
+from pytrace._arguments import positive
+
+
+@dataclass(frozen=True, kw_only=True)
+class Priors:
+    """A number fixes a hyperparameter; the default estimates it.
+
+    Attributes:
+        gamma: The expected number of species in a sample at the covariates' centre (at zero, if they are
+            not standardised).
+        beta_variance: Gives every species' responses the prior N(0, beta_variance I), in place of a mean
+            and a covariance learned from the community.
+    """
+
+    gamma: float | None = None
+    beta_variance: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in asdict(self).items():
+            if value is not None:
+                object.__setattr__(self, name, positive(name, value))

@@ -1,0 +1,110 @@
+"""A fit as one NetCDF-4 file. `docs/archive.md` describes the layout."""
+
+import json
+import warnings
+from dataclasses import asdict, fields, is_dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pytrace._files import PathLike
+from pytrace._netcdf import DAMAGE, read_groups
+from pytrace._version import __version__
+from pytrace.engine.draws import Draws
+from pytrace.engine.intensity import Intensity
+from pytrace.engine.model import Loadings, Model
+from pytrace.engine.sample_effects import EffectLaw
+from pytrace.errors import InputError, TraceWarning
+from pytrace.formula import build_design
+from pytrace.formula.scaling import Scaling
+from pytrace.priors import Priors
+from pytrace.results.record import Diagnostics, Record
+from pytrace.results.variables import MODEL, labelled
+from pytrace.survey.netcdf import survey_from_groups, survey_to_groups
+
+FORMAT_VERSION = 1
+MOST_STORED_DRAWS = 8_000_000
+"""With more numbers than this, the species' and samples' draws are left out, and made again from the seed."""
+
+
+def _flatten(parts: Any, prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for field in fields(parts):
+        value = getattr(parts, field.name)
+        flat |= _flatten(value, f"{field.name}_") if is_dataclass(value) else {prefix + field.name: value}
+    return flat
+
+
+def to_tree(record: Record, results: dict[str, xr.Dataset]) -> xr.DataTree:
+    """`results` are the groups meant for people: the posterior and the summaries."""
+    arrays = _flatten(record.model) | _flatten(record.scaling, "scaling_")
+    arrays |= {"draws_scores": record.draws.scores, "draws_shared": record.draws.shared}
+    attributes = {
+        "title": "pytrace fit",
+        "format_version": np.int32(FORMAT_VERSION),
+        "pytrace_version": __version__,
+        "call": json.dumps(dict(record.call)),
+        "priors": json.dumps(asdict(record.priors)),
+        "seed": json.dumps(record.draws.seed),
+        "diagnostics": json.dumps(dict(record.diagnostics)),
+    }
+    groups = results | {"model": labelled(MODEL, arrays)} | survey_to_groups(record.survey)
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
+
+
+def _rebuild(kind: Any, group: xr.Dataset, prefix: str = "", **given: Any) -> Any:
+    for name in (field.name for field in fields(kind) if field.name not in given):
+        values = group[prefix + name].transpose(*MODEL[prefix + name][0]).values
+        given[name] = (
+            float(values) if values.ndim == 0 else values.astype(np.intp if name == "order" else float)
+        )
+    return kind(**given)
+
+
+def _record(attributes: dict[str, Any], groups: dict[str, xr.Dataset]) -> Record:
+    survey, call, group = survey_from_groups(groups), json.loads(attributes["call"]), groups["model"]
+    parts = {"law": EffectLaw, "intensity": Intensity, "loadings": Loadings}
+    model = _rebuild(
+        Model, group, **{name: _rebuild(kind, group, f"{name}_") for name, kind in parts.items()}
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", TraceWarning)  # they were given when the fit was made
+        design = build_design(call["formula"], survey.samples)
+    record = Record(
+        survey=survey,
+        design=design,
+        scaling=_rebuild(Scaling, group, "scaling_"),
+        model=model,
+        draws=_rebuild(Draws, group, "draws_", model=model, seed=int(json.loads(attributes["seed"]))),
+        posterior=groups["posterior"],
+        diagnostics=Diagnostics(json.loads(attributes["diagnostics"])),
+        call=call,
+        priors=Priors(**json.loads(attributes["priors"])),
+    )
+    x, _ = record.scaling.apply(*design.rows(survey.samples))
+    if (
+        len(record.species) != len(model.mean)
+        or x.shape != model.x.shape
+        or not np.allclose(x, model.x, atol=1e-4)
+    ):
+        raise ValueError("its data and its model do not agree")
+    return record
+
+
+def read_record(path: PathLike) -> tuple[Record, dict[str, xr.Dataset]]:
+    attributes, groups = read_groups(path, "a pytrace fit")
+    version = attributes.get("format_version")
+    if "pytrace_version" not in attributes or not isinstance(version, int | np.integer) or version < 1:
+        raise InputError(f"{path} is a NetCDF file, but not a pytrace fit.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, from pytrace {attributes['pytrace_version']}. This is pytrace "
+            f"{__version__}, which reads up to version {FORMAT_VERSION}: upgrade pytrace to open it."
+        )
+    if "model" not in groups and "posterior" not in groups:
+        raise InputError(f"{path} holds a {attributes.get('title', 'pytrace result')}, not a fit.")
+    try:
+        return _record(attributes, groups), groups
+    except DAMAGE as problem:
+        raise InputError(f"{path} is a damaged or incomplete pytrace fit: {problem}") from None

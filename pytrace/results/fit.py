@@ -1,0 +1,151 @@
+"""The Fit: a fitted model and the questions it answers."""
+
+from functools import cached_property
+from typing import Literal
+
+import xarray as xr
+
+from pytrace._files import PathLike, check_writable
+from pytrace._netcdf import write_tree
+from pytrace.analysis import coefficients, discovery, prediction
+from pytrace.analysis.newdata import NewData
+from pytrace.analysis.summary import summarise
+from pytrace.errors import InputError
+from pytrace.results import archive
+from pytrace.results.record import Diagnostics, Record
+from pytrace.results.text import Text
+from pytrace.survey import Survey
+
+
+class Fit:
+    """A fitted TRACE model, from `fit` or `open_fit`.
+
+    Results cover the species that were found at least once. `newdata` is a DataFrame of covariates with a
+    row for each new sample; a file, a dict of columns or a Survey does as well. Where a method takes `seed`,
+    leaving it out uses the fit's own, so the same call gives the same answer.
+    """
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+
+    @property
+    def survey(self) -> Survey:
+        """A copy of the data that were fitted."""
+        return self._record.survey.select()
+
+    @property
+    def formula(self) -> str:
+        return self._record.design.formula
+
+    @property
+    def seed(self) -> int:
+        """The seed that was given, or the one that was picked."""
+        return self._record.draws.seed
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        """Whether the fit `converged`, in how many `iterations`, and `advice` on what to do about it."""
+        return self._record.diagnostics
+
+    @property
+    def coefficients(self) -> xr.Dataset:
+        """Summary over (species, covariate), on the probit scale and in the covariates' own units."""
+        return self._coefficients.copy(deep=True)
+
+    @cached_property
+    def _coefficients(self) -> xr.Dataset:
+        return coefficients.coefficient_summary(self._record)
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        """Draws over (chain, draw, ...) of alpha, beta, gamma and the other hyperparameters."""
+        return self._posterior.copy()
+
+    @cached_property
+    def _posterior(self) -> xr.Dataset:
+        return coefficients.full_posterior(self._record)
+
+    def summary(self) -> Text:
+        """The findings in plain words."""
+        return self._summary
+
+    @cached_property
+    def _summary(self) -> Text:
+        return summarise(self._record, self._coefficients)
+
+    def predict(
+        self,
+        newdata: NewData | None = None,
+        *,
+        draws: int | None = None,
+        kind: Literal["probability", "presence"] = "probability",
+        seed: int | None = None,
+        progress: bool | None = None,
+    ) -> xr.DataArray:
+        """Occurrence probabilities over (sample, species), or over (sample, species, draw) with `draws`.
+
+        Without `newdata` they are for the fitted samples, each with its own estimated sample effect. A new
+        sample's effect is unknown, and is averaged over. `kind="presence"` simulates 0/1 communities, in
+        which the species of a sample share a drawn effect.
+        """
+        return prediction.predict(self._record, newdata, draws, kind, seed, progress)
+
+    def richness(
+        self, newdata: NewData | None = None, *, level: float = 0.9, progress: bool | None = None
+    ) -> xr.Dataset:
+        """Summary over (sample) of the expected number of species, unseen ones included.
+
+        The interval is for that expectation. The count in one real sample varies more.
+        """
+        return prediction.richness(self._record, newdata, level, progress)
+
+    def discover(
+        self,
+        effort: int | NewData | None = None,
+        *,
+        newdata: NewData | None = None,
+        level: float = 0.9,
+        draws: int = 1000,
+        seed: int | None = None,
+        progress: bool | None = None,
+    ) -> xr.Dataset:
+        """Summary over (effort) of the cumulative number of new species, with `draws` over (effort, draw).
+
+        Give a number of further samples like the fitted ones (by default as many again), or the covariates
+        of planned samples, in order. The interval is for the number that will really be found.
+        """
+        if effort is not None and newdata is not None:
+            raise InputError("Give either a number of samples or newdata, not both.")
+        future = (
+            effort if effort is not None else self._record.survey.n_samples if newdata is None else newdata
+        )
+        return discovery.discover(self._record, future, level, draws, seed, progress)
+
+    def _tree(self, posterior: xr.Dataset) -> xr.DataTree:
+        return archive.to_tree(self._record, {"posterior": posterior, "coefficients": self._coefficients})
+
+    def to_datatree(self) -> xr.DataTree:
+        """The archive's groups, with all draws. ArviZ takes it through `arviz.from_datatree`."""
+        tree = self._tree(self._posterior)
+        return xr.DataTree.from_dict(
+            {node.path: node.to_dataset().copy(deep=node.name != "posterior") for node in tree.subtree}
+        )
+
+    def to_netcdf(self, path: PathLike) -> None:
+        """Save everything needed to predict again. An existing file is replaced only by a complete one."""
+        check_writable(path)
+        model = self._record.model
+        is_small = (model.mean.size + len(model.x)) * len(self._record.draws) <= archive.MOST_STORED_DRAWS
+        write_tree(self._tree(self._posterior if is_small else self._record.posterior), path)
+
+    def __repr__(self) -> str:
+        record = self._record
+        return f"<Fit of {self.formula}: {len(record.samples):,} samples, {len(record.species):,} species>"
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+def open_fit(path: PathLike) -> Fit:
+    """Open a fit that `Fit.to_netcdf` saved."""
+    return Fit(archive.read_record(path)[0])

@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.special import log_ndtr, logsumexp
+
+from pytrace import theory
+from pytrace.engine.arrays import Rows
+from pytrace.engine.ep_kernel import probit
+from pytrace.engine.incidence import first_sightings
+from pytrace.engine.intensity import LEAST_DELTA, Intensity
+from pytrace.engine.patterns import Patterns, integrate
+from pytrace.engine.workers import Workers
+from tests.engine.twin import expectation_propagation
+
+
+@given(st.floats(-300, 11))
+def test_probit_matches_scipy(z):
+    ratio, factor, exponent = probit(z)
+    assert np.log(factor) + exponent == pytest.approx(log_ndtr(z), rel=1e-12, abs=1e-13)
+    assert ratio == pytest.approx(np.exp(-z * z / 2 - log_ndtr(z)) / np.sqrt(2 * np.pi), rel=1e-9)
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 10**6), st.integers(1, 6), st.integers(1, 40))
+def test_kernel_matches_its_twin(seed, size, count):
+    rng = np.random.default_rng(seed)
+    x = np.column_stack([np.ones(count), rng.normal(size=(count, size - 1))])
+    rows = Rows(x, rng.normal(0, 0.5, count), rng.uniform(1, 1.5, count))
+    root = rng.normal(size=(size, size + 3))
+    intensity = Intensity(rng.normal(), rng.normal(size=size), root @ root.T + 0.1 * np.eye(size))
+    signs = rng.choice(np.array([-1, 0, 1], np.int8), (count, 3), p=[0.7, 0.1, 0.2])
+    block = integrate(signs, rows, intensity, tolerance=1e-11)
+    for lane in range(3):
+        ours = (
+            block.moments.log_evidence[lane],
+            block.moments.mean[lane],
+            block.moments.covariance[lane],
+            block.slope[:, lane],
+        )
+        for value, expected in zip(
+            ours, expectation_propagation(signs[:, lane], rows, intensity, 25), strict=True
+        ):
+            np.testing.assert_allclose(value, expected, rtol=1e-6, atol=1e-7)
+
+
+@pytest.mark.parametrize("delta", [LEAST_DELTA, 0.3])
+@pytest.mark.parametrize("presences", [1, 2, 10, 55])
+def test_moments_and_evidence_match_quadrature(presences, delta):
+    rng = np.random.default_rng(presences)
+    rows = Rows(np.column_stack([np.ones(60), rng.normal(size=60)]), rng.normal(0, 0.3, 60), np.full(60, 1.1))
+    signs = np.where(np.arange(60) < presences, 1, -1).astype(np.int8)
+    intensity = Intensity(0.0, np.array([-1 - 2 * delta, 0.5]), np.diag([delta, 5.0]))
+    grid = np.stack(np.meshgrid(np.arange(-10, 5, 0.04), np.arange(-3, 3, 0.04)), -1).reshape(-1, 2)
+    logs = log_ndtr(signs * (grid @ rows.x.T + rows.offset) / np.sqrt(rows.noise)).sum(axis=1)
+    logs += grid @ intensity.shift - np.sum(grid @ intensity.precision * grid, axis=1) / 2
+    weights = np.exp(logs - logsumexp(logs))
+    sd = np.sqrt(np.diag(np.cov(grid.T, aweights=weights, ddof=0)))
+
+    moments = integrate(signs[:, None], rows, intensity).moments
+    assert moments.log_evidence[0] == pytest.approx(
+        logsumexp(logs) + 2 * np.log(0.04), abs=0.05 / presences + 0.003
+    )
+    assert np.abs((moments.mean[0] - weights @ grid) / sd).max() < 0.02
+    np.testing.assert_allclose(np.sqrt(np.diag(moments.covariance[0])), sd, rtol=0.06)
+
+
+def test_first_sightings_add_up_to_theorem_3():
+    count, intensity = 150, Intensity(np.log(70) - 0.5, np.array([-1.0]), np.array([[1e-6]]))
+    rows = Rows(np.ones((count, 1)), np.zeros(count), np.ones(count))
+    total = Patterns(lambda span: first_sightings(np.ones(count), span), np.ones(count)).sum(
+        rows, intensity, Workers()
+    )
+    assert np.exp(total.moments.log_evidence[0]) == pytest.approx(70, rel=1e-4)
+    assert np.exp(total.value) == pytest.approx(theory.expected_total_richness(70, count), rel=0.04)

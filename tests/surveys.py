@@ -1,0 +1,48 @@
+"""Surveys and fits that several test files use. Each is made once in a process."""
+
+import warnings
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+import pytrace as pt
+from tests.outside import shared
+
+FUNGI_FORMULA = '~ relevel(site, ref = "Site2") + week'
+
+
+@cache
+def fungi():
+    folder = shared("studies/fungi")
+    return pt.read_survey(folder / "occurrences.csv.gz", folder / "samples.csv", folder / "taxonomy.csv.gz")
+
+
+@cache
+def fungi_fit():
+    return pt.fit(fungi(), FUNGI_FORMULA, seed=1)
+
+
+@cache
+def small():
+    """A simulated survey with a factor and a number."""
+    rng = np.random.default_rng(3)
+    samples = pd.DataFrame(
+        {"site": rng.choice(["north", "south", "Öland"], 40), "depth": rng.normal(size=40)}
+    )
+    return pt.simulate(
+        40, covariates=samples, gamma=15, nu=0.2, delta=0.2, sample_variance=0.1, seed=3
+    ).survey
+
+
+@cache
+def small_fit():
+    return pt.fit(small(), "~ site + depth", draws=200, seed=5)
+
+
+def advice_from(function, *arguments, **options):
+    """The function's result, and all its advice as one text."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", pt.TraceWarning)
+        result = function(*arguments, **options)
+    return result, "\n".join(str(warning.message) for warning in caught)

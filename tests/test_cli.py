@@ -1,0 +1,91 @@
+import io
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+import xarray as xr
+
+import pytrace as pt
+from pytrace.cli import main
+from tests.surveys import small, small_fit
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    small().presence.to_pandas().to_csv("counts.csv")
+    small().samples.to_csv("samples.csv")
+    (tmp_path / "new.csv").write_text("plot,site,depth\n=cmd(),north,0.5\n007,Öland,-1\n", encoding="utf-8")
+    small_fit().to_netcdf("fit.nc")
+    return tmp_path
+
+
+@pytest.mark.usefixtures("folder")
+def test_fit_and_summary(capsys):
+    assert (
+        main(
+            [
+                "fit",
+                "counts.csv",
+                "--samples",
+                "samples.csv",
+                "--formula",
+                "~ site + depth",
+                "--seed",
+                "5",
+                "-o",
+                "new.nc",
+                "--progress",
+            ]
+        )
+        == 0
+    )
+    assert "Fitting" in capsys.readouterr().err
+    xr.testing.assert_allclose(pt.open_fit("new.nc").predict(), small_fit().predict())
+    assert main(["summary", "new.nc"]) == 0
+    assert capsys.readouterr().out.strip() == small_fit().summary()
+
+
+@pytest.mark.usefixtures("folder")
+def test_discover(capsys):
+    assert main(["discover", "fit.nc", "--effort", "7"]) == 0
+    table = pd.read_csv(io.StringIO(capsys.readouterr().out))
+    assert list(table.columns[:4]) == ["effort", "estimate", "lower", "upper"]
+    assert list(table["estimate"]) == pytest.approx(small_fit().discover(7).estimate.values)
+    assert main(["discover", "fit.nc", "--newdata", "new.csv", "-o", "out.csv"]) == 0
+    assert list(pd.read_csv("out.csv", dtype=str)["sample"]) == ["'=cmd()", "007"]
+
+
+@pytest.mark.usefixtures("folder")
+def test_predict():
+    assert main(["predict", "fit.nc", "--newdata", "new.csv", "-o", "out.nc", "--draws", "4"]) == 0
+    new = pd.DataFrame({"site": ["north", "Öland"], "depth": [0.5, -1]}, index=["=cmd()", "007"])
+    xr.testing.assert_equal(xr.load_dataarray("out.nc"), small_fit().predict(new, draws=4))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("fit absent.csv -o fit.nc", "absent.csv does not exist"),
+        ("fit counts.csv --samples samples.csv --formula ~week -o fit.nc", "'week'"),
+        ("fit counts.csv -o counts.csv", "one of the inputs"),
+        ("fit counts.csv -o nowhere/fit.nc", "does not exist"),
+        ("summary counts.csv", "not a pytrace fit"),
+        ("discover fit.nc --effort 0 -o new.csv", "whole number"),
+        ("predict fit.nc --draws 5", "FILE.nc"),
+    ],
+)
+def test_bad_input_is_one_message_and_touches_nothing(folder, capsys, arguments, message):
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    assert main(arguments.split()) == 2
+    output = capsys.readouterr()
+    assert output.out == ""
+    assert output.err.count("\n") == 1
+    assert message in output.err
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+def test_importing_compiles_nothing():
+    script = "import pytrace; pytrace.fit; from pytrace.engine.ep_kernel import propagate; print(propagate.signatures)"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
