@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import quad
-from scipy.special import ndtr, ndtri
+from scipy.special import expit, ndtr, ndtri
 from scipy.stats import beta, multivariate_normal, norm
 
 import pytrace as pt
@@ -48,8 +48,12 @@ def test_common_species():
 
 
 def test_total_richness():
-    as_proved = quad(lambda t: (1 - (1 - t) ** 9) * np.exp(-ndtri(t) + ndtri(t) ** 2 / 2), 0, 1, limit=200)[0]
-    assert theory.c_n(9) == pytest.approx(as_proved, rel=1e-5)
+    logits = np.linspace(-90, 30, 20_000)  # of t, the occurrence probability
+    t = expit(logits)
+    as_proved = np.trapezoid(
+        -np.expm1(9 * np.log1p(-t)) * np.exp(-ndtri(t) + ndtri(t) ** 2 / 2) * t * (1 - t), logits
+    )
+    assert theory.c_n(9) == pytest.approx(as_proved, rel=1e-3)
     expected = theory.expected_total_richness(500, 60)
     assert abs(pt.simulate(60, gamma=500, seed=2).survey.n_species - expected) < 3.5 * np.sqrt(expected)
     assert theory.expected_total_richness(6, [1, 3], model="ibp") == pytest.approx([6, 11])

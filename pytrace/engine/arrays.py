@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
+Floats = NDArray[np.float64 | Any]
+"""Doubles. NumPy's stubs often know only that a result is floating, which the Any lets through."""
 Flags = NDArray[np.bool_]
 Ints = NDArray[np.intp]
 Signs = NDArray[np.int8]

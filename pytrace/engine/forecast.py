@@ -32,26 +32,24 @@ class Outlook:
     """The fitted samples' worth, in the units of `kinds.rate`."""
 
 
-def _past(model: Model, search: Search, team: Workers) -> Rates:
-    return search.alone(model.fitted_rows[model.order], team)
-
-
 def known_samples(model: Model, future: Rows, team: Workers, tick: Tick = quiet) -> Outlook:
     search = Search.of(model)
-    rates, effort = search.in_turn(future, team, tick), float(_past(model, search, team).rate.sum())
+    rates, effort = search.in_turn(future, team, tick), float(search.left_out(model.order, team).rate.sum())
     return Outlook(
         rates.rate, rates.loadings, search.alone(future, team), model.shared(future.x), True, effort
     )
 
 
 def similar_samples(model: Model, effort: int, team: Workers, tick: Tick = quiet) -> Outlook:
-    """Future samples drawn at random from the fitted ones, each with its covariates and its effect.
+    """Future samples from the population that the fitted ones came from.
 
-    The mean rate is measured after a few numbers of further samples, and interpolated: it is close to a
-    power of the total effort. The numbers do not depend on `effort`, so a longer forecast extends a shorter.
+    Each fitted sample, with its covariates and its effect, stands in for a future one. It is left out of the
+    past meanwhile, as a real future sample would be: a mere repeat finds less. The mean rate is measured
+    after a few numbers of further samples and interpolated, being close to a power of the total effort.
+    The numbers do not depend on `effort`, so a longer forecast extends a shorter one.
     """
-    search, rows, count = Search.of(model), model.fitted_rows[model.order], len(model.x)
-    kinds = _past(model, search, team)
+    search, count = Search.of(model), len(model.x)
+    kinds = search.left_out(model.order, team)
     ranked = np.argsort(kinds.log_rate, kind="stable")
     if count <= MOST_PROBES:
         probes, weights = np.arange(count), np.full(count, 1 / count)
@@ -60,19 +58,22 @@ def similar_samples(model: Model, effort: int, team: Workers, tick: Tick = quiet
         probes = ranked[np.searchsorted(np.cumsum(kinds.rate[ranked]), marks)]
         weights = kinds.rate.mean() / kinds.rate[probes] / MOST_PROBES
     steps = np.unique(np.round(count * (2 ** (np.arange(80) / 4) - 1)).astype(int))
-    steps = steps[: np.searchsorted(steps, effort - 1) + 1]
+    taken = (count + steps) * (1 - 1 / count)
+    used = int(np.searchsorted(taken, count + effort - 1)) + 1
     # Every run of this sequence holds poor and rich samples in their true shares, and each lap holds all.
-    lap = ranked[np.argsort(np.argsort((0.5 + np.arange(count) * _GOLDEN) % 1))]
+    lap = model.order[ranked[np.argsort(np.argsort((0.5 + np.arange(count) * _GOLDEN) % 1))]]
     measured = []
-    for step, done in zip(steps, np.diff(steps, prepend=-1), strict=True):
-        rates = search.after(rows[np.resize(lap, step)]).alone(rows[probes], team)
-        shares = weights * rates.rate
-        measured.append([np.log(shares.sum()), *(shares @ rates.loadings / shares.sum())])
-        tick(min(done, effort - step + done - 1))
-    at, known = np.log(count + np.arange(effort)), np.log(count + steps)
+    for step, share in zip(steps[:used], np.array_split(np.arange(effort), used), strict=True):
+        repeats = np.resize(lap, step)
+        rates = search.after(model.fitted_rows[repeats], repeats).left_out(model.order[probes], team)
+        parts = weights * rates.rate
+        measured.append([np.log(parts.sum()), *(parts @ rates.loadings / parts.sum())])
+        tick(len(share))
+    at, known = np.log(count + np.arange(effort)), np.log(taken[:used])
     curves = np.column_stack([np.interp(at, known, column) for column in np.array(measured).T])
-    shared = np.zeros((count, 1))
-    return Outlook(np.exp(curves[:, 0]), curves[:, 1:], kinds, shared, False, float(kinds.rate.sum()))
+    return Outlook(
+        np.exp(curves[:, 0]), curves[:, 1:], kinds, np.zeros((count, 1)), False, float(kinds.rate.sum())
+    )
 
 
 def _normals(rng: np.random.Generator, rows: int, draws: int) -> Floats:

@@ -1,10 +1,11 @@
 """Species that no fitted sample revealed: the rate at which further samples will."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from pytrace.engine.arrays import Floats, Rows, spans
+from pytrace.engine.arrays import Floats, Ints, Rows, Signs, spans
 from pytrace.engine.incidence import absences, first_sightings
 from pytrace.engine.lanes import LANES
 from pytrace.engine.model import Model
@@ -35,37 +36,66 @@ class Search:
     model: Model
     rows: Rows
     searched: Floats
+    original: Ints
+    """The fitted sample that each row is, or repeats; -1 for other samples."""
 
     @classmethod
     def of(cls, model: Model) -> "Search":
         order = model.order[model.searched[model.order] > 0]
-        return cls(model, model.fitted_rows[order], model.searched[order])
+        return cls(model, model.fitted_rows[order], model.searched[order], order)
 
-    def after(self, rows: Rows) -> "Search":
-        return Search(self.model, self.rows + rows, np.append(self.searched, np.ones(len(rows))))
+    def after(self, rows: Rows, original: Ints | None = None) -> "Search":
+        labels = np.append(self.original, np.full(len(rows), -1) if original is None else original)
+        return Search(self.model, self.rows + rows, np.append(self.searched, np.ones(len(rows))), labels)
 
-    def _rates(self, future: Rows, in_turn: bool, team: Workers, tick: Tick) -> Rates:
+    def _rates(
+        self, count: int, layout: Callable[[slice], tuple[Signs, Rows]], team: Workers, tick: Tick
+    ) -> Rates:
+        """`layout` gives a block's signs and rows. Its last rows are the samples asked about, one a lane."""
+
         def work(span: slice) -> tuple[Floats, ...]:
-            width = span.stop - span.start
-            ahead = first_sightings(np.ones(span.stop), span) if in_turn else np.eye(width, dtype=np.int8)
-            # With missing cells a lane's gaps vary; a sample taken alone must not depend on its place.
-            past = absences(self.searched, span if in_turn else slice(0, 1)) * np.ones(width, np.int8)
-            rows = self.rows + future[slice(span.stop) if in_turn else span]
-            block = integrate(np.vstack([past, ahead]), rows, self.model.intensity, tolerance=1e-4)
-            own, found = (np.diagonal(values[-width:]).copy() for values in (block.slope, block.curvature))
+            block, width = (
+                integrate(*layout(span), self.model.intensity, tolerance=1e-4),
+                span.stop - span.start,
+            )
+            slope, curvature = (
+                np.diagonal(values[-width:]).copy() for values in (block.slope, block.curvature)
+            )
             loadings = self.model.loadings.on_log_evidence(block.moments.mean, block.moments.covariance)
-            return block.moments.log_evidence, own, found, loadings
+            return block.moments.log_evidence, slope, curvature, loadings
 
         parts = []
-        for part in team.map(work, spans(len(future), LANES)):
+        for part in team.map(work, spans(count, LANES)):
             parts.append(part)
             tick(len(part[0]))
         return Rates(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
     def alone(self, future: Rows, team: Workers, tick: Tick = quiet) -> Rates:
         """Each sample as if it were the next one taken."""
-        return self._rates(future, False, team, tick)
+
+        def layout(span: slice) -> tuple[Signs, Rows]:
+            own = np.eye(span.stop - span.start, dtype=np.int8)
+            # The same gaps in every lane, so that a sample's rate does not depend on its place in the table.
+            past = absences(self.searched, slice(0, 1)).repeat(len(own), axis=1)
+            return np.vstack([past, own]), self.rows + future[span]
+
+        return self._rates(len(future), layout, team, tick)
 
     def in_turn(self, future: Rows, team: Workers, tick: Tick = quiet) -> Rates:
         """Each sample after those before it."""
-        return self._rates(future, True, team, tick)
+
+        def layout(span: slice) -> tuple[Signs, Rows]:
+            signs = np.vstack([absences(self.searched, span), first_sightings(np.ones(span.stop), span)])
+            return signs, self.rows + future[: span.stop]
+
+        return self._rates(len(future), layout, team, tick)
+
+    def left_out(self, samples: Ints, team: Workers) -> Rates:
+        """Each of these fitted samples as if it were the next one, and had never been taken before."""
+        fitted = self.model.fitted_rows
+
+        def layout(span: slice) -> tuple[Signs, Rows]:
+            past = absences(self.searched, span) * (self.original[:, None] != samples[span])
+            return np.vstack([past, np.eye(past.shape[1], dtype=np.int8)]), self.rows + fitted[samples[span]]
+
+        return self._rates(len(samples), layout, team, quiet)

@@ -86,7 +86,7 @@ class _Posterior:
         """The size of a step, in standard errors."""
         by_phi, by_effects = self.split(step)
         squared = by_phi @ self.information(self.split(point.position)[0], point.detail) @ by_phi
-        return float(np.sqrt(np.max(by_effects**2 / np.maximum(self.variance, 1e-12), initial=squared)))
+        return float(np.sqrt(np.append(by_effects**2 / np.maximum(self.variance, 1e-12), squared).max()))
 
 
 def _climb(

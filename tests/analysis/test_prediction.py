@@ -46,7 +46,7 @@ def test_richness_is_seen_plus_unseen():
     fit = small_fit()
     richness = fit.richness(NEW)
     xr.testing.assert_allclose(richness.estimate - richness.unseen, fit.predict(NEW).sum("species"))
-    assert richness.unseen.sel(sample="a") == pytest.approx(fit.discover(NEW).estimate[0], rel=1e-3)
+    assert richness.unseen.values[0] == pytest.approx(fit.discover(NEW).estimate.values[0], rel=1e-3)
     drawn = fit.predict(NEW, draws=4000).sum("species").std("draw")
     np.testing.assert_allclose(richness.sd[:2], drawn[:2], rtol=0.15)
 

@@ -57,12 +57,14 @@ def test_moments_and_evidence_match_quadrature(presences, delta):
     weights = np.exp(logs - logsumexp(logs))
     sd = np.sqrt(np.diag(np.cov(grid.T, aweights=weights, ddof=0)))
 
+    # EP's error comes from the posterior's skew, which fades with the rarer of the two outcomes.
+    rarer = min(presences, 60 - presences)
     moments = integrate(signs[:, None], rows, intensity).moments
     assert moments.log_evidence[0] == pytest.approx(
-        logsumexp(logs) + 2 * np.log(0.04), abs=0.05 / presences + 0.003
+        logsumexp(logs) + 2 * np.log(0.04), abs=0.05 / rarer + 0.003
     )
     assert np.abs((moments.mean[0] - weights @ grid) / sd).max() < 0.02
-    np.testing.assert_allclose(np.sqrt(np.diag(moments.covariance[0])), sd, rtol=0.06)
+    np.testing.assert_allclose(np.sqrt(np.diag(moments.covariance[0])), sd, rtol=0.1 / rarer + 0.01)
 
 
 def test_first_sightings_add_up_to_theorem_3():

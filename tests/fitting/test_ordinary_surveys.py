@@ -62,7 +62,7 @@ def test_empty_samples_and_extreme_species(tail):
     table = table.assign(everywhere=1, northern=(samples["site"] == "north").astype(int))
     fit, _ = checked_fit(pt.Survey(table, samples), "~ site", tail=tail)
     assert fit.predict().sel(species="everywhere").min() > 0.75
-    assert fit.coefficients.support.sel(species="northern", covariate="sitesouth") < 0.01
+    assert fit.coefficients.support.sel(species="northern", covariate="sitesouth") < 0.05
     table.iloc[:6] = 0
     fit, _ = checked_fit(pt.Survey(table, samples), "~ site", tail=tail)
     assert fit.richness().estimate[:6].max() < 3

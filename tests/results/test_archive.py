@@ -85,7 +85,9 @@ def test_xarray_and_arviz_open_it(saved):
         import arviz
 
         table = arviz.summary(arviz.from_netcdf(saved), var_names=["gamma"], kind="stats")
-    assert float(table.loc["gamma", "mean"]) == pytest.approx(small_fit().posterior.gamma.mean(), rel=0.05)
+    assert float(table.loc["gamma", "mean"]) == pytest.approx(
+        small_fit().posterior.gamma.values.mean(), rel=0.05
+    )
 
 
 @pytest.mark.parametrize("share", [0, 0.001, 0.5, 0.999])
