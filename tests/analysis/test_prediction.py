@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -47,8 +49,22 @@ def test_richness_is_seen_plus_unseen():
     richness = fit.richness(NEW)
     xr.testing.assert_allclose(richness.estimate - richness.unseen, fit.predict(NEW).sum("species"))
     assert richness.unseen.values[0] == pytest.approx(fit.discover(NEW).estimate.values[0], rel=1e-3)
-    drawn = fit.predict(NEW, draws=4000).sum("species").std("draw")
-    np.testing.assert_allclose(richness.sd[:2], drawn[:2], rtol=0.15)
+
+
+@pytest.mark.parametrize("newdata", [None, NEW])
+def test_richness_intervals_match_the_draws(newdata):
+    # Draws hold seen species only, so empty the pool of unseen ones.
+    record = small_fit()._record
+    fit = pt.Fit(
+        replace(
+            record, model=replace(record.model, intensity=replace(record.model.intensity, log_scale=-60.0))
+        )
+    )
+    richness, drawn = fit.richness(newdata), fit.predict(newdata, draws=3000).sum("species")
+    np.testing.assert_allclose(richness.sd, drawn.std("draw"), rtol=0.08)
+    np.testing.assert_allclose(
+        [richness.lower, richness.upper], drawn.quantile([0.05, 0.95], "draw"), rtol=0.06
+    )
 
 
 def test_results_beyond_memory_are_lazy_and_the_same(monkeypatch):
