@@ -7,7 +7,8 @@ from pytrace._version import __version__
 from pytrace.errors import InputError, TraceWarning
 
 if TYPE_CHECKING:
-    from pytrace import datasets, theory
+    from pytrace import baselines, datasets, theory
+    from pytrace.analysis.pair_tables import associated_pairs, association_shares
     from pytrace.fitting import fit
     from pytrace.priors import Priors
     from pytrace.results.fit import Fit, open_fit
@@ -21,6 +22,9 @@ __all__ = [
     "Survey",
     "TraceWarning",
     "__version__",
+    "associated_pairs",
+    "association_shares",
+    "baselines",
     "datasets",
     "fit",
     "open_fit",
@@ -30,11 +34,13 @@ __all__ = [
 ]
 
 # Names load on first use, so that `pytrace --help` does not wait for pandas, xarray and numba.
-_SUBMODULES = {"datasets", "theory"}
+_SUBMODULES = {"baselines", "datasets", "theory"}
 _HOMES = {
     "Fit": "results.fit",
     "Priors": "priors",
     "Survey": "survey",
+    "associated_pairs": "analysis.pair_tables",
+    "association_shares": "analysis.pair_tables",
     "fit": "fitting",
     "open_fit": "results.fit",
     "read_survey": "survey",

@@ -14,10 +14,16 @@ class Priors:
             not standardised).
         beta_variance: Gives every species' responses the prior N(0, beta_variance I), in place of a mean
             and a covariance learned from the community.
+        omega: The standard deviation of the pair correlations on Fisher's scale, the paper's zeta.
+        gamma_mean: The mean of gamma's prior under method="laplace". By default, the samples' mean richness.
+        gamma_shape: The shape of that gamma distribution. By default 1.
     """
 
     gamma: float | None = None
     beta_variance: float | None = None
+    omega: float | None = None
+    gamma_mean: float | None = None
+    gamma_shape: float | None = None
 
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():

@@ -13,6 +13,7 @@ from scipy.integrate import quad
 from scipy.special import digamma, log_ndtr, ndtri
 
 from pytrace._arguments import one_of, positive, whole
+from pytrace.engine.gibbs import intercept_prior
 from pytrace.errors import InputError
 
 __all__ = [
@@ -28,7 +29,7 @@ __all__ = [
 
 def tau_p(p: int) -> float:
     """The standard deviation of the intercepts at truncation p (equation 3)."""
-    return math.sqrt(2 * math.log(whole("p", p, least=2)))
+    return intercept_prior(1.0, whole("p", p, least=2))[1]
 
 
 def mu_p(gamma: float, p: int) -> float:
@@ -37,7 +38,7 @@ def mu_p(gamma: float, p: int) -> float:
     >>> round(mu_p(70, 1221), 3)
     -6.261
     """
-    return float(math.sqrt(1 + tau_p(p) ** 2) * ndtri(positive("gamma", gamma) / (gamma + p)))
+    return intercept_prior(positive("gamma", gamma), whole("p", p, least=2))[0]
 
 
 def expected_richness(

@@ -17,9 +17,9 @@ from pytrace.survey.reading import read_new_samples
 NewData = pd.DataFrame | Survey | xr.Dataset | dict[str, Any] | PathLike
 
 
-def table_of(record: Record, newdata: NewData) -> pd.DataFrame:
+def table_of(survey: Survey, newdata: NewData) -> pd.DataFrame:
     if isinstance(newdata, str | os.PathLike):
-        table = read_new_samples(newdata, record.survey.samples)
+        table = read_new_samples(newdata, survey.samples)
     elif isinstance(newdata, Survey):
         table = newdata.samples
     elif isinstance(newdata, xr.Dataset):
@@ -39,7 +39,7 @@ def table_of(record: Record, newdata: NewData) -> pd.DataFrame:
         )
     if len(table) == 0:
         raise InputError("newdata has no rows.")
-    has_ids = "sample" in table.columns and "sample" not in record.design.covariates
+    has_ids = "sample" in table.columns and "sample" not in survey.samples.columns
     return (
         table.set_index("sample")
         if has_ids and table.index.name is None and table.index.dtype.kind in "iu"
@@ -47,14 +47,15 @@ def table_of(record: Record, newdata: NewData) -> pd.DataFrame:
     )
 
 
+def ids_of(table: pd.DataFrame) -> "pd.Index[Any]":
+    is_numbered = table.index.dtype.kind in "iu"
+    return pd.Index(table.index.to_numpy(), name="sample") if is_numbered else index_of(table.index, "sample")
+
+
 def setting_of(record: Record, newdata: NewData | None) -> tuple[Setting, "pd.Index[Any]"]:
     """The samples to predict for, and their ids. Rows of `newdata` are new samples, whatever their ids."""
     if newdata is None:
         return Setting.fitted(record.model), record.samples
-    table = table_of(record, newdata)
+    table = table_of(record.survey, newdata)
     x, offset = record.scaling.apply(*record.design.rows(table))
-    keeps_numbers = table.index.dtype.kind in "iu"
-    ids = (
-        pd.Index(table.index.to_numpy(), name="sample") if keeps_numbers else index_of(table.index, "sample")
-    )
-    return Setting.new(record.model, x, offset), ids
+    return Setting.new(record.model, x, offset), ids_of(table)

@@ -16,6 +16,7 @@ from pytrace.results.record import Record
 from pytrace.results.text import Text, columns, number, paragraph
 
 MOST_ROWS = 24
+TITLES = {"ep": "TRACE fit", "laplace": "Truncated TRACE fit", "probit": "Multivariate probit fit"}
 
 
 def _interval(summary: xr.Dataset) -> list[str]:
@@ -49,7 +50,12 @@ def _forecast(record: Record) -> list[str]:
     efforts = sorted({1, max(count // 10, 1), max(count // 2, 1), count})
     rows = [[f"{effort:,}", *_interval(result.sel(effort=effort))] for effort in efforts]
     table = columns([["further samples", "new species", "90% interval"], *rows], left=0)
-    return ["New species to expect from more samples like these", table]
+    caveat = record.diagnostics.get("truncation_advice")
+    return [
+        "New species to expect from more samples like these",
+        table,
+        *([paragraph(caveat)] if caveat else []),
+    ]
 
 
 def _shown(values: "pd.Series[float]") -> list[str]:
@@ -134,7 +140,7 @@ def summarise(record: Record, coefficients: xr.Dataset) -> Text:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", TraceWarning)  # the advice is part of the text
         sections = [
-            [f"TRACE fit of {record.design.formula}"],
+            [f"{TITLES[record.call['method']]} of {record.design.formula}"],
             _data(record),
             _forecast(record),
             _richness(record),

@@ -25,6 +25,8 @@ _READING = (
     "encoding",
 )
 _FITTING = (
+    "method",
+    "truncation",
     "tail",
     "sample_effects",
     "standardize",

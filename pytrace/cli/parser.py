@@ -47,7 +47,12 @@ def _model_arguments(parser: argparse.ArgumentParser) -> None:
     add("--beta-variance", type=float, metavar="V", help="fix the responses' prior at N(0, V)")
     add("--draws", type=int, default=1000, metavar="N", help="posterior draws in each chain (default: 1000)")
     add("--chains", type=int, metavar="N", help="the number of chains")
-    add("--iterations", type=int, metavar="N", help="the most steps that the fit may take")
+    add(
+        "--iterations",
+        type=int,
+        metavar="N",
+        help="the most steps of ep, or the length of each laplace chain",
+    )
     add("--threads", type=int, metavar="N", help="default: one for each processor")
 
 

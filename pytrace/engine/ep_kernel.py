@@ -91,7 +91,7 @@ def _match_moments(work: Floats, offset: float, noise: float) -> None:
 
 
 @inlined
-def _aligned(rows: int) -> Floats:
+def aligned(rows: int) -> Floats:
     """Zeroed rows of lanes that start on a cache line, so that no load straddles two."""
     spare = np.zeros(rows * LANES + 8)
     start = (-np.intp(spare.ctypes.data) % 64) // 8
@@ -99,7 +99,7 @@ def _aligned(rows: int) -> Floats:
 
 
 @inlined
-def _cell(a: int, b: int) -> int:
+def cell(a: int, b: int) -> int:
     """Where entry (a, b) of a symmetric matrix is kept."""
     return max(a, b) * (max(a, b) + 1) // 2 + min(a, b)
 
@@ -107,7 +107,7 @@ def _cell(a: int, b: int) -> int:
 @kernel
 def _total_shift(x: Floats, prior_shift: Floats, sites: Floats) -> Floats:
     count, size = x.shape
-    shift = _aligned(size)
+    shift = aligned(size)
     for a in range(size):
         total = load(shift, a) + prior_shift[a]
         for i in range(count):
@@ -117,26 +117,26 @@ def _total_shift(x: Floats, prior_shift: Floats, sites: Floats) -> Floats:
 
 
 @kernel
-def _posterior(
+def combine_sites(
     x: Floats, prior_precision: Floats, prior_shift: Floats, sites: Floats, mean: Floats, covariance: Floats
 ) -> Floats:
     """Rebuild the mean and covariance from the sites. Returns the covariance's log determinant."""
     count, size = x.shape
     for a in range(size):
         for b in range(a + 1):
-            store(covariance, _cell(a, b), -prior_precision[a, b])
+            store(covariance, cell(a, b), -prior_precision[a, b])
     for start in range(0, count, 32):
         for a in range(size):
             for b in range(a + 1):
-                total = load(covariance, _cell(a, b))
+                total = load(covariance, cell(a, b))
                 for i in range(start, min(start + 32, count)):
                     total = total - x[i, a] * x[i, b] * load(sites, i)
-                store(covariance, _cell(a, b), total)
-    log_determinant, pivot, column = np.zeros(LANES), np.empty(LANES), _aligned(size)
+                store(covariance, cell(a, b), total)
+    log_determinant, pivot, column = np.zeros(LANES), np.empty(LANES), aligned(size)
     for k in range(size):  # the sweep operator turns minus the precision into the covariance
         for a in range(size):
-            store(column, a, load(covariance, _cell(a, k)))
-            store(covariance, _cell(a, k), 0.0)
+            store(column, a, load(covariance, cell(a, k)))
+            store(covariance, cell(a, k), 0.0)
         for lane in range(LANES):
             pivot[lane] = -1.0 / column[k * LANES + lane]
             log_determinant[lane] += math.log(pivot[lane])
@@ -144,11 +144,11 @@ def _posterior(
         for a in range(size):
             scaled = load(column, a) * load(pivot, 0)
             for b in range(a + 1):
-                store(covariance, _cell(a, b), load(covariance, _cell(a, b)) + scaled * load(column, b))
+                store(covariance, cell(a, b), load(covariance, cell(a, b)) + scaled * load(column, b))
     shift = _total_shift(x, prior_shift, sites)
     for a in range(size):
         for b in range(size):
-            store(mean, a, load(mean, a) + load(covariance, _cell(a, b)) * load(shift, b))
+            store(mean, a, load(mean, a) + load(covariance, cell(a, b)) * load(shift, b))
     return log_determinant
 
 
@@ -166,7 +166,7 @@ def _sweep(
 ) -> Floats:
     """Visit each sample once. Returns the sum of the sites' log normalising constants."""
     count, size = x.shape
-    work, gain = _aligned(_VOLUME + 1), _aligned(size)
+    work, gain = aligned(_VOLUME + 1), aligned(size)
     store(work, _PRODUCT, 1.0)
     store(work, _VOLUME, 1.0)
     for i in range(count):
@@ -177,9 +177,9 @@ def _sweep(
         store(work, _MEAN, 0.0)
         store(work, _VAR, 0.0)
         for a in range(size):
-            total = x[i, 0] * load(covariance, _cell(a, 0))
+            total = x[i, 0] * load(covariance, cell(a, 0))
             for b in range(1, size):
-                total = total + x[i, b] * load(covariance, _cell(a, b))
+                total = total + x[i, b] * load(covariance, cell(a, b))
             store(gain, a, total)
             store(work, _MEAN, load(work, _MEAN) + x[i, a] * load(mean, a))
             store(work, _VAR, load(work, _VAR) + x[i, a] * total)
@@ -190,7 +190,7 @@ def _sweep(
         store(derivatives, count + i, load(work, _CURVE))
         for a in range(size):
             store(mean, a, load(mean, a) + load(work, _STEP) * load(gain, a))
-            scaled, row = load(work, _SHRINK) * load(gain, a), _cell(a, 0)
+            scaled, row = load(work, _SHRINK) * load(gain, a), cell(a, 0)
             for b in range(a + 1):
                 store(covariance, row + b, load(covariance, row + b) - scaled * load(gain, b))
         if i % 32 == 31 or i == count - 1:  # logarithms are slow: take them of running products
@@ -236,19 +236,19 @@ def propagate(
     how far the last sweep moved them, in standard deviations.
     """
     size = x.shape[1]
-    mean, covariance = _aligned(size), _aligned(_cell(size, 0))
-    log_determinant = _posterior(x, prior_precision, prior_shift, sites, mean, covariance)
+    mean, covariance = aligned(size), aligned(cell(size, 0))
+    log_determinant = combine_sites(x, prior_precision, prior_shift, sites, mean, covariance)
     before, moved, log_evidence = np.empty((2, size, LANES)), np.zeros(LANES), np.zeros(LANES)
     for _ in range(MOST_SWEEPS):
         for a in range(size):
             store(before, a, load(mean, a))
-            store(before, size + a, load(covariance, _cell(a, a)))
+            store(before, size + a, load(covariance, cell(a, a)))
         log_evidence = _sweep(signs, x, offset, noise, sites, derivatives, mean, covariance, log_determinant)
         worst = 0.0
         for lane in range(LANES):
             moved[lane] = 0.0
             for a in range(size):
-                variance = covariance[_cell(a, a) * LANES + lane]
+                variance = covariance[cell(a, a) * LANES + lane]
                 step = abs(mean[a * LANES + lane] - before[0, a, lane]) / math.sqrt(variance)
                 moved[lane] = max(moved[lane], step, abs(before[1, a, lane] / variance - 1.0))
             worst = max(worst, moved[lane])
@@ -262,5 +262,5 @@ def propagate(
             means[lane, a] = mean[a * LANES + lane]
             log_evidence[lane] += 0.5 * shift[a * LANES + lane] * means[lane, a]
             for b in range(size):
-                covariances[lane, a, b] = covariance[_cell(a, b) * LANES + lane]
+                covariances[lane, a, b] = covariance[cell(a, b) * LANES + lane]
     return log_evidence, means, covariances, moved

@@ -50,6 +50,12 @@ class Model:
     """For each fitted sample, the share of the intensity's species that it would have revealed if present."""
     order: Ints
     """The order in which EP visits the fitted samples."""
+    spare: float = np.inf
+    """How many columns of the truncated model no species has taken."""
+
+    @property
+    def is_truncated(self) -> bool:
+        return bool(np.isfinite(self.spare))
 
     @property
     def size(self) -> int:

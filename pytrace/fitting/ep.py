@@ -28,7 +28,7 @@ def _hyperparameters(problem: Problem, family: Family, estimate: Estimate, draws
     phi, law, fixed = (
         estimate.phi + draws.scores @ estimate.phi_loadings,
         estimate.model.law,
-        problem.priors.gamma,
+        problem.options.priors.gamma,
     )
     found = {"gamma": _gamma(draws) if fixed is None else np.full(len(draws), fixed)}
     if family.flexible:
@@ -40,16 +40,16 @@ def _hyperparameters(problem: Problem, family: Family, estimate: Estimate, draws
             parts.append(problem.community(nu + draws.common_shift[span, 1:], psi))
         found |= {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     if law.variance > 0:
-        normals = generator(problem.seed, Stream.SAMPLER).standard_normal(len(draws))
+        normals = generator(problem.options.seed, Stream.SAMPLER).standard_normal(len(draws))
         variance = law.variance * np.exp(law.variance_spread * normals)
         found |= {"sample_variance": variance, "rho": variance / (1 + variance)}
     return found
 
 
 def solve(problem: Problem, tail: str, sample_effects: bool, team: Workers) -> Solution:
-    priors, most = problem.priors, problem.iterations or ITERATIONS
+    priors, most = problem.options.priors, problem.options.iterations or ITERATIONS
     family = Family(problem.x.shape[1] - 1, flexible=tail == "flexible", beta_variance=priors.beta_variance)
-    with progress_bar(problem.progress, "Fitting", None, "steps") as tick:
+    with progress_bar(problem.options.progress, "Fitting", None, "steps") as tick:
         estimate = fit_untruncated(
             problem.present,
             problem.missing,
@@ -62,7 +62,7 @@ def solve(problem: Problem, tail: str, sample_effects: bool, team: Workers) -> S
             team=team,
             tick=tick,
         )
-    chains, advice = problem.chains or 1, []
+    chains, advice = problem.options.chains or 1, []
     if not estimate.converged:
         remedy = (
             f"Fit again with more than iterations={most}."
@@ -73,7 +73,7 @@ def solve(problem: Problem, tail: str, sample_effects: bool, team: Workers) -> S
             f"The fit did not converge: after {estimate.iterations} iterations the estimates could still move by "
             f"{estimate.remaining:.2g} standard errors. {remedy}"
         )
-    draws = Draws.fresh(estimate.model, problem.seed, chains * problem.draws)
+    draws = Draws.fresh(estimate.model, problem.options.seed, chains * problem.options.draws)
     diagnostics = {
         "converged": bool(estimate.converged),
         "iterations": estimate.iterations,

@@ -6,10 +6,53 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csc_array
 
+from pytrace._arguments import one_of, seed_of, whole
+from pytrace.analysis.prediction import MOST_DRAWS
 from pytrace.engine.arrays import Floats
 from pytrace.engine.draws import Draws
+from pytrace.errors import InputError
 from pytrace.formula.scaling import Scaling
 from pytrace.priors import Priors
+
+
+@dataclass(frozen=True)
+class Options:
+    priors: Priors
+    standardize: bool
+    draws: int
+    chains: int | None
+    iterations: int | None
+    seed: int
+    threads: int | None
+    progress: bool | None
+
+    @classmethod
+    def checked(
+        cls,
+        priors: Priors | None = None,
+        standardize: bool = True,
+        draws: int = 1000,
+        chains: int | None = None,
+        iterations: int | None = None,
+        seed: int | None = None,
+        threads: int | None = None,
+        progress: bool | None = None,
+    ) -> "Options":
+        one_of("standardize", standardize, (True, False))
+        if not isinstance(priors, Priors | None):
+            raise InputError(
+                f"priors must be a Priors, such as Priors(gamma=70), not a {type(priors).__name__}."
+            )
+        return cls(
+            priors or Priors(),
+            bool(standardize),
+            whole("draws", draws, most=MOST_DRAWS),
+            None if chains is None else whole("chains", chains, most=64),
+            None if iterations is None else whole("iterations", iterations),
+            seed_of(seed),
+            None if threads is None else whole("threads", threads, most=1024),
+            progress,
+        )
 
 
 @dataclass(frozen=True)
@@ -20,12 +63,7 @@ class Problem:
     x: Floats
     offset: Floats
     scaling: Scaling
-    priors: Priors
-    seed: int
-    draws: int
-    chains: int | None
-    iterations: int | None
-    progress: bool | None
+    options: Options
 
     def community(self, nu: Floats, psi: Floats) -> dict[str, Floats]:
         """Draws of the responses' mean and covariance, as a mean and standard deviations in the user's units."""

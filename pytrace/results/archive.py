@@ -49,7 +49,9 @@ def to_tree(record: Record, results: dict[str, xr.Dataset]) -> xr.DataTree:
         "seed": json.dumps(record.draws.seed),
         "diagnostics": json.dumps(dict(record.diagnostics)),
     }
-    groups = results | {"model": labelled(MODEL, arrays)} | survey_to_groups(record.survey)
+    groups = (
+        dict(record.kept) | results | {"model": labelled(MODEL, arrays)} | survey_to_groups(record.survey)
+    )
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
 
 
@@ -81,6 +83,7 @@ def _record(attributes: dict[str, Any], groups: dict[str, xr.Dataset]) -> Record
         diagnostics=Diagnostics(json.loads(attributes["diagnostics"])),
         call=call,
         priors=Priors(**json.loads(attributes["priors"])),
+        kept={name: groups[name] for name in ["associations"] if name in groups},
     )
     x, _ = record.scaling.apply(*design.rows(survey.samples))
     if (
@@ -92,7 +95,7 @@ def _record(attributes: dict[str, Any], groups: dict[str, xr.Dataset]) -> Record
     return record
 
 
-def read_record(path: PathLike) -> tuple[Record, dict[str, xr.Dataset]]:
+def read_record(path: PathLike) -> Record:
     attributes, groups = read_groups(path, "a pytrace fit")
     version = attributes.get("format_version")
     if "pytrace_version" not in attributes or not isinstance(version, int | np.integer) or version < 1:
@@ -105,6 +108,6 @@ def read_record(path: PathLike) -> tuple[Record, dict[str, xr.Dataset]]:
     if "model" not in groups and "posterior" not in groups:
         raise InputError(f"{path} holds a {attributes.get('title', 'pytrace result')}, not a fit.")
     try:
-        return _record(attributes, groups), groups
+        return _record(attributes, groups)
     except DAMAGE as problem:
         raise InputError(f"{path} is a damaged or incomplete pytrace fit: {problem}") from None

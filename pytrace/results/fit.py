@@ -1,14 +1,17 @@
 """The Fit: a fitted model and the questions it answers."""
 
+from collections.abc import Iterable
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import xarray as xr
 
 from pytrace._files import PathLike, check_writable
 from pytrace._netcdf import write_tree
+from pytrace.analysis import associations as pairs
 from pytrace.analysis import coefficients, discovery, prediction
 from pytrace.analysis.newdata import NewData
+from pytrace.analysis.pair_tables import checked_associations
 from pytrace.analysis.summary import summarise
 from pytrace.errors import InputError
 from pytrace.results import archive
@@ -121,8 +124,31 @@ class Fit:
         )
         return discovery.discover(self._record, future, level, draws, seed, progress)
 
-    def _tree(self, posterior: xr.Dataset) -> xr.DataTree:
-        return archive.to_tree(self._record, {"posterior": posterior, "coefficients": self._coefficients})
+    def associations(
+        self,
+        prior: Literal["hierarchical", "lkj", "common"] = "hierarchical",
+        *,
+        species: Iterable[Any] | None = None,
+        omega: float | None = None,
+        level: float = 0.9,
+        progress: bool | None = None,
+    ) -> xr.Dataset:
+        """Summary over (species, partner) of the correlation that covariates and sample effects leave.
+
+        Each pair is estimated alone, so the matrix need not be positive definite.
+
+        Args:
+            prior: "hierarchical" shrinks pairs towards zero by as much as the community suggests. "lkj" is
+                uniform over correlation matrices. "common" gives all pairs one correlation.
+            species: Ids or a mask. By default, every species found.
+            omega: Fixes the hierarchical prior's standard deviation, on Fisher's scale.
+        """
+        return pairs.associations(self._record, prior, species, omega, level, progress)
+
+    def _tree(self, posterior: xr.Dataset, **extra: xr.Dataset) -> xr.DataTree:
+        return archive.to_tree(
+            self._record, {"posterior": posterior, "coefficients": self._coefficients} | extra
+        )
 
     def to_datatree(self) -> xr.DataTree:
         """The archive's groups, with all draws. ArviZ takes it through `arviz.from_datatree`."""
@@ -131,12 +157,18 @@ class Fit:
             {node.path: node.to_dataset().copy(deep=node.name != "posterior") for node in tree.subtree}
         )
 
-    def to_netcdf(self, path: PathLike) -> None:
-        """Save everything needed to predict again. An existing file is replaced only by a complete one."""
+    def to_netcdf(self, path: PathLike, *, associations: xr.Dataset | None = None) -> None:
+        """Save everything needed to predict again. An existing file is replaced only by a complete one.
+
+        Pass a result of `associations` to keep it too. The reopened fit then returns it without new work.
+        """
         check_writable(path)
+        extra = {} if associations is None else {"associations": checked_associations(associations)}
+        if extra and not extra["associations"].indexes["species"].isin(self._record.species).all():
+            raise InputError("These associations are among species that this fit does not have.")
         model = self._record.model
         is_small = (model.mean.size + len(model.x)) * len(self._record.draws) <= archive.MOST_STORED_DRAWS
-        write_tree(self._tree(self._posterior if is_small else self._record.posterior), path)
+        write_tree(self._tree(self._posterior if is_small else self._record.posterior, **extra), path)
 
     def __repr__(self) -> str:
         record = self._record
@@ -148,4 +180,4 @@ class Fit:
 
 def open_fit(path: PathLike) -> Fit:
     """Open a fit that `Fit.to_netcdf` saved."""
-    return Fit(archive.read_record(path)[0])
+    return Fit(archive.read_record(path))

@@ -1,7 +1,7 @@
 """All that a fit consists of, in one immutable record."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -58,6 +58,10 @@ class Record:
     diagnostics: Diagnostics
     call: Mapping[str, Any]
     priors: Priors
+    kept: Mapping[str, xr.Dataset] = field(default_factory=dict)
+    """Results that came with the archive."""
+    memory: dict[str, Any] = field(default_factory=dict)
+    """Slow results, for use again."""
 
     @cached_property
     def seen(self) -> np.ndarray[Any, Any]:

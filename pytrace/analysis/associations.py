@@ -1,0 +1,149 @@
+"""Correlations between species, beyond what the covariates explain."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.sparse import csc_array
+
+from pytrace._arguments import between, one_of, positive
+from pytrace._progress import progress_bar
+from pytrace.analysis.large import memory_budget
+from pytrace.engine import pairs
+from pytrace.engine.arrays import Floats, Ints
+from pytrace.engine.common_correlation import rho_posterior
+from pytrace.engine.incidence import Incidence
+from pytrace.engine.pairs import Margins, PairPrior
+from pytrace.engine.workers import Workers, workers
+from pytrace.errors import InputError, listing
+from pytrace.results.record import Record
+from pytrace.results.variables import summarised
+from pytrace.survey.survey import positions
+
+_FIELDS = ("estimate", "sd", "lower", "upper", "support")
+
+
+def _chosen(record: Record, species: Iterable[Any] | None) -> Ints:
+    """Positions among the seen species."""
+    if species is None:
+        chosen = np.arange(len(record.species))
+    else:
+        listed = positions(record.survey._species, species)
+        if len(unseen := listed[record.survey._prevalence[listed] == 0]):
+            raise InputError(
+                f"{listing(record.survey._species[unseen])} was never found, so it has no associations."
+            )
+        chosen = np.searchsorted(record.seen, listed)
+    if (needed := 2 * 8 * len(_FIELDS) * len(chosen) ** 2) > memory_budget():
+        most = int(len(chosen) * np.sqrt(memory_budget() / needed))
+        least = np.sort(record.survey._prevalence)[::-1][most] + 1
+        raise InputError(
+            f"Associations among {len(chosen):,} species need {needed / 1e9:,.1f} GB of memory. Choose at most "
+            f"{most:,} with `species`, such as those with {least} or more presences: rarer ones say little."
+        )
+    return chosen
+
+
+def _margins(record: Record, chosen: Ints | None = None) -> tuple[Margins, Floats, Ints]:
+    columns = record.seen if chosen is None else record.seen[chosen]
+    incidence = Incidence.merge(
+        *(csc_array(cells[:, columns]) for cells in (record.survey._present, record.survey._missing))
+    )
+    return *Margins.of(record.model, incidence, chosen), incidence.pattern
+
+
+def _omega(record: Record, team: Workers, progress: bool | None) -> float:
+    """Learned from the whole community, so that a pair's estimate does not depend on which others are asked for."""
+    if record.priors.omega is not None:
+        return record.priors.omega
+    if "omega" in record.posterior:
+        return float(record.posterior["omega"].mean())
+    if "omega" not in record.memory:
+        with progress_bar(progress, "Learning the shrinkage", None, "pairs") as tick:
+            grid, mass = pairs.omega_posterior(*_margins(record)[:2], team, tick)
+        record.memory["omega"] = float(grid @ mass)
+    return float(record.memory["omega"])
+
+
+def _pairwise(
+    record: Record, chosen: Ints, prior: PairPrior, level: float, team: Workers, progress: bool | None
+) -> Floats:
+    margins, _, pattern = _margins(record, chosen)
+    values = np.zeros((len(_FIELDS), len(margins), len(margins)))
+
+    def use(rows: slice, columns: slice, logs: Floats) -> None:
+        tile = values[:, rows, columns]
+        tile[:] = pairs.summarise(logs, prior, len(margins.rows), level).reshape(tile.shape)
+
+    with progress_bar(progress, "Associations", pairs.pair_count(len(margins)), "pairs") as tick:
+        for _ in pairs.tiles(margins, use, team, tick):
+            pass
+    whole = np.empty((len(_FIELDS), len(chosen), len(chosen)))
+    for row, own in enumerate(pattern):
+        whole[:, row] = values[:, np.maximum(own, pattern), np.minimum(own, pattern)]
+    return whole
+
+
+def _common(record: Record, count: int, level: float, team: Workers) -> Floats:
+    if "rho" in record.posterior:
+        grid = np.sort(record.posterior["rho"].values, axis=None)
+        mass = np.full(len(grid), 1 / len(grid))
+    else:
+        grid, mass = rho_posterior(*_margins(record)[:2], team)
+    mean = grid @ mass
+    ends = np.interp([(1 - level) / 2, (1 + level) / 2], np.cumsum(mass) - mass / 2, grid)
+    return np.array([mean, np.sqrt(mass @ (grid - mean) ** 2), *ends, 1])[:, None, None] * np.ones(
+        (count, count)
+    )
+
+
+def _kept(record: Record, attributes: dict[str, Any], chosen: Ints) -> xr.Dataset | None:
+    """The archive's associations, if they answer this request."""
+    kept, ids = record.kept.get("associations"), record.species[chosen]
+    if kept is None or any(kept.attrs.get(name) != value for name, value in attributes.items()):
+        return None
+    return kept.sel(species=ids, partner=ids.to_numpy()) if ids.isin(kept.indexes["species"]).all() else None
+
+
+def associations(
+    record: Record,
+    prior: str,
+    species: Iterable[Any] | None,
+    omega: float | None,
+    level: float,
+    progress: bool | None,
+) -> xr.Dataset:
+    one_of("prior", prior, ("hierarchical", "lkj", "common"))
+    if omega is not None and prior != "hierarchical":
+        raise InputError("omega belongs to prior='hierarchical'.")
+    chosen, level, model = _chosen(record, species), between("level", level, 0, 1), record.model
+    attributes: dict[str, Any] = {"prior": prior, "level": level}
+    if prior == "hierarchical":
+        attributes |= (
+            {"omega_is": "learned"}
+            if omega is None
+            else {"omega_is": "given", "omega": positive("omega", omega)}
+        )
+    if (kept := _kept(record, attributes, chosen)) is not None:
+        return kept
+    with workers() as team:
+        if prior == "common":
+            values = _common(record, len(chosen), level, team)
+        elif prior == "lkj":
+            p = len(model.mean) + (int(model.spare) if model.is_truncated else 0)
+            values = _pairwise(record, chosen, PairPrior.lkj(p), level, team, progress)
+        else:
+            attributes["omega"] = attributes.get("omega") or _omega(record, team, progress)
+            values = _pairwise(record, chosen, PairPrior.normal(attributes["omega"]), level, team, progress)
+    for name, matrix in zip(_FIELDS, values, strict=True):
+        np.fill_diagonal(matrix, name != "sd")
+    given = "covariates and sample effects" if model.law.variance > 0 and prior != "common" else "covariates"
+    coords = {"species": record.species[chosen], "partner": record.species[chosen].to_numpy()}
+    summary = summarised(
+        f"correlation between species, given the {given}",
+        level,
+        coords,
+        **dict(zip(_FIELDS, values, strict=True)),
+    )
+    return summary.assign_attrs(attributes)

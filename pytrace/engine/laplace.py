@@ -1,0 +1,56 @@
+"""The first stage of the paper's recipe: a Laplace approximation for each column of the truncated model."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from pytrace.engine.arrays import Floats, Ints, Signs
+from pytrace.engine.incidence import Incidence, absences
+from pytrace.engine.lanes import LANES
+from pytrace.engine.laplace_kernel import find_modes, log_likelihoods
+
+
+def _in_lanes(values: Floats | Signs) -> Floats:
+    """(column, entry) as (block, entry, lane), with the last column repeated to fill the last block."""
+    filled = values[np.minimum(np.arange(-(-len(values) // LANES) * LANES), len(values) - 1)]
+    return np.ascontiguousarray(filled.reshape(-1, LANES, values.shape[1]).transpose(0, 2, 1))
+
+
+class Columns:
+    """The p columns: the seen species, then `spare` columns of zeros. Equal ones are fitted once."""
+
+    def __init__(self, incidence: Incidence, spare: int, x: Floats, offset: Floats) -> None:
+        signs = np.hstack(
+            [incidence.signs(slice(0, len(incidence))), absences(incidence.assessed, slice(0, 1))]
+        ).T
+        self.pattern: Ints = np.append(incidence.pattern, np.full(spare, len(incidence)))
+        self.x, self.offset = (np.require(array, float, ("C", "W")) for array in (x, offset))
+        self._signs, self._distinct = signs, _in_lanes(signs)
+        self._every: Signs | None = None
+
+    def start(self) -> Floats:
+        """(pattern, coefficient)."""
+        level = ndtri(((self._signs > 0).sum(axis=1) + 0.5) / ((self._signs != 0).sum(axis=1) + 1))
+        return np.pad(level[:, None] - self.offset.mean(), ((0, 0), (0, self.x.shape[1] - 1)))
+
+    def approximate(
+        self, mean: Floats, covariance: Floats, start: Floats, tolerance: float
+    ) -> tuple[Floats, Floats, float]:
+        """By pattern, the mode and inverse Hessian under the prior N(mean, covariance); and the last step."""
+        precision, modes, size = np.linalg.inv(covariance), _in_lanes(start), len(mean)
+        inverses, step = find_modes(
+            self._distinct, self.x, self.offset, precision, precision @ mean, modes, tolerance
+        )
+        used = len(start)
+        return (
+            modes.transpose(0, 2, 1).reshape(-1, size)[:used],
+            inverses.reshape(-1, size, size)[:used],
+            step,
+        )
+
+    def log_likelihood(self, coefficients: Floats) -> Floats:
+        """Of each of the p columns."""
+        if self._every is None:
+            self._every = _in_lanes(self._signs[self.pattern])
+        return log_likelihoods(self._every, self.x, self.offset, _in_lanes(coefficients)).ravel()[
+            : len(coefficients)
+        ]

@@ -1,0 +1,100 @@
+"""Probit regression's posterior mode and log likelihood, for blocks of `LANES` species at once.
+
+Signs are (block, sample, lane), and coefficients (block, coefficient, lane).
+"""
+
+import math
+
+import numpy as np
+
+from pytrace.engine.arrays import Floats, Signs
+from pytrace.engine.compiling import kernel
+from pytrace.engine.ep_kernel import aligned, cell, combine_sites, probit
+from pytrace.engine.lanes import LANES, load, store
+
+MOST_STEPS = 200
+_SIGN, _LINEAR, _PRECISION, _SHIFT, _SUM, _PRODUCT = range(6)
+
+
+@kernel
+def _expand(work: Floats, offset: float) -> None:
+    """One sample's log likelihood, and its quadratic expansion about the linear predictor."""
+    for lane in range(LANES):
+        sign, linear = work[_SIGN * LANES + lane], work[_LINEAR * LANES + lane]
+        z = sign * (linear + offset)
+        ratio, factor, exponent = probit(z)
+        precision = sign * sign * ratio * (z + ratio)
+        work[_PRECISION * LANES + lane] = precision
+        work[_SHIFT * LANES + lane] = sign * ratio + precision * linear
+        work[_PRODUCT * LANES + lane] *= factor if sign != 0.0 else 1.0
+        work[_SUM * LANES + lane] += exponent
+
+
+@kernel
+def _visit(signs: Signs, x: Floats, offset: Floats, coefficients: Floats, sites: Floats) -> Floats:
+    count, size = x.shape
+    work = aligned(_PRODUCT + 1)
+    store(work, _PRODUCT, 1.0)
+    for i in range(count):
+        for lane in range(LANES):
+            work[lane] = signs[i, lane]
+        total = x[i, 0] * load(coefficients, 0)
+        for a in range(1, size):
+            total = total + x[i, a] * load(coefficients, a)
+        store(work, _LINEAR, total)
+        _expand(work, offset[i])
+        store(sites, i, load(work, _PRECISION))
+        store(sites, count + i, load(work, _SHIFT))
+        if i % 48 == 47 or i == count - 1:
+            for lane in range(LANES):
+                work[_SUM * LANES + lane] += math.log(work[_PRODUCT * LANES + lane])
+            store(work, _PRODUCT, 1.0)
+    return work[_SUM * LANES : _PRODUCT * LANES]
+
+
+@kernel
+def log_likelihoods(signs: Signs, x: Floats, offset: Floats, coefficients: Floats) -> Floats:
+    """(block, lane)."""
+    values, sites = np.empty((len(signs), LANES)), np.empty((2, len(x), LANES))
+    for block in range(len(signs)):
+        store(values, block, load(_visit(signs[block], x, offset, coefficients[block], sites), 0))
+    return values
+
+
+@kernel
+def find_modes(
+    signs: Signs, x: Floats, offset: Floats, precision: Floats, shift: Floats, modes: Floats, tolerance: float
+) -> tuple[Floats, float]:
+    """Newton's method from `modes`, which it updates, under the prior exp(shift'b - b'precision b / 2).
+
+    Returns the inverse Hessians (block, lane, coefficient, coefficient), and the largest last step, in
+    standard deviations. A step that goes downhill is halved.
+    """
+    size, largest = x.shape[1], 0.0
+    covariances, sites = np.empty((len(signs), LANES, size, size)), np.empty((2, len(x), LANES))
+    for block in range(len(signs)):
+        mode, best, height = modes[block], modes[block].copy(), np.full(LANES, -np.inf)
+        covariance, worst = aligned(cell(size, 0)), np.inf
+        for _ in range(MOST_STEPS):
+            values, target, worst = _visit(signs[block], x, offset, mode, sites), aligned(size), 0.0
+            combine_sites(x, precision, shift, sites, target, covariance)
+            for lane in range(LANES):
+                for a in range(size):
+                    values[lane] += shift[a] * mode[a, lane]
+                    for b in range(size):
+                        values[lane] -= 0.5 * precision[a, b] * mode[a, lane] * mode[b, lane]
+                is_higher = values[lane] >= height[lane] - 1e-9 * abs(height[lane])
+                height[lane] = values[lane] if is_higher else height[lane]
+                for a in range(size):
+                    best[a, lane] = mode[a, lane] if is_higher else best[a, lane]
+                    new = target[a * LANES + lane] if is_higher else (mode[a, lane] + best[a, lane]) / 2
+                    step = abs(new - mode[a, lane]) / math.sqrt(covariance[cell(a, a) * LANES + lane])
+                    mode[a, lane], worst = new, max(worst, step if is_higher else np.inf)
+            if worst <= tolerance:
+                break
+        largest = max(largest, worst)
+        for lane in range(LANES):
+            for a in range(size):
+                for b in range(size):
+                    covariances[block, lane, a, b] = covariance[cell(a, b) * LANES + lane]
+    return covariances, largest

@@ -1,0 +1,60 @@
+"""The truncated model as a `Model`: Laplace approximations at the hyperparameters' posterior mean."""
+
+import numpy as np
+
+from pytrace.engine.arrays import Floats
+from pytrace.engine.gibbs import Hyperprior, State
+from pytrace.engine.intensity import Intensity
+from pytrace.engine.laplace import Columns
+from pytrace.engine.model import Loadings, Model
+from pytrace.engine.sample_effects import EffectLaw
+
+TOLERANCE = 1e-9
+
+
+def average(hyperprior: Hyperprior, states: list[State]) -> State:
+    mean, covariance = (
+        np.mean([getattr(state, name) for state in states], axis=0) for name in ("mean", "covariance")
+    )
+    return hyperprior.state(
+        hyperprior.gamma or float(np.mean([state.gamma for state in states])), mean, covariance
+    )
+
+
+def _loadings(states: list[State], pool_mean: Floats, pool_covariance: Floats) -> tuple[Loadings, Floats]:
+    """The draws of the prior's natural parameters, as loadings on uncorrelated scores (draw, score)."""
+    precisions, size = np.linalg.inv([state.covariance for state in states]), len(pool_mean)
+    shifts = np.einsum("tab,tb->ta", precisions, [state.mean for state in states])
+    natural = np.hstack([shifts, precisions.reshape(len(states), -1)])
+    natural -= natural[0]  # so that what is fixed becomes exactly zero
+    left, sizes, right = np.linalg.svd(natural - natural.mean(axis=0), full_matrices=False)
+    kept = max(int(np.sum(sizes > 1e-9 * sizes[0])), 1)
+    directions = right[:kept] * sizes[:kept, None] / np.sqrt(len(states))
+    shape = Loadings(np.zeros(kept), directions[:, :size], directions[:, size:].reshape(kept, size, size))
+    # The number of spare columns is fixed, so the scale makes up for any change in shape.
+    scale = -shape.on_log_evidence(pool_mean[None], pool_covariance[None])[0]
+    return Loadings(scale, shape.shift, shape.precision), left[:, :kept] * np.sqrt(len(states))
+
+
+def truncated_model(
+    columns: Columns, spare: int, centre: State, states: list[State]
+) -> tuple[Model, Floats, bool]:
+    """The model, the scores of `states`, and whether every mode was found."""
+    modes, inverses, step = columns.approximate(centre.mean, centre.covariance, columns.start(), TOLERANCE)
+    loadings, scores = _loadings(states, modes[-1], inverses[-1])
+    seen, (count, size) = columns.pattern[: len(columns.pattern) - spare], columns.x.shape
+    model = Model(
+        x=columns.x,
+        offset=columns.offset,
+        effect=np.zeros(count),
+        effect_variance=np.zeros(count),
+        law=EffectLaw.none(size),
+        mean=modes[seen],
+        covariance=inverses[seen],
+        intensity=Intensity.normal(max(spare, 1e-300), modes[-1], inverses[-1]),
+        loadings=loadings,
+        searched=np.zeros(count),  # the absences are already in the spare columns' approximation
+        order=np.arange(count),
+        spare=float(spare),
+    )
+    return model, scores, bool(step <= 1e3 * TOLERANCE)

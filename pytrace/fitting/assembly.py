@@ -1,0 +1,112 @@
+"""What every method shares: checking the survey, building the design, and labelling the solution."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.sparse import csc_array
+
+from pytrace._version import __version__
+from pytrace.analysis.discovery import filtering_advice
+from pytrace.analysis.large import memory_budget
+from pytrace.engine.workers import Workers, workers
+from pytrace.errors import InputError, TraceWarning, advise
+from pytrace.fitting.problem import Options, Problem, Solution
+from pytrace.formula import Design, build_design
+from pytrace.formula.scaling import Scaling, report_aliases, standardise
+from pytrace.results.fit import Fit
+from pytrace.results.record import Diagnostics, Record
+from pytrace.results.variables import POSTERIOR, labelled
+from pytrace.survey import Survey
+
+
+@contextmanager
+def _noting(advice: list[str]) -> Iterator[None]:
+    """Keep the advice given inside the block, so that it goes into the archive too."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", TraceWarning)
+        yield
+    advice += dict.fromkeys(str(warning.message) for warning in caught if warning.category is TraceWarning)
+    for message in advice:
+        advise(message)
+
+
+def checked_survey(survey: Survey) -> Survey:
+    if not isinstance(survey, Survey):
+        raise InputError(
+            f"fit needs a Survey, not a {type(survey).__name__}. Make one with Survey(Y, samples=...) or read_survey."
+        )
+    if survey.n_presences == 0:
+        raise InputError("No species is present in any sample, so there is nothing to fit.")
+    if survey.n_samples < 2:
+        raise InputError("One sample cannot tell rare species from common ones: at least two are needed.")
+    return survey.select()  # a copy, which later changes to the user's tables cannot reach
+
+
+def _checked_design(formula: str, survey: Survey) -> Design:
+    design = build_design(formula, survey.samples)
+    if not design.has_intercept:
+        raise InputError(
+            "The model needs each species' intercept: remove the '- 1' or '0 +' from the formula."
+        )
+    species, size = np.count_nonzero(survey._prevalence), len(design.columns)
+    if (needed := 8 * species * size**2) > memory_budget():
+        raise InputError(
+            f"{species:,} species with {size} design columns need {needed / 1e9:.1f} GB for their covariances "
+            "alone, which is more than this machine can spare. Use a formula with fewer columns."
+        )
+    return design
+
+
+def _posterior(solution: Solution, design: Design) -> xr.Dataset:
+    shape = (solution.chains, len(solution.draws) // solution.chains)
+    arrays = {
+        name: values.reshape(*shape, *values.shape[1:]) for name, values in solution.hyperparameters.items()
+    }
+    coords = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
+    if len(design.names) > 1:
+        coords["covariate"] = np.array(design.names[1:], dtype=object)
+    attributes = {"inference_library": "pytrace", "inference_library_version": __version__}
+    return labelled(POSTERIOR, arrays, ("chain", "draw")).assign_coords(coords).assign_attrs(attributes)
+
+
+def assemble_fit(
+    survey: Survey, formula: str, options: Options, solve: Callable[[Problem, Workers], Solution], **call: Any
+) -> Fit:
+    """`call` is what the archive should record of the method."""
+    survey, advice = checked_survey(survey), list[str]()
+    with workers(options.threads) as team:
+        with _noting(advice):
+            design = _checked_design(formula, survey)
+            matrix, offset = design.rows(survey.samples)
+            report_aliases(matrix, design.names)
+            if filtered := filtering_advice(survey):
+                advise(filtered)
+        scaling = (
+            standardise(matrix, offset, design.columns)
+            if options.standardize
+            else Scaling(np.eye(matrix.shape[1]), 0.0)
+        )
+        present, missing = (
+            csc_array(cells[:, survey._prevalence > 0]) for cells in (survey._present, survey._missing)
+        )
+        solution = solve(Problem(present, missing, *scaling.apply(matrix, offset), scaling, options), team)
+    for message in solution.advice:
+        advise(message)
+    model, posterior = solution.draws.model, _posterior(solution, design)
+    call |= {
+        "formula": formula,
+        "truncation": len(model.mean) + int(model.spare) if model.is_truncated else None,
+        "sample_effects": model.law.variance > 0,
+        "standardize": options.standardize,
+        "draws": options.draws,
+        "chains": solution.chains,
+        "iterations": options.iterations,
+    }
+    diagnostics = Diagnostics(solution.diagnostics | {"advice": advice + solution.advice})
+    return Fit(
+        Record(survey, design, scaling, model, solution.draws, posterior, diagnostics, call, options.priors)
+    )

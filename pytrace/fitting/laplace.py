@@ -1,0 +1,162 @@
+"""The paper's recipe: the truncated model, Laplace approximations, and Algorithm 1."""
+
+from dataclasses import replace
+from threading import Event
+
+import numpy as np
+
+from pytrace._progress import progress_bar
+from pytrace.engine import mixing, pairs
+from pytrace.engine.arrays import Floats
+from pytrace.engine.draws import Draws, Stream, generator
+from pytrace.engine.gibbs import Hyperprior, State, run_chain
+from pytrace.engine.incidence import Incidence
+from pytrace.engine.intensity import Intensity
+from pytrace.engine.laplace import Columns
+from pytrace.engine.model import Model
+from pytrace.engine.spare_columns import first_sighting_chances
+from pytrace.engine.truncated import average, truncated_model
+from pytrace.engine.workers import Workers
+from pytrace.errors import InputError
+from pytrace.fitting.problem import Problem, Solution
+
+SPARE, CHAINS, ITERATIONS, LEAST_ITERATIONS = 200, 4, 1000, 12
+MOST_CELLS = 1e9
+WORST_R_HAT, LEAST_EFFECTIVE = 1.05, 100
+
+
+def _hyperprior(problem: Problem, truncation: int | None, exchangeable: bool) -> Hyperprior:
+    (count, seen), priors = problem.present.shape, problem.options.priors
+    p = seen + SPARE if truncation is None else truncation
+    if p < seen:
+        raise InputError(
+            f"truncation is the total number of columns, so it must be at least the {seen:,} species seen."
+        )
+    if p * max(count, 10 * problem.x.shape[1] ** 2) > MOST_CELLS:
+        raise InputError(
+            f"truncation={p:,} is too large for {count:,} samples. method='ep' needs no truncation."
+        )
+    if (problem.options.iterations or ITERATIONS) < LEAST_ITERATIONS:
+        raise InputError(f"method='laplace' needs at least {LEAST_ITERATIONS} iterations.")
+    shape, mean = priors.gamma_shape or 1.0, priors.gamma_mean or problem.present.nnz / count
+    return Hyperprior(p, priors.gamma, shape, mean, priors.beta_variance, exchangeable)
+
+
+def _sample(problem: Problem, columns: Columns, hyperprior: Hyperprior, team: Workers) -> list[list[State]]:
+    """Each chain after its first quarter, which is warm-up."""
+    chains, iterations, stop = (
+        problem.options.chains or CHAINS,
+        problem.options.iterations or ITERATIONS,
+        Event(),
+    )
+    with progress_bar(problem.options.progress, "Sampling", chains * iterations, "iterations") as tick:
+
+        def chain(number: int) -> list[State]:
+            rng = generator(problem.options.seed, Stream.SAMPLER, number)
+            return run_chain(columns, hyperprior, iterations, rng, tick, stop)[iterations // 4 :]
+
+        try:
+            return list(team.map(chain, range(chains)))
+        finally:
+            stop.set()  # after Ctrl-C, the other threads would otherwise run to the end
+
+
+def _labelled(problem: Problem, hyperprior: Hyperprior, states: list[State]) -> dict[str, Floats]:
+    found = {} if hyperprior.exchangeable else {"gamma": np.array([state.gamma for state in states])}
+    if problem.x.shape[1] > 1 and hyperprior.beta_variance is None:
+        nu, psi = (
+            np.array([state.mean[1:] for state in states]),
+            np.array([state.covariance[1:, 1:] for state in states]),
+        )
+        found |= problem.community(nu, psi)
+    if hyperprior.exchangeable:
+        found["alpha_mean"] = problem.scaling.coefficients(np.array([state.mean for state in states]))[:, 0]
+    return found
+
+
+def _mixing(hyperparameters: dict[str, Floats], chains: int) -> dict[str, dict[str, float]]:
+    """For each hyperparameter that varies, its worst entry's figures."""
+    found: dict[str, dict[str, float]] = {"r_hat": {}, "effective_size": {}}
+    for name, values in hyperparameters.items():
+        traces = [
+            trace.reshape(chains, -1) for trace in values.reshape(len(values), -1).T if np.ptp(trace) > 0
+        ]
+        if traces and traces[0].shape[1] >= 8:
+            found["r_hat"][name] = round(max(map(mixing.r_hat, traces)), 3)
+            found["effective_size"][name] = round(min(map(mixing.effective_size, traces)), 1)
+    return found
+
+
+def _truncation_advice(columns: Columns, hyperprior: Hyperprior, centre: State, model: Model) -> str:
+    """Forecast as many samples again, with the spare columns as they are and with twice as many."""
+    spare, count = int(model.spare), len(model.x)
+    if spare == 0:
+        return "The truncation leaves no spare column, so no new species can be forecast. Use method='ep'."
+    wider = replace(hyperprior, p=hyperprior.p + spare).state(centre.gamma, centre.mean, centre.covariance)
+    modes, inverses, _ = columns.approximate(wider.mean, wider.covariance, columns.start(), 1e-6)
+    other = replace(model, intensity=Intensity.normal(2 * spare, modes[-1], inverses[-1]))
+    here, there = (first_sighting_chances(m, count)[0].sum() * k * spare for k, m in ((1, model), (2, other)))
+    if abs(there - here) < 0.1 * here:
+        return ""
+    return (
+        f"Forecasts lean on the truncation: {count:,} more samples bring {here:,.0f} new species with these "
+        f"{spare:,} spare columns, and would bring {there:,.0f} with twice as many. method='ep' needs no truncation."
+    )
+
+
+def solve(problem: Problem, truncation: int | None, team: Workers, *, exchangeable: bool = False) -> Solution:
+    hyperprior, size = _hyperprior(problem, truncation, exchangeable), problem.x.shape[1]
+    incidence, spare = (
+        Incidence.merge(problem.present, problem.missing),
+        hyperprior.p - problem.present.shape[1],
+    )
+    columns, rng = (
+        Columns(incidence, spare, problem.x, problem.offset),
+        generator(problem.options.seed, Stream.SAMPLER),
+    )
+    is_sampled = hyperprior.learns_gamma or hyperprior.learned(size).start < size
+    if is_sampled:
+        chains = _sample(problem, columns, hyperprior, team)
+    else:
+        chains = [[hyperprior.start(problem.x, rng)] * problem.options.draws] * (problem.options.chains or 1)
+    every = [state for chain in chains for state in chain]
+    thinned = np.unique(
+        np.linspace(0, len(chains[0]) - 1, min(problem.options.draws, len(chains[0]))).round().astype(int)
+    )
+    states, centre = [chain[k] for chain in chains for k in thinned], average(hyperprior, every)
+    model, scores, found_modes = truncated_model(columns, spare, centre, every)
+    scores = scores.reshape(len(chains), len(chains[0]), -1)[:, thinned].reshape(len(states), -1)
+
+    hyperparameters, checks = (
+        _labelled(problem, hyperprior, states),
+        _mixing(_labelled(problem, hyperprior, every), len(chains)),
+    )
+    if problem.options.priors.omega is None:
+        with progress_bar(problem.options.progress, "Learning the shrinkage", None, "pairs") as tick:
+            grid, mass = pairs.omega_posterior(*pairs.Margins.of(model, incidence), team, tick)
+        hyperparameters["omega"] = rng.choice(grid, len(states), p=mass)
+        for name, figures in _mixing({"omega": hyperparameters["omega"]}, len(chains)).items():
+            checks[name] |= figures
+    sampled = [name for name in checks["r_hat"] if name != "omega"]
+    unmixed = [
+        name
+        for name in sampled
+        if checks["r_hat"][name] > WORST_R_HAT or checks["effective_size"][name] < LEAST_EFFECTIVE
+    ]
+    iterations, advice = (problem.options.iterations or ITERATIONS) * is_sampled, []
+    if unmixed:
+        figures = "; ".join(
+            f"{n}: R-hat {checks['r_hat'][n]:.2f}, effective size {checks['effective_size'][n]:.0f}"
+            for n in unmixed
+        )
+        advice.append(
+            f"The chains have not converged ({figures}). Fit again with more than iterations={iterations}."
+        )
+    if not found_modes:
+        advice.append(
+            "Some species' modes were not found. Look for covariates with extreme values, or standardize."
+        )
+    diagnostics = {"converged": not advice, "iterations": iterations, **checks}
+    diagnostics["truncation_advice"] = _truncation_advice(columns, hyperprior, centre, model)
+    draws = Draws(model, problem.options.seed, scores, np.zeros((len(states), size + 1)))
+    return Solution(draws, len(chains), hyperparameters, diagnostics, advice)
