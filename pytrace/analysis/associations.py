@@ -6,17 +6,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from scipy.sparse import csc_array
+from scipy.special import expit, ndtri
 
 from pytrace._arguments import between, one_of, positive
 from pytrace._progress import progress_bar
 from pytrace.analysis.large import memory_budget
 from pytrace.engine import pairs
 from pytrace.engine.arrays import Floats, Ints
-from pytrace.engine.common_correlation import rho_posterior
 from pytrace.engine.incidence import Incidence
-from pytrace.engine.pairs import Margins, PairPrior
+from pytrace.engine.intensity import Family
+from pytrace.engine.margins import fitted_margins, left_out_margins
+from pytrace.engine.pairs import PairPrior
+from pytrace.engine.untruncated import MOST_ITERATIONS, fit_untruncated
 from pytrace.engine.workers import Workers, workers
 from pytrace.errors import InputError, listing
+from pytrace.formula.scaling import standardise
 from pytrace.results.record import Record
 from pytrace.results.variables import summarised
 from pytrace.survey.survey import positions
@@ -45,12 +49,9 @@ def _chosen(record: Record, species: Iterable[Any] | None) -> Ints:
     return chosen
 
 
-def _margins(record: Record, chosen: Ints | None = None) -> tuple[Margins, Floats, Ints]:
-    columns = record.seen if chosen is None else record.seen[chosen]
-    incidence = Incidence.merge(
-        *(csc_array(cells[:, columns]) for cells in (record.survey._present, record.survey._missing))
-    )
-    return *Margins.of(record.model, incidence, chosen), incidence.pattern
+def _cells(record: Record, chosen: Ints | slice = slice(None)) -> tuple[csc_array, csc_array]:
+    survey, columns = record.survey, record.seen[chosen]
+    return csc_array(survey._present[:, columns]), csc_array(survey._missing[:, columns])
 
 
 def _omega(record: Record, team: Workers, progress: bool | None) -> float:
@@ -61,7 +62,10 @@ def _omega(record: Record, team: Workers, progress: bool | None) -> float:
         return float(record.posterior["omega"].mean())
     if "omega" not in record.memory:
         with progress_bar(progress, "Learning the shrinkage", None, "pairs") as tick:
-            grid, mass = pairs.omega_posterior(*_margins(record)[:2], team, tick)
+            incidence, model = Incidence.merge(*_cells(record)), record.model
+            grid, mass = pairs.omega_posterior(
+                incidence.signs(), incidence.counts, model.fitted_rows, model.intensity, team, tick
+            )
         record.memory["omega"] = float(grid @ mass)
     return float(record.memory["omega"])
 
@@ -69,14 +73,21 @@ def _omega(record: Record, team: Workers, progress: bool | None) -> float:
 def _pairwise(
     record: Record, chosen: Ints, prior: PairPrior, level: float, team: Workers, progress: bool | None
 ) -> Floats:
-    margins, _, pattern = _margins(record, chosen)
-    values = np.zeros((len(_FIELDS), len(margins), len(margins)))
+    incidence, model = Incidence.merge(*_cells(record, chosen)), record.model
+    pattern, values = incidence.pattern, np.zeros((len(_FIELDS), len(incidence), len(incidence)))
+    if model.is_truncated:
+        examples = chosen[np.unique(pattern, return_index=True)[1]]
+        margins = fitted_margins(
+            incidence.signs(), model.fitted_rows, model.mean[examples], model.covariance[examples]
+        )
+    else:
+        margins = left_out_margins(incidence.signs(), model.fitted_rows, model.intensity, team)
 
     def use(rows: slice, columns: slice, logs: Floats) -> None:
         tile = values[:, rows, columns]
-        tile[:] = pairs.summarise(logs, prior, len(margins.rows), level).reshape(tile.shape)
+        tile[:] = pairs.summarise(logs, prior, len(margins), level).reshape(tile.shape)
 
-    with progress_bar(progress, "Associations", pairs.pair_count(len(margins)), "pairs") as tick:
+    with progress_bar(progress, "Associations", pairs.pair_count(len(incidence)), "pairs") as tick:
         for _ in pairs.tiles(margins, use, team, tick):
             pass
     whole = np.empty((len(_FIELDS), len(chosen), len(chosen)))
@@ -86,16 +97,27 @@ def _pairwise(
 
 
 def _common(record: Record, count: int, level: float, team: Workers) -> Floats:
-    if "rho" in record.posterior:
-        grid = np.sort(record.posterior["rho"].values, axis=None)
-        mass = np.full(len(grid), 1 / len(grid))
-    else:
-        grid, mass = rho_posterior(*_margins(record)[:2], team)
-    mean = grid @ mass
-    ends = np.interp([(1 - level) / 2, (1 + level) / 2], np.cumsum(mass) - mass / 2, grid)
-    return np.array([mean, np.sqrt(mass @ (grid - mean) ** 2), *ends, 1])[:, None, None] * np.ones(
-        (count, count)
-    )
+    """A correlation common to all pairs is a sample effect, and is best estimated jointly with the species."""
+    law = record.model.law
+    if law.variance == 0:
+        matrix, offset = record.design.rows(record.survey.samples)
+        x, offset = standardise(matrix, offset, record.design.columns).apply(matrix, offset)
+        family = Family(x.shape[1] - 1, flexible=True)
+        law = fit_untruncated(
+            *_cells(record),
+            x,
+            offset,
+            family,
+            gamma=None,
+            sample_effects=True,
+            most_iterations=MOST_ITERATIONS,
+            team=team,
+        ).model.law
+    if law.variance == 0:
+        raise InputError("A common correlation needs more samples than design columns.")
+    shares = np.append([(1 - level) / 2, (1 + level) / 2], (np.arange(2000) + 0.5) / 2000)
+    rho = expit(np.log(law.variance) + law.variance_spread * ndtri(shares))
+    return np.array([rho[2:].mean(), rho[2:].std(), *rho[:2], 1])[:, None, None] * np.ones((count, count))
 
 
 def _kept(record: Record, attributes: dict[str, Any], chosen: Ints) -> xr.Dataset | None:

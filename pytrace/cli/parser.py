@@ -34,6 +34,8 @@ def _run_arguments(parser: argparse.ArgumentParser) -> None:
 def _model_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the model").add_argument
     add("--formula", default="~ 1", help="the covariates, as in R: '~ site + week' (default: none)")
+    add("--method", choices=["ep", "laplace"], default="ep", help="laplace is the paper's truncated recipe")
+    add("--truncation", type=int, metavar="P", help="the total number of columns, for --method laplace")
     add(
         "--tail", choices=["flexible", "trace"], default="flexible", help="learn the tail, or fix the paper's"
     )

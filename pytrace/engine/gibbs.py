@@ -14,6 +14,7 @@ from scipy.special import ndtri
 
 from pytrace.engine.arrays import Floats
 from pytrace.engine.laplace import Columns
+from pytrace.engine.laplace_kernel import propose
 from pytrace.engine.workers import Tick
 
 FREEDOM = 6
@@ -112,6 +113,10 @@ class Hyperprior:
         return self.state(gamma, mean, covariance)
 
 
+def _squares(rows: Floats) -> Floats:
+    return np.asarray(np.einsum("ja,ja->j", rows, rows))
+
+
 def run_chain(
     columns: Columns,
     hyperprior: Hyperprior,
@@ -124,19 +129,14 @@ def run_chain(
     current, likelihood, states = modes[columns.pattern], np.full(hyperprior.p, -np.inf), []
     while len(states) < iterations and not stop.is_set():
         modes, inverses, _ = columns.approximate(state.mean, state.covariance, modes, 0.3)
-        centre, root = modes[columns.pattern], np.linalg.cholesky(inverses)
-        unroot, prior_root = (
-            np.linalg.inv(root)[columns.pattern],
-            np.linalg.inv(np.linalg.cholesky(state.covariance)),
-        )
         steps = rng.standard_normal(current.shape) / np.sqrt(
             rng.chisquare(FREEDOM, (hyperprior.p, 1)) / FREEDOM
         )
-        proposed = centre + np.einsum("jab,jb->ja", root[columns.pattern], steps)
+        proposed, taken = propose(np.ascontiguousarray(modes), inverses, columns.pattern, current, steps)
+        whiten = np.linalg.inv(np.linalg.cholesky(state.covariance)).T
         weights = [
-            (FREEDOM + size) / 2 * np.log1p(np.sum(z**2, axis=1) / FREEDOM)
-            - np.sum(((b - state.mean) @ prior_root.T) ** 2, axis=1) / 2
-            for b, z in ((current, np.einsum("jab,jb->ja", unroot, current - centre)), (proposed, steps))
+            (FREEDOM + size) / 2 * np.log1p(_squares(z) / FREEDOM) - _squares((b - state.mean) @ whiten) / 2
+            for b, z in ((current, taken), (proposed, steps))
         ]
         offered = columns.log_likelihood(proposed)
         accepted = offered + weights[1] > likelihood + weights[0] - rng.exponential(size=hyperprior.p)

@@ -46,8 +46,9 @@ class Incidence:
     def __len__(self) -> int:
         return len(self.counts)
 
-    def signs(self, which: slice) -> Signs:
+    def signs(self, which: slice | None = None) -> Signs:
         """(sample, pattern)."""
+        which = which or slice(0, len(self))
         starts = self.signed.indptr[which.start : which.stop + 1]
         signs = np.full((self.signed.shape[0], len(starts) - 1), -1, dtype=np.int8)
         entries = slice(starts[0], starts[-1])

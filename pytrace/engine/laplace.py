@@ -19,17 +19,15 @@ class Columns:
     """The p columns: the seen species, then `spare` columns of zeros. Equal ones are fitted once."""
 
     def __init__(self, incidence: Incidence, spare: int, x: Floats, offset: Floats) -> None:
-        signs = np.hstack(
-            [incidence.signs(slice(0, len(incidence))), absences(incidence.assessed, slice(0, 1))]
-        ).T
+        self.signs = np.hstack([incidence.signs(), absences(incidence.assessed, slice(0, 1))])
         self.pattern: Ints = np.append(incidence.pattern, np.full(spare, len(incidence)))
         self.x, self.offset = (np.require(array, float, ("C", "W")) for array in (x, offset))
-        self._signs, self._distinct = signs, _in_lanes(signs)
+        self._distinct = _in_lanes(self.signs.T)
         self._every: Signs | None = None
 
     def start(self) -> Floats:
         """(pattern, coefficient)."""
-        level = ndtri(((self._signs > 0).sum(axis=1) + 0.5) / ((self._signs != 0).sum(axis=1) + 1))
+        level = ndtri(((self.signs > 0).sum(axis=0) + 0.5) / ((self.signs != 0).sum(axis=0) + 1))
         return np.pad(level[:, None] - self.offset.mean(), ((0, 0), (0, self.x.shape[1] - 1)))
 
     def approximate(
@@ -50,7 +48,7 @@ class Columns:
     def log_likelihood(self, coefficients: Floats) -> Floats:
         """Of each of the p columns."""
         if self._every is None:
-            self._every = _in_lanes(self._signs[self.pattern])
+            self._every = _in_lanes(self.signs.T[self.pattern])
         return log_likelihoods(self._every, self.x, self.offset, _in_lanes(coefficients)).ravel()[
             : len(coefficients)
         ]

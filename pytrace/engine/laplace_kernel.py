@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from pytrace.engine.arrays import Floats, Signs
+from pytrace.engine.arrays import Floats, Ints, Signs
 from pytrace.engine.compiling import kernel
 from pytrace.engine.ep_kernel import aligned, cell, combine_sites, probit
 from pytrace.engine.lanes import LANES, load, store
@@ -98,3 +98,26 @@ def find_modes(
                 for b in range(size):
                     covariances[block, lane, a, b] = covariance[cell(a, b) * LANES + lane]
     return covariances, largest
+
+
+@kernel
+def propose(
+    modes: Floats, inverses: Floats, pattern: Ints, current: Floats, steps: Floats
+) -> tuple[Floats, Floats]:
+    """Turn standardised steps into coefficients, and the current coefficients into standardised steps."""
+    size, roots = modes.shape[1], np.zeros_like(inverses)
+    for k in range(len(modes)):  # Cholesky's method; LAPACK's call costs more than these small matrices do
+        for a in range(size):
+            for b in range(a + 1):
+                rest = inverses[k, a, b]
+                for c in range(b):
+                    rest -= roots[k, a, c] * roots[k, b, c]
+                roots[k, a, b] = math.sqrt(rest) if a == b else rest / roots[k, b, b]
+    proposed, taken = np.empty_like(current), np.empty_like(current)
+    for j, k in enumerate(pattern):
+        for a in range(size):
+            ahead, behind = modes[k, a], current[j, a] - modes[k, a]
+            for b in range(a):
+                ahead, behind = ahead + roots[k, a, b] * steps[j, b], behind - roots[k, a, b] * taken[j, b]
+            proposed[j, a], taken[j, a] = ahead + roots[k, a, a] * steps[j, a], behind / roots[k, a, a]
+    return proposed, taken

@@ -6,12 +6,11 @@ from typing import TypeVar
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.special import log_ndtr
 
-from pytrace.engine.arrays import Floats, Ints, Rows, Signs, quadratic, spans
-from pytrace.engine.incidence import Incidence, absences
+from pytrace.engine.arrays import Floats, Ints, Rows, Signs, spans
+from pytrace.engine.intensity import Intensity
 from pytrace.engine.lanes import LANES
-from pytrace.engine.model import Model
+from pytrace.engine.margins import Margins, left_out_margins
 from pytrace.engine.pair_kernel import pair_log_likelihoods
 from pytrace.engine.workers import Tick, Workers, quiet
 
@@ -27,66 +26,31 @@ MOST_OMEGA_CELLS = 60e6
 """With more pairs times samples than this, omega is learned from a weighted subset of the species."""
 
 
-@dataclass(frozen=True)
-class Margins:
-    """Distinct species, after the first stage."""
-
-    signs: Signs
-    """(sample, species)."""
-    mean: Floats
-    covariance: Floats
-    rows: Rows
-
-    @classmethod
-    def of(cls, model: Model, incidence: Incidence, chosen: Ints | None = None) -> tuple["Margins", Floats]:
-        """The patterns of the chosen species, and how many have each. By default, all columns of the model."""
-        examples = np.unique(incidence.pattern, return_index=True)[1]
-        examples = examples if chosen is None else chosen[examples]
-        signs, counts = incidence.signs(slice(0, len(incidence))), incidence.counts
-        mean, covariance = model.mean[examples], model.covariance[examples]
-        if chosen is None and model.is_truncated and model.spare > 0:
-            spare = np.linalg.inv(model.intensity.precision)
-            mean, covariance = (
-                np.vstack([mean, spare @ model.intensity.shift]),
-                np.vstack([covariance, spare[None]]),
-            )
-            signs, counts = (
-                np.hstack([signs, absences(incidence.assessed, slice(0, 1))]),
-                np.append(counts, model.spare),
-            )
-        return cls(signs, mean, covariance, model.fitted_rows), counts
-
-    def __len__(self) -> int:
-        return len(self.mean)
-
-    def __getitem__(self, which: slice | Ints) -> "Margins":
-        return Margins(self.signs[:, which], self.mean[which], self.covariance[which], self.rows)
-
-    def cells(self) -> Floats:
-        """(sample, 3, species): m, log Phi(m) and q / sqrt(s)."""
-        reach = self.signs / np.sqrt(self.rows.noise[:, None] + quadratic(self.rows.x, self.covariance))
-        m = reach * (self.rows.x @ self.mean.T + self.rows.offset[:, None])
-        return np.stack([m, log_ndtr(m), reach], axis=1)
-
-
 def tiles(
     margins: Margins, use: Callable[[slice, slice, Floats], Result], team: Workers, tick: Tick = quiet
 ) -> Iterator[Result]:
     """Call `use` with the log likelihoods (pair, node) of each tile on or below the diagonal."""
-    height = int(np.clip(2**14 // len(margins.rows), 1, LANES))
-    for columns in spans(len(margins), LANES):
-        width = columns.stop - columns.start
-        right = np.ascontiguousarray(np.pad(margins[columns].cells(), ((0, 0), (0, 0), (0, LANES - width))))
+    count, _, species = margins.shape
+    height, sigmas = int(np.clip(2**14 // count, 1, LANES)), np.tanh(NODES).astype(np.float32)
 
-        def work(span: slice, columns: slice = columns, right: Floats = right) -> tuple[Result, int]:
-            rows = slice(columns.start + span.start, columns.start + span.stop)
-            left = np.ascontiguousarray(margins[rows].cells().transpose(2, 0, 1))
-            logs = pair_log_likelihoods(left, right, np.tanh(NODES))[:, :, : columns.stop - columns.start]
-            return use(rows, columns, logs.transpose(0, 2, 1).reshape(-1, len(NODES))), len(left)
+    def work(tile: tuple[slice, slice]) -> tuple[Result, int]:
+        rows, columns = tile
+        left, right = (
+            np.ascontiguousarray(margins[:, :, rows].transpose(2, 0, 1)),
+            np.zeros((count, 3, LANES), np.float32),
+        )
+        right[:, :, : columns.stop - columns.start] = margins[:, :, columns]
+        logs = pair_log_likelihoods(left, right, sigmas)[:, :, : columns.stop - columns.start]
+        return use(rows, columns, logs.transpose(0, 2, 1).reshape(-1, len(NODES))), logs[:, 0].size
 
-        for result, done in team.map(work, spans(len(margins) - columns.start, height)):
-            tick(done * width)
-            yield result
+    jobs = (
+        (slice(columns.start + rows.start, columns.start + rows.stop), columns)
+        for columns in spans(species, LANES)
+        for rows in spans(species - columns.start, height)
+    )
+    for result, done in team.map(work, jobs):
+        tick(done)
+        yield result
 
 
 def pair_count(species: int) -> int:
@@ -153,12 +117,10 @@ def summarise(logs: Floats, prior: PairPrior, samples: int, level: float) -> Flo
     return np.array([mean, np.sqrt(np.maximum(second / total - mean**2, 0)), *ends, positive / total])
 
 
-def _subset(margins: Margins, counts: Floats) -> tuple[Ints, Floats]:
+def _subset(signs: Signs, counts: Floats) -> tuple[Ints, Floats]:
     """Species picked in proportion to what they can tell of omega, and the chance that each had."""
-    wanted = max(np.sqrt(2 * MOST_OMEGA_CELLS / len(margins.rows)), 100)
-    worth = counts * np.sqrt(
-        np.minimum((margins.signs > 0).sum(axis=0), (margins.signs < 0).sum(axis=0)) + 0.01
-    )
+    wanted = max(np.sqrt(2 * MOST_OMEGA_CELLS / len(signs)), 100)
+    worth = counts * np.sqrt(np.minimum((signs > 0).sum(axis=0), (signs < 0).sum(axis=0)) + 0.01)
     chances = np.ones(len(counts))
     for _ in range(30 if len(counts) > wanted else 0):
         worth *= wanted / np.minimum(worth, 1).sum()
@@ -168,25 +130,26 @@ def _subset(margins: Margins, counts: Floats) -> tuple[Ints, Floats]:
 
 
 def omega_posterior(
-    margins: Margins, counts: Floats, team: Workers, tick: Tick = quiet
+    signs: Signs, counts: Floats, rows: Rows, intensity: Intensity, team: Workers, tick: Tick = quiet
 ) -> tuple[Floats, Floats]:
     """A grid of omega, and the posterior mass at each point. `counts` says how many species each stands for.
 
     This is where steps 4 to 6 of Algorithm 1 settle, with each zeta integrated out. Drawing the zetas
     would take thousands of iterations to get there, since most pairs say almost nothing.
     """
-    picked, chances = _subset(margins, counts)
+    picked, chances = _subset(signs, counts)
     weights, within = counts[picked] / chances, counts[picked] * (counts[picked] - 1) / 2 / chances
     zeta = 0.08 * np.sinh(np.linspace(-1, 1, 181) * np.arcsinh(WIDEST / 0.08))
     kernels = np.gradient(zeta)[:, None] * np.exp(-((zeta[:, None] / OMEGAS) ** 2) / 2)
     kernels, interpolation = kernels / kernels.sum(axis=0), _interpolation(zeta)
 
-    def use(rows: slice, columns: slice, logs: Floats) -> Floats:
-        j, k = np.ogrid[rows, columns]
+    def use(down: slice, across: slice, logs: Floats) -> Floats:
+        j, k = np.ogrid[down, across]
         pairs = np.where(j > k, weights[j] * weights[k], (j == k) * within[k])
         return np.asarray(pairs.ravel() @ np.log(_exp_from_peak(logs @ interpolation) @ kernels))
 
-    evidence = np.sum(list(tiles(margins[picked], use, team, tick)), axis=0)
+    margins = left_out_margins(signs[:, picked], rows, intensity, team)
+    evidence = np.sum(list(tiles(margins, use, team, tick)), axis=0)
     curve = CubicSpline(np.log(OMEGAS), evidence - evidence.max())
     grid = np.geomspace(OMEGAS[0], OMEGAS[-1], 20_000)
     logs = curve(np.log(grid)) - 2 * OMEGA_PRIOR * np.log(grid) - OMEGA_PRIOR / grid**2

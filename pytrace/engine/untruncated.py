@@ -17,6 +17,7 @@ from pytrace.engine.patterns import TOLERANCE
 from pytrace.engine.sample_effects import EffectLaw, EffectSpace
 from pytrace.engine.workers import Tick, Workers, quiet
 
+MOST_ITERATIONS = 300
 CLOSE_ENOUGH = 0.03
 """The fit has converged when a further step would move no estimate by more standard errors than this."""
 

@@ -7,11 +7,9 @@ from pytrace.engine.arrays import Floats, spans
 from pytrace.engine.draws import Draws, Stream, generator
 from pytrace.engine.intensity import Family
 from pytrace.engine.patterns import integrate
-from pytrace.engine.untruncated import Estimate, fit_untruncated
+from pytrace.engine.untruncated import MOST_ITERATIONS, Estimate, fit_untruncated
 from pytrace.engine.workers import Workers
 from pytrace.fitting.problem import Problem, Solution
-
-ITERATIONS = 300
 
 
 def _gamma(draws: Draws) -> Floats:
@@ -47,7 +45,7 @@ def _hyperparameters(problem: Problem, family: Family, estimate: Estimate, draws
 
 
 def solve(problem: Problem, tail: str, sample_effects: bool, team: Workers) -> Solution:
-    priors, most = problem.options.priors, problem.options.iterations or ITERATIONS
+    priors, most = problem.options.priors, problem.options.iterations or MOST_ITERATIONS
     family = Family(problem.x.shape[1] - 1, flexible=tail == "flexible", beta_variance=priors.beta_variance)
     with progress_bar(problem.options.progress, "Fitting", None, "steps") as tick:
         estimate = fit_untruncated(

@@ -132,8 +132,12 @@ def solve(problem: Problem, truncation: int | None, team: Workers, *, exchangeab
         _mixing(_labelled(problem, hyperprior, every), len(chains)),
     )
     if problem.options.priors.omega is None:
+        counts, prior = (
+            np.append(incidence.counts, spare),
+            Intensity.normal(1, centre.mean, centre.covariance),
+        )
         with progress_bar(problem.options.progress, "Learning the shrinkage", None, "pairs") as tick:
-            grid, mass = pairs.omega_posterior(*pairs.Margins.of(model, incidence), team, tick)
+            grid, mass = pairs.omega_posterior(columns.signs, counts, model.fitted_rows, prior, team, tick)
         hyperparameters["omega"] = rng.choice(grid, len(states), p=mass)
         for name, figures in _mixing({"omega": hyperparameters["omega"]}, len(chains)).items():
             checks[name] |= figures

@@ -1,0 +1,32 @@
+"""Seconds and memory of the paper's whole fungi analysis, and of a large set of associations, once compiled.
+
+python benchmarks/paper_speed.py
+"""
+
+from studies import load, peak_megabytes, timed
+
+import pytrace as pt
+
+AUTHORS_SECONDS = 201 * 147
+
+if __name__ == "__main__":
+    survey, formula = load("fungi")
+    settings = {
+        "method": "laplace",
+        "truncation": 1221,
+        "standardize": False,
+        "priors": pt.Priors(beta_variance=10),
+        "seed": 1,
+    }
+    pt.fit(pt.datasets.demo(), "~ week", iterations=12, **settings).associations()
+    found, seconds = timed(lambda: pt.fit(survey, formula, iterations=200, **settings).associations())
+    print(
+        f"fungi, 4 chains of 200 iterations and all pairs: {seconds:.1f} s, {peak_megabytes():.0f} MB, omega {found.omega:.3f}"
+    )
+    print(f"{AUTHORS_SECONDS / seconds:,.0f} times faster than the authors' program")
+    survey, formula = load("biowide_fungi")
+    chosen = survey.presence.sum("sample") >= 5
+    found, seconds = timed(lambda: pt.fit(survey, formula, seed=1).associations(species=chosen))
+    print(
+        f"biowide_fungi, the fit and {found.sizes['species']:,} species' pairs: {seconds:.1f} s, {peak_megabytes():.0f} MB"
+    )
