@@ -92,6 +92,6 @@ if __name__ == "__main__":
         found = fit.associations()
         flagged, shares = pt.associated_pairs(found), pt.association_shares(found, survey.taxonomy["order"])
         print(
-            f"omega {found.omega:.3f}; {(flagged.estimate > 0).sum()} positive and {(flagged.estimate < 0).sum()} negative pairs"
+            f"omega {found.omega:.3f}; {len(flagged)} pairs flagged, {(flagged.estimate < 0).sum()} of them negative"
         )
         print(shares.set_index(["group", "partner_group"]).loc[NAMED_ORDERS].round(2).to_string())

@@ -21,12 +21,12 @@ if __name__ == "__main__":
     pt.fit(pt.datasets.demo(), "~ week", iterations=12, **settings).associations()
     found, seconds = timed(lambda: pt.fit(survey, formula, iterations=200, **settings).associations())
     print(
-        f"fungi, 4 chains of 200 iterations and all pairs: {seconds:.1f} s, {peak_megabytes():.0f} MB, omega {found.omega:.3f}"
+        f"fungi, 200 iterations, all pairs: {seconds:.1f} s, {peak_megabytes():.0f} MB, omega {found.omega:.3f}"
     )
     print(f"{AUTHORS_SECONDS / seconds:,.0f} times faster than the authors' program")
     survey, formula = load("biowide_fungi")
     chosen = survey.presence.sum("sample") >= 5
     found, seconds = timed(lambda: pt.fit(survey, formula, seed=1).associations(species=chosen))
     print(
-        f"biowide_fungi, the fit and {found.sizes['species']:,} species' pairs: {seconds:.1f} s, {peak_megabytes():.0f} MB"
+        f"biowide_fungi, fit and pairs of {chosen.values.sum():,} species: {seconds:.1f} s, {peak_megabytes():.0f} MB"
     )

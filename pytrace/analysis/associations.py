@@ -117,7 +117,7 @@ def _common(record: Record, count: int, level: float, team: Workers) -> Floats:
         raise InputError("A common correlation needs more samples than design columns.")
     shares = np.append([(1 - level) / 2, (1 + level) / 2], (np.arange(2000) + 0.5) / 2000)
     rho = expit(np.log(law.variance) + law.variance_spread * ndtri(shares))
-    return np.array([rho[2:].mean(), rho[2:].std(), *rho[:2], 1])[:, None, None] * np.ones((count, count))
+    return np.tile(np.array([rho[2:].mean(), rho[2:].std(), *rho[:2], 1])[:, None, None], (count, count))
 
 
 def _kept(record: Record, attributes: dict[str, Any], chosen: Ints) -> xr.Dataset | None:

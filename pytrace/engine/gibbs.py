@@ -6,8 +6,8 @@ Here the draw is a Metropolis-Hastings proposal, which makes the chain exact.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from threading import Event
 
 import numpy as np
 from scipy.special import ndtri
@@ -15,7 +15,6 @@ from scipy.special import ndtri
 from pytrace.engine.arrays import Floats
 from pytrace.engine.laplace import Columns
 from pytrace.engine.laplace_kernel import propose
-from pytrace.engine.workers import Tick
 
 FREEDOM = 6
 """Proposals are t distributed, since the posterior of a rare species has a heavier tail than its Laplace fit."""
@@ -117,17 +116,10 @@ def _squares(rows: Floats) -> Floats:
     return np.asarray(np.einsum("ja,ja->j", rows, rows))
 
 
-def run_chain(
-    columns: Columns,
-    hyperprior: Hyperprior,
-    iterations: int,
-    rng: np.random.Generator,
-    tick: Tick,
-    stop: Event,
-) -> list[State]:
+def chain(columns: Columns, hyperprior: Hyperprior, rng: np.random.Generator) -> Iterator[State]:
     state, modes, size = hyperprior.start(columns.x, rng), columns.start(), columns.x.shape[1]
-    current, likelihood, states = modes[columns.pattern], np.full(hyperprior.p, -np.inf), []
-    while len(states) < iterations and not stop.is_set():
+    current, likelihood = modes[columns.pattern], np.full(hyperprior.p, -np.inf)
+    while True:
         modes, inverses, _ = columns.approximate(state.mean, state.covariance, modes, 0.3)
         steps = rng.standard_normal(current.shape) / np.sqrt(
             rng.chisquare(FREEDOM, (hyperprior.p, 1)) / FREEDOM
@@ -142,6 +134,4 @@ def run_chain(
         accepted = offered + weights[1] > likelihood + weights[0] - rng.exponential(size=hyperprior.p)
         current[accepted], likelihood[accepted] = proposed[accepted], offered[accepted]
         state = hyperprior.update(state, current, rng)
-        states.append(state)
-        tick(1)
-    return states
+        yield state

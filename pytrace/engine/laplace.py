@@ -1,6 +1,9 @@
 """The first stage of the paper's recipe: a Laplace approximation for each column of the truncated model."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from pytrace.engine.arrays import Floats, Ints, Signs
@@ -9,7 +12,7 @@ from pytrace.engine.lanes import LANES
 from pytrace.engine.laplace_kernel import find_modes, log_likelihoods
 
 
-def _in_lanes(values: Floats | Signs) -> Floats:
+def _in_lanes(values: NDArray[Any]) -> NDArray[Any]:
     """(column, entry) as (block, entry, lane), with the last column repeated to fill the last block."""
     filled = values[np.minimum(np.arange(-(-len(values) // LANES) * LANES), len(values) - 1)]
     return np.ascontiguousarray(filled.reshape(-1, LANES, values.shape[1]).transpose(0, 2, 1))

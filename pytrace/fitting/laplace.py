@@ -1,15 +1,16 @@
 """The paper's recipe: the truncated model, Laplace approximations, and Algorithm 1."""
 
 from dataclasses import replace
-from threading import Event
+from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from pytrace._progress import progress_bar
 from pytrace.engine import mixing, pairs
-from pytrace.engine.arrays import Floats
+from pytrace.engine.arrays import Floats, spans
 from pytrace.engine.draws import Draws, Stream, generator
-from pytrace.engine.gibbs import Hyperprior, State, run_chain
+from pytrace.engine.gibbs import Hyperprior, State, chain
 from pytrace.engine.incidence import Incidence
 from pytrace.engine.intensity import Intensity
 from pytrace.engine.laplace import Columns
@@ -44,21 +45,17 @@ def _hyperprior(problem: Problem, truncation: int | None, exchangeable: bool) ->
 
 def _sample(problem: Problem, columns: Columns, hyperprior: Hyperprior, team: Workers) -> list[list[State]]:
     """Each chain after its first quarter, which is warm-up."""
-    chains, iterations, stop = (
-        problem.options.chains or CHAINS,
-        problem.options.iterations or ITERATIONS,
-        Event(),
-    )
-    with progress_bar(problem.options.progress, "Sampling", chains * iterations, "iterations") as tick:
-
-        def chain(number: int) -> list[State]:
-            rng = generator(problem.options.seed, Stream.SAMPLER, number)
-            return run_chain(columns, hyperprior, iterations, rng, tick, stop)[iterations // 4 :]
-
-        try:
-            return list(team.map(chain, range(chains)))
-        finally:
-            stop.set()  # after Ctrl-C, the other threads would otherwise run to the end
+    options = problem.options
+    count, iterations = options.chains or CHAINS, options.iterations or ITERATIONS
+    running = [chain(columns, hyperprior, generator(options.seed, Stream.SAMPLER, k)) for k in range(count)]
+    states: list[list[State]] = [[] for _ in running]
+    with progress_bar(options.progress, "Sampling", iterations, "iterations") as tick:
+        for span in spans(iterations, 20):  # short legs, so that Ctrl-C is heard
+            legs = [islice(one, span.stop - span.start) for one in running]
+            for so_far, leg in zip(states, team.map(list[State], legs), strict=True):
+                so_far += leg
+            tick(span.stop - span.start)
+    return [one[iterations // 4 :] for one in states]
 
 
 def _labelled(problem: Problem, hyperprior: Hyperprior, states: list[State]) -> dict[str, Floats]:
@@ -119,11 +116,11 @@ def solve(problem: Problem, truncation: int | None, team: Workers, *, exchangeab
         chains = _sample(problem, columns, hyperprior, team)
     else:
         chains = [[hyperprior.start(problem.x, rng)] * problem.options.draws] * (problem.options.chains or 1)
-    every = [state for chain in chains for state in chain]
+    every = [state for one in chains for state in one]
     thinned = np.unique(
         np.linspace(0, len(chains[0]) - 1, min(problem.options.draws, len(chains[0]))).round().astype(int)
     )
-    states, centre = [chain[k] for chain in chains for k in thinned], average(hyperprior, every)
+    states, centre = [one[k] for one in chains for k in thinned], average(hyperprior, every)
     model, scores, found_modes = truncated_model(columns, spare, centre, every)
     scores = scores.reshape(len(chains), len(chains[0]), -1)[:, thinned].reshape(len(states), -1)
 
@@ -160,7 +157,7 @@ def solve(problem: Problem, truncation: int | None, team: Workers, *, exchangeab
         advice.append(
             "Some species' modes were not found. Look for covariates with extreme values, or standardize."
         )
-    diagnostics = {"converged": not advice, "iterations": iterations, **checks}
+    diagnostics: dict[str, Any] = {"converged": not advice, "iterations": iterations, **checks}
     diagnostics["truncation_advice"] = _truncation_advice(columns, hyperprior, centre, model)
     draws = Draws(model, problem.options.seed, scores, np.zeros((len(states), size + 1)))
     return Solution(draws, len(chains), hyperparameters, diagnostics, advice)

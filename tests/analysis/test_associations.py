@@ -59,7 +59,7 @@ def test_a_pair_does_not_depend_on_the_others_asked_for(prior):
 
 def test_tables():
     table = small().presence.to_pandas()
-    common = table.columns[np.argsort(abs(table.mean() - 0.5))[0]]
+    common = abs(table.mean() - 0.5).idxmin()
     table = table.assign(twin=table[common], foe=1 - table[common])
     found = pt.fit(pt.Survey(table), seed=1).associations(
         species=[common, "twin", "foe", table.columns[-3]], omega=0.5
