@@ -7,7 +7,7 @@ from pytrace._version import __version__
 from pytrace.errors import InputError, TraceWarning
 
 if TYPE_CHECKING:
-    from pytrace import baselines, datasets, theory
+    from pytrace import baselines, datasets, r, theory
     from pytrace.analysis.pair_tables import associated_pairs, association_shares
     from pytrace.fitting import fit
     from pytrace.priors import Priors
@@ -28,13 +28,14 @@ __all__ = [
     "datasets",
     "fit",
     "open_fit",
+    "r",
     "read_survey",
     "simulate",
     "theory",
 ]
 
 # Names load on first use, so that `pytrace --help` does not wait for pandas, xarray and numba.
-_SUBMODULES = {"baselines", "datasets", "theory"}
+_SUBMODULES = {"baselines", "datasets", "r", "theory"}
 _HOMES = {
     "Fit": "results.fit",
     "Priors": "priors",

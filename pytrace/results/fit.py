@@ -8,8 +8,8 @@ import xarray as xr
 
 from pytrace._files import PathLike, check_writable
 from pytrace._netcdf import write_tree
+from pytrace.analysis import accumulation, coefficients, discovery, prediction
 from pytrace.analysis import associations as pairs
-from pytrace.analysis import coefficients, discovery, prediction
 from pytrace.analysis.newdata import NewData
 from pytrace.analysis.pair_tables import checked_associations
 from pytrace.analysis.summary import summarise
@@ -123,6 +123,16 @@ class Fit:
             effort if effort is not None else self._record.survey.n_samples if newdata is None else newdata
         )
         return discovery.discover(self._record, future, level, draws, seed, progress)
+
+    def accumulation(
+        self, effort: int | NewData | None = None, *, level: float = 0.9, seed: int | None = None
+    ) -> xr.Dataset:
+        """Summary over (effort) of the total number of species, from one sample up to the present effort.
+
+        That part is the mean and the range over random orders of the fitted samples. With `effort`, as for
+        `discover`, the curve goes on into the forecast; the coordinate `is_forecast` marks it.
+        """
+        return accumulation.curve(self._record, effort, level, seed)
 
     def associations(
         self,

@@ -1,0 +1,44 @@
+"""The species accumulation curve."""
+
+import numpy as np
+import xarray as xr
+
+from pytrace._arguments import between, seed_of
+from pytrace.analysis.discovery import discover
+from pytrace.analysis.newdata import NewData
+from pytrace.engine.draws import Stream, generator
+from pytrace.results.record import Record
+from pytrace.results.variables import summarised
+
+ORDERS = 200
+
+
+def curve(record: Record, future: int | NewData | None, level: float, seed: int | None) -> xr.Dataset:
+    present, count, tail = (
+        record.survey._present,
+        record.survey.n_samples,
+        (1 - between("level", level, 0, 1)) / 2,
+    )
+    rng = generator(record.draws.seed if seed is None else seed_of(seed), Stream.FORECAST, 1)
+    sizes, repeats = np.unique(record.survey._prevalence[record.seen], return_counts=True)
+    unfound, mean = repeats.astype(float), []
+    for taken in range(count):  # hypergeometric chances of not yet having met a species
+        unfound *= np.maximum(1 - sizes / (count - taken), 0)
+        mean.append(len(record.seen) - unfound.sum())
+    firsts = (
+        np.minimum.reduceat(rng.permutation(count)[present.indices], present.indptr[record.seen])
+        for _ in range(ORDERS)
+    )
+    curves = np.array([np.cumsum(np.bincount(first, minlength=count)) for first in firsts])
+    lower, upper = np.quantile(curves, [tail, 1 - tail], axis=0)
+    arrays = {"estimate": np.array(mean), "sd": curves.std(axis=0), "lower": lower, "upper": upper}
+    if future is not None:
+        forecast = discover(record, future, level, 1000, seed, None)
+        arrays = {
+            name: np.append(past, forecast[name] + len(record.seen) * (name != "sd"))
+            for name, past in arrays.items()
+        }
+    effort = np.arange(1, len(arrays["estimate"]) + 1)
+    return summarised("total number of species", level, {"effort": effort}, **arrays).assign_coords(
+        is_forecast=("effort", effort > count)
+    )

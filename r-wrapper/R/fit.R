@@ -1,0 +1,107 @@
+#' Fit TRACE to a survey
+#'
+#' Fits a joint species distribution model to every species, however rare. The result is plain R data: it
+#' survives [saveRDS()], and can predict in a new R process.
+#'
+#' @param Y Counts or presences, with samples in rows: a matrix, data frame, tibble, sparse Matrix, phyloseq
+#'   object or the result of [read_survey()]. Above zero is present, and `NA` is not assessed.
+#' @param XFormula The covariates, such as `~ site + poly(week, 2)`. Its variables must be columns of `XData`.
+#'   By default all of them, or none if `XData` is not given.
+#' @param XData A data frame with a row for each sample, matched to `Y` by row names where both have them.
+#' @param taxonomy,TrData Ranks and traits, with a row for each species.
+#' @param method `"ep"` has no limit on the number of species. `"laplace"` is the paper's truncated recipe.
+#' @param priors A named list of hyperparameters to fix: `gamma`, `beta_variance` or `omega`.
+#' @param ... Further options, by their names in Python: `tail`, `truncation`, `sample_effects`,
+#'   `standardize`, `draws`, `chains`, `iterations` and `threads`.
+#' @param seed Makes the draws repeatable. By default it comes from R's generator, so [set.seed()] works.
+#' @param progress Whether to show a progress bar.
+#' @return A `trace_fit`: a list with `formula`, `method`, `seed`, `samples`, `coefficients`, `diagnostics`
+#'   and the `archive`. Bad input signals a `trace_input_error`, and advice is a `trace_warning`.
+#' @seealso [predict.trace_fit()], [discover()], [associations()], [trace_draws()], [write_trace()]
+#' @examples
+#' \dontrun{
+#' data(BCI, BCI.env, package = "vegan")
+#' fit <- trace_fit(BCI, XFormula = ~ EnvHet + Stream, XData = BCI.env, seed = 1)
+#' summary(fit)
+#' }
+#' @export
+trace_fit <- function(Y, XFormula = NULL, XData = NULL, taxonomy = NULL, TrData = NULL, method = "ep",
+                      priors = NULL, ..., seed = NULL, progress = interactive()) {
+  if (is.null(XFormula)) XFormula <- if (is.null(XData)) "~ 1" else "~ ."
+  call_python(
+    "fit",
+    survey = survey_parts(Y, XData, taxonomy, TrData), formula = formula_text(XFormula), method = method,
+    priors = if (length(priors)) as.list(priors), seed = if (is.null(seed)) random_seed() else seed,
+    progress = progress, ...
+  )
+}
+
+#' Describe a fit
+#'
+#' @param x,object A fit.
+#' @param what `"estimate"`, `"sd"`, the 90% interval's `"lower"` or `"upper"` end, or `"support"`, the
+#'   probability of being above zero.
+#' @param ... Not used.
+#' @return `summary()` gives the findings in plain words. `coef()` gives a matrix with covariates in rows and
+#'   species in columns, as Hmsc's Beta, on the probit scale and in the covariates' own units.
+#' @export
+summary.trace_fit <- function(object, ...) {
+  structure(call_method(object, "summary"), class = "trace_summary")
+}
+
+#' @export
+print.trace_summary <- function(x, ...) {
+  writeLines(x)
+  invisible(x)
+}
+
+#' @rdname summary.trace_fit
+#' @export
+print.trace_fit <- function(x, ...) {
+  writeLines(c(
+    paste("TRACE fit of", x$formula),
+    sprintf(
+      "%d samples, %d species; method %s; %s.", length(x$samples), ncol(x$coefficients$estimate), x$method,
+      if (x$diagnostics$converged) "converged" else "NOT CONVERGED"
+    ),
+    strwrap(sprintf("Note: %s", x$diagnostics$advice), exdent = 2)
+  ))
+  invisible(x)
+}
+
+#' @rdname summary.trace_fit
+#' @importFrom stats coef
+#' @export
+coef.trace_fit <- function(object, what = c("estimate", "sd", "lower", "upper", "support"), ...) {
+  object$coefficients[[match.arg(what)]]
+}
+
+#' Read a survey from files
+#'
+#' Reads wide and long text tables, workbooks, BIOM, QIIME 2, mothur and Darwin Core files. The format and the
+#' orientation are recognised from the content.
+#'
+#' @param path The table of counts.
+#' @param samples,taxonomy,traits Files, or data frames, that describe the samples and the species.
+#' @param ... For files that leave something open: `layout`, `species_in`, `species_columns`, `min_count`,
+#'   `sheet`, `label` and `encoding`.
+#' @return A list with a sparse presence matrix `Y`, and `XData`, `taxonomy` and `TrData`. [trace_fit()] takes
+#'   it as its first argument.
+#' @export
+read_survey <- function(path, samples = NULL, taxonomy = NULL, traits = NULL, ...) {
+  if (!requireNamespace("Matrix", quietly = TRUE)) fail("read_survey() needs the package Matrix.")
+  expand <- function(x) if (is.character(x)) normalizePath(x, mustWork = FALSE) else x
+  parts <- call_python(
+    "read_survey",
+    path = expand(path), samples = expand(samples), taxonomy = expand(taxonomy), traits = expand(traits), ...
+  )
+  ids <- list(rownames(parts$XData), parts$species)
+  Y <- Matrix::sparseMatrix(parts$i, parts$j, x = parts$x, dims = lengths(ids), dimnames = ids)
+  structure(c(list(Y = Y), parts[c("XData", "taxonomy", "TrData")]), class = "trace_survey")
+}
+
+#' @export
+print.trace_survey <- function(x, ...) {
+  cat(sprintf("Survey: %d samples, %d species, %d presences\n", nrow(x$Y), ncol(x$Y), sum(x$Y, na.rm = TRUE)))
+  invisible(x)
+}

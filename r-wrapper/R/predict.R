@@ -1,0 +1,42 @@
+#' Predict occurrence and richness
+#'
+#' Without `newdata`, results are for the fitted samples, each with its own estimated sample effect. A new
+#' sample's effect is unknown: `predict()` and `richness()` average over it, and `simulate()` draws it.
+#'
+#' @param object,fit A fit.
+#' @param newdata A data frame of covariates, with a row for each new sample.
+#' @param draws A number of posterior draws, in place of their mean.
+#' @param kind `"probability"`, or `"presence"` for simulated zeros and ones.
+#' @param nsim The number of communities to simulate.
+#' @param level The probability that the interval holds.
+#' @param seed By default `simulate()` uses R's generator, and `predict()` uses the fit's seed.
+#' @param progress Whether to show a progress bar.
+#' @param ... Not used.
+#' @return `predict()` gives a matrix of samples by species, with a third dimension for `draws`. `simulate()`
+#'   gives a list of such matrices, which vegan accepts. `richness()` gives a data frame of each sample's
+#'   expected number of species, unseen ones included.
+#' @importFrom stats predict
+#' @export
+predict.trace_fit <- function(object, newdata = NULL, draws = NULL, kind = "probability", seed = NULL,
+                              progress = interactive(), ...) {
+  call_method(
+    object, "predict",
+    newdata = newdata, draws = draws, kind = kind, seed = seed, progress = progress, ...
+  )
+}
+
+#' @rdname predict.trace_fit
+#' @importFrom stats simulate
+#' @export
+simulate.trace_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, ...) {
+  if (is.null(seed)) seed <- random_seed()
+  drawn <- predict(object, newdata, draws = nsim, kind = "presence", seed = seed, ...)
+  communities <- lapply(seq_len(nsim), function(k) array(drawn[, , k], dim(drawn)[1:2], dimnames(drawn)[1:2]))
+  structure(communities, names = paste0("sim_", seq_len(nsim)), seed = seed)
+}
+
+#' @rdname predict.trace_fit
+#' @export
+richness <- function(fit, newdata = NULL, level = 0.9, progress = interactive()) {
+  call_method(fit, "richness", newdata = newdata, level = level, progress = progress)
+}

@@ -1,0 +1,4 @@
+library(testthat)
+library(pytrace)
+
+test_check("pytrace")

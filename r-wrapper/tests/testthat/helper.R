@@ -1,0 +1,32 @@
+# Absent things skip a test, except in CI.
+need <- function(available, reason) {
+  if (!available && nzchar(Sys.getenv("CI"))) stop(reason)
+  testthat::skip_if_not(available, reason)
+}
+
+need_packages <- function(...) {
+  for (name in c(...)) need(requireNamespace(name, quietly = TRUE), paste(name, "is not installed"))
+}
+
+simulated <- local({
+  set.seed(1)
+  sites <- c("upper", "\u00d6land", "lower")
+  samples <- data.frame(site = factor(rep(sites, 10), sites), depth = rnorm(30), row.names = paste0("s", 1:30))
+  counts <- matrix(rpois(30 * 150, exp(rep(rnorm(150, -3, 1.5), each = 30) + samples$depth / 2)), 30)
+  dimnames(counts) <- list(rownames(samples), c("Bol\u00e8te r\u00e9ticul\u00e9", paste0("sp", 2:150)))
+  counts[1:9, 1] <- 1L
+  list(Y = counts[, colSums(counts) > 0], XData = samples)
+})
+
+fit_of <- function(Y = simulated$Y, XData = simulated$XData, XFormula = ~ site + depth, seed = 1, ...) {
+  need(pytrace_status()$ready, "Python is not set up")
+  trace_fit(Y, XFormula, XData, draws = 100, seed = seed, ...)
+}
+
+# Runs code in a new R process, and returns what it printed.
+in_new_process <- function(code, env = character()) {
+  script <- tempfile(fileext = ".R")
+  writeLines(c(sprintf(".libPaths(%s)", deparse1(.libPaths())), "library(pytrace)", deparse(code)), script)
+  output <- system2(file.path(R.home("bin"), "Rscript"), script, env = c("R_TESTS=", env), stdout = TRUE, stderr = TRUE)
+  paste(output, collapse = "\n")
+}
