@@ -2,18 +2,29 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+HAS_R := $(shell Rscript -e 'library(testthat); library(reticulate); library(ncdf4); cat("yes")' 2>/dev/null)
+
 .PHONY: demo test lint
 
 demo: $(VENV)/.installed
 	$(BIN)/pytrace demo
 
-test: $(VENV)/.installed-dev
+test: $(VENV)/.installed-dev $(if $(HAS_R),$(VENV)/.installed-rpy2)
 	$(BIN)/pytest --numprocesses auto --dist loadfile
+ifneq ($(HAS_R),)
+	RETICULATE_PYTHON="$(abspath $(BIN))/python" .ci/check-r
+else
+	@echo "SKIPPED the R package's tests: they need R with testthat, reticulate and ncdf4."
+	@test -z "$$CI"
+endif
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+ifneq ($(HAS_R),)
+	Rscript .ci/lint.R $$(git ls-files '*.R' '*.Rmd')
+endif
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pytrace needs Python 3.11 or later: make PYTHON=/path/to/python")'
@@ -26,3 +37,7 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
 	@touch $@ $(VENV)/.installed
+
+# rpy2 is built against R, and later versions need a newer R than Debian's.
+$(VENV)/.installed-rpy2: | $(BIN)/pip
+	-$(BIN)/pip install --quiet --disable-pip-version-check rpy2==3.5.17 && touch $@

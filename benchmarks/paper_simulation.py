@@ -19,7 +19,7 @@ CHAINS = {"chains": 1, "iterations": 400, "standardize": False, "seed": 1}
 
 
 def errors(model, simulation, train, test, prior="hierarchical"):
-    predicted, truth = model.predict(), simulation.truth
+    predicted, truth = model.predict(train.samples), simulation.truth
     seen, pairs = predicted.species.values, np.eye(predicted.sizes["species"])
     found = {}
     if isinstance(model, pt.Fit):

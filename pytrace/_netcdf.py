@@ -3,14 +3,17 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from pytrace._files import PathLike, replacing
+from pytrace._version import __version__
 from pytrace.errors import InputError
 
 DAMAGE = (OSError, RuntimeError, KeyError, IndexError, ValueError, TypeError, AttributeError)
 """What the libraries raise when a file's content is not what it should be."""
 MOST_BYTES = 16 * 2**30
+FORMAT_VERSION = 1
 HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
@@ -20,6 +23,21 @@ def _encoding(variable: xr.Variable) -> dict[str, Any]:
         return {}
     is_noise = variable.dtype.kind == "f" and "draw" in variable.dims  # zlib would only cost time
     return {"fletcher32": True, "zlib": not is_noise, "complevel": 1}
+
+
+def root_attributes(title: str) -> dict[str, Any]:
+    return {"title": title, "format_version": np.int32(FORMAT_VERSION), "pytrace_version": __version__}
+
+
+def check_version(attributes: dict[str, Any], path: PathLike) -> None:
+    version = attributes.get("format_version")
+    if "pytrace_version" not in attributes or not isinstance(version, int | np.integer) or version < 1:
+        raise InputError(f"{path} is a NetCDF file, but not a pytrace fit or survey.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, from pytrace {attributes['pytrace_version']}. This is pytrace "
+            f"{__version__}, which reads up to version {FORMAT_VERSION}: upgrade pytrace to open it."
+        )
 
 
 def write_tree(tree: xr.DataTree, path: PathLike) -> None:

@@ -61,13 +61,14 @@ def _parsed(value: Any) -> RValue | None:
     # An Hmsc model's draws and environments can be huge, and are not needed.
     data = _evaluate(
         """function(x) {
-            if (inherits(x, "Hmsc")) x <- structure(unclass(x)[c("Y", "XData", "studyDesign", "TrData")], class = "Hmsc")
+            parts <- c("Y", "XData", "studyDesign", "TrData")
+            if (inherits(x, "Hmsc")) x <- structure(unclass(x)[parts], class = "Hmsc")
             if (inherits(x, "sparseMatrix")) x <- methods::as(methods::as(x, "generalMatrix"), "CsparseMatrix")
             serialize(x, NULL, version = 2)
         }""",
         value,
     )
-    return parse(bytes(data.memoryview()), "The R object")[""]
+    return parse(bytes(data), "The R object")[""]
 
 
 def to_survey(Y: Any, samples: Any = None, taxonomy: Any = None, traits: Any = None) -> Survey:

@@ -71,12 +71,10 @@ _READERS: dict[str, Callable[[RValue], Any]] = {
 
 def _checked(function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
     parameters = inspect.signature(function).parameters
-    if not any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters.values()):
-        if unknown := [name for name in options if name not in parameters]:
-            known = [name for name in parameters if name not in ("self", "survey", "formula")]
-            raise InputError(
-                f"There is no argument {listing(unknown)}. The options are {listing(known, 20)}."
-            )
+    takes_any = any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters.values())
+    if unknown := [name for name in options if name not in parameters and not takes_any]:
+        known = [name for name in parameters if name not in ("self", "survey", "formula")]
+        raise InputError(f"There is no argument {listing(unknown)}. The options are {listing(known, 20)}.")
     return function(*arguments, **options)
 
 

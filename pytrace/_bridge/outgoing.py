@@ -76,7 +76,8 @@ def _array(array: xr.DataArray) -> RValue:
         for dim in array.dims
     }
     if array.ndim < 2:
-        return _with(_vector(array.values), {"names": side for side in names.values() if side})
+        side = next(iter(names.values()), None)
+        return _with(_vector(array.values), {} if side is None else {"names": side})
     return _with(_vector(array.values), {"dim": np.array(array.shape), "dimnames": names})
 
 

@@ -15,6 +15,7 @@ from pytrace.engine import occurrence
 from pytrace.engine.arrays import spans
 from pytrace.engine.draws import Draws, blocks
 from pytrace.engine.workers import workers
+from pytrace.errors import advise
 from pytrace.results.record import Record
 from pytrace.results.variables import summarised
 
@@ -52,6 +53,8 @@ def predict(
 
 def richness(record: Record, newdata: NewData | None, level: float, progress: bool | None) -> xr.Dataset:
     reach = ndtri((1 + between("level", level, 0, 1)) / 2)
+    if advice := record.diagnostics.get("richness_advice"):
+        advise(advice)
     (setting, ids), parts = setting_of(record, newdata), []
     with workers() as team, progress_bar(progress, "Richness", len(setting), "samples") as tick:
         for span in spans(len(setting), 512):

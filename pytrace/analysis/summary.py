@@ -50,12 +50,7 @@ def _forecast(record: Record) -> list[str]:
     efforts = sorted({1, max(count // 10, 1), max(count // 2, 1), count})
     rows = [[f"{effort:,}", *_interval(result.sel(effort=effort))] for effort in efforts]
     table = columns([["further samples", "new species", "90% interval"], *rows], left=0)
-    caveat = record.diagnostics.get("truncation_advice")
-    return [
-        "New species to expect from more samples like these",
-        table,
-        *([paragraph(caveat)] if caveat else []),
-    ]
+    return ["New species to expect from more samples like these", table]
 
 
 def _shown(values: "pd.Series[float]") -> list[str]:
@@ -134,6 +129,7 @@ def _samples(record: Record) -> list[str]:
 
 def summarise(record: Record, coefficients: xr.Dataset) -> Text:
     diagnostics = record.diagnostics
+    notes = [*diagnostics["advice"], diagnostics.get("truncation_advice"), diagnostics.get("richness_advice")]
     verdict = (
         "The fit converged." if diagnostics["converged"] else "THE FIT DID NOT CONVERGE: do not rely on it."
     )
@@ -146,6 +142,6 @@ def summarise(record: Record, coefficients: xr.Dataset) -> Text:
             _richness(record),
             _responses(record, coefficients),
             _samples(record),
-            ["Checks", paragraph(verdict), *(paragraph(advice, "  - ") for advice in diagnostics["advice"])],
+            ["Checks", paragraph(verdict), *(paragraph(advice, "  - ") for advice in filter(None, notes))],
         ]
     return Text("\n\n".join("\n".join(section) for section in sections if section))

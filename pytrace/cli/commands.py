@@ -12,7 +12,9 @@ import pytrace as pt
 from pytrace._csv import csv_text
 from pytrace._files import check_writable, replacing
 from pytrace._netcdf import write_tree
+from pytrace.cli.check import describe
 from pytrace.errors import InputError
+from pytrace.survey.formats.source import Source
 
 _READING = (
     "samples",
@@ -22,6 +24,8 @@ _READING = (
     "species_in",
     "species_columns",
     "min_count",
+    "sheet",
+    "label",
     "encoding",
 )
 _FITTING = (
@@ -46,7 +50,7 @@ def _check_output(options: Namespace) -> None:
         return
     target = check_writable(options.output)
     for given in filter(None, (getattr(options, name, None) for name in _INPUTS)):
-        if target.exists() and Path(given).exists() and target.samefile(given):
+        if target.exists() and target.samefile(Source.of(given).path):
             raise InputError(f"{options.output} is one of the inputs. Choose another name for the output.")
 
 
@@ -66,6 +70,10 @@ def _write(output: str | None, result: xr.Dataset, table: Callable[[], pd.DataFr
 
 def _survey(options: Namespace) -> pt.Survey:
     return pt.read_survey(options.counts, **{name: getattr(options, name) for name in _READING})
+
+
+def check(options: Namespace) -> None:
+    print(describe(_survey(options)))
 
 
 def fit(options: Namespace) -> None:

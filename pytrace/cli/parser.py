@@ -21,6 +21,8 @@ def _survey_arguments(parser: argparse.ArgumentParser) -> None:
     add("--species-in", choices=["rows", "columns"], help="the orientation of a wide table")
     add("--species-columns", metavar="FIRST:LAST", help="the columns of counts, where others hold covariates")
     add("--min-count", type=float, metavar="N", help="the least count that is a presence")
+    add("--sheet", metavar="NAME", help="the sheet or R object with the counts; any FILE may be FILE#NAME")
+    add("--label", help="of a mothur shared file")
     add("--encoding", metavar="NAME", help="of text that is not Unicode, such as cp1250")
 
 
@@ -71,6 +73,8 @@ def build_parser() -> argparse.ArgumentParser:
         if reads_fit:
             added.add_argument("fit", help="a file written by pytrace fit")
         return added
+
+    _survey_arguments(command("check", "show how the files were understood"))
 
     fit = command("fit", "fit a survey and save the result")
     _survey_arguments(fit)

@@ -11,7 +11,7 @@ POINTS = 2**16
 
 
 def _bank(model: Model) -> Floats:
-    """Quasi-random coefficients of spare columns."""
+    """Quasi-random coefficients from the prior."""
     from scipy.stats import qmc
 
     covariance = np.linalg.inv(model.intensity.precision)
@@ -28,11 +28,13 @@ def first_sighting_chances(model: Model, future: Rows | int, tick: Tick = quiet)
     scores = loadings.log_scale + bank @ loadings.shift.T
     for k, precision in enumerate(loadings.precision):
         scores[:, k] -= np.sum(bank @ precision * bank, axis=1) / 2
-    if isinstance(future, int):
-        rows, chance = model.fitted_rows, np.zeros(POINTS)
-        for span in spans(len(rows), 32):
-            chance += ndtr(rows.x[span] @ bank.T + rows.offset[span, None]).sum(axis=0) / len(rows)
-    steps, unfound, parts = future if isinstance(future, int) else len(future), np.ones(POINTS), []
+    rows, chance, unfound, parts = model.fitted_rows, np.zeros(POINTS), np.ones(POINTS), []
+    for span in spans(len(rows), 16):
+        present = ndtr(rows.x[span] @ bank.T + rows.offset[span, None])
+        chance += present.sum(axis=0) / len(rows)
+        unfound *= np.prod(1 - model.searched[span, None] * present, axis=0)
+    unfound /= max(unfound.mean(), 1e-300)
+    steps = future if isinstance(future, int) else len(future)
     for step in range(steps):
         if not isinstance(future, int):
             chance = ndtr(bank @ future.x[step] + future.offset[step])

@@ -1,12 +1,15 @@
 """The truncated model as a `Model`: Laplace approximations at the hyperparameters' posterior mean."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from pytrace.engine.arrays import Floats
+from pytrace.engine.arrays import Floats, Rows
 from pytrace.engine.gibbs import Hyperprior, State
 from pytrace.engine.intensity import Intensity
 from pytrace.engine.laplace import Columns
 from pytrace.engine.model import Loadings, Model
+from pytrace.engine.patterns import integrate
 from pytrace.engine.sample_effects import EffectLaw
 
 TOLERANCE = 1e-9
@@ -36,12 +39,26 @@ def _loadings(states: list[State], pool_mean: Floats, pool_covariance: Floats) -
     return Loadings(scale, shape.shift, shape.precision), left[:, :kept] * np.sqrt(len(states))
 
 
+def spare_pool(columns: Columns, spare: int, prior: State) -> tuple[Intensity, Floats, Floats]:
+    """The prior, scaled so that `spare` species escape every sample; and those species' mean and covariance.
+
+    The paper forecasts from the Laplace approximation of a column of zeros. That is nearly the prior, as if
+    the absences had never been observed, and it makes forecasts many times too high.
+    """
+    unit = Intensity.normal(1, prior.mean, prior.covariance)
+    rows = Rows(columns.x, columns.offset, np.ones(len(columns.x)))
+    zeros = integrate(columns.signs[:, -1:], rows, unit, tolerance=1e-6).moments
+    log_scale = unit.log_scale + np.log(max(spare, 1e-300)) - zeros.log_evidence[0]
+    return replace(unit, log_scale=float(log_scale)), zeros.mean[0], zeros.covariance[0]
+
+
 def truncated_model(
     columns: Columns, spare: int, centre: State, states: list[State]
 ) -> tuple[Model, Floats, bool]:
     """The model, the scores of `states`, and whether every mode was found."""
     modes, inverses, step = columns.approximate(centre.mean, centre.covariance, columns.start(), TOLERANCE)
-    loadings, scores = _loadings(states, modes[-1], inverses[-1])
+    intensity, pool_mean, pool_covariance = spare_pool(columns, spare, centre)
+    loadings, scores = _loadings(states, pool_mean, pool_covariance)
     seen, (count, size) = columns.pattern[: len(columns.pattern) - spare], columns.x.shape
     model = Model(
         x=columns.x,
@@ -51,9 +68,9 @@ def truncated_model(
         law=EffectLaw.none(size),
         mean=modes[seen],
         covariance=inverses[seen],
-        intensity=Intensity.normal(max(spare, 1e-300), modes[-1], inverses[-1]),
+        intensity=intensity,
         loadings=loadings,
-        searched=np.zeros(count),  # the absences are already in the spare columns' approximation
+        searched=np.abs(columns.signs[:, -1]).astype(float),
         order=np.arange(count),
         spare=float(spare),
     )

@@ -12,11 +12,11 @@ from pytrace.engine.arrays import Floats, spans
 from pytrace.engine.draws import Draws, Stream, generator
 from pytrace.engine.gibbs import Hyperprior, State, chain
 from pytrace.engine.incidence import Incidence
-from pytrace.engine.intensity import Intensity
 from pytrace.engine.laplace import Columns
 from pytrace.engine.model import Model
+from pytrace.engine.occurrence import Setting, probabilities, species_spans
 from pytrace.engine.spare_columns import first_sighting_chances
-from pytrace.engine.truncated import average, truncated_model
+from pytrace.engine.truncated import average, spare_pool, truncated_model
 from pytrace.engine.workers import Workers
 from pytrace.errors import InputError
 from pytrace.fitting.problem import Problem, Solution
@@ -90,14 +90,28 @@ def _truncation_advice(columns: Columns, hyperprior: Hyperprior, centre: State, 
     if spare == 0:
         return "The truncation leaves no spare column, so no new species can be forecast. Use method='ep'."
     wider = replace(hyperprior, p=hyperprior.p + spare).state(centre.gamma, centre.mean, centre.covariance)
-    modes, inverses, _ = columns.approximate(wider.mean, wider.covariance, columns.start(), 1e-6)
-    other = replace(model, intensity=Intensity.normal(2 * spare, modes[-1], inverses[-1]))
+    other = replace(model, intensity=spare_pool(columns, 2 * spare, wider)[0])
     here, there = (first_sighting_chances(m, count)[0].sum() * k * spare for k, m in ((1, model), (2, other)))
     if abs(there - here) < 0.1 * here:
         return ""
     return (
         f"Forecasts lean on the truncation: {count:,} more samples bring {here:,.0f} new species with these "
         f"{spare:,} spare columns, and would bring {there:,.0f} with twice as many. method='ep' needs no truncation."
+    )
+
+
+def _richness_advice(problem: Problem, model: Model) -> str:
+    setting = Setting.fitted(model)
+    fitted = sum(probabilities(model, setting, span).sum() for span in species_spans(model, len(setting)))
+    if (
+        excess := fitted
+        / (problem.present.nnz + problem.missing.nnz * fitted / np.prod(problem.present.shape))
+        - 1
+    ) < 0.1:
+        return ""
+    return (
+        "The Laplace approximation overstates rare species: the fitted samples' probabilities add up to "
+        f"{excess:.0%} more presences than were observed. For richness and predictions use method='ep'."
     )
 
 
@@ -129,10 +143,7 @@ def solve(problem: Problem, truncation: int | None, team: Workers, *, exchangeab
         _mixing(_labelled(problem, hyperprior, every), len(chains)),
     )
     if problem.options.priors.omega is None:
-        counts, prior = (
-            np.append(incidence.counts, spare),
-            Intensity.normal(1, centre.mean, centre.covariance),
-        )
+        counts, prior = np.append(incidence.counts, spare), model.intensity
         with progress_bar(problem.options.progress, "Learning the shrinkage", None, "pairs") as tick:
             grid, mass = pairs.omega_posterior(columns.signs, counts, model.fitted_rows, prior, team, tick)
         hyperparameters["omega"] = rng.choice(grid, len(states), p=mass)
@@ -146,12 +157,12 @@ def solve(problem: Problem, truncation: int | None, team: Workers, *, exchangeab
     ]
     iterations, advice = (problem.options.iterations or ITERATIONS) * is_sampled, []
     if unmixed:
-        figures = "; ".join(
+        worst = "; ".join(
             f"{n}: R-hat {checks['r_hat'][n]:.2f}, effective size {checks['effective_size'][n]:.0f}"
             for n in unmixed
         )
         advice.append(
-            f"The chains have not converged ({figures}). Fit again with more than iterations={iterations}."
+            f"The chains have not converged ({worst}). Fit again with more than iterations={iterations}."
         )
     if not found_modes:
         advice.append(
@@ -159,5 +170,6 @@ def solve(problem: Problem, truncation: int | None, team: Workers, *, exchangeab
         )
     diagnostics: dict[str, Any] = {"converged": not advice, "iterations": iterations, **checks}
     diagnostics["truncation_advice"] = _truncation_advice(columns, hyperprior, centre, model)
+    diagnostics["richness_advice"] = _richness_advice(problem, model)
     draws = Draws(model, problem.options.seed, scores, np.zeros((len(states), size + 1)))
     return Solution(draws, len(chains), hyperparameters, diagnostics, advice)

@@ -9,8 +9,7 @@ import numpy as np
 import xarray as xr
 
 from pytrace._files import PathLike
-from pytrace._netcdf import DAMAGE, read_groups
-from pytrace._version import __version__
+from pytrace._netcdf import DAMAGE, check_version, read_groups, root_attributes
 from pytrace.engine.draws import Draws
 from pytrace.engine.intensity import Intensity
 from pytrace.engine.model import Loadings, Model
@@ -23,7 +22,6 @@ from pytrace.results.record import Diagnostics, Record
 from pytrace.results.variables import MODEL, labelled
 from pytrace.survey.netcdf import survey_from_groups, survey_to_groups
 
-FORMAT_VERSION = 1
 MOST_STORED_DRAWS = 8_000_000
 """With more numbers than this, the species' and samples' draws are left out, and made again from the seed."""
 
@@ -40,10 +38,7 @@ def to_tree(record: Record, results: dict[str, xr.Dataset]) -> xr.DataTree:
     """`results` are the groups meant for people: the posterior and the summaries."""
     arrays = _flatten(record.model) | _flatten(record.scaling, "scaling_")
     arrays |= {"draws_scores": record.draws.scores, "draws_shared": record.draws.shared}
-    attributes = {
-        "title": "pytrace fit",
-        "format_version": np.int32(FORMAT_VERSION),
-        "pytrace_version": __version__,
+    attributes = root_attributes("pytrace fit") | {
         "call": json.dumps(dict(record.call)),
         "priors": json.dumps(asdict(record.priors)),
         "seed": json.dumps(record.draws.seed),
@@ -97,14 +92,7 @@ def _record(attributes: dict[str, Any], groups: dict[str, xr.Dataset]) -> Record
 
 def read_record(path: PathLike) -> Record:
     attributes, groups = read_groups(path, "a pytrace fit")
-    version = attributes.get("format_version")
-    if "pytrace_version" not in attributes or not isinstance(version, int | np.integer) or version < 1:
-        raise InputError(f"{path} is a NetCDF file, but not a pytrace fit.")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, from pytrace {attributes['pytrace_version']}. This is pytrace "
-            f"{__version__}, which reads up to version {FORMAT_VERSION}: upgrade pytrace to open it."
-        )
+    check_version(attributes, path)
     if "model" not in groups and "posterior" not in groups:
         raise InputError(f"{path} holds a {attributes.get('title', 'pytrace result')}, not a fit.")
     try:

@@ -42,7 +42,7 @@ class Diagnostics(Mapping[str, Any]):
 
     def __repr__(self) -> str:
         shown = {name: f"{value:.6g}" if isinstance(value, float) else value for name, value in self.items()}
-        lines = [f"{name}: {value}" for name, value in shown.items() if name != "advice"]
+        lines = [f"{name}: {value}" for name, value in shown.items() if name != "advice" and value != ""]
         return "\n".join(lines + [f"advice: {text}" for text in self["advice"]])
 
 

@@ -8,6 +8,8 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
+from pytrace._files import PathLike
+from pytrace._netcdf import root_attributes, write_tree
 from pytrace.formula.values import as_text, from_column
 from pytrace.survey.matrices import Cells
 from pytrace.survey.survey import Survey
@@ -83,6 +85,11 @@ def survey_to_groups(survey: Survey) -> dict[str, xr.Dataset]:
     return {"survey": group} | {
         name: table_to_dataset(table, _TABLES[name]) for name, table in tables.items() if table is not None
     }
+
+
+def write_survey(survey: Survey, path: PathLike) -> None:
+    root = xr.Dataset(attrs=root_attributes("pytrace survey"))
+    write_tree(xr.DataTree.from_dict({"/": root, **survey_to_groups(survey)}), path)
 
 
 def survey_from_groups(groups: Mapping[str, xr.Dataset]) -> Survey:

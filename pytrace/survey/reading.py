@@ -1,6 +1,7 @@
 """Reading a survey, and tables of new samples, from files."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -13,6 +14,7 @@ from pytrace.errors import InputError, advise, listing
 from pytrace.survey.formats import names
 from pytrace.survey.formats.columns import Described
 from pytrace.survey.formats.counts import Counts, Request
+from pytrace.survey.formats.darwin_core import sampling_events
 from pytrace.survey.formats.detection import read_counts, read_described
 from pytrace.survey.formats.lineage import tidy_taxonomy
 from pytrace.survey.formats.source import Source
@@ -71,6 +73,7 @@ def _add_empty_samples(counts: Counts, side: _Side) -> None:
     table = side.frame(counts.samples)
     if table is None or is_unlabelled(table.index):
         return
+    side.table = table = sampling_events(table.set_axis(index_of(table.index, "sample")), counts.samples)
     listed, recorded = index_of(table.index, "sample").unique(), index_of(counts.samples, "sample")
     rows = listed.get_indexer(recorded)
     if (rows < 0).any():
@@ -108,6 +111,8 @@ def read_survey(
     species_in: Literal["rows", "columns"] | None = None,
     species_columns: str | Sequence[str] | None = None,
     min_count: float | None = None,
+    sheet: str | None = None,
+    label: str | float | None = None,
     encoding: str | None = None,
 ) -> Survey:
     """Read a table of counts or presences, and the tables that describe its samples and species.
@@ -125,12 +130,15 @@ def read_survey(
         species_columns: The columns that hold counts, where others hold covariates: a list of names, or a
             range such as "first:last" or "first:".
         min_count: The least count that is a presence.
+        sheet: Which sheet of a workbook, object of an .RData file or member of a zip file holds the counts.
+            For any of the files, a path such as "book.xlsx#plots" does the same.
+        label: Which label of a mothur shared file.
         encoding: Of text that is not Unicode, such as "cp1250".
     """
     one_of("layout", layout, ("wide", "long", None))
     one_of("species_in", species_in, ("rows", "columns", None))
     least = None if min_count is None else positive("min_count", min_count)
-    source = Source.of(path)
+    source = Source.of(path) if sheet is None else replace(Source.of(path), part=str(sheet))
     sides = [
         _Side(given, what, encoding)
         for given, what in ((samples, "sample table"), (taxonomy, "taxonomy"), (traits, "trait table"))
@@ -140,6 +148,7 @@ def read_survey(
         species_in=species_in,
         species_columns=species_columns,
         min_count=least,
+        label=None if label is None else str(label),
         encoding=encoding,
         sample_ids=sides[0].possible_ids(),
         species_ids=sides[1].possible_ids() | sides[2].possible_ids(),
@@ -149,6 +158,8 @@ def read_survey(
         raise InputError(
             f"{source.name} lists {len(counts.samples)} samples and {len(counts.species)} species."
         )
+    if samples is None and counts.events is not None:
+        sides[0].table = counts.events
     if not counts.lists_empty_samples:
         _add_empty_samples(counts, sides[0])
     ranks = sides[1].joined(counts.species, counts.taxonomy)
@@ -156,7 +167,7 @@ def read_survey(
         Cells(_presences(counts.values, least), pd.Index(counts.samples), pd.Index(counts.species)),
         sides[0].joined(counts.samples, counts.covariates),
         None if ranks is None else tidy_taxonomy(ranks),
-        sides[2].joined(counts.species, None),
+        sides[2].joined(counts.species, counts.traits),
     )
     survey._origin = counts.notes
     return survey
@@ -165,6 +176,8 @@ def read_survey(
 def read_new_samples(path: PathLike, like: pd.DataFrame) -> pd.DataFrame:
     """Covariates of further samples, with or without ids. What is text in `like` is read as text."""
     described = read_described(Source.of(path), None)
+    if isinstance(described, pd.DataFrame):
+        return described
     header = described.table.header
     spare = [k for k, name in enumerate(header) if name not in like.columns]
     named = [k for k in spare if names.key(header[k]) in (*names.SAMPLE, "id", "")]

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
+from pytrace._files import PathLike
 from pytrace.errors import InputError, listing
 from pytrace.survey.labels import aligned, checked_ids, index_of, is_unlabelled, with_ids
 from pytrace.survey.matrices import Cells, cells_of
@@ -119,6 +120,12 @@ class Survey:
         taxonomy, traits = (None if t is None else t.iloc[columns] for t in (self._taxonomy, self._traits))
         cells = Cells(values, self._samples.index[rows], self._species[columns])
         return Survey(cells, self._samples.iloc[rows], taxonomy, traits)
+
+    def to_netcdf(self, path: PathLike) -> None:
+        """Save the survey and its tables in one file, which `read_survey` opens."""
+        from pytrace.survey.netcdf import write_survey
+
+        write_survey(self, path)
 
     @property
     def _prevalence(self) -> np.ndarray[Any, Any]:

@@ -71,7 +71,7 @@ python_problem <- function(python) {
     "lacking = [name for name in sys.argv[1:] if not util.find_spec(name)]",
     "sys.exit('it lacks ' + ', '.join(lacking) if lacking else 0)",
     sep = "\n"
-  ), sub("[<>=].*", "", requirements()))
+  ), chartr("-", "_", sub("[<>=].*", "", requirements())))
   if (!result$ok) result$output
 }
 

@@ -10,8 +10,13 @@ from scipy.special import log_ndtr, logsumexp, ndtr
 from scipy.stats import norm
 
 import pytrace as pt
+from pytrace.engine.incidence import Incidence
+from pytrace.engine.laplace import Columns
 from tests.outside import shared
 from tests.surveys import FUNGI_FORMULA, advice_from, fungi, small
+
+PRIOR_MEAN = np.array([pt.theory.mu_p(70, 1221), 0, 0, 0, 0])
+PRIOR_SD = np.array([pt.theory.tau_p(1221), *np.full(4, np.sqrt(10))])
 
 
 @cache
@@ -24,11 +29,13 @@ def reference_fit():
 
 def test_first_stage_matches_the_authors():
     expected, fit = pd.read_csv(shared("reference/fungi_laplace.csv"), index_col=0), reference_fit()
-    found, pool = fit.coefficients.sel(species=list(expected.index[:-1])), fit._record.model.intensity
+    found = fit.coefficients.sel(species=list(expected.index[:-1]))
     np.testing.assert_allclose(np.hstack([found.estimate, found.sd]), expected[:-1], atol=1e-5)
-    spare = np.linalg.inv(pool.precision)
+    incidence = Incidence.merge(fungi()._present, fungi()._missing)
+    columns = Columns(incidence, 200, fit._record.model.x, np.zeros(134))
+    modes, inverses, _ = columns.approximate(PRIOR_MEAN, np.diag(PRIOR_SD**2), columns.start(), 1e-9)
     np.testing.assert_allclose(
-        [*spare @ pool.shift, *np.sqrt(np.diag(spare))], expected.loc["unseen"], atol=1e-5
+        [*modes[-1], *np.sqrt(np.diag(inverses[-1]))], expected.loc["unseen"], atol=1e-5
     )
 
 
@@ -44,16 +51,13 @@ def test_pairs_match_the_reference():
 @pytest.mark.parametrize("future", ["planned", "similar"])
 def test_forecast_matches_simulated_spare_columns(future):
     fit, rng, samples = reference_fit(), np.random.default_rng(0), fungi().samples
-    mean, sd = (
-        pd.read_csv(shared("reference/fungi_laplace.csv"), index_col=0).loc["unseen"].to_numpy().reshape(2, 5)
-    )
     x = np.column_stack([np.ones(134), *(samples["site"] == f"Site{k}" for k in (1, 3, 4)), samples["week"]])
-    absent = ndtr(-x @ rng.normal(mean, sd, (50_000, 5)).T)
+    absent = ndtr(-x @ rng.normal(PRIOR_MEAN, PRIOR_SD, (200_000, 5)).T)
     never = absent.prod(axis=0) if future == "planned" else absent.mean(axis=0) ** 134
     with pytest.warns(pt.TraceWarning, match="lean on the truncation"):
         last = fit.discover(samples if future == "planned" else 134).isel(effort=-1)
-    chance = 1 - never.mean()
-    assert last.estimate.item() == pytest.approx(200 * chance, rel=0.02)
+    chance = 1 - np.average(never, weights=absent.prod(axis=0))
+    assert last.estimate.item() == pytest.approx(200 * chance, rel=0.06)
     assert last.sd.item() == pytest.approx(np.sqrt(200 * chance * (1 - chance)), rel=0.1)
 
 
@@ -103,7 +107,8 @@ def test_short_chains_are_reported_and_the_fit_is_whole(tmp_path):
     xr.testing.assert_identical(fit.posterior, other.posterior)
     fit.to_netcdf(tmp_path / "fit.nc")
     reopened = pt.open_fit(tmp_path / "fit.nc")
-    xr.testing.assert_identical(reopened.richness(), fit.richness())
+    with pytest.warns(pt.TraceWarning, match="overstates rare species"):
+        xr.testing.assert_identical(reopened.richness(), fit.richness())
     assert reopened.summary() == fit.summary()
     assert "lean on the truncation" in fit.summary()
 

@@ -108,11 +108,7 @@ class Described:
 
     def __init__(self, table: Table) -> None:
         body = list(table.body())
-        while len(table.header) > 2 and body and not any(body[-1][1][1:]) and " " in body[-1][1][0].strip():
-            number, cells = body.pop()
-            table.short_rows.pop(number, None)
-            advise(f"{table.name}, row {number} was taken as a footnote: {cells[0]!r}.")
-        if "separated by tabs" not in "".join(table.notes):  # editors trim the tabs at the end of a line
+        if not table.may_be_trimmed:
             table.refuse_short_rows(len(table.header))
         self.table, self.rows = table, [number for number, _ in body]
         self.columns = [[tidy(cells[k]) for _, cells in body] for k in range(len(table.header))]

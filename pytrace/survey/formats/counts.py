@@ -18,7 +18,6 @@ class Request:
     species_in: str | None = None
     species_columns: str | Sequence[str] | None = None
     min_count: float | None = None
-    sheet: str | None = None
     label: str | None = None
     encoding: str | None = None
     sample_ids: frozenset[str] = frozenset()
@@ -33,6 +32,9 @@ class Counts:
     species: list[str]
     covariates: pd.DataFrame | None = None
     taxonomy: pd.DataFrame | None = None
+    traits: pd.DataFrame | None = None
+    events: pd.DataFrame | None = None
+    """A sample table that came in the same archive, and may list further samples."""
     lists_empty_samples: bool = True
     notes: list[str] = field(default_factory=list)
 
@@ -65,5 +67,9 @@ def choose(name: str, what: str, offered: Sequence[str], chosen: str | None) -> 
     if chosen in offered:
         return str(chosen)
     problem = f"has no {what} {chosen!r}" if chosen is not None else f"holds several {what}s"
-    option = "label" if what == "label" else "sheet"
-    raise InputError(f"{name} {problem}. Choose among {listing(offered, 20)} with `{option}` (--{option}).")
+    how = (
+        "the option `label`"
+        if what == "label"
+        else f"a path such as '{name}#{offered[-1] if offered else ''}'"
+    )
+    raise InputError(f"{name} {problem}. Choose among {listing(offered, 20)}, with {how}.")

@@ -5,7 +5,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 
 from pytrace.errors import InputError, advise
@@ -92,16 +92,24 @@ def _swallowed_rows(cells: list[str], separator: str) -> bool:
     return any(line.count(separator) >= max(len(cells) - 1, 1) for line in later)
 
 
-def read_delimited(source: Source, encoding: str | None = None) -> Table:
+def delimited_rows(
+    source: Source, encoding: str | None, separator: str | None = None, *, quoted: bool = True
+) -> tuple[Callable[[], Iterator[Row]], str, str]:
+    """A function that reads the rows afresh at each call; the separator; and a note on both it and the encoding."""
     encoding = _encoding(source, encoding)
     with source.open() as stream:
         lines = list(islice((line for line in io.TextIOWrapper(stream, encoding) if line.strip()), 40))
-    separator = _separator(lines)
+    separator = separator or _separator(lines)
 
     def rows() -> Iterator[Row]:
         with source.open() as stream:
             text = io.TextIOWrapper(stream, encoding, newline="")
-            reader, done = csv.reader(text, delimiter=separator, skipinitialspace=True), 0
+            reader, done = (
+                csv.reader(
+                    text, delimiter=separator, skipinitialspace=True, quotechar='"' if quoted else None
+                ),
+                0,
+            )
             try:
                 for cells in reader:
                     if reader.line_num > done + 1 and _swallowed_rows(cells, separator):
@@ -113,7 +121,12 @@ def read_delimited(source: Source, encoding: str | None = None) -> Table:
                     f"{source.name}, row {done + 1}: {problem}. Is a quotation mark left open?"
                 ) from None
 
-    table = find_table(source.name, rows, decimal_comma=separator != ",")
     kind = _SEPARATORS.get(separator, repr(separator))
-    table.notes.insert(0, f"Text in {encoding.removesuffix('-sig')}, separated by {kind}.")
+    return rows, separator, f"Text in {encoding.removesuffix('-sig')}, separated by {kind}."
+
+
+def text_table(name: str, rows: Callable[[], Iterator[Row]], separator: str, note: str) -> Table:
+    table = find_table(name, rows, decimal_comma=separator != ",")
+    table.notes.insert(0, note)
+    table.may_be_trimmed = separator == "\t"
     return table

@@ -45,6 +45,9 @@ class Grid:
         text, filled = (kinds == Kind.TEXT).sum(), ((kinds != Kind.BLANK) & (kinds != Kind.MISSING)).sum()
         return bool(text >= min(2, len(kinds)) and 2 * text > filled)
 
+    def has_numbers(self, position: int) -> bool:
+        return bool((self.meanings.kinds[self.column(position)] == Kind.NUMBER).any())
+
     def cells(self, positions: list[int], skip: NDArray[np.bool_]) -> tuple[NDArray[Any], ...]:
         """Rows, columns and codes of the cells in these columns, in reading order.
 

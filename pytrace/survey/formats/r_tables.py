@@ -135,4 +135,5 @@ def bundle(value: RValue, what: str) -> Bundle:
     found = cells(otus, what)
     if in_rows.data[0]:
         found = Cells(sparse.coo_array(found.values.T), found.species, found.samples)
-    return Bundle(found, *tables("sam_data", "tax_table"))
+    samples, taxonomy = tables("sam_data", "tax_table")
+    return Bundle(found, samples, taxonomy)

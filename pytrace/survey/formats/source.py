@@ -56,6 +56,8 @@ class Source:
 
     path: Path
     member: str | None = None
+    part: str | None = None
+    """The sheet or object that was asked for, as in "book.xlsx#sheet"."""
 
     @classmethod
     def of(cls, path: PathLike) -> "Source":
@@ -63,6 +65,9 @@ class Source:
             found = Path(path).expanduser()
         except TypeError:
             raise InputError(f"Expected the path of a file, and got a {type(path).__name__}.") from None
+        for cut in (k for k, character in enumerate(str(path)) if character == "#" and not found.exists()):
+            if Path(str(path)[:cut]).expanduser().is_file():
+                return replace(cls.of(str(path)[:cut]), part=str(path)[cut + 1 :])
         if not found.is_file():
             problem = "is a folder or a pipe, not a file" if found.exists() else "does not exist"
             raise InputError(f"{path} {problem}.")
@@ -74,7 +79,7 @@ class Source:
         return str(self.path) if self.member is None else f"{self.path} ({self.member})"
 
     def inside(self, member: str) -> "Source":
-        return replace(self, member=member)
+        return replace(self, member=member, part=None)
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -104,6 +109,12 @@ class Source:
     def head(self) -> bytes:
         with self.open() as stream:
             return stream.read(4096)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the bytes on disk are the content itself."""
+        with self.path.open("rb") as stream:
+            return self.member is None and stream.read(len(self.head)) == self.head
 
     def read(self) -> bytes:
         with self.open() as stream:

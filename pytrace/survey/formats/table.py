@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 
-from pytrace.errors import InputError
+from pytrace.errors import InputError, advise
 from pytrace.survey.formats import names
 from pytrace.survey.formats.cells import is_count
 
@@ -43,7 +43,16 @@ class Table:
     """From the `#q2:types` row of QIIME 2 metadata."""
     short_rows: dict[int, int] = field(default_factory=dict)
     """The length of each row, by number, that `body` found to end early and filled with blanks."""
+    may_be_trimmed: bool = False
+    """Whether short rows are to be expected, as editors trim the tabs at the end of a line."""
     notes: list[str] = field(default_factory=list)
+
+    def _is_remark(self, text: str) -> bool:
+        """Whether a row with only this in it is a note, and not an id whose other cells are blank."""
+        return (
+            text.count(" ")
+            >= max(cells[0].count(" ") for cells in self.head[: max(len(self.head) // 2, 1)]) + 2
+        )
 
     def body(self) -> Iterator[Row]:
         """The rows under the header, all as wide as it is. Cells are not yet tidied."""
@@ -55,9 +64,12 @@ class Table:
                 if _width(cells[:margin]):
                     raise InputError(f"{self.name}, row {number}: a value stands to the left of the table.")
                 cells = cells[margin:]
-            if len(cells) != width or not cells[0].strip() or cells[0][0] == "#":
+            if len(cells) != width or not cells[-1] or not cells[0].strip() or cells[0][0] == "#":
                 used = _width(cells)
                 if used == 0 or (cells[0].startswith("#") and (used == 1 or cells[0].startswith("#q2:"))):
+                    continue
+                if used == 1 < width and self._is_remark(cells[0].strip()):
+                    advise(f"{self.name}, row {number} was taken as a remark: {cells[0]!r}.")
                     continue
                 if used > width:
                     raise InputError(

@@ -1,6 +1,7 @@
 """Wide tables: samples by species or species by samples, perhaps with other columns at either side."""
 
 from collections.abc import Sequence
+from itertools import takewhile
 
 import numpy as np
 from scipy import sparse
@@ -42,14 +43,20 @@ def _count_columns(table: Table, grid: Grid, request: Request) -> list[int]:
         return _chosen_columns(table, request.species_columns)
     kept = [k for k, name in enumerate(table.header) if k > 0 and (name or any(grid.texts(k)))]
 
+    is_numeric = 2 * sum(map(grid.has_numbers, kept[:200])) > len(kept[:200])
+
     def is_other(k: int) -> bool:
         name = table.header[k]
         return name not in request.sample_ids and (grid.is_text(k) or names.key(name) in _ANNOTATIONS)
 
-    while kept and (is_other(kept[0]) or (kept[0] == 1 and names.key(table.header[1]) in names.SAMPLE)):
-        kept.pop(0)
-    while kept and is_other(kept[-1]):
-        kept.pop()
+    def margin(inwards: list[int]) -> int:
+        """How many columns from this edge describe the rows. Those of yes and no may stand among them."""
+        run = list(takewhile(lambda k: is_other(k) or (is_numeric and not grid.has_numbers(k)), inwards))
+        return max((place + 1 for place, k in enumerate(run) if is_other(k)), default=0)
+
+    kept = kept[1:] if kept[:1] == [1] and names.key(table.header[1]) in names.SAMPLE else kept
+    kept = kept[margin(kept) :]
+    kept = kept[: len(kept) - margin(kept[::-1])]
     if (grid.meanings.kinds[grid.used(kept)] == Kind.TEXT).any():
         for k in filter(grid.is_text, kept):
             raise InputError(
