@@ -1,20 +1,20 @@
 """Surveys to try things on."""
 
 import hashlib
-import warnings
 from importlib import resources
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pooch
-import rdata
 
 from pytrace._files import PathLike
 from pytrace.errors import InputError
 from pytrace.survey import Survey, read_survey
+from pytrace.survey.formats.labelled import r_object
 from pytrace.survey.formats.lineage import tidy_taxonomy
+from pytrace.survey.formats.r_tables import frame
+from pytrace.survey.formats.source import Source
 
 __all__ = ["demo", "fungi"]
 
@@ -63,11 +63,8 @@ def _fetch(name: str, source: str, cache: PathLike | None) -> Path:
         ) from None
 
 
-def _only_object(file: Path) -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # rdata remarks on R classes that it leaves as they are
-        (content,) = rdata.read_rda(file).values()
-    return content
+def _table(file: Path) -> pd.DataFrame:
+    return frame(r_object(Source.of(file)), str(file))
 
 
 def fungi(source: PathLike | None = None, *, cache: PathLike | None = None) -> Survey:
@@ -80,10 +77,9 @@ def fungi(source: PathLike | None = None, *, cache: PathLike | None = None) -> S
         source: A folder that holds the three files, or the address of a mirror.
         cache: Where downloads are kept. By default, the user's cache folder.
     """
-    presence, design, ranks = (
-        _only_object(_fetch(name, str(source or _FUNGI_SOURCE), cache)) for name in _FUNGI_FILES
+    presence, columns, ranks = (
+        _table(_fetch(name, str(source or _FUNGI_SOURCE), cache)) for name in _FUNGI_FILES
     )
-    columns = design.to_pandas()
     sites = [f"Site{number}" for number in (1, 3, 4)]
     samples = pd.DataFrame(
         {
@@ -93,4 +89,4 @@ def fungi(source: PathLike | None = None, *, cache: PathLike | None = None) -> S
         index=[f"s{number:03}" for number in range(1, len(columns) + 1)],
     )
     taxonomy = ranks.astype(object).rename(columns=str.lower).rename(columns={"species": "species_name"})
-    return Survey(presence, samples, tidy_taxonomy(taxonomy))
+    return Survey(presence.to_numpy(), samples, tidy_taxonomy(taxonomy))

@@ -1,32 +1,40 @@
-"""Writing R's serialisation format, which `unserialize` reads. rdata's writer has no raw vectors or attributes."""
+"""Writing R's serialisation format, which `unserialize` reads."""
 
 import struct
 from collections.abc import Iterator
 
 import numpy as np
 
-from pytrace.survey.formats.r_values import RValue
+from pytrace.survey.formats.r_values import (
+    HAS_ATTRIBUTES,
+    HAS_TAG,
+    NA_INTEGER,
+    NULL,
+    PAIR,
+    SYMBOL,
+    TEXT,
+    VECTORS,
+    RValue,
+)
 
-_TYPES = {"logical": 10, "integer": 13, "double": 14, "character": 16, "list": 19, "raw": 24}
-_NULL, _SYMBOL, _PAIR, _TEXT = 254, 1, 2, 9
-_IS_OBJECT, _HAS_ATTRIBUTES, _HAS_TAG, _UTF8 = 1 << 8, 1 << 9, 1 << 10, 8 << 12
-_NA_INTEGER, _NA_DOUBLE = -(2**31), 0x7FF00000000007A2
+_TYPES = {name: code for code, name in VECTORS.items()}
+_IS_OBJECT, _UTF8, _NA_DOUBLE = 1 << 8, 8 << 12, 0x7FF00000000007A2
 
 
 def _text(text: str | None) -> bytes:
     if text is None:
-        return struct.pack(">ii", _TEXT, -1)
+        return struct.pack(">ii", TEXT, -1)
     data = text.replace("\0", "").encode("utf-8", "replace")
-    return struct.pack(">ii", _TEXT | _UTF8, len(data)) + data
+    return struct.pack(">ii", TEXT | _UTF8, len(data)) + data
 
 
 def _pieces(value: RValue) -> Iterator[bytes]:
     if value.kind == "NULL":
-        yield struct.pack(">i", _NULL)
+        yield struct.pack(">i", NULL)
         return
     flags = (
         _TYPES[value.kind]
-        | _HAS_ATTRIBUTES * bool(value.attributes)
+        | HAS_ATTRIBUTES * bool(value.attributes)
         | _IS_OBJECT * ("class" in value.attributes)
     )
     yield struct.pack(">ii", flags, len(value.data))
@@ -44,15 +52,15 @@ def _pieces(value: RValue) -> Iterator[bytes]:
     else:
         numbers = np.asarray(value.data)
         yield (
-            (np.nan_to_num(numbers, nan=_NA_INTEGER) if numbers.dtype.kind == "f" else numbers)
+            (np.nan_to_num(numbers, nan=NA_INTEGER) if numbers.dtype.kind == "f" else numbers)
             .astype(">i4")
             .tobytes()
         )
     for name, attribute in value.attributes.items():
-        yield struct.pack(">ii", _PAIR | _HAS_TAG, _SYMBOL) + _text(name)
+        yield struct.pack(">ii", PAIR | HAS_TAG, SYMBOL) + _text(name)
         yield from _pieces(attribute)
     if value.attributes:
-        yield struct.pack(">i", _NULL)
+        yield struct.pack(">i", NULL)
 
 
 def serialise(value: RValue) -> bytearray:

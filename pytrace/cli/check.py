@@ -22,8 +22,9 @@ def _covariate(column: "pd.Series[Any]") -> list[str]:
     if value.kind == "number":
         return ["number", f"{known.min():.7g} to {known.max():.7g}, mean {known.mean():.7g}{gaps}"]
     levels, sizes = value.natural_levels(), Counter(value.labels())
-    shown = ", ".join(f"{level} ({sizes[level]:,})" for level in levels[:8])
-    more = f" and {len(levels) - 8:,} more levels" if len(levels) > 8 else ""
+    count = max(int(np.searchsorted(np.cumsum([len(level) + 6 for level in levels]), 100)), 1)
+    shown = ", ".join(f"{level} ({sizes[level]:,})" for level in levels[:count])
+    more = f" and {len(levels) - count:,} more levels" if len(levels) > count else ""
     return ["logical" if value.kind == "logical" else "factor", shown + more + gaps]
 
 

@@ -41,7 +41,7 @@ read_fit <- function(file, path) {
     fail(paste(path, "is a NetCDF file, but not a pytrace fit."), "trace_input_error")
   }
   if (root$format_version > format_version) {
-    fail(sprintf("%s has format version %d: upgrade pytrace to open it.", path, root$format_version), "trace_input_error")
+    fail(paste(path, "has a newer format: upgrade pytrace to open it."), "trace_input_error")
   }
   call <- jsonlite::parse_json(root$call)
   found <- jsonlite::parse_json(root$diagnostics)

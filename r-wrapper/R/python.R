@@ -50,7 +50,8 @@ with_own_libraries <- function(code) {
   if (!is.na(saved)) {
     on.exit(Sys.setenv(LD_LIBRARY_PATH = saved))
     paths <- strsplit(saved, ":", fixed = TRUE)[[1]]
-    Sys.setenv(LD_LIBRARY_PATH = paste(grep("^(/usr)?/lib(64|/.*-linux-.*)?$", paths, value = TRUE, invert = TRUE), collapse = ":"))
+    is_system <- grepl("^(/usr)?/lib(64|/.*-linux-.*)?$", paths)
+    Sys.setenv(LD_LIBRARY_PATH = paste(paths[!is_system], collapse = ":"))
   }
   code
 }
@@ -75,28 +76,38 @@ python_problem <- function(python) {
   if (!result$ok) result$output
 }
 
-start_python <- function() {
-  running <- reticulate::py_available()
-  python <- if (!running) chosen_python()
-  source <- if (running) "reticulate, which had already started it" else c(names(python), "reticulate")[1]
-  problem <- if (!is.null(python)) python_problem(python)
-  if (is.null(python) && !running && !"py_require" %in% getNamespaceExports("reticulate")) {
-    python <- tryCatch(with_own_libraries(reticulate::py_discover_config()$python), error = function(e) NULL)
-    problem <- if (is.null(python)) "no Python was found" else python_problem(python)
+# A list with the interpreter's `path`, where it is known beforehand, its `source`, and any `problem`.
+candidate_python <- function() {
+  if (reticulate::py_available()) {
+    return(list(source = "reticulate, which had already started it"))
   }
-  if (is.null(problem)) {
-    problem <- tryCatch(error = conditionMessage, with_own_libraries({
-      if (!is.null(python)) reticulate::use_python(unname(python), required = TRUE)
+  path <- chosen_python()
+  if (!is.null(path)) {
+    return(list(path = unname(path), source = names(path), problem = python_problem(path)))
+  }
+  if ("py_require" %in% getNamespaceExports("reticulate")) {
+    return(list(source = "reticulate"))
+  }
+  path <- tryCatch(with_own_libraries(reticulate::py_discover_config()$python), error = function(e) NULL)
+  list(path = path, source = "reticulate", problem = if (is.null(path)) "none was found" else python_problem(path))
+}
+
+start_python <- function() {
+  found <- candidate_python()
+  if (is.null(found$problem)) {
+    found$problem <- tryCatch(error = conditionMessage, with_own_libraries({
+      if (!is.null(found$path)) reticulate::use_python(found$path, required = TRUE)
       state$bridge <- reticulate::import_from_path("pytrace._bridge", bundled())
       NULL
     }))
   }
-  if (is.null(python) && reticulate::py_available()) python <- reticulate::py_config()$python
-  remedy <- if (grepl("RETICULATE", source)) "Unset RETICULATE_PYTHON, run" else "Run"
-  restart <- if (reticulate::py_available()) ", restart R and use pytrace first." else "."
+  is_running <- reticulate::py_available()
+  remedy <- if (grepl("RETICULATE", found$source)) "Unset RETICULATE_PYTHON and run" else "Run"
+  restart <- if (is_running) " Then restart R, and use pytrace before other packages that need Python."
   structure(class = "trace_status", list(
-    ready = is.null(problem), python = unname(c(python, "none")[1]), chosen_by = source, problem = problem,
-    advice = if (!is.null(problem)) paste0(remedy, " install_pytrace()", restart)
+    ready = is.null(found$problem), python = c(found$path, if (is_running) reticulate::py_config()$python, "none")[1],
+    chosen_by = found$source, problem = found$problem,
+    advice = if (!is.null(found$problem)) paste0(remedy, " install_pytrace().", restart)
   ))
 }
 

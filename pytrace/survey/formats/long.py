@@ -1,8 +1,7 @@
 """Long tables: a row for each species found in each sample. Darwin Core occurrences are one kind."""
 
+from array import array
 from functools import partial
-from itertools import islice
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -62,15 +61,22 @@ class _Column:
 
 
 def _read_columns(table: Table, wanted: list[int]) -> tuple[NDArray[Any], dict[int, _Column]]:
-    columns, numbers, body = {k: _Column() for k in wanted}, [], table.body()
-    while chunk := list(islice(body, 500)):  # small chunks keep the garbage collector idle
-        rows, cells = zip(*chunk, strict=True)
-        numbers.append(np.array(rows, np.int32))
+    columns, numbers, flat, width = {k: _Column() for k in wanted}, array("i"), list[str](), len(table.header)
+
+    def flush() -> None:
         for k, column in columns.items():
-            column.extend(map(itemgetter(k), cells))
+            column.extend(flat[k::width])
+        flat.clear()
+
+    for number, cells in table.body():  # rows are let go at once, which keeps the garbage collector idle
+        numbers.append(number)
+        flat += cells
+        if len(flat) > 20_000:
+            flush()
+    flush()
     for column in columns.values():
         column.finish()
-    return np.concatenate(numbers), columns
+    return np.array(numbers), columns
 
 
 def _count_column(table: Table, others: list[int]) -> int | None:

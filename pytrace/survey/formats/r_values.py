@@ -1,26 +1,44 @@
-"""R's serialised objects as plain data. Functions and environments are skipped, never evaluated."""
+"""R's serialised objects as plain data. Functions and environments are passed over, never evaluated.
 
+The rdata package stops at raw vectors and at some byte code, and a phyloseq object with sequences has both.
+"""
+
+import codecs
 import io
 import re
-import warnings
+import struct
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from rdata import parser
-from rdata.parser import CharFlags, RObject, RObjectType
-from rdata.parser._parser import parse_r_object_info
-from rdata.parser._xdr import ParserXDR
 
 from pytrace.errors import InputError
+from pytrace.formula.syntax import number_text
+from pytrace.survey.formats.source import check_size
 
-MAGIC = re.compile(rb"(RD[XAB][23]\r?\n)?(X\n\0\0\0[\2\3]|A\r?\n[23]\r?\n|B\n[\2\3]\0\0\0)")
-_VECTORS = {
-    RObjectType.LGL: "logical",
-    RObjectType.INT: "integer",
-    RObjectType.REAL: "double",
-    RObjectType.RAW: "raw",
-}
+MAGIC = re.compile(rb"(RD[XAB][23]\r?\n)?(?=X\n\0\0\0[\2\3]|A\r?\n[23]\r?\n|B\n[\2\3]\0\0\0)")
+NA_INTEGER = -(2**31)
+HAS_ATTRIBUTES, HAS_TAG, _LATIN1 = 1 << 9, 1 << 10, 4 << 12
+SYMBOL, PAIR, TEXT, NULL = 1, 2, 9, 254
+VECTORS = {10: "logical", 13: "integer", 14: "double", 16: "character", 19: "list", 24: "raw"}
+_ENVIRONMENT, _COMPLEX, _EXPRESSION, _BYTE_CODE, _POINTER, _WEAK, _S4, _ALTREP, _REFERENCE = (
+    4,
+    15,
+    20,
+    21,
+    22,
+    23,
+    25,
+    238,
+    255,
+)
+_CHAINS, _PRIMITIVES, _NAMED_PLACES, _MARKERS = (
+    (PAIR, 3, 5, 6, 17),
+    (7, 8),
+    (247, 248, 249),
+    (241, 242, 250, 251, 252, 253),
+)
+_CODE_PLAIN, _CODE_WITH_ATTRIBUTES, _CODE_REPEAT, _CODE_DEFINITION = (PAIR, 6), (239, 240), 243, 244
 
 
 @dataclass
@@ -48,81 +66,184 @@ class RValue:
         return None if found is None or found.kind in ("NULL", "symbol") else found
 
 
-class _Parser(ParserXDR):
-    """rdata's parser, and raw vectors too: a phyloseq object keeps its sequences in them."""
+class _Stream:
+    """Numbers and text, in any of R's three encodings of them."""
 
-    def parse_R_object(
-        self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: Any = None
-    ) -> RObject:
-        references = [] if reference_list is None else reference_list
-        if info_int is None:
-            flags = self.parse_int()
-            if flags & 0xFF == RObjectType.RAW.value:
-                info, value = parse_r_object_info(flags), self.parse_string(self.parse_int())
-                attributes = self.parse_R_object(references) if info.attributes else None
-                return RObject(info=info, value=value, attributes=attributes)
-            self.file.seek(-4, io.SEEK_CUR)
-        return super().parse_R_object(references, bytecode_rep_list, info_int)
+    def __init__(self, data: bytes, name: str) -> None:
+        self._file, self.name = io.BytesIO(data), name
+        self._form = self._file.readline().strip()
+        self._order = ">" if self._form == b"X" else "<"
+
+    def _take(self, size: int) -> bytes:
+        if len(data := self._file.read(max(size, 0))) != size:
+            raise ValueError("it ends too soon")
+        return data
+
+    def integer(self) -> int:
+        if self._form == b"A":
+            return int(self._file.readline())
+        return int(struct.unpack(f"{self._order}i", self._take(4))[0])
+
+    def numbers(self, count: int, code: str) -> Any:
+        if self._form == b"A":
+            words = (self._file.readline().strip().decode() for _ in range(count))
+            return np.array(
+                [np.nan if w == "NA" else float.fromhex(w) if "x" in w else float(w) for w in words]
+            )
+        values = np.frombuffer(self._take(count * int(code[1])), self._order + code)
+        return values.astype(float) if code == "f8" else np.where(values == NA_INTEGER, np.nan, values)
+
+    def text(self, size: int) -> bytes:
+        if self._form == b"A":
+            return codecs.decode(
+                self._file.readline().rstrip(b"\r\n").replace(b"\\?", b"?"), "unicode_escape"
+            ).encode("latin-1")
+        return self._take(size)
+
+    def raw(self, size: int) -> bytes:
+        return (
+            bytes(int(self._file.readline(), 16) for _ in range(size))
+            if self._form == b"A"
+            else self._take(size)
+        )
 
 
-def _text(item: RObject) -> str | None:
-    if item.value is None:
-        return None
-    try:
-        return str(item.value.decode("cp1252" if item.info.gp & CharFlags.LATIN1 else "utf-8"))
-    except UnicodeDecodeError:  # unmarked text from R on Windows
-        return str(item.value.decode("latin-1"))
+class _Reader:
+    def __init__(self, stream: _Stream) -> None:
+        self._stream, self._references = stream, list[RValue]()
+        version, _, _ = (stream.integer() for _ in range(3))
+        if version == 3:
+            stream.text(stream.integer())  # the writer's native encoding
 
+    def _skip(self, count: int) -> None:
+        for _ in range(count):
+            self.item()
 
-def _pairs(chain: RObject | None) -> dict[str, RValue]:
-    found = {}
-    while chain is not None and chain.info.type == RObjectType.LIST and chain.tag is not None:
-        found[str(_text((chain.tag.referenced_object or chain.tag).value))] = _value(chain.value[0])
-        chain = chain.value[1]
-    return found
+    def _remember(self, value: RValue) -> RValue:
+        self._references.append(value)
+        return value
 
+    def _attributes(self) -> dict[str, RValue]:
+        return dict(self.item().data or ())
 
-def _value(item: RObject) -> RValue:
-    kind = item.info.type
-    if kind in (RObjectType.NIL, RObjectType.NILVALUE):
-        return RValue("NULL")
-    if kind in _VECTORS:
-        data = item.value if kind == RObjectType.RAW else np.ma.filled(item.value.astype(float), np.nan)
-        return RValue(_VECTORS[kind], data, _pairs(item.attributes))
-    if kind == RObjectType.STR:
-        return RValue("character", [_text(entry) for entry in item.value], _pairs(item.attributes))
-    if kind == RObjectType.VEC:
-        return RValue("list", [_value(entry) for entry in item.value], _pairs(item.attributes))
-    return RValue("S4", None, _pairs(item.attributes)) if kind == RObjectType.S4 else RValue("symbol")
+    def _chain(self, flags: int) -> RValue:
+        """A pairlist, a call or a function, as a list of (tag, value)."""
+        entries = []
+        while flags & 0xFF in _CHAINS:
+            self._skip(bool(flags & HAS_ATTRIBUTES))
+            entries.append((self.item().data if flags & HAS_TAG else None, self.item()))
+            flags = self._stream.integer()
+        self.item(flags)
+        return RValue("pairlist", entries)
+
+    def _skip_call(self, kind: int) -> None:
+        while kind in (*_CODE_PLAIN, *_CODE_WITH_ATTRIBUTES, _CODE_DEFINITION):
+            if kind == _CODE_DEFINITION:
+                _, kind = self._stream.integer(), self._stream.integer()
+            self._skip(1 + (kind in _CODE_WITH_ATTRIBUTES))
+            self._skip_call(self._stream.integer())
+            kind = self._stream.integer()
+        if kind == _CODE_REPEAT:
+            self._stream.integer()
+        else:
+            self._skip(1)
+
+    def _skip_byte_code(self) -> None:
+        self._skip(1)
+        for _ in range(self._stream.integer()):
+            if (kind := self._stream.integer()) == _BYTE_CODE:
+                self._skip_byte_code()
+            else:
+                self._skip_call(kind)
+
+    def _compact(self) -> RValue:
+        """A sequence such as 1:n, numbers waiting to become text, or a wrapper around a vector."""
+        form, state, attributes = self.item().data[0][1].data, self.item(), self._attributes()
+        if form in ("compact_intseq", "compact_realseq"):
+            count, start, step = state.data
+            check_size(8 * count, self._stream.name)
+            return RValue(
+                "integer" if "int" in form else "double", start + step * np.arange(count), attributes
+            )
+        inner: RValue = state.data[0][1] if state.kind == "pairlist" else state.data[0]
+        if form == "deferred_string":
+            return RValue(
+                "character",
+                [
+                    None if np.isnan(v) else number_text(v) if inner.kind == "double" else str(int(v))
+                    for v in inner.data
+                ],
+                attributes,
+            )
+        if not form.startswith("wrap_"):
+            raise ValueError(f"it holds a vector of the special class {form}")
+        return RValue(inner.kind, inner.data, attributes)
+
+    def _text(self, flags: int) -> str | None:
+        if (size := self._stream.integer()) == -1:
+            return None
+        data = self._stream.text(size)
+        try:
+            return data.decode("cp1252" if flags & _LATIN1 else "utf-8")
+        except UnicodeDecodeError:  # unmarked text from R on Windows
+            return data.decode("latin-1")
+
+    def _body(self, kind: int, flags: int) -> RValue:
+        stream = self._stream
+        if kind == TEXT:
+            return RValue("text", self._text(flags))
+        if kind in VECTORS or kind in (_COMPLEX, _EXPRESSION):
+            count, name = stream.integer(), VECTORS.get(kind, "other")
+            if name == "character":
+                return RValue(name, [self._text(stream.integer()) for _ in range(count)])
+            if name == "list" or kind == _EXPRESSION:
+                return RValue(name, [self.item() for _ in range(count)])
+            if name == "raw":
+                return RValue(name, stream.raw(count))
+            return RValue(name, stream.numbers(count * (1 + (kind == _COMPLEX)), "i4" if kind < 14 else "f8"))
+        if kind in (_POINTER, _WEAK):
+            self._remember(RValue("other"))
+            self._skip(2 * (kind == _POINTER))
+        elif kind in _PRIMITIVES:
+            stream.text(stream.integer())
+        elif kind == _BYTE_CODE:
+            stream.integer()
+            self._skip_byte_code()
+        elif kind != _S4:
+            raise ValueError(f"it holds an object of the unknown type {kind}")
+        return RValue("S4" if kind == _S4 else "other")
+
+    def item(self, flags: int | None = None) -> RValue:
+        flags = self._stream.integer() if flags is None else flags
+        kind = flags & 0xFF
+        if kind == NULL or kind in _MARKERS:
+            return RValue("NULL" if kind == NULL else "other")
+        if kind == _REFERENCE:
+            return self._references[(flags >> 8 or self._stream.integer()) - 1]
+        if kind == SYMBOL:
+            return self._remember(RValue("symbol", self.item().data))
+        if kind in _CHAINS:
+            return self._chain(flags)
+        if kind == _ALTREP:
+            return self._compact()
+        if kind == _ENVIRONMENT or kind in _NAMED_PLACES:
+            place, _ = self._remember(RValue("other")), self._stream.integer()
+            self._skip(4 if kind == _ENVIRONMENT else self._stream.integer())
+            return place
+        value = self._body(kind, flags)
+        value.attributes = self._attributes() if flags & HAS_ATTRIBUTES else {}
+        return value
 
 
 def parse(data: bytes, name: str) -> dict[str, RValue]:
     """The objects in an .RData file by name, or the one object of an .rds file under the name ""."""
-    start = MAGIC.match(data)
-    body = data[len(start[1] or b"") :] if start else data
+    if (start := MAGIC.match(data)) is None:
+        raise InputError(f"{name} is not a file of R objects.")
     try:
-        with warnings.catch_warnings(), np.errstate(invalid="ignore"):
-            warnings.simplefilter("ignore")
-            if body.startswith(b"X\n"):
-                reader = _Parser(
-                    memoryview(body)[2:],
-                    expand_altrep=True,
-                    altrep_constructor_dict=parser.DEFAULT_ALTREP_MAP,
-                )
-                root = reader.parse_all().object
-                reader.check_complete()
-            else:
-                root = parser.parse_data(body, extension=".rds").object
-            return _pairs(root) if start and start[1] else {"": _value(root)}
-    except (
-        ValueError,
-        KeyError,
-        IndexError,
-        TypeError,
-        AssertionError,
-        NotImplementedError,
-        RecursionError,
-    ) as problem:
-        raise InputError(
-            f"{name} is damaged, or holds R objects that cannot be read ({problem}). Save just the table with saveRDS."
-        ) from None
+        with np.errstate(invalid="ignore"):  # R's NA is a signalling NaN
+            root = _Reader(_Stream(data[start.end() :], name)).item()
+        return dict(root.data or ()) if start[1] else {"": root}
+    except InputError:
+        raise
+    except (ValueError, IndexError, TypeError, RecursionError) as problem:
+        raise InputError(f"{name} is damaged, or cannot be read: {problem}.") from None

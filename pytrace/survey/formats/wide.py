@@ -114,9 +114,19 @@ def read_wide(table: Table, request: Request) -> Counts:
     columns = _count_columns(table, grid, request)
     if not columns:
         raise InputError(f"{table.name} has no columns of counts. Its header is {listing(table.header, 6)}.")
+    if [names.key(name) for name in table.header] == ["otu", "size", "taxonomy"]:
+        raise InputError(f"{table.name} is a mothur taxonomy, not a table of counts. Pass it as `taxonomy`.")
     others = sorted(set(range(len(table.header))) - set(columns))
     id_column = _id_column(table, grid, others, request) if 0 in others else None
     ids = [str(k + 1) for k in range(len(grid.numbers))] if id_column is None else grid.texts(id_column)
+    if request.species_columns is not None and id_column == 0 and 1 in others and len(set(ids)) < len(ids):
+        visits = [f"{id_}:{visit}" for id_, visit in zip(ids, grid.texts(1), strict=True)]
+        if len(set(visits)) == len(visits):  # a site and a year, say
+            site, when = table.header[:2]
+            advise(
+                f"{table.name}: {site!r} repeats, so samples are named by it and {when!r}, as in {visits[0]!r}."
+            )
+            ids, id_column = visits, None
     values, across = _matrix(table, grid, columns, request.min_count, ids), [table.header[k] for k in columns]
 
     first: dict[str, int] = {}

@@ -1,0 +1,208 @@
+"""Text tables as people save them."""
+
+import bz2
+import csv
+import gzip
+import io
+import lzma
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import pytrace as pt
+from pytrace.survey.formats import source
+from tests.surveys import advice_from
+
+WIDE = "sample,Bolète,b,c\n007,2,0,1\n1e5,0,0,12\n7,1,3,0\n"
+EXPECTED = pd.DataFrame([[1, 0, 1], [0, 0, 1], [1, 1, 0]], ["007", "1e5", "7"], ["Bolète", "b", "c"])
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Reads text or bytes as files, and gives the survey and the advice."""
+
+    def saved(name, content):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return tmp_path / name
+
+    def run(content, samples=None, taxonomy=None, **options):
+        others = {
+            name: saved(name, text) for name, text in (("samples", samples), ("taxonomy", taxonomy)) if text
+        }
+        return advice_from(pt.read_survey, saved("counts", content), **others, **options)
+
+    return run
+
+
+def assert_holds(survey, expected):
+    found = survey.presence.to_pandas()
+    assert (set(found.index), set(found.columns)) == (set(expected.index), set(expected.columns))
+    np.testing.assert_array_equal(found.loc[expected.index, expected.columns], expected)
+
+
+IDS = st.one_of(
+    st.sampled_from(["007", "7", "1e5", "1.50", "TRUE", "=a"]),
+    st.from_regex(r"[A-Zé][a-z0-9,;\"'é漢]{1,5}( z)?_", fullmatch=True),
+)
+
+
+@given(
+    st.lists(IDS, min_size=2, max_size=7, unique=True),
+    st.lists(IDS, min_size=2, max_size=7, unique=True),
+    st.integers(0, 10**6),
+    st.sampled_from(["wide", "transposed", "short header", "long", "counted"]),
+    st.sampled_from(",;\t"),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
+    st.sampled_from(["\n", "\r\n", "\r"]),
+)
+def test_random_surveys_come_back(
+    tmp_path_factory, samples, species, seed, layout, separator, encoding, ending
+):
+    rng = np.random.default_rng(seed)
+    counts = rng.integers(0, 2, (len(samples), len(species))) * rng.integers(
+        1, 999, (len(samples), len(species))
+    )
+    counts[0], counts[:, 0] = 1000, 5000  # every id has a record, and no row is the others' total
+    cells = [(a, b, counts[i, j]) for i, a in enumerate(samples) for j, b in enumerate(species)]
+    body = [[id_, *row] for id_, row in zip(samples, counts, strict=True)]
+    rows = {
+        "wide": [["sample", *species], *body],
+        "transposed": [
+            ["#OTU ID", *samples],
+            *([id_, *row] for id_, row in zip(species, counts.T, strict=True)),
+        ],
+        "short header": [species, *body],
+        "long": [["species", "sample"], *([b, a] for a, b, count in cells if count)],
+        "counted": [["Sample ID", "OTU", "Reads"], *cells],
+    }[layout]
+    text, path = io.StringIO(), tmp_path_factory.mktemp("random") / "survey.txt"
+    csv.writer(text, delimiter=separator, lineterminator=ending).writerows(rows)
+    path.write_bytes(text.getvalue().encode(encoding))
+    survey = advice_from(pt.read_survey, path, species_in="columns" if layout == "short header" else None)[0]
+    assert_holds(survey, pd.DataFrame(counts > 0, samples, species))
+
+
+@pytest.mark.parametrize(
+    ("content", "advice"),
+    [
+        (gzip.compress(WIDE.encode()), ""),
+        (bz2.compress(WIDE.encode()), ""),
+        (lzma.compress(WIDE.encode()), ""),
+        (WIDE.encode("utf-16-le"), ""),
+        (WIDE.encode("cp1252"), "cp1252"),
+        (WIDE.replace(",", " "), ""),
+        (WIDE.replace(",", " , ").replace("\n", ",,\n\n,,,\n"), ""),
+        ("sep=;\nFungi, 2024\nExported:;today\n\n" + WIDE.replace(",", ";").replace("12", "0,5"), ""),
+        ("".join(f",{line}\n" for line in WIDE.splitlines()), ""),
+        (WIDE + "Counted by the lab,,,\n", "remark"),
+        ("sample,Bolète,b,c\n007,x,,X\n1e5,,,x\n7,x,x\n", "read as absences"),
+        ("sample,Bolète,b,c\n007,TRUE,no,Yes\n1e5,FALSE,No,true\n7,yes,yes,no\n", ""),
+        (WIDE + "Total,3,3,13\n", "left out"),
+        ("sample,Bolète,b,c,Sum\n007,2,0,1,3\n1e5,0,0,12,12\n7,1,3,0,4\n", "left out"),
+        ('sample,Bolète,b,c\n007,"1,200",0.0,1\n1e5,0,0,"12,000"\n7,1,3,0\n', ""),
+    ],
+)
+def test_ways_of_saving(read, content, advice):
+    survey, given = read(content)
+    assert_holds(survey, EXPECTED)
+    assert advice in given
+    assert bool(given) == bool(advice)
+
+
+def test_blanks_among_zeros_are_not_assessed(read):
+    survey, advice = read("sample,a,b\ns1,,1\ns2,0,NA\n")
+    np.testing.assert_array_equal(survey.presence, [[np.nan, 1], [0, np.nan]])
+    assert "row 2, column 2" in advice
+
+
+def test_orientation(read):
+    table = ",p,q\nu,1,0\nv,1,1\nw,0,1\n"
+    assert "species_in='rows'" in read(table)[1]
+    for options in (
+        {"samples": "plot,ph\nq,5\np,6\n"},
+        {"species_in": "rows"},
+        {"taxonomy": "id,genus\nu,A\nv,B\nw,C\n"},
+    ):
+        survey, advice = read(table, **options)
+        assert (list(survey.samples.index), advice) == (["p", "q"], "")
+
+
+def test_min_count_adds_up_repeated_records(read):
+    assert read(WIDE, min_count=3)[0].n_presences == 2
+    survey, _ = read("sample,species,count\na,x,2\na,x,2\nb,x,3\nb,y,NA\n", min_count=4)
+    np.testing.assert_array_equal(survey.presence, [[1, 0], [0, np.nan]])
+
+
+def test_samples_with_no_records_are_empty(read):
+    survey, advice = read("sample,species\nb,x\n", samples="sample,ph\na,5\nb,6\n")
+    assert survey.presence.values.tolist() == [[0], [1]]
+    assert "no records" in advice
+
+
+def test_covariates_get_their_types(read):
+    samples = (
+        "ph;plot;day;wet;code;unsure\n"
+        "5,5;7;31.05.2024;TRUE;a;1/2/2024\n"
+        "NA;007;1.6.2024;FALSE;;3/4/2024\n"
+        "1 200,25;1e5;2.6.2024;TRUE;1;5/6/2024\n"
+    )
+    survey, advice = read(WIDE, samples=samples)
+    table = survey.samples.loc[["7", "007", "1e5"]]
+    np.testing.assert_array_equal(table["ph"], [5.5, np.nan, 1200.25])
+    assert list(table["day"]) == list(pd.date_range("2024-05-31", periods=3))
+    assert list(table["wet"]) == [True, False, True]
+    assert list(table["code"].fillna("gap")) == ["a", "gap", "1"]
+    assert "day cannot be told from the month" in advice
+
+
+def test_covariates_and_species_in_one_table(read):
+    table = "plot,Depth,a,b,c,d,e\np1,3.5,1,0,2,0,1\np2,4,0,1,1,1,0\n"
+    assert "'Depth' look(s) like covariates" in read(table)[1]
+    survey, advice = read(table, species_columns="a:")
+    assert (survey.n_species, list(survey.samples["Depth"]), advice) == (5, [3.5, 4], "")
+
+
+def test_lineages(read):
+    lineages = ["k__Fungi; p__Asco; g__", "Fungi(100);Fungi_unclassified(100);", "d:Fungi,p:unk,g:Aus(0.98)"]
+    taxonomy = "Feature ID\tTaxon\n" + "".join(
+        f"{id_}\t{text}\n" for id_, text in zip(EXPECTED, lineages, strict=True)
+    )
+    found = read(WIDE, taxonomy=taxonomy)[0].taxonomy
+    assert [row.dropna().to_dict() for _, row in found.iterrows()] == [
+        {"kingdom": "Fungi", "phylum": "Asco"},
+        {"kingdom": "Fungi"},
+        {"domain": "Fungi", "genus": "Aus"},
+    ]
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (WIDE.replace("12", "l2"), {}, r"counts, row 3, column 4 \('c'\).*'l2' is not a count"),
+        (WIDE.replace("12", "x"), {}, "row 3, column 4.*'x' is not a count"),
+        (WIDE.replace("12", "-1"), {}, "row 3, column 4.*not negative"),
+        (WIDE.replace("1e5", "007"), {}, "row 3, column 1.*'007' is also in row 2"),
+        (WIDE.replace(",c", ",b"), {}, "row 1, column 4.*repeats column 3"),
+        (WIDE[:-3], {}, "row 4 has 3 cells"),
+        (WIDE.replace("12", "1,2"), {}, "row 3 has 5 cells"),
+        (WIDE.replace("007", '"007'), {}, "quotation mark"),
+        (WIDE, {"samples": "sample,ph\n7,1\n1e5,2\n"}, "'007'"),
+        (WIDE.replace("12", "1.200"), {"min_count": 5}, "decimal or a count in thousands"),
+        ("sample,species\na,x\n", {"min_count": 2}, "no column of counts"),
+        (gzip.compress(WIDE.encode())[:-9], {}, "cut short"),
+        (b"\x89PNG\r\n\0\0\0\1" * 9, {}, "not a table"),
+        ("", {}, "is empty"),
+    ],
+)
+def test_errors_say_where(read, content, options, message):
+    with pytest.raises(pt.InputError, match=message):
+        read(content, **options)
+
+
+def test_the_size_limit_counts_decompressed_bytes(read, monkeypatch):
+    monkeypatch.setattr(source, "MOST_BYTES", 10_000)
+    with pytest.raises(pt.InputError, match="once decompressed"):
+        read(gzip.compress(b"sample,species\n" + b"a,b\n" * 5000))
