@@ -100,6 +100,8 @@ def test_random_surveys_come_back(
         (WIDE + "Counted by the lab,,,\n", "remark"),
         ("sample,Bolète,b,c\n007,x,,X\n1e5,,,x\n7,x,x\n", "read as absences"),
         ("sample,Bolète,b,c\n007,TRUE,no,Yes\n1e5,FALSE,No,true\n7,yes,yes,no\n", ""),
+        ("b,Bolète,sample,c\n0,2,007_,1\n0,0,1e5_,12\n3,1,7_,0\n", ""),
+        ("sample,species,n\n007,Bolète,2\n007,c,1\n1e5,c,9\n7,Bolète,1\n7,b,1\nTotal,,14\n", "left out"),
         (WIDE + "Total,3,3,13\n", "left out"),
         ("sample,Bolète,b,c,Sum\n007,2,0,1,3\n1e5,0,0,12,12\n7,1,3,0,4\n", "left out"),
         ('sample,Bolète,b,c\n007,"1,200",0.0,1\n1e5,0,0,"12,000"\n7,1,3,0\n', ""),
@@ -107,7 +109,7 @@ def test_random_surveys_come_back(
 )
 def test_ways_of_saving(read, content, advice):
     survey, given = read(content)
-    assert_holds(survey, EXPECTED)
+    assert_holds(survey, EXPECTED.add_suffix("_", axis=0) if "7_" in survey.samples.index else EXPECTED)
     assert advice in given
     assert bool(given) == bool(advice)
 
@@ -195,6 +197,7 @@ def test_lineages(read):
         (gzip.compress(WIDE.encode())[:-9], {}, "cut short"),
         (b"\x89PNG\r\n\0\0\0\1" * 9, {}, "not a table"),
         ("", {}, "is empty"),
+        (WIDE.encode() + b"\xe9,1,1,1\n", {}, "not valid utf-8"),
     ],
 )
 def test_errors_say_where(read, content, options, message):

@@ -42,6 +42,12 @@ def _undecodable(source: Source, encoding: str) -> bytes | None:
     return None
 
 
+def _is_mostly_utf8(source: Source) -> bool:
+    with source.open() as stream:
+        text = stream.read(2**24).decode("utf-8", "replace")
+    return len(re.findall(r"[^\x00-\x7f]", text)) >= 2 * text.count("\ufffd") > 0
+
+
 def _encoding(source: Source, given: str | None) -> str:
     marked = next((encoding for mark, encoding in _MARKS.items() if source.head.startswith(mark)), None)
     even, odd = source.head[0::2].count(0), source.head[1::2].count(0)
@@ -53,7 +59,8 @@ def _encoding(source: Source, given: str | None) -> str:
         "".encode(given or "utf-8")
     except LookupError:
         raise InputError(f"There is no text encoding named {given!r}. Try 'cp1252' or 'latin-1'.") from None
-    encoding = marked or given or "cp1252"
+    # Valid UTF-8 beyond ASCII shows that the file is UTF-8 with a damaged byte, and not in a code page.
+    encoding = marked or given or ("utf-8" if _is_mostly_utf8(source) else "cp1252")
     if (bad := _undecodable(source, encoding)) is not None:
         raise InputError(
             f"{source.name} is not valid {encoding} near {bad!r}. Save it as UTF-8, or give its `encoding`."

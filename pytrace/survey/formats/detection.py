@@ -1,5 +1,6 @@
 """Telling formats apart by their content, whatever the file is called."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import PurePosixPath
@@ -7,7 +8,7 @@ from pathlib import PurePosixPath
 import pandas as pd
 
 from pytrace._netcdf import HDF5
-from pytrace.errors import InputError, advise, listing
+from pytrace.errors import InputError, TraceWarning, advise, listing
 from pytrace.formula.values import as_text
 from pytrace.survey.formats import biom, labelled, mothur, r_tables, r_values
 from pytrace.survey.formats.columns import Described
@@ -18,7 +19,7 @@ from pytrace.survey.formats.long import is_long, read_long
 from pytrace.survey.formats.names import SAMPLE
 from pytrace.survey.formats.source import Source
 from pytrace.survey.formats.suspects import report_covariates, without_totals
-from pytrace.survey.formats.table import Row, Table, find_table
+from pytrace.survey.formats.table import NoCountsError, Row, Table, find_table
 from pytrace.survey.formats.wide import read_wide
 from pytrace.survey.formats.workbook import OLD_EXCEL, Workbook, is_workbook
 from pytrace.survey.labels import is_unlabelled
@@ -61,13 +62,26 @@ def _from_workbook(source: Source, request: Request) -> Counts:
     book = Workbook(source)
     if source.part is not None or len(book.sheets) < 2:
         return _counts_in(book.table(choose(source.name, "sheet", book.sheets, source.part)), request)
-    choice = f"Its sheets are {listing(book.sheets, 20)}: choose one with `sheet`."
-    try:
-        counts = _counts_in(book.table(book.sheets[0]), request)
-    except InputError as problem:
-        raise InputError(f"{problem} {choice}") from None
-    advise(f"The first sheet of {source.name} was read. {choice}")
-    return counts
+    choice, problems, readable = (
+        f"Its sheets are {listing(book.sheets, 20)}: choose one with `sheet`.",
+        [],
+        [],
+    )
+    for sheet in book.sheets:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", TraceWarning)
+                _counts_in(book.table(sheet), request)
+            readable.append(sheet)
+        except InputError as problem:
+            problems.append(problem)
+        if not problems:
+            break
+    # A sheet with a slip in it must not hand over to another; one with no table at all may.
+    if len(readable) != 1 or not all(isinstance(problem, NoCountsError) for problem in problems):
+        raise InputError(f"{problems[0]} {choice}")
+    advise(f"The sheet {readable[0]!r} of {source.name} was read. {choice}")
+    return _counts_in(book.table(readable[0]), request)
 
 
 def _from_darwin_core(source: Source, request: Request) -> Counts:

@@ -51,10 +51,14 @@ class _Column:
 
     def finish(self) -> None:
         tidied = Vocabulary()
-        self.codes = np.array([tidied[tidy(text)] for text in self.vocabulary], np.int32)[
+        self.codes: NDArray[Any] = np.array([tidied[tidy(text)] for text in self.vocabulary], np.int32)[
             np.concatenate(self._chunks)
         ]
         self.vocabulary, self.texts, self._chunks = tidied, list(tidied), []
+
+    def keep(self, rows: NDArray[np.bool_]) -> None:
+        used, self.codes = np.unique(self.codes[rows], return_inverse=True)
+        self.texts = [self.texts[code] for code in used]
 
     def is_any(self, *texts: str) -> NDArray[np.bool_]:
         return np.array([text in texts for text in self.texts])[self.codes]
@@ -152,6 +156,13 @@ def read_long(table: Table, request: Request) -> Counts:
         raise InputError(f"{table.place(rows[k], sample)}: the sample is blank.")
     values = _values(table, rows, columns, count, status, request.min_count)
     nameless = columns[species].is_any("", "NA")
+    totals = [text for text in columns[sample].texts if names.key(text) in names.TOTALS]
+    is_total = nameless & columns[sample].is_any(*totals)
+    if is_total.any():
+        advise(f"{table.place(rows[is_total][0], sample)} is a total, so it was left out.")
+        rows, values, nameless = rows[~is_total], values[~is_total], nameless[~is_total]
+        for column in columns.values():
+            column.keep(~is_total)
     if nameless.any():
         advise(
             f"{table.place(rows[nameless][0], species)}: {nameless.sum():,} record(s) name no species. "

@@ -15,6 +15,7 @@ COUNT = (
     *("count", "counts", "reads", "readcount", "nreads", "abundance", "individualcount", "organismquantity"),
     *("presence", "present", "occurrence", "detected", "cover", "individuals", "value", "freq", "n"),
 )
+TOTALS = {"total", "totals", "sum", "grandtotal", "totalreads", "totalcount", "rowsum", "colsum", "richness"}
 RANKS = ("domain", "kingdom", "phylum", "class", "order", "family", "genus", "species")
 LINEAGE = ("taxonomy", "consensuslineage", "lineage", "taxon", "classification")
 

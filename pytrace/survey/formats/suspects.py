@@ -9,7 +9,6 @@ from pytrace.errors import advise, listing
 from pytrace.survey.formats import names
 from pytrace.survey.formats.counts import Counts
 
-_TOTALS = {"total", "totals", "sum", "grandtotal", "totalreads", "totalcount", "rowsum", "colsum", "richness"}
 _COVARIATES = {
     *("lat", "latitude", "lon", "long", "longitude", "elevation", "altitude", "depth", "temperature", "temp"),
     *("ph", "year", "month", "week", "day", "date", "time", "salinity", "moisture", "area", "slope", "age"),
@@ -24,7 +23,7 @@ def _totals(values: sparse.csr_array, ids: list[str], name: str) -> list[int]:
     values.data = np.nan_to_num(values.data)
     sums, found = values.sum(axis=0), (values > 0).sum(axis=0)
     for k in sorted(ends):
-        row, is_named = values[[k]].toarray()[0], names.key(ids[k]) in _TOTALS
+        row, is_named = values[[k]].toarray()[0], names.key(ids[k]) in names.TOTALS
         adds_up = np.allclose(2 * row, sums, rtol=1e-3) or (is_named and (row == found - (row > 0)).all())
         if is_named and adds_up:
             advise(f"{name}: {ids[k]!r} is the total of the others, so it was left out.")

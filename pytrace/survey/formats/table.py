@@ -12,12 +12,18 @@ from pytrace.survey.formats.cells import is_count
 Row = tuple[int, list[str]]
 """A row's number in the file, from 1, and its cells."""
 
+
+class NoCountsError(InputError):
+    """There is no table of counts here at all, as against one with a fault in it."""
+
+
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b"))
 
 
 def tidy(cell: str) -> str:
-    return (
-        cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).strip()
+    """Without the differences that a reader cannot see: kinds and runs of spaces, and ways to encode an accent."""
+    return " ".join(
+        (cell if cell.isascii() else unicodedata.normalize("NFC", cell.translate(_INVISIBLE))).split()
     )
 
 
@@ -120,7 +126,9 @@ def find_table(name: str, rows: Callable[[], Iterator[Row]], *, decimal_comma: b
     while start < len(head) - 1 and _is_title(head[start], head[start + 1 :]):
         start += 1
     if start >= len(head) - 1:
-        raise InputError(f"{name} is empty." if not head else f"{name} has no rows of data under a header.")
+        raise NoCountsError(
+            f"{name} is empty." if not head else f"{name} has no rows of data under a header."
+        )
     margin = min(next(k for k, cell in enumerate(cells) if cell) for cells in head[start:])
     header, body = head[start][margin:], [cells[margin:] for cells in head[start + 1 :]]
     data = [cells for cells in body if not cells[0].startswith("#")] or body

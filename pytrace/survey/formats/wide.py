@@ -12,7 +12,7 @@ from pytrace.survey.formats.cells import Kind
 from pytrace.survey.formats.columns import check_ids, frame_of, is_row_numbers
 from pytrace.survey.formats.counts import Counts, Request, species_are_rows
 from pytrace.survey.formats.grid import Grid
-from pytrace.survey.formats.table import Table
+from pytrace.survey.formats.table import NoCountsError, Table
 
 _ADVICE = "Say which columns hold counts with species_columns='FIRST:LAST' (--species-columns)."
 _ANNOTATIONS = (*names.RANKS, *names.LINEAGE, "sequence", "confidence", "notes", "comment", "comments")
@@ -38,10 +38,18 @@ def _chosen_columns(table: Table, chosen: str | Sequence[str]) -> list[int]:
     return [k for k, name in enumerate(header) if name in set(wanted)]
 
 
-def _count_columns(table: Table, grid: Grid, request: Request) -> list[int]:
+def _displaced_ids(table: Table, grid: Grid) -> int | None:
+    """A column named as the ids, where the table starts with counts instead."""
+    named = names.find(table.header, names.SAMPLE[:6] + names.SPECIES[:8])
+    first = grid.texts(0)
+    starts_with_counts = bool(table.header[0]) and not grid.is_text(0) and len(set(first)) < len(first)
+    return named if named and starts_with_counts and grid.is_text(named) else None
+
+
+def _count_columns(table: Table, grid: Grid, request: Request, id_column: int) -> list[int]:
     if request.species_columns is not None:
         return _chosen_columns(table, request.species_columns)
-    kept = [k for k, name in enumerate(table.header) if k > 0 and (name or any(grid.texts(k)))]
+    kept = [k for k, name in enumerate(table.header) if k != id_column and (name or any(grid.texts(k)))]
 
     is_numeric = 2 * sum(map(grid.has_numbers, kept[:200])) > len(kept[:200])
 
@@ -111,13 +119,16 @@ def _matrix(
 
 def read_wide(table: Table, request: Request) -> Counts:
     grid = Grid(table)
-    columns = _count_columns(table, grid, request)
+    displaced = _displaced_ids(table, grid)
+    columns = _count_columns(table, grid, request, displaced or 0)
     if not columns:
-        raise InputError(f"{table.name} has no columns of counts. Its header is {listing(table.header, 6)}.")
+        raise NoCountsError(
+            f"{table.name} has no columns of counts. Its header is {listing(table.header, 6)}."
+        )
     if [names.key(name) for name in table.header] == ["otu", "size", "taxonomy"]:
         raise InputError(f"{table.name} is a mothur taxonomy, not a table of counts. Pass it as `taxonomy`.")
     others = sorted(set(range(len(table.header))) - set(columns))
-    id_column = _id_column(table, grid, others, request) if 0 in others else None
+    id_column = displaced or (_id_column(table, grid, others, request) if 0 in others else None)
     ids = [str(k + 1) for k in range(len(grid.numbers))] if id_column is None else grid.texts(id_column)
     if request.species_columns is not None and id_column == 0 and 1 in others and len(set(ids)) < len(ids):
         visits = [f"{id_}:{visit}" for id_, visit in zip(ids, grid.texts(1), strict=True)]
