@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from pytrace.results.fit import Fit, open_fit
     from pytrace.simulation import simulate
     from pytrace.survey import Survey, read_survey
+    from pytrace.validation.backtesting import backtest
 
 __all__ = [
     "Fit",
@@ -24,6 +25,7 @@ __all__ = [
     "__version__",
     "associated_pairs",
     "association_shares",
+    "backtest",
     "baselines",
     "datasets",
     "fit",
@@ -42,6 +44,7 @@ _HOMES = {
     "Survey": "survey",
     "associated_pairs": "analysis.pair_tables",
     "association_shares": "analysis.pair_tables",
+    "backtest": "validation.backtesting",
     "fit": "fitting",
     "open_fit": "results.fit",
     "read_survey": "survey",

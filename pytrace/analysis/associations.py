@@ -60,14 +60,16 @@ def _omega(record: Record, team: Workers, progress: bool | None) -> float:
         return record.priors.omega
     if "omega" in record.posterior:
         return float(record.posterior["omega"].mean())
-    if "omega" not in record.memory:
+
+    def learn() -> float:
         with progress_bar(progress, "Learning the shrinkage", None, "pairs") as tick:
             incidence, model = Incidence.merge(*_cells(record)), record.model
             grid, mass = pairs.omega_posterior(
                 incidence.signs(), incidence.counts, model.fitted_rows, model.intensity, team, tick
             )
-        record.memory["omega"] = float(grid @ mass)
-    return float(record.memory["omega"])
+        return float(grid @ mass)
+
+    return record.once("omega", learn)
 
 
 def _pairwise(

@@ -1,5 +1,6 @@
 """Forecasts of new species."""
 
+from collections.abc import Iterable
 from numbers import Real
 from typing import Any
 
@@ -9,17 +10,24 @@ import xarray as xr
 
 from pytrace._arguments import between, seed_of, whole
 from pytrace._progress import progress_bar
+from pytrace.analysis import outlooks
 from pytrace.analysis.newdata import NewData, setting_of
 from pytrace.engine import forecast, spare_columns
-from pytrace.engine.arrays import Floats, Ints
-from pytrace.engine.draws import Stream, generator
-from pytrace.engine.workers import workers
-from pytrace.errors import InputError, advise
+from pytrace.engine.arrays import Flags, Floats, Ints, Rows
+from pytrace.engine.calibration import beyond_range
+from pytrace.engine.draws import Draws, Stream, generator
+from pytrace.engine.elsewhere import arrivals
+from pytrace.engine.workers import Tick, quiet, workers
+from pytrace.errors import InputError, advise, listing
 from pytrace.results.record import Record
 from pytrace.results.variables import summarised
 from pytrace.survey import Survey
+from pytrace.survey.survey import positions
 
 MOST_EFFORT = 20_000
+FARTHEST_EFFORT = 3
+"""The most further samples, for each fitted one, at which forecasts have been checked on real surveys."""
+MOST_SIMULATED_CELLS = 2e8
 MOST_VALUES = 20_000_000
 
 
@@ -42,33 +50,77 @@ def checked_request(effort: object, level: float, draws: int) -> tuple[int, int]
     return effort, draws
 
 
-def discover(
-    record: Record, future: int | NewData, level: float, draws: int, seed: int | None, progress: bool | None
-) -> xr.Dataset:
-    rng = generator(record.draws.seed if seed is None else seed_of(seed), Stream.FORECAST)
-    setting, ids = (None, None) if isinstance(future, int | Real) else setting_of(record, future)
-    effort, draws = checked_request(future if setting is None else len(setting), level, draws)
+def advise_on_forecast(record: Record, effort: int, x: Floats | None = None) -> None:
+    """Say where a forecast goes beyond what the data support."""
     for advice in filter(
         None, [filtering_advice(record.survey), record.diagnostics.get("truncation_advice")]
     ):
         advise(advice)
-    model = record.model
-    with workers() as team, progress_bar(progress, "Forecasting", effort, "samples") as tick:
+    if effort > FARTHEST_EFFORT * record.survey.n_samples:
+        advise(
+            f"{effort:,} further samples is more than {FARTHEST_EFFORT} times the {record.survey.n_samples:,} fitted. "
+            "That far out the forecast rests on the model's shape, and its interval may be too narrow."
+        )
+    if x is not None and (far := beyond_range(record.model, x) > 0.999).any():
+        advise(
+            f"{far.any(axis=1).sum():,} of the {len(x):,} future samples lie far outside the sampled range of "
+            f"{listing(np.array(record.design.names)[far.any(axis=0)])}. The forecast for them is a rough guess."
+        )
+
+
+def forecast_counts(
+    record: Record,
+    future: Rows | int,
+    draws: int,
+    rng: np.random.Generator,
+    tick: Tick = quiet,
+    elsewhere: Flags | None = None,
+) -> tuple[Floats, Ints]:
+    """Cumulative new species: the mean (step), and draws (step, draw). Seen species in `elsewhere` count too."""
+    model, effects = record.model, None
+    with workers() as team:
         if model.is_truncated:
-            chances, loadings = spare_columns.first_sighting_chances(
-                model, effort if setting is None else setting.rows, tick
-            )
+            chances, loadings = spare_columns.first_sighting_chances(model, future, tick)
             rates, counts = (
                 model.spare * chances,
                 spare_columns.draw_counts(model, chances, loadings, draws, rng),
             )
         else:
-            if setting is None:
-                outlook = forecast.similar_samples(model, effort, team, tick)
-            else:
-                outlook = forecast.known_samples(model, setting.rows, team, tick)
-            rates, counts = outlook.rate, forecast.draw_counts(model, outlook, draws, rng)
-    return labelled_forecast(np.cumsum(rates), counts, level, ids)
+            outlook = outlooks.outlook(record, future, team, tick)
+            rates, (counts, effects) = outlook.rate, forecast.draw_counts(model, outlook, draws, rng)
+        if elsewhere is None or isinstance(future, int):
+            return np.cumsum(rates), counts
+        # Where there are many such species and samples, fewer distinct draws are made, and repeated.
+        distinct = int(np.clip(MOST_SIMULATED_CELLS / max(elsewhere.sum() * len(future), 1), 100, 1000))
+        effects = np.zeros((len(future), distinct)) if effects is None else effects[:, :distinct]
+        mean, found = arrivals(Draws.fresh(model, seed_of(rng), distinct), elsewhere, future, effects, team)
+    repeats = np.arange(draws) % distinct
+    return np.cumsum(rates) + mean, counts[:, repeats] + found[:, repeats]
+
+
+def discover(
+    record: Record,
+    future: int | NewData,
+    level: float,
+    draws: int,
+    seed: int | None,
+    progress: bool | None,
+    relative_to: Iterable[Any] | None = None,
+) -> xr.Dataset:
+    rng = generator(record.draws.seed if seed is None else seed_of(seed), Stream.FORECAST)
+    setting, ids = (None, None) if isinstance(future, int | Real) else setting_of(record, future)
+    effort, draws = checked_request(future if setting is None else len(setting), level, draws)
+    advise_on_forecast(record, effort, None if setting is None else setting.rows.x)
+    rows, elsewhere = None if setting is None else setting.rows, None
+    if relative_to is not None:
+        model, part = record.model, positions(record.samples, relative_to)
+        elsewhere = record.survey._present[part].sum(axis=0)[record.seen] == 0
+        if rows is None and len(part) < len(model.x):
+            alike = np.resize(model.order[np.isin(model.order, part)], effort)
+            rows = model.law.new_rows(model.x[alike], model.offset[alike])
+    with progress_bar(progress, "Forecasting", effort, "samples") as tick:
+        mean, counts = forecast_counts(record, effort if rows is None else rows, draws, rng, tick, elsewhere)
+    return labelled_forecast(mean, counts, level, ids)
 
 
 def labelled_forecast(mean: Floats, counts: Ints, level: float, ids: "pd.Index[Any] | None") -> xr.Dataset:

@@ -11,6 +11,7 @@ from pytrace._arguments import between, one_of, seed_of, whole
 from pytrace._progress import progress_bar
 from pytrace.analysis.large import assemble
 from pytrace.analysis.newdata import NewData, setting_of
+from pytrace.analysis.outlooks import next_sample_factor
 from pytrace.engine import occurrence
 from pytrace.engine.arrays import spans
 from pytrace.engine.draws import Draws, blocks
@@ -61,6 +62,10 @@ def richness(record: Record, newdata: NewData | None, level: float, progress: bo
             parts.append(occurrence.richness(record.model, setting[span], team))
             tick(span.stop - span.start)
     mean, variance, unseen = (np.concatenate(column) for column in zip(*parts, strict=True))
+    with workers() as team:
+        x = None if newdata is None else setting.rows.x
+        gained = unseen * (next_sample_factor(record, x, np.log(np.maximum(unseen, 1e-300)), team) - 1)
+    mean, unseen = mean + gained, unseen + gained
     # The interval is that of a log-normal distribution with this mean and variance.
     spread = np.sqrt(np.log1p((np.sqrt(variance) / np.maximum(mean, 1e-300)) ** 2))
     lower, upper = (mean * np.exp(sign * reach * spread - spread**2 / 2) for sign in (-1, 1))

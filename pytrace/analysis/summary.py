@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtr
 
+from pytrace.analysis import completeness
 from pytrace.analysis.discovery import MOST_EFFORT, discover
 from pytrace.analysis.gradient import along, distinct_values, is_continuous
 from pytrace.analysis.prediction import richness
@@ -50,7 +51,13 @@ def _forecast(record: Record) -> list[str]:
     efforts = sorted({1, max(count // 10, 1), max(count // 2, 1), count})
     rows = [[f"{effort:,}", *_interval(result.sel(effort=effort))] for effort in efforts]
     table = columns([["further samples", "new species", "90% interval"], *rows], left=0)
-    return ["New species to expect from more samples like these", table]
+    share = completeness.coverage(record, 0, 0.9).estimate.item()
+    text = f"Species found so far make up {share:.1%} of a further sample's presences (the sample coverage). "
+    return [
+        "New species to expect from more samples like these",
+        table,
+        paragraph(text + completeness.pool(record, 0.9).statement),
+    ]
 
 
 def _shown(values: "pd.Series[float]") -> list[str]:
@@ -78,13 +85,17 @@ def _richness(record: Record) -> list[str]:
             rows.append([covariate if k == 0 else "", label, *_interval(result.isel(sample=k))])
     if not rows:
         return []
-    note = "Numbers are shown at a low, a middle and a high value (10%, 50% and 90% of the samples)."
+    has_numbers = any(is_continuous(record, name) for name in record.design.covariates)
+    note = (
+        "Numbers are shown at a low, a middle and a high value (10%, 50% and 90% of the samples)."
+        * has_numbers
+    )
     if len(record.design.covariates) > 1:
         note += " The other covariates are held at their median or most common level."
     return [
         "Expected species in one sample, unseen ones included",
         _table(["covariate", "at", "species", "90% interval"], rows, 2),
-        paragraph(note),
+        paragraph(note.strip()),
     ]
 
 
@@ -127,6 +138,16 @@ def _samples(record: Record) -> list[str]:
     return ["Differences between samples", paragraph(text)]
 
 
+def _frequencies(record: Record) -> str:
+    found = completeness.frequencies(record, 0.9).isel(presences=slice(6))
+    rows = {"species found in": [f"{k} sample{'s' * (k > 1)}" for k in found.presences.values]}
+    rows |= {
+        "observed": [f"{v:,}" for v in found.observed.values],
+        "expected": [f"{v:,.0f}" for v in found.estimate.values],
+    }
+    return columns([[name, *cells] for name, cells in rows.items()])
+
+
 def summarise(record: Record, coefficients: xr.Dataset) -> Text:
     diagnostics = record.diagnostics
     notes = [*diagnostics["advice"], diagnostics.get("truncation_advice"), diagnostics.get("richness_advice")]
@@ -142,6 +163,11 @@ def summarise(record: Record, coefficients: xr.Dataset) -> Text:
             _richness(record),
             _responses(record, coefficients),
             _samples(record),
-            ["Checks", paragraph(verdict), *(paragraph(advice, "  - ") for advice in filter(None, notes))],
+            [
+                "Checks",
+                paragraph(verdict),
+                _frequencies(record),
+                *(paragraph(advice, "  - ") for advice in filter(None, notes)),
+            ],
         ]
-    return Text("\n\n".join("\n".join(section) for section in sections if section))
+    return Text("\n\n".join("\n".join(filter(None, section)) for section in sections if section))

@@ -13,7 +13,8 @@ from pytrace._csv import csv_text
 from pytrace._files import check_writable, replacing
 from pytrace._netcdf import write_tree
 from pytrace.cli.check import describe
-from pytrace.errors import InputError
+from pytrace.errors import InputError, listing
+from pytrace.formula.values import as_text
 from pytrace.survey.formats.source import Source
 
 _READING = (
@@ -41,7 +42,7 @@ _FITTING = (
     "seed",
     "progress",
 )
-_INPUTS = ("counts", "samples", "taxonomy", "traits", "fit", "newdata")
+_INPUTS = ("counts", "samples", "taxonomy", "traits", "fit", "newdata", "candidates")
 
 
 def _check_output(options: Namespace) -> None:
@@ -98,16 +99,29 @@ def _forecast_table(forecast: xr.Dataset) -> pd.DataFrame:
     return table[sorted(table.columns, key=lambda name: name != "sample")]
 
 
+def _samples_where(result: pt.Fit, condition: str | None) -> list[str] | None:
+    if condition is None:
+        return None
+    (name, _, value), table = condition.partition("="), result.survey.samples
+    if name not in table.columns or not (matches := as_text(table[name]).data == value).any():
+        raise InputError(f"No fitted sample has {condition}. The columns are {listing(table.columns, 12)}.")
+    return list(table.index[matches])
+
+
 def discover(options: Namespace) -> None:
     _check_output(options)
-    forecast = pt.open_fit(options.fit).discover(
-        options.effort,
-        newdata=options.newdata,
-        level=options.level,
-        seed=options.seed,
-        progress=options.progress,
-    )
+    result = pt.open_fit(options.fit)
+    settings = {name: getattr(options, name) for name in ("effort", "newdata", "level", "seed", "progress")}
+    forecast = result.discover(relative_to=_samples_where(result, options.relative_to), **settings)
     _write(options.output, forecast, lambda: _forecast_table(forecast))
+
+
+def plan(options: Namespace) -> None:
+    _check_output(options)
+    if _is_netcdf(options.output):
+        raise InputError("A plan is a table. Write it with -o FILE.csv.")
+    chosen = pt.open_fit(options.fit).plan(options.candidates, options.budget, costs=options.costs)
+    _write(options.output, xr.Dataset(), lambda: chosen)
 
 
 def predict(options: Namespace) -> None:

@@ -90,11 +90,22 @@ def build_parser() -> argparse.ArgumentParser:
         "--effort", type=int, metavar="N", help="samples like the fitted ones (default: as many again)"
     )
     future.add_argument("--newdata", metavar="FILE", help="covariates of planned samples, in order")
+    discover.add_argument("--relative-to", metavar="COLUMN=VALUE", help="count what is new to these samples")
     discover.add_argument("--level", type=float, default=0.9, help="of the interval (default: 0.9)")
     discover.add_argument(
         "-o", "--output", metavar="FILE", help="CSV, or NetCDF if it ends in .nc (default: CSV on stdout)"
     )
     _run_arguments(discover)
+
+    plan = command("plan", "choose future samples for the most new species", reads_fit=True)
+    plan.add_argument(
+        "--candidates", required=True, metavar="FILE", help="covariates of the samples on offer"
+    )
+    plan.add_argument(
+        "--budget", required=True, type=float, help="a number of samples, or an amount with --costs"
+    )
+    plan.add_argument("--costs", metavar="COLUMN", help="the candidates' column of costs")
+    plan.add_argument("-o", "--output", metavar="FILE", help="a CSV file (default: stdout)")
 
     predict = command("predict", "predict each species' occurrence", reads_fit=True)
     predict.add_argument(

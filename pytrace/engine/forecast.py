@@ -1,6 +1,6 @@
 """The number of new species in further samples: its mean, and draws from its predictive distribution."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -31,16 +31,28 @@ class Outlook:
     past_effort: float
     """The fitted samples' worth, in the units of `kinds.rate`."""
 
+    def corrected(self, log_factor: Floats, loadings: Floats) -> "Outlook":
+        """With each step's rate multiplied by an uncertain factor."""
+        return replace(
+            self, rate=self.rate * np.exp(log_factor), loadings=np.hstack([self.loadings, loadings])
+        )
 
-def known_samples(model: Model, future: Rows, team: Workers, tick: Tick = quiet) -> Outlook:
+
+def known_samples(model: Model, future: Rows, past: Rates, team: Workers, tick: Tick = quiet) -> Outlook:
+    """`past` has the fitted samples' rates when left out, in the model's order."""
     search = Search.of(model)
-    rates, effort = search.in_turn(future, team, tick), float(search.left_out(model.order, team).rate.sum())
+    rates = search.in_turn(future, team, tick)
     return Outlook(
-        rates.rate, rates.loadings, search.alone(future, team), model.shared(future.x), True, effort
+        rates.rate,
+        rates.loadings,
+        search.alone(future, team),
+        model.shared(future.x),
+        True,
+        float(past.rate.sum()),
     )
 
 
-def similar_samples(model: Model, effort: int, team: Workers, tick: Tick = quiet) -> Outlook:
+def similar_samples(model: Model, effort: int, kinds: Rates, team: Workers, tick: Tick = quiet) -> Outlook:
     """Future samples from the population that the fitted ones came from.
 
     Each fitted sample, with its covariates and its effect, stands in for a future one. It is left out of the
@@ -49,7 +61,6 @@ def similar_samples(model: Model, effort: int, team: Workers, tick: Tick = quiet
     The numbers do not depend on `effort`, so a longer forecast extends a shorter one.
     """
     search, count = Search.of(model), len(model.x)
-    kinds = search.left_out(model.order, team)
     ranked = np.argsort(kinds.log_rate, kind="stable")
     if count <= MOST_PROBES:
         probes, weights = np.arange(count), np.full(count, 1 / count)
@@ -89,18 +100,25 @@ def _depletion(outlook: Outlook, effort: Floats) -> float:
     return float(np.clip((effort * elapsed) @ fall / max(effort @ elapsed**2, 1e-300), 0, 3))
 
 
-def draw_means(model: Model, outlook: Outlook, draws: int, rng: np.random.Generator) -> Floats:
+def draw_effects(model: Model, shared: Floats, draws: int, rng: np.random.Generator) -> Floats:
+    """(sample, draw): new samples' effects about their mean, with the errors that they share."""
+    variance = model.law.variance * np.exp(model.law.variance_spread * _normals(rng, 1, draws))
+    return np.sqrt(variance) * _normals(rng, len(shared), draws) + shared @ _normals(
+        rng, shared.shape[1], draws
+    )
+
+
+def draw_means(
+    model: Model, outlook: Outlook, effects: Floats | None, draws: int, rng: np.random.Generator
+) -> Floats:
     """(step, draw): the Poisson means, given drawn hyperparameters, samples and sample effects.
 
     A sample with a high effect finds more, as if it were several samples, and leaves less for later ones.
     Each step's draws are scaled to have the mean that was computed exactly.
     """
     kinds, steps = outlook.kinds, len(outlook.rate)
-    if outlook.in_order:
+    if effects is not None:
         law, expected = model.law, kinds.rate
-        variance = law.variance * np.exp(law.variance_spread * _normals(rng, 1, draws))
-        effects = np.sqrt(variance) * _normals(rng, steps, draws)
-        effects += outlook.shared @ _normals(rng, outlook.shared.shape[1], draws)
         # The slope and curvature were taken with the effect integrated out; undo that smoothing.
         sharpen = 1 / (1 - law.variance * kinds.curvature[:, None])
         logs = sharpen * effects * (kinds.slope[:, None] - kinds.curvature[:, None] * effects / 2)
@@ -118,8 +136,11 @@ def draw_means(model: Model, outlook: Outlook, draws: int, rng: np.random.Genera
     return np.asarray(means * (outlook.rate / means.mean(axis=1))[:, None])
 
 
-def draw_counts(model: Model, outlook: Outlook, draws: int, rng: np.random.Generator) -> Ints:
-    """(step, draw): the cumulative number of new species."""
-    # The scaling in draw_means needs many draws to be harmless.
-    means = draw_means(model, outlook, max(draws, 1000), rng)[:, :draws]
-    return np.cumsum(rng.poisson(np.minimum(means, 1e12)), axis=0)
+def draw_counts(
+    model: Model, outlook: Outlook, draws: int, rng: np.random.Generator
+) -> tuple[Ints, Floats | None]:
+    """(step, draw): the cumulative number of new species, and the sample effects behind it where they are drawn."""
+    enough = max(draws, 1000)  # the scaling in draw_means needs many draws to be harmless
+    effects = draw_effects(model, outlook.shared, enough, rng) if outlook.in_order else None
+    means = draw_means(model, outlook, effects, enough, rng)[:, :draws]
+    return np.cumsum(rng.poisson(np.minimum(means, 1e12)), axis=0), effects

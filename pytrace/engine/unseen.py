@@ -23,6 +23,9 @@ class Rates:
     curvature: Floats
     loadings: Floats
     """(sample, score): its derivative by the hyperparameters' scores."""
+    mean: Floats
+    """Of those species' coefficients."""
+    covariance: Floats
 
     @property
     def rate(self) -> Floats:
@@ -62,7 +65,14 @@ class Search:
                 np.diagonal(values[-width:]).copy() for values in (block.slope, block.curvature)
             )
             loadings = self.model.loadings.on_log_evidence(block.moments.mean, block.moments.covariance)
-            return block.moments.log_evidence, slope, curvature, loadings
+            return (
+                block.moments.log_evidence,
+                slope,
+                curvature,
+                loadings,
+                block.moments.mean,
+                block.moments.covariance,
+            )
 
         parts = []
         for part in team.map(work, spans(count, LANES)):

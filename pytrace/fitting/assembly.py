@@ -46,8 +46,9 @@ def checked_survey(survey: Survey) -> Survey:
     return survey.select()  # a copy, which later changes to the user's tables cannot reach
 
 
-def _checked_design(formula: str, survey: Survey) -> Design:
-    design = build_design(formula, survey.samples)
+def _checked_design(formula: str | Design, survey: Survey) -> Design:
+    """Validation hands in a design made from all samples, so that a part of them may lack a level."""
+    design = formula if isinstance(formula, Design) else build_design(formula, survey.samples)
     if not design.has_intercept:
         raise InputError(
             "The model needs each species' intercept: remove the '- 1' or '0 +' from the formula."
@@ -98,7 +99,7 @@ def assemble_fit(
         advise(message)
     model, posterior = solution.draws.model, _posterior(solution, design)
     call |= {
-        "formula": formula,
+        "formula": design.formula,
         "truncation": len(model.mean) + int(model.spare) if model.is_truncated else None,
         "sample_effects": model.law.variance > 0,
         "standardize": options.standardize,

@@ -4,11 +4,12 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, Literal
 
+import pandas as pd
 import xarray as xr
 
 from pytrace._files import PathLike, check_writable
 from pytrace._netcdf import write_tree
-from pytrace.analysis import accumulation, coefficients, discovery, prediction
+from pytrace.analysis import accumulation, coefficients, completeness, discovery, planning, prediction
 from pytrace.analysis import associations as pairs
 from pytrace.analysis.newdata import NewData
 from pytrace.analysis.pair_tables import checked_associations
@@ -107,6 +108,7 @@ class Fit:
         effort: int | NewData | None = None,
         *,
         newdata: NewData | None = None,
+        relative_to: Iterable[Any] | None = None,
         level: float = 0.9,
         draws: int = 1000,
         seed: int | None = None,
@@ -116,13 +118,16 @@ class Fit:
 
         Give a number of further samples like the fitted ones (by default as many again), or the covariates
         of planned samples, in order. The interval is for the number that will really be found.
+
+        With `relative_to`, some fitted samples' ids or a mask, a species is new if those samples lack it, and
+        a number stands for samples with their covariates.
         """
         if effort is not None and newdata is not None:
             raise InputError("Give either a number of samples or newdata, not both.")
         future = (
             effort if effort is not None else self._record.survey.n_samples if newdata is None else newdata
         )
-        return discovery.discover(self._record, future, level, draws, seed, progress)
+        return discovery.discover(self._record, future, level, draws, seed, progress, relative_to)
 
     def accumulation(
         self, effort: int | NewData | None = None, *, level: float = 0.9, seed: int | None = None
@@ -133,6 +138,40 @@ class Fit:
         `discover`, the curve goes on into the forecast; the coordinate `is_forecast` marks it.
         """
         return accumulation.curve(self._record, effort, level, seed)
+
+    def coverage(self, effort: int = 0, *, level: float = 0.9) -> xr.Dataset:
+        """Summary over (effort = 0 to `effort` further samples) of sample coverage.
+
+        Coverage is the share of the next sample's presences that belong to species already found.
+        """
+        return completeness.coverage(self._record, effort, level)
+
+    def effort_needed(
+        self, *, coverage: float | None = None, new_species: float | None = None, level: float = 0.9
+    ) -> xr.Dataset:
+        """The further samples needed to reach a coverage, or to find so many new species. Infinite if out of reach."""
+        return completeness.effort_needed(self._record, coverage, new_species, level)
+
+    def pool(self, *, level: float = 0.9) -> xr.Dataset:
+        """The total number of species, seen or not: its median and interval, if the data have it `bounded`.
+
+        The attribute `statement` says it in words. Where it is unbounded, only `lower` is a finite number.
+        """
+        return completeness.pool(self._record, level)
+
+    def frequencies(self, *, level: float = 0.9) -> xr.Dataset:
+        """Summary over (presences) of the species expected to be found once, twice and so on, and `observed`."""
+        return completeness.frequencies(self._record, level)
+
+    def plan(
+        self, candidates: NewData, budget: float, *, costs: Any = None, progress: bool | None = None
+    ) -> pd.DataFrame:
+        """Which candidates to sample for the most new species, best first, each at most once.
+
+        `gain` is a sample's expected new species after those above it, and `cumulative` the running total.
+        `budget` is a number of samples, or with `costs` (a column's name, or a number for each) an amount.
+        """
+        return planning.plan(self._record, candidates, budget, costs, progress)
 
     def associations(
         self,

@@ -1,9 +1,9 @@
 """All that a fit consists of, in one immutable record."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,8 @@ from pytrace.formula import Design
 from pytrace.formula.scaling import Scaling
 from pytrace.priors import Priors
 from pytrace.survey import Survey
+
+Result = TypeVar("Result")
 
 
 class Diagnostics(Mapping[str, Any]):
@@ -60,8 +62,13 @@ class Record:
     priors: Priors
     kept: Mapping[str, xr.Dataset] = field(default_factory=dict)
     """Results that came with the archive."""
-    memory: dict[str, Any] = field(default_factory=dict)
-    """Slow results, for use again."""
+    _memory: dict[str, Any] = field(default_factory=dict, init=False)
+
+    def once(self, name: str, compute: Callable[[], Result]) -> Result:
+        """A slow result, kept for use again."""
+        if name not in self._memory:
+            self._memory[name] = compute()
+        return cast(Result, self._memory[name])
 
     @cached_property
     def seen(self) -> np.ndarray[Any, Any]:

@@ -58,6 +58,7 @@ SUMMARY = {
     "lower": "lower end of the equal-tailed interval",
     "upper": "upper end of the equal-tailed interval",
     "support": "probability of being above zero",
+    "observed": "in the survey",
     "unseen": "the part of the estimate that is species not yet seen",
 }
 

@@ -61,7 +61,7 @@ class _Column:
         self.texts = [self.texts[code] for code in used]
 
     def is_any(self, *texts: str) -> NDArray[np.bool_]:
-        return np.array([text in texts for text in self.texts])[self.codes]
+        return np.asarray(np.array([text in texts for text in self.texts])[self.codes])
 
 
 def _read_columns(table: Table, wanted: list[int]) -> tuple[NDArray[Any], dict[int, _Column]]:

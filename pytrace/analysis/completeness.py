@@ -1,0 +1,124 @@
+"""How complete the survey is: coverage, the effort to reach a goal, the whole pool, and a check of the rare end."""
+
+import numpy as np
+import xarray as xr
+from scipy.special import gammaincc, ndtri
+
+from pytrace._arguments import between, positive, whole
+from pytrace.analysis import outlooks
+from pytrace.analysis.discovery import MOST_EFFORT, advise_on_forecast, forecast_counts
+from pytrace.engine.arrays import Floats
+from pytrace.engine.draws import Stream, generator
+from pytrace.engine.pool import log_share_seen
+from pytrace.engine.workers import workers
+from pytrace.errors import InputError, advise
+from pytrace.results.record import Record
+from pytrace.results.variables import summarised
+
+WIDEST_POOL = 2.0
+"""The data bound the pool if its interval's upper end is at most this multiple of the lower."""
+
+
+def _coverage(record: Record, effort: int, level: float) -> dict[str, Floats]:
+    with workers() as team:
+        rates, loadings = outlooks.mean_rates(record, effort + 1, team)
+    share = rates * record.model.searched.sum() / record.survey.n_presences
+    spread = np.linalg.norm(loadings, axis=1)
+    reach = ndtri((1 + level) / 2) * spread
+    shares = {"estimate": share, "lower": share * np.exp(reach), "upper": share * np.exp(-reach)}
+    return {name: np.clip(1 - values, 0, 1) for name, values in shares.items()}
+
+
+def coverage(record: Record, effort: int, level: float) -> xr.Dataset:
+    effort, level = whole("effort", effort, least=0, most=MOST_EFFORT), between("level", level, 0, 1)
+    advise_on_forecast(record, effort)
+    return summarised(
+        "sample coverage", level, {"effort": np.arange(effort + 1)}, **_coverage(record, effort, level)
+    )
+
+
+def effort_needed(record: Record, share: float | None, new_species: float | None, level: float) -> xr.Dataset:
+    if (share is None) == (new_species is None):
+        raise InputError("Give one goal: either coverage or new_species.")
+    goal = between("coverage", share, 0, 1) if new_species is None else positive("new_species", new_species)
+    tail, horizon = (1 - between("level", level, 0, 1)) / 2, record.survey.n_samples
+    while True:
+        horizon = min(horizon, MOST_EFFORT)
+        if new_species is None:
+            curves = _coverage(record, horizon, level)
+        else:
+            mean, counts = forecast_counts(
+                record, horizon, 1000, generator(record.draws.seed, Stream.FORECAST)
+            )
+            ends = np.quantile(counts, [tail, 1 - tail], axis=1, method="inverted_cdf")
+            curves = {
+                name: np.append(0, curve)
+                for name, curve in zip(("estimate", "lower", "upper"), (mean, *ends), strict=True)
+            }
+        # The hopeful curve gives the least effort.
+        names = {"estimate": "estimate", "lower": "upper", "upper": "lower"}
+        found = {
+            name: float(np.argmax(curves[own] >= goal)) if curves[own].max() >= goal else np.inf
+            for name, own in names.items()
+        }
+        if np.isfinite(found["upper"]) or horizon >= min(MOST_EFFORT, 64 * record.survey.n_samples):
+            break
+        horizon *= 4
+    if np.isinf(found["estimate"]):
+        advise(f"That goal is not expected to be reached within {horizon:,} further samples.")
+    else:
+        advise_on_forecast(record, int(found["estimate"]))
+    return summarised("further samples needed", level, {}, **found)
+
+
+def pool(record: Record, level: float) -> xr.Dataset:
+    tail, seen = (1 - between("level", level, 0, 1)) / 2, len(record.species)
+    estimate, lower, upper = np.nan, float(seen), np.inf
+    if "delta" in record.posterior:
+        with workers(1):
+            logs = log_share_seen(
+                record.model, *(record.posterior[name].values.ravel() for name in ("kappa", "delta"))
+            )
+        unseen = seen * np.expm1(np.minimum(-logs, 30))
+        totals = seen + generator(record.draws.seed, Stream.FORECAST, 2).gamma(unseen + 1e-9)
+        lower, estimate, upper = np.quantile(totals, [tail, 0.5, 1 - tail])
+    if is_bounded := bool(upper <= WIDEST_POOL * lower):
+        statement = (
+            f"The whole pool holds about {estimate:,.0f} species ({lower:,.0f} to {upper:,.0f}), if species too rare "
+            "to have been found follow the same law as the rest."
+        )
+    else:
+        estimate, upper = np.nan, np.inf
+        cause = (
+            "new species still arrive too fast"
+            if "delta" in record.posterior
+            else "this fit's options fix its size"
+        )
+        statement = (
+            f"The data do not bound the whole pool of species: {cause}. It holds at least {lower:,.0f}."
+        )
+    result = summarised("species in the whole pool", level, {}, estimate=estimate, lower=lower, upper=upper)
+    return result.assign(bounded=is_bounded).assign_attrs(statement=statement)
+
+
+def frequencies(record: Record, level: float) -> xr.Dataset:
+    tail, most = (1 - between("level", level, 0, 1)) / 2, record.survey.n_samples
+    with workers() as team:
+        expected = outlooks.expected_spectrum(record, team).expected[:most]
+    # Poisson quantiles: gammaincc(k + 1, mean) is the chance of at most k.
+    counts = np.arange(int(expected.max() + 10 * np.sqrt(expected.max()) + 10))
+    lower, upper = (
+        np.sum(gammaincc(counts + 1, expected[:, None]) < share, axis=1) for share in (tail, 1 - tail)
+    )
+    arrays = {
+        "observed": outlooks.observed_spectrum(record)[:most],
+        "estimate": expected,
+        "lower": lower,
+        "upper": upper,
+    }
+    return summarised(
+        "species by their number of presences",
+        level,
+        {"presences": np.arange(1, len(expected) + 1)},
+        **arrays,
+    )
