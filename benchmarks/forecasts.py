@@ -82,7 +82,7 @@ def report(table):
     print(f"worst study's ratio {(by_study['pytrace'] / by_study['Chao2']).max():.2f}")
     print("coverage", table.groupby("model", sort=False)["covered"].mean().round(3).to_dict())
     print(
-        f"least study's {ours.groupby('study')['covered'].mean().min():.2f}; median width {ours['width'].median():.2f}\n"
+        f"least {ours.groupby('study')['covered'].mean().min():.2f}; median width {ours['width'].median():.2f}\n"
     )
 
 

@@ -89,3 +89,13 @@ def test_bad_input_is_one_message_and_touches_nothing(folder, capsys, arguments,
 def test_importing_compiles_nothing():
     script = "import pytrace; pytrace.fit; from pytrace.engine.ep_kernel import propagate; print(propagate.signatures)"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
+
+
+@pytest.mark.usefixtures("folder")
+def test_plan_and_species_new_to_a_site(capsys):
+    assert main(["plan", "fit.nc", "--candidates", "samples.csv", "--budget", "4"]) == 0
+    table = pd.read_csv(io.StringIO(capsys.readouterr().out))
+    assert list(table["sample"]) == list(small_fit().plan(small().samples, 4).index)
+    assert main(["discover", "fit.nc", "--effort", "3", "--relative-to", "site=north"]) == 0
+    expected = small_fit().discover(3, relative_to=small().samples["site"] == "north").estimate.values
+    assert list(pd.read_csv(io.StringIO(capsys.readouterr().out))["estimate"]) == pytest.approx(expected)

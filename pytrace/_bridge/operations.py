@@ -51,11 +51,19 @@ def _shares(associations: Any, groups: pd.DataFrame) -> pd.DataFrame:
     return pt.association_shares(associations, groups.iloc[:, 0])
 
 
-_METHODS = ("summary", "predict", "richness", "discover", "accumulation", "associations", "to_netcdf")
+def _backtest(**arguments: Any) -> dict[str, pd.DataFrame]:
+    result = pt.backtest(**arguments)
+    return {"scores": result.scores, "forecasts": result.forecasts}
+
+
+_METHODS = [
+    name for name, member in vars(pt.Fit).items() if inspect.isfunction(member) and not name.startswith("_")
+]
 _FUNCTIONS = ("associated_pairs", "read_survey")
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "fit": _fit,
     "draws": _draws,
+    "backtest": _backtest,
     "association_shares": _shares,
     **{name: getattr(pt.Fit, name) for name in _METHODS},
     **{name: getattr(pt, name) for name in _FUNCTIONS},

@@ -84,12 +84,14 @@ def _array(array: xr.DataArray) -> RValue:
 def _dataset(dataset: xr.Dataset) -> RValue:
     """A summary along one dimension is a data frame, and any other is a list of arrays."""
     plain = dataset.drop_dims("draw") if "draws" in dataset else dataset
-    if len(plain.dims) == 1:
+    if len(plain.dims) <= 1:
         labels = {
             str(name): plain[name].values
             for name in sorted(plain.coords, key=lambda name: name not in plain.dims)
         }
-        value = _frame(pd.DataFrame(labels | {str(name): values.values for name, values in plain.items()}))
+        value = _frame(
+            pd.DataFrame(labels | {str(name): np.atleast_1d(values.values) for name, values in plain.items()})
+        )
     else:
         value = to_r(dict(plain.data_vars))
     draws = {"draws": dataset["draws"]} if "draws" in dataset else {}

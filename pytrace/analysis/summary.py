@@ -140,7 +140,7 @@ def _samples(record: Record) -> list[str]:
 
 def _frequencies(record: Record) -> str:
     found = completeness.frequencies(record, 0.9).isel(presences=slice(6))
-    rows = {"species found in": [f"{k} sample{'s' * (k > 1)}" for k in found.presences.values]}
+    rows = {"species found in": [f"{k} sample{'s' * (k > 1)}" for k in found.presences.values.tolist()]}
     rows |= {
         "observed": [f"{v:,}" for v in found.observed.values],
         "expected": [f"{v:,.0f}" for v in found.estimate.values],

@@ -70,7 +70,8 @@ class Tilt:
             [np.log(tilted.sum(axis=1)), tilted @ self.basis @ self.root / tilted.sum(axis=1)[:, None]]
         )
         curves = np.column_stack([np.interp(np.log1p(elapsed), marks, column) for column in table.T])
-        return curves[:, 0], curves[:, 1:]
+        # A large correction shows that the model is wrong, so it is itself taken as uncertain by half its size.
+        return curves[:, 0], np.column_stack([curves[:, 1:], curves[:, 0] / 2])
 
 
 def beyond_range(model: Model, x: Floats) -> Floats:

@@ -15,6 +15,7 @@ from pytrace.errors import InputError, advise
 from pytrace.fitting.assembly import checked_survey
 from pytrace.formula import build_design
 from pytrace.formula.values import from_column
+from pytrace.results.fit import Fit
 from pytrace.survey import Survey
 from pytrace.survey.survey import positions
 from pytrace.validation.splits import fit_part, grouping, without_advice
@@ -118,7 +119,8 @@ def backtest(
                 np.sum((future._prevalence > 0) & (past._prevalence == 0)),
                 unconverged + (not fit.diagnostics.converged),
             )
-            for name, model in {"pytrace": fit, **rivals}.items():
+            models: dict[str, Fit | baselines.Baseline] = {"pytrace": fit, **rivals}
+            for name, model in models.items():
                 last = model.discover(future.samples, level=level, seed=fit.seed).isel(effort=-1)
                 known = {
                     "split": split,

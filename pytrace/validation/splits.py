@@ -24,7 +24,7 @@ def without_advice() -> Iterator[None]:
 
 def fit_part(part: Survey, design: Design, options: dict[str, Any]) -> Fit:
     """The design comes from all samples, so a level that the part lacks rests on the prior."""
-    return fit(part, cast(str, design), **{"progress": False} | options)
+    return fit(part, cast(str, design), progress=False, **options)
 
 
 def grouping(survey: Survey, name: str) -> "pd.Series[Any]":

@@ -49,12 +49,16 @@ call_method <- function(fit, operation, ...) {
 }
 
 # So that set.seed() governs whatever was given no seed.
-random_seed <- function() {
-  sample.int(.Machine$integer.max, 1)
+seed_or_random <- function(seed) {
+  if (is.null(seed)) sample.int(.Machine$integer.max, 1) else seed
 }
 
 formula_text <- function(formula) {
   if (is.character(formula) || is.null(formula)) formula else paste(deparse(formula, 500), collapse = " ")
+}
+
+model_formula <- function(XFormula, XData) {
+  if (!is.null(XFormula)) formula_text(XFormula) else if (is.null(XData)) "~ 1" else "~ ."
 }
 
 survey_parts <- function(Y, XData = NULL, taxonomy = NULL, TrData = NULL) {

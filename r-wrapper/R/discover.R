@@ -7,6 +7,7 @@
 #' @param fit A fit.
 #' @param effort A number of further samples like the fitted ones, or a data frame with the covariates of
 #'   planned samples, in order. For `discover()` the default is as many samples again.
+#' @param relative_to Ids of fitted samples, or a logical vector: count the species that are new to those.
 #' @param level The probability that the interval holds the number really found.
 #' @param seed By default, the fit's own.
 #' @param progress Whether to show a progress bar.
@@ -14,8 +15,11 @@
 #' @return A data frame with a row for each `effort`, and `estimate`, `sd`, `lower` and `upper`. That of
 #'   `discover()` has the predictive draws in its attribute `draws`.
 #' @export
-discover <- function(fit, effort = NULL, level = 0.9, seed = NULL, progress = interactive(), ...) {
-  call_method(fit, "discover", effort = effort, level = level, seed = seed, progress = progress, ...)
+discover <- function(fit, effort = NULL, relative_to = NULL, level = 0.9, seed = NULL, progress = interactive(), ...) {
+  call_method(
+    fit, "discover",
+    effort = effort, relative_to = relative_to, level = level, seed = seed, progress = progress, ...
+  )
 }
 
 #' @rdname discover

@@ -27,11 +27,10 @@
 #' @export
 trace_fit <- function(Y, XFormula = NULL, XData = NULL, taxonomy = NULL, TrData = NULL, method = "ep",
                       priors = NULL, ..., seed = NULL, progress = interactive()) {
-  if (is.null(XFormula)) XFormula <- if (is.null(XData)) "~ 1" else "~ ."
   call_python(
     "fit",
-    survey = survey_parts(Y, XData, taxonomy, TrData), formula = formula_text(XFormula), method = method,
-    priors = if (length(priors)) as.list(priors), seed = if (is.null(seed)) random_seed() else seed,
+    survey = survey_parts(Y, XData, taxonomy, TrData), formula = model_formula(XFormula, XData), method = method,
+    priors = if (length(priors)) as.list(priors), seed = seed_or_random(seed),
     progress = progress, ...
   )
 }

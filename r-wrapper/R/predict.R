@@ -29,7 +29,7 @@ predict.trace_fit <- function(object, newdata = NULL, draws = NULL, kind = "prob
 #' @importFrom stats simulate
 #' @export
 simulate.trace_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, ...) {
-  if (is.null(seed)) seed <- random_seed()
+  seed <- seed_or_random(seed)
   drawn <- predict(object, newdata, draws = nsim, kind = "presence", seed = seed, ...)
   communities <- lapply(seq_len(nsim), function(k) array(drawn[, , k], dim(drawn)[1:2], dimnames(drawn)[1:2]))
   structure(communities, names = paste0("sim_", seq_len(nsim)), seed = seed)

@@ -9,6 +9,7 @@
 discover(
   fit,
   effort = NULL,
+  relative_to = NULL,
   level = 0.9,
   seed = NULL,
   progress = interactive(),
@@ -24,6 +25,8 @@ as_specaccum(fit, effort = NULL, seed = NULL)
 
 \item{effort}{A number of further samples like the fitted ones, or a data frame with the covariates of
 planned samples, in order. For \code{discover()} the default is as many samples again.}
+
+\item{relative_to}{Ids of fitted samples, or a logical vector: count the species that are new to those.}
 
 \item{level}{The probability that the interval holds the number really found.}
 

@@ -55,3 +55,19 @@ test_that("vegan and corrplot take the results", {
   expect_equal(association_shares(found, groups)$pairs, choose(nrow(found$estimate), 2))
   expect_identical(nrow(plot(fit)), 60L)
 })
+
+test_that("planning works from R", {
+  fit <- fit_of()
+  candidates <- transform(simulated$XData, price = rep(1:3, 10))
+  chosen <- plan_samples(fit, candidates, budget = 8, costs = "price")
+  expect_lte(sum(candidates[rownames(chosen), "price"]), 8)
+  expect_equal(chosen$cumulative, discover(fit, candidates[rownames(chosen), ])$estimate)
+  goal <- sample_coverage(fit, 10)$estimate[11]
+  expect_identical(effort_needed(fit, coverage = goal - 1e-9)$estimate, 10)
+  expect_gte(species_pool(fit)$lower, ncol(simulated$Y))
+  expect_identical(frequency_check(fit)$observed[1], sum(colSums(simulated$Y > 0) == 1))
+  local <- discover(fit, 3, relative_to = simulated$XData$site == "upper")
+  expect_gt(local$estimate[3], discover(fit, 3)$estimate[3])
+  scores <- backtest(simulated$Y, ~depth, simulated$XData, splits = 2, seed = 1)$scores
+  expect_identical(rownames(scores)[1:2], c("pytrace", "Chao2"))
+})
