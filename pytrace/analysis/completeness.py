@@ -16,7 +16,9 @@ from pytrace.results.record import Record
 from pytrace.results.variables import summarised
 
 WIDEST_POOL = 2.0
-"""The data bound the pool if its interval's upper end is at most this multiple of the lower."""
+"""The data bound the pool if its 90% interval's upper end is at most this multiple of the lower."""
+POOL_ERROR = 0.7
+"""No sample tells how the rarest species are spread. This allows for that, as a deviation of the log of the unseen."""
 
 
 def _coverage(record: Record, effort: int, level: float) -> dict[str, Floats]:
@@ -73,29 +75,33 @@ def effort_needed(record: Record, share: float | None, new_species: float | None
 
 def pool(record: Record, level: float) -> xr.Dataset:
     tail, seen = (1 - between("level", level, 0, 1)) / 2, len(record.species)
-    estimate, lower, upper = np.nan, float(seen), np.inf
+    once, twice = outlooks.observed_spectrum(record)[:2]
+    totals, is_bounded = np.full(1, np.inf), False
     if "delta" in record.posterior:
         with workers(1):
             logs = log_share_seen(
                 record.model, *(record.posterior[name].values.ravel() for name in ("kappa", "delta"))
             )
-        unseen = seen * np.expm1(np.minimum(-logs, 30))
-        totals = seen + generator(record.draws.seed, Stream.FORECAST, 2).gamma(unseen + 1e-9)
+        rng = generator(record.draws.seed, Stream.FORECAST, 2)
+        unseen = seen * np.expm1(np.minimum(-np.resize(logs, max(len(logs), 4000)), 30))
+        totals = seen + rng.poisson(np.minimum(unseen * rng.lognormal(0, POOL_ERROR, len(unseen)), 1e15))
+        is_bounded = bool(np.quantile(totals, 0.95) <= WIDEST_POOL * np.quantile(totals, 0.05))
+    if is_bounded:
         lower, estimate, upper = np.quantile(totals, [tail, 0.5, 1 - tail])
-    if is_bounded := bool(upper <= WIDEST_POOL * lower):
         statement = (
             f"The whole pool holds about {estimate:,.0f} species ({lower:,.0f} to {upper:,.0f}), if species too rare "
             "to have been found follow the same law as the rest."
         )
     else:
-        estimate, upper = np.nan, np.inf
+        chao2 = seen + (1 - 1 / record.survey.n_samples) * once * (once - 1) / (2 * twice + 2)
+        lower, estimate, upper = chao2, np.nan, np.inf
         cause = (
-            "new species still arrive too fast"
+            "too many may be too rare to find"
             if "delta" in record.posterior
-            else "this fit's options fix its size"
+            else "this fit's options fix its tail"
         )
         statement = (
-            f"The data do not bound the whole pool of species: {cause}. It holds at least {lower:,.0f}."
+            f"The data do not bound the whole pool of species: {cause}. Chao2's lower bound is {lower:,.0f}."
         )
     result = summarised("species in the whole pool", level, {}, estimate=estimate, lower=lower, upper=upper)
     return result.assign(bounded=is_bounded).assign_attrs(statement=statement)

@@ -155,7 +155,7 @@ class Fit:
     def pool(self, *, level: float = 0.9) -> xr.Dataset:
         """The total number of species, seen or not: its median and interval, if the data have it `bounded`.
 
-        The attribute `statement` says it in words. Where it is unbounded, only `lower` is a finite number.
+        The attribute `statement` says it in words. Where it is unbounded, `lower` is Chao2's lower bound.
         """
         return completeness.pool(self._record, level)
 

@@ -28,11 +28,12 @@ def test_effort_needed_inverts_the_curves():
 
 def test_a_finite_pool_is_recovered():
     rng = np.random.default_rng(1)
-    pool = pt.fit(pt.Survey(rng.random((50, 2000)) < ndtr(rng.normal(-2, 0.7, 2000))), seed=1).pool(
+    pool = pt.fit(pt.Survey(rng.random((100, 2000)) < ndtr(rng.normal(-2, 0.7, 2000))), seed=1).pool(
         level=0.99
     )
     assert pool.bounded
-    assert 1700 < pool.lower < 2000 < pool.upper < 2300
+    assert pool.lower < 2000 < pool.upper
+    assert pool.estimate.item() == pytest.approx(2000, rel=0.1)
 
 
 def test_an_endless_pool_is_called_unbounded():

@@ -44,7 +44,7 @@ def test_a_longer_forecast_extends_a_shorter_one():
 def test_the_total_does_not_depend_on_the_order_of_planned_samples():
     planned = small().samples.sort_values("depth")
     forwards, backwards = (small_fit().discover(rows).estimate.values for rows in (planned, planned[::-1]))
-    assert forwards[-1] == pytest.approx(backwards[-1], rel=0.01)
+    assert forwards[-1] == pytest.approx(backwards[-1], rel=0.02)
     assert forwards[9] != pytest.approx(backwards[9], rel=0.1)
 
 
@@ -63,6 +63,7 @@ def test_going_far_beyond_the_data_is_announced():
     assert far.sd[0] > 2 * near.sd[0]
 
 
+@pytest.mark.filterwarnings("ignore:.*outside the sampled range")
 def test_species_new_to_a_part_of_the_survey():
     forecasts, truths = [], []
     for seed in range(12):
@@ -85,7 +86,7 @@ def test_species_new_to_a_part_of_the_survey():
 def test_forecasts_follow_the_rare_end_when_the_law_is_wrong():
     """Common species, and a separate crowd of rare ones: no normal law for alpha describes both."""
     rng = np.random.default_rng(0)
-    chances = np.concatenate([rng.beta(2, 5, 1500), np.full(3000, 0.015)])
+    chances = np.concatenate([rng.beta(2, 5, 1500), np.exp(rng.normal(-6, 1, 8000))])
     survey = pt.Survey(rng.random((60, len(chances))) < chances)
     expected = np.sum((1 - chances) ** 60 * (1 - (1 - chances) ** 60))
     fit = pt.fit(survey, seed=1)

@@ -53,6 +53,7 @@ def test_hyperparameters_are_recovered(name):
 
 
 @pytest.mark.parametrize("knows_covariates", [True, False])
+@pytest.mark.filterwarnings("ignore:.*outside the sampled range")
 def test_forecasts_are_unbiased_and_cover(knows_covariates):
     rows = []
     for simulation, fit, future in replicates():
