@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from pytrace.simulation import simulate
     from pytrace.survey import Survey, read_survey
     from pytrace.validation.backtesting import backtest
+    from pytrace.validation.judging import residuals, variance_partition, waic
+    from pytrace.validation.scoring import cross_validate, evaluate
 
 __all__ = [
     "Fit",
@@ -27,13 +29,18 @@ __all__ = [
     "association_shares",
     "backtest",
     "baselines",
+    "cross_validate",
     "datasets",
+    "evaluate",
     "fit",
     "open_fit",
     "r",
     "read_survey",
+    "residuals",
     "simulate",
     "theory",
+    "variance_partition",
+    "waic",
 ]
 
 # Names load on first use, so that `pytrace --help` does not wait for pandas, xarray and numba.
@@ -45,6 +52,11 @@ _HOMES = {
     "associated_pairs": "analysis.pair_tables",
     "association_shares": "analysis.pair_tables",
     "backtest": "validation.backtesting",
+    "cross_validate": "validation.scoring",
+    "evaluate": "validation.scoring",
+    "residuals": "validation.judging",
+    "variance_partition": "validation.judging",
+    "waic": "validation.judging",
     "fit": "fitting",
     "open_fit": "results.fit",
     "read_survey": "survey",

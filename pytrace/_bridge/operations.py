@@ -5,14 +5,16 @@ import inspect
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
+import xarray as xr
 
 import pytrace as pt
 from pytrace._bridge.incoming import associations_from_r, from_r, survey_from_r
 from pytrace._bridge.outgoing import to_r
 from pytrace.errors import InputError, listing
+from pytrace.survey.formats.r_tables import cells
 from pytrace.survey.formats.r_values import RValue
 
 _KEPT = 3
@@ -51,6 +53,15 @@ def _shares(associations: Any, groups: pd.DataFrame) -> pd.DataFrame:
     return pt.association_shares(associations, groups.iloc[:, 0])
 
 
+def _evaluate(
+    by: str, fit: pt.Fit | None = None, survey: pt.Survey | None = None, **tables: pd.DataFrame
+) -> xr.Dataset:
+    given = xr.Dataset(
+        {name: xr.DataArray(table, dims=("sample", "species")) for name, table in tables.items()}
+    )
+    return pt.evaluate(fit or given, survey, by=cast(Any, by))
+
+
 def _backtest(**arguments: Any) -> dict[str, pd.DataFrame]:
     result = pt.backtest(**arguments)
     return {"scores": result.scores, "forecasts": result.forecasts}
@@ -59,10 +70,11 @@ def _backtest(**arguments: Any) -> dict[str, pd.DataFrame]:
 _METHODS = [
     name for name, member in vars(pt.Fit).items() if inspect.isfunction(member) and not name.startswith("_")
 ]
-_FUNCTIONS = ("associated_pairs", "read_survey")
+_FUNCTIONS = ("associated_pairs", "cross_validate", "read_survey", "residuals", "variance_partition", "waic")
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "fit": _fit,
     "draws": _draws,
+    "evaluate": _evaluate,
     "backtest": _backtest,
     "association_shares": _shares,
     **{name: getattr(pt.Fit, name) for name in _METHODS},
@@ -74,6 +86,7 @@ _READERS: dict[str, Callable[[RValue], Any]] = {
     "survey": lambda value: survey_from_r(**dict(value.items())),
     "priors": lambda value: _checked(pt.Priors, **from_r(value, "priors")),
     "associations": associations_from_r,
+    "given": lambda value: cells(value, "given"),
 }
 
 

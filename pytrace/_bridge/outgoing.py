@@ -69,7 +69,7 @@ def _array(array: xr.DataArray) -> RValue:
         raise InputError(
             f"The result would take {array.size * 8 / 1e9:,.0f} GB in R. Ask for fewer samples or draws."
         )
-    if array.dims == ("species", "covariate"):
+    if array.dims in (("species", "covariate"), ("species", "component")):
         array = array.T
     names = {
         dim: None if dim in ("chain", "draw") or dim not in array.coords else _texts(array[dim].values)

@@ -11,6 +11,7 @@ from scipy.special import expit, ndtri
 from pytrace._arguments import between, one_of, positive
 from pytrace._progress import progress_bar
 from pytrace.analysis.large import memory_budget
+from pytrace.analysis.ordination import factor_correlations
 from pytrace.engine import pairs
 from pytrace.engine.arrays import Floats, Ints
 from pytrace.engine.incidence import Incidence
@@ -19,7 +20,7 @@ from pytrace.engine.margins import fitted_margins, left_out_margins
 from pytrace.engine.pairs import PairPrior
 from pytrace.engine.untruncated import MOST_ITERATIONS, fit_untruncated
 from pytrace.engine.workers import Workers, workers
-from pytrace.errors import InputError, listing
+from pytrace.errors import InputError, advise, listing
 from pytrace.formula.scaling import standardise
 from pytrace.results.record import Record
 from pytrace.results.variables import summarised
@@ -138,9 +139,11 @@ def associations(
     level: float,
     progress: bool | None,
 ) -> xr.Dataset:
-    one_of("prior", prior, ("hierarchical", "lkj", "common"))
+    one_of("prior", prior, ("hierarchical", "lkj", "common", "factor"))
     if omega is not None and prior != "hierarchical":
         raise InputError("omega belongs to prior='hierarchical'.")
+    if prior in ("hierarchical", "lkj") and len(record.model.structure.factor_level):
+        advise("These are the correlations that the latent factors leave. For theirs, use prior='factor'.")
     chosen, level, model = _chosen(record, species), between("level", level, 0, 1), record.model
     attributes: dict[str, Any] = {"prior": prior, "level": level}
     if prior == "hierarchical":
@@ -154,6 +157,8 @@ def associations(
     with workers() as team:
         if prior == "common":
             values = _common(record, len(chosen), level, team)
+        elif prior == "factor":
+            values = factor_correlations(record, chosen, level)
         elif prior == "lkj":
             p = len(model.mean) + (int(model.spare) if model.is_truncated else 0)
             values = _pairwise(record, chosen, PairPrior.lkj(p), level, team, progress)
@@ -163,6 +168,7 @@ def associations(
     for name, matrix in zip(_FIELDS, values, strict=True):
         np.fill_diagonal(matrix, name != "sd")
     given = "covariates and sample effects" if model.law.variance > 0 and prior != "common" else "covariates"
+    given += ", with the random levels" * bool(record.design.levels)
     coords = {"species": record.species[chosen], "partner": record.species[chosen].to_numpy()}
     summary = summarised(
         f"correlation between species, given the {given}",

@@ -18,6 +18,7 @@ def coefficient_summary(record: Record, level: float = 0.9) -> xr.Dataset:
 
     def variance(span: slice) -> Floats:
         covariance = model.spread(span)[0] + model.law.common @ model.law.common.T
+        covariance = covariance[:, : len(matrix), : len(matrix)]
         return np.asarray(np.sum((matrix @ covariance) * matrix, axis=2))
 
     with workers() as team:
@@ -42,8 +43,8 @@ def full_posterior(record: Record) -> xr.Dataset:
         values = record.scaling.coefficients(draws.coefficients(block).transpose(2, 0, 1) + shift)
         return values.reshape(*leading, *values.shape[1:])
 
-    values = assemble(make, blocks(model), (*leading, *model.mean.shape), 2)
-    arrays = {"alpha": values[..., 0]} | ({"beta": values[..., 1:]} if model.size > 1 else {})
+    values = assemble(make, blocks(model), (*leading, len(model.mean), model.design_size), 2)
+    arrays = {"alpha": values[..., 0]} | ({"beta": values[..., 1:]} if model.design_size > 1 else {})
     coords = {"species": record.species}
     if model.law.variance > 0:
         with workers(1):

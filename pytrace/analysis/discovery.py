@@ -12,11 +12,13 @@ from pytrace._arguments import between, seed_of, whole
 from pytrace._progress import progress_bar
 from pytrace.analysis import outlooks
 from pytrace.analysis.newdata import NewData, setting_of
+from pytrace.analysis.taxa import split_forecast
 from pytrace.engine import forecast, spare_columns
-from pytrace.engine.arrays import Flags, Floats, Ints, Rows
+from pytrace.engine.arrays import Flags, Floats, Ints
 from pytrace.engine.calibration import beyond_range
 from pytrace.engine.draws import Draws, Stream, generator
 from pytrace.engine.elsewhere import arrivals
+from pytrace.engine.occurrence import Setting
 from pytrace.engine.workers import Tick, quiet, workers
 from pytrace.errors import InputError, advise, listing
 from pytrace.results.record import Record
@@ -70,23 +72,23 @@ def advise_on_forecast(record: Record, effort: int, x: Floats | None = None) -> 
 
 def forecast_counts(
     record: Record,
-    future: Rows | int,
+    future: Setting | int,
     draws: int,
     rng: np.random.Generator,
     tick: Tick = quiet,
     elsewhere: Flags | None = None,
 ) -> tuple[Floats, Ints]:
     """Cumulative new species: the mean (step), and draws (step, draw). Seen species in `elsewhere` count too."""
-    model, effects = record.model, None
+    model, effects, rows = record.model, None, future if isinstance(future, int) else future.rows
     with workers() as team:
         if model.is_truncated:
-            chances, loadings = spare_columns.first_sighting_chances(model, future, tick)
+            chances, loadings = spare_columns.first_sighting_chances(model, rows, tick)
             rates, counts = (
                 model.spare * chances,
                 spare_columns.draw_counts(model, chances, loadings, draws, rng),
             )
         else:
-            outlook = outlooks.outlook(record, future, team, tick)
+            outlook = outlooks.outlook(record, rows, team, tick)
             rates, (counts, effects) = outlook.rate, forecast.draw_counts(model, outlook, draws, rng)
         if elsewhere is None or isinstance(future, int):
             return np.cumsum(rates), counts
@@ -106,21 +108,27 @@ def discover(
     seed: int | None,
     progress: bool | None,
     relative_to: Iterable[Any] | None = None,
+    by: str | None = None,
 ) -> xr.Dataset:
     rng = generator(record.draws.seed if seed is None else seed_of(seed), Stream.FORECAST)
     setting, ids = (None, None) if isinstance(future, int | Real) else setting_of(record, future)
     effort, draws = checked_request(future if setting is None else len(setting), level, draws)
     advise_on_forecast(record, effort, None if setting is None else setting.rows.x)
-    rows, elsewhere = None if setting is None else setting.rows, None
+    elsewhere = None
     if relative_to is not None:
+        if by is not None:
+            raise InputError("A forecast relative to some samples cannot also be split by taxon.")
         model, part = record.model, positions(record.samples, relative_to)
         elsewhere = record.survey._present[part].sum(axis=0)[record.seen] == 0
-        if rows is None and len(part) < len(model.x):
+        if setting is None and len(part) < len(model.x):
             alike = np.resize(model.order[np.isin(model.order, part)], effort)
-            rows = model.law.new_rows(model.x[alike], model.offset[alike])
+            setting = Setting.again(model)[alike]
     with progress_bar(progress, "Forecasting", effort, "samples") as tick:
-        mean, counts = forecast_counts(record, effort if rows is None else rows, draws, rng, tick, elsewhere)
-    return labelled_forecast(mean, counts, level, ids)
+        mean, counts = forecast_counts(
+            record, effort if setting is None else setting, draws, rng, tick, elsewhere
+        )
+    result = labelled_forecast(mean, counts, level, ids)
+    return result if by is None else split_forecast(record, result, by, setting, rng)
 
 
 def labelled_forecast(mean: Floats, counts: Ints, level: float, ids: "pd.Index[Any] | None") -> xr.Dataset:

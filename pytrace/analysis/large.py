@@ -20,6 +20,11 @@ def memory_budget() -> float:
         return 2e9
 
 
+def check_fits(size: float, what: str, advice: str) -> None:
+    if size > memory_budget():
+        raise InputError(f"{what} would take {size / 1e9:,.1f} GB of memory. {advice}")
+
+
 def assemble(
     make: Callable[[slice], NDArray[Any]],
     blocks: list[slice],

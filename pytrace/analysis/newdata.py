@@ -9,6 +9,7 @@ import xarray as xr
 from pytrace._files import PathLike
 from pytrace.engine.occurrence import Setting
 from pytrace.errors import InputError
+from pytrace.formula.levels import units_of
 from pytrace.results.record import Record
 from pytrace.survey import Survey
 from pytrace.survey.labels import index_of
@@ -58,4 +59,6 @@ def setting_of(record: Record, newdata: NewData | None) -> tuple[Setting, "pd.In
         return Setting.fitted(record.model), record.samples
     table = table_of(record.survey, newdata)
     x, offset = record.scaling.apply(*record.design.rows(table))
-    return Setting.new(record.model, x, offset), ids_of(table)
+    return Setting.new(
+        record.model, x, offset, units_of(record.design.levels, record.survey.samples, table)
+    ), ids_of(table)

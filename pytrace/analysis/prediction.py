@@ -1,9 +1,11 @@
 """Occurrence and richness in fitted or new samples."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
@@ -13,14 +15,51 @@ from pytrace.analysis.large import assemble
 from pytrace.analysis.newdata import NewData, setting_of
 from pytrace.analysis.outlooks import next_sample_factor
 from pytrace.engine import occurrence
-from pytrace.engine.arrays import spans
+from pytrace.engine.arrays import Signs, spans
+from pytrace.engine.conditioning import conditioned
 from pytrace.engine.draws import Draws, blocks
 from pytrace.engine.workers import workers
-from pytrace.errors import advise
+from pytrace.errors import InputError, advise, listing
 from pytrace.results.record import Record
 from pytrace.results.variables import summarised
+from pytrace.survey import Survey
+from pytrace.survey.labels import checked_ids, index_of
+from pytrace.survey.matrices import cells_of
+from pytrace.survey.survey import positions
 
 MOST_DRAWS = 100_000
+
+
+def _known_cells(record: Record, given: Any, ids: "pd.Index[Any] | None") -> Signs:
+    """(sample, species) signs, matched by id. A table with no sample ids is taken in newdata's order."""
+    if ids is None:
+        raise InputError("given is for new samples: pass their covariates as newdata.")
+    cells, names = cells_of(given.presence if isinstance(given, Survey) else given), index_of(ids, "sample")
+    if cells.species is None or (cells.samples is None and cells.values.shape[0] != len(ids)):
+        raise InputError("given must have species as its column names, and a row for each sample of newdata.")
+    samples = names if cells.samples is None else checked_ids(cells.samples, "sample", "given")
+    species = checked_ids(cells.species, "species", "given")
+    rows = (
+        np.arange(len(ids))
+        if cells.samples is None
+        else positions(checked_ids(ids, "sample", "newdata"), samples)
+    )
+    if not (listed := species.isin(record.survey._species)).all():
+        advise(
+            f"{(~listed).sum():,} species in given are not in the survey, and say nothing: {listing(species[~listed])}."
+        )
+    (present, missing), columns = cells.split(samples, species), record.species.get_indexer(species)
+    signs = np.zeros((len(ids), len(record.species)), np.int8)
+    signs[np.ix_(rows, columns[columns >= 0])] = (
+        (2 * present.toarray().astype(np.int8) - 1) * ~missing.toarray()
+    )[:, columns >= 0]
+    return signs
+
+
+def _with_known(make: Callable[[slice], Any], signs: Signs, block: slice) -> Any:
+    values = make(block)
+    values[signs[:, block] > 0], values[signs[:, block] < 0] = 1, 0
+    return values
 
 
 def predict(
@@ -30,9 +69,14 @@ def predict(
     kind: str,
     seed: int | None,
     progress: bool | None,
+    given: Any = None,
 ) -> xr.DataArray:
     one_of("kind", kind, ("probability", "presence"))
     model, (setting, ids) = record.model, setting_of(record, newdata)
+    signs = None if given is None else _known_cells(record, given, None if newdata is None else ids)
+    if signs is not None:
+        with workers(1):
+            setting = conditioned(model, setting, signs)
     coords: dict[str, Any] = {"sample": ids, "species": record.species}
     if draws is None and kind == "probability":
         make: Any = partial(occurrence.probabilities, model, setting)
@@ -40,11 +84,13 @@ def predict(
     else:
         coords["draw"] = np.arange(1 if draws is None else whole("draws", draws, most=MOST_DRAWS))
         drawn = Draws.fresh(model, record.draws.seed if seed is None else seed_of(seed), len(coords["draw"]))
-        variance = setting.own_variance if kind == "probability" else setting.rows.noise - 1
+        variance = setting.own_variance if kind == "probability" else setting.effect_variance
         with workers(1):
             offsets = drawn.offsets(setting, variance)
         make = partial(drawn.probabilities if kind == "probability" else drawn.presences, setting, offsets)
         parts = blocks(model)
+    if signs is not None:
+        make = partial(_with_known, make, signs)
     with progress_bar(progress, "Predicting", len(record.species), "species") as tick:
         shape = tuple(len(labels) for labels in coords.values())
         values = assemble(make, parts, shape, 1, float if kind == "probability" else np.int8, tick)

@@ -3,16 +3,14 @@
 import warnings
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from scipy.special import ndtr
 
 from pytrace.analysis import completeness
 from pytrace.analysis.discovery import MOST_EFFORT, discover
-from pytrace.analysis.gradient import along, distinct_values, is_continuous
+from pytrace.analysis.gradient import along, is_continuous, landmarks, shown
 from pytrace.analysis.prediction import richness
 from pytrace.errors import InputError, TraceWarning
-from pytrace.formula.values import as_text
 from pytrace.results.record import Record
 from pytrace.results.text import Text, columns, number, paragraph
 
@@ -60,28 +58,15 @@ def _forecast(record: Record) -> list[str]:
     ]
 
 
-def _shown(values: "pd.Series[float]") -> list[str]:
-    if values.dtype.kind == "f":
-        return [f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:.4g}" for value in values]
-    return [str(label) for label in as_text(values).data]
-
-
 def _richness(record: Record) -> list[str]:
     rows = []
     for covariate in record.design.covariates:
-        column = record.survey.samples[covariate]
-        values = distinct_values(column)
-        if is_continuous(record, covariate):
-            values = (
-                column.sort_values()
-                .iloc[(np.array([0.1, 0.5, 0.9]) * len(column)).astype(int)]
-                .drop_duplicates()
-            )
+        values = landmarks(record, covariate, (0.1, 0.5, 0.9))
         try:
             result = richness(record, along(record, covariate, values), 0.9, False)
         except InputError:  # the typical values need not occur together, as in log(a - b)
             continue
-        for k, label in enumerate(_shown(values)):
+        for k, label in enumerate(shown(values)):
             rows.append([covariate if k == 0 else "", label, *_interval(result.isel(sample=k))])
     if not rows:
         return []
@@ -105,7 +90,7 @@ def _table(header: list[str], rows: list[list[str]], left: int) -> str:
 
 
 def _responses(record: Record, coefficients: xr.Dataset) -> list[str]:
-    if record.model.size == 1:
+    if record.model.design_size == 1:
         return []
     support = coefficients.support.values[:, 1:]
     tallies = zip(

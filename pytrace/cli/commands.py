@@ -32,6 +32,9 @@ _READING = (
 _FITTING = (
     "method",
     "truncation",
+    "factors",
+    "trait_formula",
+    "ranks",
     "tail",
     "sample_effects",
     "standardize",

@@ -47,6 +47,16 @@ def _model_arguments(parser: argparse.ArgumentParser) -> None:
         help="give each sample an effect of its own",
     )
     add("--no-standardize", dest="standardize", action="store_false", help="apply priors to raw covariates")
+    add(
+        "--factors", type=int, default=0, metavar="N", help="latent factors, which let species occur together"
+    )
+    add("--trait-formula", metavar="FORMULA", help="traits that shape the responses")
+    add(
+        "--ranks",
+        type=lambda text: text.split(","),
+        metavar="A,B",
+        help="ranks within which responses are alike",
+    )
     add("--gamma", type=float, help="fix the expected richness of a central sample")
     add("--beta-variance", type=float, metavar="V", help="fix the responses' prior at N(0, V)")
     add("--draws", type=int, default=1000, metavar="N", help="posterior draws in each chain (default: 1000)")

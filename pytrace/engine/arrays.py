@@ -21,18 +21,26 @@ class Rows:
     x: Floats
     offset: Floats
     noise: Floats
+    unit: Ints | None = None
+    """Where there is a random level: each sample's unit, whose effect is added to x'b; -1 for none."""
 
     def __len__(self) -> int:
         return len(self.x)
 
     def __getitem__(self, which: slice | NDArray[Any]) -> "Rows":
-        return Rows(self.x[which], self.offset[which], self.noise[which])
+        return Rows(
+            self.x[which],
+            self.offset[which],
+            self.noise[which],
+            None if self.unit is None else self.unit[which],
+        )
 
     def __add__(self, later: "Rows") -> "Rows":
         return Rows(
             np.concatenate([self.x, later.x]),
             np.concatenate([self.offset, later.offset]),
             np.concatenate([self.noise, later.noise]),
+            None if self.unit is None or later.unit is None else np.concatenate([self.unit, later.unit]),
         )
 
 

@@ -4,12 +4,13 @@ The likelihood is dominated by species that were found often, but the next new s
 found once or twice. `docs/forecasts.md` gives the reason for each correction, and what they gain.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from pytrace.engine.arrays import Floats, Ints
 from pytrace.engine.model import Model
+from pytrace.engine.occurrence import Setting
 from pytrace.engine.spectrum import Spectrum
 from pytrace.engine.unseen import Rates, Search
 from pytrace.engine.workers import Workers
@@ -76,10 +77,11 @@ class Tilt:
 
 def beyond_range(model: Model, x: Floats) -> Floats:
     """(sample, coefficient): how far outside the fitted samples' range each column is, in its own spreads."""
-    low, high = model.x.min(axis=0), model.x.max(axis=0)
+    fitted, x = model.x[:, : model.design_size], x[:, : model.design_size]
+    low, high = fitted.min(axis=0), fitted.max(axis=0)
     # A dummy's unit is the step between its levels, and so is that of a level with no samples.
-    is_step = np.isclose(model.x, low).sum(axis=0) + np.isclose(model.x, high).sum(axis=0) >= len(model.x)
-    squares = (model.x - model.x.mean(axis=0)) ** 2
+    is_step = np.isclose(fitted, low).sum(axis=0) + np.isclose(fitted, high).sum(axis=0) >= len(model.x)
+    squares = (fitted - fitted.mean(axis=0)) ** 2
     spread = np.sqrt(np.sum(squares**2, axis=0) / np.maximum(3 * squares.sum(axis=0), 1e-300))
     unit = np.where(is_step, np.where(high - low > 1e-9, high - low, 1), spread)
     return np.asarray(np.abs(x - np.clip(x, low, high)) / unit)
@@ -117,9 +119,7 @@ class Calibration:
         cls, model: Model, singles: Rates, spectrum: Spectrum, observed: Ints, singletons: Ints, team: Workers
     ) -> "Calibration":
         """`singles` is in the model's order. `observed` counts species by presences, and `singletons` by sample."""
-        rows = model.law.new_rows(model.x, model.offset)
-        unknown = replace(model, effect=rows.offset - model.offset, effect_variance=rows.noise - 1)
-        predicted = replace(Search.of(model), model=unknown).left_out(model.order, team).log_rate
+        predicted = Search.of(model).left_out(model.order, team, Setting.again(model).rows).log_rate
         looked = np.log(np.maximum(model.searched[model.order], 1e-9))
         trust, trust_sd = _trust(predicted + looked, singles.log_rate + looked, singletons[model.order])
         total, tempered = (float(np.logaddexp.reduce(power * predicted)) for power in (1, trust))

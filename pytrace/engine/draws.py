@@ -17,7 +17,7 @@ BLOCK = 32
 class Stream(IntEnum):
     """What a random stream is for. Archives regenerate draws from these numbers, so they never change."""
 
-    SCORES, SPECIES, EFFECTS, NOISE, FORECAST, SAMPLER = range(6)
+    SCORES, SPECIES, EFFECTS, NOISE, FORECAST, SAMPLER, UNITS, FACTORS = range(8)
 
 
 def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:
@@ -68,17 +68,51 @@ class Draws:
             + np.sqrt(variance)[:, None] * normals
         )
 
-    def _predictors(self, x: Floats, offsets: Floats, block: slice) -> Floats:
-        return np.asarray(np.tensordot(x, self.coefficients(block), (1, 1)) + offsets[:, None, :])
+    def _predictors(
+        self, setting: Setting, offsets: Floats, block: slice, *, whole: bool
+    ) -> tuple[Floats, Floats]:
+        """(sample, species, draw) linear predictors, and the variance that they leave out.
 
-    def probabilities(self, setting: Setting, offsets: Floats, block: slice) -> Floats:
-        """(sample, species, draw). A new sample's own effect is averaged over."""
-        predictors = self._predictors(setting.rows.x, offsets, block)
-        predictors /= np.sqrt(setting.rows.noise - setting.own_variance)[:, None, None]
-        return ndtr(predictors, out=predictors)
+        With `whole`, what new samples and new units hide is drawn; otherwise it is left as variance.
+        """
+        model, rows, coefficients = self.model, setting.rows, self.coefficients(block)
+        predictors = np.tensordot(rows.x, coefficients, (1, 1)) + offsets[:, None, :]
+        drawn = setting.effect_variance if whole else setting.own_variance
+        rest = (rows.noise - drawn - setting.hidden.sum(axis=1))[:, None, None]
+        loadings = coefficients[:, model.factor_columns]
+        if setting.hidden.size and whole:
+            scores = generator(self.seed, Stream.FACTORS).standard_normal((len(self), *setting.hidden.shape))
+            predictors += np.einsum("dif,jfd->ijd", scores * np.sqrt(setting.hidden), loadings)
+        elif setting.hidden.size:
+            rest = rest + np.tensordot(setting.hidden, loadings**2, (1, 1))
+        terms = model.hidden.unit_terms[block]
+        for unit in () if rows.unit is None else np.unique(rows.unit):
+            normals = generator(self.seed, Stream.UNITS, block.start, int(unit)).standard_normal(
+                predictors.shape[1:]
+            )
+            if unit < terms.shape[1]:
+                own = terms[:, unit, :, None]
+                predictors[rows.unit == unit] += (
+                    own[:, -2] - np.sum(own[:, :-2] * coefficients, axis=1) + np.sqrt(own[:, -1]) * normals
+                )
+            elif whole:
+                predictors[rows.unit == unit] += np.sqrt(model.intensity.unit_variance) * normals
+            else:
+                rest[rows.unit == unit] += model.intensity.unit_variance
+        return predictors, rest
+
+    def probabilities(
+        self, setting: Setting, offsets: Floats, block: slice, *, whole: bool = False
+    ) -> Floats:
+        """(sample, species, draw). With `whole`, `offsets` must hold the whole of each sample's effect."""
+        predictors, rest = self._predictors(setting, offsets, block, whole=whole)
+        predictors /= np.sqrt(rest)
+        return np.asarray(ndtr(predictors, out=predictors))
 
     def presences(self, setting: Setting, offsets: Floats, block: slice) -> NDArray[np.int8]:
         """(sample, species, draw). `offsets` must hold the whole of each sample's effect."""
-        predictors = self._predictors(setting.rows.x, offsets, block)
-        predictors += generator(self.seed, Stream.NOISE, block.start).standard_normal(predictors.shape)
+        predictors, rest = self._predictors(setting, offsets, block, whole=True)
+        predictors += np.sqrt(rest) * generator(self.seed, Stream.NOISE, block.start).standard_normal(
+            predictors.shape
+        )
         return (predictors > 0).astype(np.int8)

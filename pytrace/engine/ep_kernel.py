@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 from scipy.special import erfcx
 
-from pytrace.engine.arrays import Floats, Signs
+from pytrace.engine.arrays import Floats, Ints, Signs
 from pytrace.engine.compiling import inlined, kernel
 from pytrace.engine.lanes import LANES, load, store
 
@@ -105,7 +105,7 @@ def cell(a: int, b: int) -> int:
 
 
 @kernel
-def _total_shift(x: Floats, prior_shift: Floats, sites: Floats) -> Floats:
+def total_shift(x: Floats, prior_shift: Floats, sites: Floats) -> Floats:
     count, size = x.shape
     shift = aligned(size)
     for a in range(size):
@@ -117,10 +117,8 @@ def _total_shift(x: Floats, prior_shift: Floats, sites: Floats) -> Floats:
 
 
 @kernel
-def combine_sites(
-    x: Floats, prior_precision: Floats, prior_shift: Floats, sites: Floats, mean: Floats, covariance: Floats
-) -> Floats:
-    """Rebuild the mean and covariance from the sites. Returns the covariance's log determinant."""
+def precision_from_sites(x: Floats, prior_precision: Floats, sites: Floats, covariance: Floats) -> None:
+    """Fill `covariance` with minus the posterior precision, ready for `invert`."""
     count, size = x.shape
     for a in range(size):
         for b in range(a + 1):
@@ -132,6 +130,11 @@ def combine_sites(
                 for i in range(start, min(start + 32, count)):
                     total = total - x[i, a] * x[i, b] * load(sites, i)
                 store(covariance, cell(a, b), total)
+
+
+@kernel
+def invert(size: int, shift: Floats, mean: Floats, covariance: Floats) -> Floats:
+    """Turn minus the precision into the covariance, and add the mean to `mean`. Returns the log determinant."""
     log_determinant, pivot, column = np.zeros(LANES), np.empty(LANES), aligned(size)
     for k in range(size):  # the sweep operator turns minus the precision into the covariance
         for a in range(size):
@@ -145,7 +148,6 @@ def combine_sites(
             scaled = load(column, a) * load(pivot, 0)
             for b in range(a + 1):
                 store(covariance, cell(a, b), load(covariance, cell(a, b)) + scaled * load(column, b))
-    shift = _total_shift(x, prior_shift, sites)
     for a in range(size):
         for b in range(size):
             store(mean, a, load(mean, a) + load(covariance, cell(a, b)) * load(shift, b))
@@ -153,23 +155,33 @@ def combine_sites(
 
 
 @kernel
-def _sweep(
+def combine_sites(
+    x: Floats, prior_precision: Floats, prior_shift: Floats, sites: Floats, mean: Floats, covariance: Floats
+) -> Floats:
+    """Rebuild the mean and covariance from the sites. Returns the covariance's log determinant."""
+    precision_from_sites(x, prior_precision, sites, covariance)
+    return invert(x.shape[1], total_shift(x, prior_shift, sites), mean, covariance)
+
+
+@kernel
+def sweep(
     signs: Signs,
     x: Floats,
     offset: Floats,
     noise: Floats,
+    visits: Ints,
     sites: Floats,
     derivatives: Floats,
     mean: Floats,
     covariance: Floats,
     log_determinant: Floats,
 ) -> Floats:
-    """Visit each sample once. Returns the sum of the sites' log normalising constants."""
+    """Visit these samples once. Returns the sum of the sites' log normalising constants."""
     count, size = x.shape
     work, gain = aligned(_VOLUME + 1), aligned(size)
     store(work, _PRODUCT, 1.0)
     store(work, _VOLUME, 1.0)
-    for i in range(count):
+    for done, i in enumerate(visits):
         for lane in range(LANES):
             work[lane] = signs[i, lane]
         store(work, _PRECISION, load(sites, i))
@@ -193,7 +205,7 @@ def _sweep(
             scaled, row = load(work, _SHRINK) * load(gain, a), cell(a, 0)
             for b in range(a + 1):
                 store(covariance, row + b, load(covariance, row + b) - scaled * load(gain, b))
-        if i % 32 == 31 or i == count - 1:  # logarithms are slow: take them of running products
+        if done % 32 == 31 or done == len(visits) - 1:  # logarithms are slow: take them of running products
             for lane in range(LANES):
                 work[_SUM * LANES + lane] += 0.5 * math.log(work[_PRODUCT * LANES + lane])
                 log_determinant[lane] += math.log(work[_VOLUME * LANES + lane])
@@ -214,6 +226,37 @@ def start_sites(signs: Signs, offset: Floats, level: Floats, sites: Floats) -> N
                 if signs[i, lane] == sign:
                     sites[0, i, lane] = precision
                     sites[1, i, lane] = sign * ratio + precision * (level[lane] - offset[i])
+
+
+@kernel
+def movement(mean: Floats, covariance: Floats, before: Floats, moved: Floats) -> float:
+    """How far each lane has moved since the last call, in standard deviations. Returns the most."""
+    worst = 0.0
+    for lane in range(LANES):
+        moved[lane] = 0.0
+        for a in range(before.shape[1]):
+            here, variance = mean[a * LANES + lane], covariance[cell(a, a) * LANES + lane]
+            step = abs(here - before[0, a, lane]) / math.sqrt(variance)
+            moved[lane] = max(moved[lane], step, abs(before[1, a, lane] / variance - 1.0))
+            before[0, a, lane], before[1, a, lane] = here, variance
+        worst = max(worst, moved[lane])
+    return worst
+
+
+@kernel
+def finish(
+    size: int, shift: Floats, mean: Floats, covariance: Floats, log_determinant: Floats, log_evidence: Floats
+) -> tuple[Floats, Floats]:
+    """Add the normal integral to the log evidence, and give the means and covariances lane by lane."""
+    means, covariances = np.empty((LANES, size)), np.empty((LANES, size, size))
+    for lane in range(LANES):
+        log_evidence[lane] += 0.5 * (log_determinant[lane] + size * math.log(2 * math.pi))
+        for a in range(size):
+            means[lane, a] = mean[a * LANES + lane]
+            log_evidence[lane] += 0.5 * shift[a * LANES + lane] * means[lane, a]
+            for b in range(size):
+                covariances[lane, a, b] = covariance[cell(a, b) * LANES + lane]
+    return means, covariances
 
 
 @kernel
@@ -238,29 +281,20 @@ def propagate(
     size = x.shape[1]
     mean, covariance = aligned(size), aligned(cell(size, 0))
     log_determinant = combine_sites(x, prior_precision, prior_shift, sites, mean, covariance)
-    before, moved, log_evidence = np.empty((2, size, LANES)), np.zeros(LANES), np.zeros(LANES)
+    before, moved, log_evidence, visits = (
+        np.zeros((2, size, LANES)),
+        np.zeros(LANES),
+        np.zeros(LANES),
+        np.arange(len(x)),
+    )
+    movement(mean, covariance, before, moved)
     for _ in range(MOST_SWEEPS):
-        for a in range(size):
-            store(before, a, load(mean, a))
-            store(before, size + a, load(covariance, cell(a, a)))
-        log_evidence = _sweep(signs, x, offset, noise, sites, derivatives, mean, covariance, log_determinant)
-        worst = 0.0
-        for lane in range(LANES):
-            moved[lane] = 0.0
-            for a in range(size):
-                variance = covariance[cell(a, a) * LANES + lane]
-                step = abs(mean[a * LANES + lane] - before[0, a, lane]) / math.sqrt(variance)
-                moved[lane] = max(moved[lane], step, abs(before[1, a, lane] / variance - 1.0))
-            worst = max(worst, moved[lane])
-        if not worst > tolerance:
+        log_evidence = sweep(
+            signs, x, offset, noise, visits, sites, derivatives, mean, covariance, log_determinant
+        )
+        if not movement(mean, covariance, before, moved) > tolerance:
             break
-    shift = _total_shift(x, prior_shift, sites)
-    means, covariances = np.empty((LANES, size)), np.empty((LANES, size, size))
-    for lane in range(LANES):
-        log_evidence[lane] += 0.5 * (log_determinant[lane] + size * math.log(2 * math.pi))
-        for a in range(size):
-            means[lane, a] = mean[a * LANES + lane]
-            log_evidence[lane] += 0.5 * shift[a * LANES + lane] * means[lane, a]
-            for b in range(size):
-                covariances[lane, a, b] = covariance[cell(a, b) * LANES + lane]
+    means, covariances = finish(
+        size, total_shift(x, prior_shift, sites), mean, covariance, log_determinant, log_evidence
+    )
     return log_evidence, means, covariances, moved

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
 from pytrace.engine.arrays import Floats, Rows
+from pytrace.engine.structure import Structure
 
 LEAST_DELTA = 1e-4
 """Stands in for delta = 0, at which a lone presence has no proper cavity."""
@@ -30,6 +31,8 @@ class Intensity:
     log_scale: float
     shift: Floats
     precision: Floats
+    unit_variance: float = 0.0
+    """Of the effects of the largest random level, which are not part of b."""
 
     @classmethod
     def normal(cls, count: float, mean: Floats, covariance: Floats) -> "Intensity":
@@ -58,29 +61,43 @@ def _jacobian(function: Callable[[Numbers], Numbers], point: Floats) -> Floats:
 class Family:
     """Maps an unconstrained vector phi to the intensity's shape, and gives phi its prior.
 
-    phi is (kappa, log delta, nu, log D, U) with Psi^-1 = D U U' D, D diagonal and U unit lower triangular.
-    Parts that are fixed are left out. The log intensity is linear in `statistics`, with weights `natural`.
+    phi is (kappa, log delta, nu, log D, U, log variances) with Psi^-1 = D U U' D, D diagonal and U unit lower
+    triangular; the variances are the random levels'. Parts that are fixed are left out. The log intensity is
+    linear in `statistics`, with weights `natural`.
     """
 
-    def __init__(self, covariates: int, *, flexible: bool, beta_variance: float | None = None) -> None:
+    def __init__(
+        self,
+        covariates: int,
+        *,
+        flexible: bool,
+        beta_variance: float | None = None,
+        structure: Structure | None = None,
+    ) -> None:
         self.covariates, self.flexible, self.beta_variance = covariates, flexible, beta_variance
+        self.structure = structure = structure or Structure.none(1)
+        self.size, self.levels = 1 + covariates + len(structure.column_level), len(structure.sizes)
         self._correlated = beta_variance is None and covariates <= MOST_CORRELATED
         self._below = np.tril_indices(covariates if self._correlated else 0, -1)
-        diagonal = np.arange(covariates + 1)
+        diagonal = np.arange(self.size)
         self._cells = (np.append(diagonal, self._below[0] + 1), np.append(diagonal, self._below[1] + 1))
         learned = covariates if beta_variance is None else 0
-        self._ends = np.cumsum([2 * flexible, learned, learned, len(self._below[0])])
+        self._ends = np.cumsum([2 * flexible, learned, learned, len(self._below[0]), self.levels])
 
     def _parts(self, phi: Numbers) -> list[Numbers]:
-        return np.split(phi, self._ends[:-1], axis=-1)
+        return np.split(phi[..., : self._ends[-2]], self._ends[:-2], axis=-1)
+
+    def log_variances(self, phi: Numbers) -> Numbers:
+        return phi[..., self._ends[-2] :]
 
     def start(self, x: Floats) -> Floats:
         phi = np.zeros(self._ends[-1])
         tail, _, log_scales, _ = self._parts(phi)
+        self.log_variances(phi)[:] = math.log(0.1)
         if self.flexible:
             tail[:] = 1.0, math.log(0.3)
         if self.beta_variance is None:
-            log_scales[:] = np.log(8 * np.maximum(1, np.mean(x[:, 1:] ** 2, axis=0))) / 2
+            log_scales[:] = np.log(8 * np.maximum(1, np.mean(x[:, 1 : 1 + self.covariates] ** 2, axis=0))) / 2
         return phi
 
     def tail(self, phi: Numbers) -> tuple[Numbers, Numbers]:
@@ -106,7 +123,11 @@ class Family:
     def natural(self, phi: Numbers) -> Numbers:
         kappa, delta = (value[..., None] for value in self.tail(phi))
         shift, diagonal, lower = self._responses(phi)
-        return np.concatenate([-kappa - 2 * delta, shift, delta, diagonal, lower], axis=-1)
+        precisions = np.concatenate([np.exp(-self.log_variances(phi)), np.ones_like(kappa)], axis=-1)
+        further = precisions[..., self.structure.column_level]  # the last entry serves the factors
+        return np.concatenate(
+            [-kappa - 2 * delta, shift, 0 * further, delta, diagonal, further, lower], axis=-1
+        )
 
     def jacobian(self, phi: Floats) -> Floats:
         """(phi, natural)."""
@@ -114,20 +135,22 @@ class Family:
 
     def unpack(self, natural: Floats) -> tuple[Floats, Floats]:
         """The shift and the precision matrix. Linear, so it serves for derivatives too."""
-        size = self.covariates + 1
+        size = self.size
         precision = np.zeros((*natural.shape[:-1], size, size))
         precision[..., *self._cells] = precision[..., *self._cells[::-1]] = natural[..., size:]
         return natural[..., :size].copy(), precision
 
     def intensity(self, phi: Floats) -> Intensity:
         """Up to its scale."""
-        return Intensity(0.0, *self.unpack(self.natural(phi)))
+        variance = math.exp(self.log_variances(phi)[self.structure.largest]) if self.levels else 0.0
+        return Intensity(0.0, *self.unpack(self.natural(phi)), variance)
 
     def community(self, phi: Floats) -> tuple[Floats, Floats]:
         """nu and Psi."""
         shift, precision = self.unpack(self.natural(phi))
-        psi = np.linalg.inv(precision[..., 1:, 1:])
-        return (psi @ shift[..., 1:, None])[..., 0], psi
+        part = slice(1, 1 + self.covariates)
+        psi = np.linalg.inv(precision[..., part, part])
+        return (psi @ shift[..., part, None])[..., 0], psi
 
     def statistics(self, mean: Floats, covariance: Floats) -> Floats:
         """The gradient of each pattern's log evidence by the natural parameters."""
@@ -137,6 +160,8 @@ class Family:
     def _log_prior(self, phi: Numbers) -> Numbers:
         _, nu, log_scales, _ = self._parts(phi)
         total = 16 * log_scales.sum(-1) - (nu**2).sum(-1) / 2
+        # Each level's standard deviation is exponential with mean 1/2.
+        total = total + np.sum(self.log_variances(phi) / 2 - 2 * np.exp(self.log_variances(phi) / 2), axis=-1)
         if self.beta_variance is None:
             total = total - self._responses(phi)[1].sum(-1)
         if self.flexible:
@@ -152,4 +177,12 @@ class Family:
         _, nu, log_scales, _ = self._parts(phi)
         scales = 4 * self._responses(phi)[1][: len(nu)]
         tail = [1 / 3**2, 1 / 1.5**2] if self.flexible else []
-        return np.concatenate([tail, np.ones(len(nu)), scales, 2 * np.exp(2 * log_scales)[self._below[0]]])
+        return np.concatenate(
+            [
+                tail,
+                np.ones(len(nu)),
+                scales,
+                2 * np.exp(2 * log_scales)[self._below[0]],
+                np.full(self.levels, 0.3),
+            ]
+        )

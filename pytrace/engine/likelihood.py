@@ -1,7 +1,7 @@
 """The marginal likelihood of the untruncated model: K log c - c L + sum_j log Z(y_j)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -10,6 +10,7 @@ from pytrace.engine.arrays import Floats, Rows
 from pytrace.engine.incidence import Incidence, first_sightings
 from pytrace.engine.intensity import Family, Intensity
 from pytrace.engine.patterns import TOLERANCE, Moments, Patterns, Total
+from pytrace.engine.structure import unit_moments
 from pytrace.engine.workers import Workers
 
 
@@ -21,7 +22,7 @@ class Evaluation:
     information: Floats
     """Of phi: the sum of the species' squared scores."""
     slope: Floats
-    """By each sample's offset."""
+    """(1 + factor, sample): by each sample's offset, and by its factor scores."""
     curvature: Floats
     intensity: Intensity
     scale_gradient: Floats
@@ -52,9 +53,19 @@ class Likelihood:
         shape, jacobian, species = self._family.intensity(phi), self._family.jacobian(phi), self._species
 
         def scores(total: Total) -> Floats:
-            return self._family.statistics(total.moments.mean, total.moments.covariance) @ jacobian.T
+            found = total.moments
+            by_phi = self._family.statistics(found.mean, found.covariance) @ jacobian.T
+            if found.unit_terms.size:
+                effect, variance, _ = unit_moments(found.mean, found.covariance, found.unit_terms)
+                excess = np.sum((effect**2 + variance) / shape.unit_variance - 1, axis=1) / 2
+                self._family.log_variances(by_phi)[:, self._family.structure.largest] = excess
+            return np.asarray(by_phi)
 
-        seen, first = self._seen.product(rows, shape, self._team), self._first.sum(rows, shape, self._team)
+        factors = len(self._family.structure.factor_level)
+        seen, first = (
+            self._seen.product(rows, shape, self._team, factors),
+            self._first.sum(rows, shape, self._team, factors),
+        )
         first_score = first.weights @ scores(first)
         if self._gamma is None:
             log_scale, scale_gradient = math.log(species) - first.value, -first_score
@@ -69,7 +80,7 @@ class Likelihood:
             information=(by_species.T * seen.weights) @ by_species,
             slope=seen.slope - expected * first.slope,
             curvature=np.maximum(seen.curvature + expected * first.curvature, 1e-6),
-            intensity=Intensity(log_scale, shape.shift, shape.precision),
+            intensity=replace(shape, log_scale=log_scale),
             scale_gradient=scale_gradient,
             seen=seen.moments,
             moved=float(max(seen.moments.moved.max(), first.moments.moved.max())),

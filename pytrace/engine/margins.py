@@ -11,6 +11,7 @@ from pytrace.engine.arrays import Floats, Rows, Signs, quadratic, spans
 from pytrace.engine.intensity import Intensity
 from pytrace.engine.lanes import LANES
 from pytrace.engine.patterns import integrate
+from pytrace.engine.structure import predictor_moments
 from pytrace.engine.workers import Workers
 
 Margins = NDArray[np.float32]
@@ -37,10 +38,11 @@ def left_out_margins(signs: Signs, rows: Rows, intensity: Intensity, team: Worke
     def work(span: slice) -> Margins:
         block = integrate(signs[:, span], rows, intensity)
         precision, shift = block.sites[:, :, : span.stop - span.start]
-        variance = quadratic(rows.x, block.moments.covariance)
-        widen = 1 / (1 - precision * variance)
-        return _margins(
-            signs[:, span], rows, (rows.x @ block.moments.mean.T - shift * variance) * widen, variance * widen
+        found = block.moments
+        mean, variance = predictor_moments(
+            rows.x, rows.unit, found.mean, found.covariance, found.unit_terms, 0.0
         )
+        widen = 1 / (1 - precision * variance)
+        return _margins(signs[:, span], rows, (mean - shift * variance) * widen, variance * widen)
 
     return np.concatenate(list(team.map(work, spans(signs.shape[1], LANES))), axis=2)

@@ -7,6 +7,7 @@ import numpy as np
 from pytrace.engine.arrays import Floats, Ints, Rows
 from pytrace.engine.intensity import Intensity
 from pytrace.engine.sample_effects import EffectLaw
+from pytrace.engine.structure import Structure
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,22 @@ class Loadings:
 
 
 @dataclass(frozen=True)
+class Hidden:
+    """What was learned of the random levels and the latent factors."""
+
+    level_variance: Floats
+    factor_variance: Floats
+    score_variance: Floats
+    """(sample, factor): the posterior variance of the scores, which are the last columns of x."""
+    unit_terms: Floats
+    """(species, unit, coefficient + 2), as in `Moments`."""
+
+    @classmethod
+    def none(cls, samples: int, species: int, size: int) -> "Hidden":
+        return cls(np.zeros(0), np.zeros(0), np.zeros((samples, 0)), np.zeros((species, 0, size + 2)))
+
+
+@dataclass(frozen=True)
 class Model:
     x: Floats
     offset: Floats
@@ -50,6 +67,8 @@ class Model:
     """For each fitted sample, the share of the intensity's species that it would have revealed if present."""
     order: Ints
     """The order in which EP visits the fitted samples."""
+    structure: Structure
+    hidden: Hidden
     spare: float = np.inf
     """How many columns of the truncated model no species has taken."""
 
@@ -63,7 +82,17 @@ class Model:
 
     @property
     def fitted_rows(self) -> Rows:
-        return Rows(self.x, self.offset + self.effect, 1 + self.effect_variance)
+        noise = 1 + self.effect_variance + self.hidden.score_variance.sum(axis=1)
+        unit = self.structure.units[:, self.structure.largest] if self.structure.largest >= 0 else None
+        return Rows(self.x, self.offset + self.effect, noise, unit)
+
+    @property
+    def design_size(self) -> int:
+        return self.size - len(self.structure.column_level)
+
+    @property
+    def factor_columns(self) -> slice:
+        return slice(self.size - len(self.structure.factor_level), self.size)
 
     def shared(self, x: Floats) -> Floats:
         """(sample, score): how errors common to all new samples enter their offsets.

@@ -10,6 +10,8 @@ from pytrace.engine.arrays import Floats, Rows, Signs, spans
 from pytrace.engine.ep_kernel import propagate, start_sites
 from pytrace.engine.intensity import Intensity
 from pytrace.engine.lanes import LANES
+from pytrace.engine.structure import unit_moments
+from pytrace.engine.unit_kernel import propagate_units
 from pytrace.engine.workers import Workers
 
 TOLERANCE = 3e-3
@@ -26,10 +28,14 @@ class Moments:
     mean: Floats
     covariance: Floats
     moved: Floats
+    unit_terms: Floats
+    """(pattern, unit, coefficient + 2): a unit's effect given b is N(terms[-2] - terms[:-2]'b, terms[-1])."""
 
     @classmethod
     def join(cls, parts: "list[Moments]") -> "Moments":
-        columns = [(part.log_evidence, part.mean, part.covariance, part.moved) for part in parts]
+        columns = [
+            (part.log_evidence, part.mean, part.covariance, part.moved, part.unit_terms) for part in parts
+        ]
         return cls(*(np.concatenate(column) for column in zip(*columns, strict=True)))
 
 
@@ -42,9 +48,29 @@ class Block:
     """Minus its second derivative."""
     sites: Floats
 
+    def by_factors(self, rows: Rows, factors: int) -> tuple[Floats, Floats]:
+        """(1 + factor, sample, pattern): the slope and curvature by the offset and by the last columns of x."""
+        if factors == 0:
+            return self.slope[None], self.curvature[None]
+        mean, covariance, terms = self.moments.mean, self.moments.covariance, self.moments.unit_terms
+        together = np.einsum("ia,jaf->fij", rows.x, covariance[:, :, -factors:], optimize=True)
+        if rows.unit is not None:
+            together += unit_moments(mean, covariance, terms)[2][:, rows.unit, -factors:].T
+        loadings = mean.T[-factors:, None, :]
+        squares = loadings**2 + np.diagonal(covariance, 0, 1, 2).T[-factors:, None, :]
+        slopes = self.slope * loadings - self.sites[0, :, : len(mean)] * together
+        return np.vstack([self.slope[None], slopes]), np.vstack(
+            [self.curvature[None], self.curvature * squares]
+        )
+
 
 def integrate(
-    signs: Signs, rows: Rows, intensity: Intensity, sites: Floats | None = None, tolerance: float = TOLERANCE
+    signs: Signs,
+    rows: Rows,
+    intensity: Intensity,
+    sites: Floats | None = None,
+    tolerance: float = TOLERANCE,
+    least_units: int = 0,
 ) -> Block:
     """Run EP on at most `LANES` patterns, given as (sample, pattern) signs. `sites` is a warm start."""
     count, used = signs.shape
@@ -61,15 +87,28 @@ def integrate(
         level = ndtri(((signs > 0).sum(0) + 0.5) / ((signs != 0).sum(0) + 1))
         start_sites(signs, offset, level, sites)
     derivatives = np.empty_like(sites)
-    results = propagate(signs, x, offset, noise, precision, shift, sites, derivatives, tolerance)
+    if rows.unit is None:
+        results = propagate(signs, x, offset, noise, precision, shift, sites, derivatives, tolerance)
+        terms = np.zeros((used, 0, x.shape[1] + 2))
+    else:
+        members = np.argsort(rows.unit, kind="stable")
+        units, starts = np.unique(rows.unit[members], return_index=True)
+        own, x = np.empty((len(units), x.shape[1] + 2, LANES)), np.column_stack([x, rows.unit >= 0])
+        grouping = (members, np.append(starts, count), intensity.unit_variance, own)
+        results = propagate_units(
+            signs, x, offset, noise, precision, shift, sites, derivatives, tolerance, *grouping
+        )
+        terms = np.zeros((used, max(units[-1] + 1, least_units), own.shape[1]))
+        terms[..., -1] = intensity.unit_variance
+        terms[:, units[units >= 0]] = own[units >= 0, :, :used].transpose(2, 0, 1)
     log_evidence, mean, covariance, moved = (result[:used] for result in results)
-    moments = Moments(log_evidence + intensity.log_scale, mean, covariance, moved)
+    moments = Moments(log_evidence + intensity.log_scale, mean, covariance, moved, terms)
     return Block(moments, derivatives[0, :, :used], derivatives[1, :, :used], sites)
 
 
 @dataclass(frozen=True)
 class Total:
-    """A log likelihood built from patterns, with its derivatives by each sample's offset."""
+    """A log likelihood built from patterns, with its derivatives by (offset or factor, sample)."""
 
     moments: Moments
     value: float
@@ -93,27 +132,32 @@ class Patterns:
     def _block(self, span: slice, rows: Rows, intensity: Intensity) -> Block:
         signs = self._signs(span)
         block = integrate(
-            signs, rows[: len(signs)], intensity, self._sites.pop(span.start, None), self._tolerance
+            signs,
+            rows[: len(signs)],
+            intensity,
+            self._sites.pop(span.start, None),
+            self._tolerance,
+            0 if rows.unit is None else rows.unit.max() + 1,
         )
         if span.stop * len(signs) * 16 <= SITE_MEMORY and np.isfinite(block.moments.log_evidence).all():
             self._sites[span.start] = block.sites
         return block
 
-    def product(self, rows: Rows, intensity: Intensity, team: Workers) -> Total:
+    def product(self, rows: Rows, intensity: Intensity, team: Workers, factors: int = 0) -> Total:
         """The log of the product of evidence ** weight."""
 
         def work(span: slice) -> tuple[Moments, Floats]:
             block, weights = self._block(span, rows, intensity), self._weights[span]
-            return block.moments, np.stack([block.slope @ weights, block.curvature @ weights])
+            return block.moments, np.stack([part @ weights for part in block.by_factors(rows, factors)])
 
-        parts, sums = [], np.zeros((2, len(rows)))
+        parts, sums = [], np.zeros((2, 1 + factors, len(rows)))
         for moments, derivatives in team.map(work, self._spans):
             parts.append(moments)
             sums += derivatives
         moments = Moments.join(parts)
         return Total(moments, float(self._weights @ moments.log_evidence), self._weights, sums[0], sums[1])
 
-    def sum(self, rows: Rows, intensity: Intensity, team: Workers) -> Total:
+    def sum(self, rows: Rows, intensity: Intensity, team: Workers, factors: int = 0) -> Total:
         """The log of the sum of evidence * weight."""
 
         def work(span: slice) -> tuple[Moments, Floats]:
@@ -121,16 +165,16 @@ class Patterns:
             with np.errstate(all="ignore"):
                 logs = block.moments.log_evidence
                 weights = self._weights[span] * np.exp(logs - logs.max())
-                second = (block.slope**2 - block.curvature) @ weights
-                return block.moments, np.stack([block.slope @ weights, second])
+                slope, curvature = block.by_factors(rows[: len(block.slope)], factors)
+                return block.moments, np.stack([slope @ weights, (slope**2 - curvature) @ weights])
 
-        parts, sums, top = [], np.zeros((2, len(rows))), -np.inf
+        parts, sums, top = [], np.zeros((2, 1 + factors, len(rows))), -np.inf
         for moments, derivatives in team.map(work, self._spans):
             parts.append(moments)
             peak = moments.log_evidence.max()
             sums *= np.exp(top - max(top, peak))
             top = max(top, peak)
-            sums[:, : derivatives.shape[1]] += derivatives * np.exp(peak - top)
+            sums[..., : derivatives.shape[-1]] += derivatives * np.exp(peak - top)
         moments = Moments.join(parts)
         terms = self._weights * np.exp(moments.log_evidence - top)
         total = terms.sum()

@@ -19,8 +19,13 @@ def log_share_seen(model: Model, kappa: Floats, delta: Floats) -> Floats:
         psi @ model.intensity.shift[1:] + normals @ np.linalg.cholesky(psi).T,
         np.zeros((64, len(_ALPHAS))),
     )
+    effects = np.random.default_rng(0).normal(
+        0, model.intensity.unit_variance**0.5, (model.hidden.unit_terms.shape[1], 64)
+    )
     for span in spans(len(rows), 32):
         predictors = (rows.x[span, 1:] @ betas.T + rows.offset[span, None])[:, :, None] + _ALPHAS
+        if rows.unit is not None:
+            predictors += effects[rows.unit[span], :, None]
         missed += np.tensordot(
             model.searched[span], log_ndtr(-predictors / np.sqrt(rows.noise[span, None, None])), 1
         )

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pytrace.engine.arrays import Floats, Rows, quadratic
+from pytrace.engine.arrays import Floats, quadratic
 
 _LOG_VARIANCES = np.linspace(np.log(1e-5), np.log(25), 60)
 
@@ -33,10 +33,6 @@ class EffectLaw:
 
     def basis(self, x: Floats) -> Floats:
         return quadratic(x, self.shape[None])[:, 0]
-
-    def new_rows(self, x: Floats, offset: Floats) -> Rows:
-        """Samples whose effects are unknown, and so add to the noise."""
-        return Rows(x, offset + self.trend * self.basis(x), np.full(len(x), 1 + self.variance))
 
 
 class EffectSpace:
@@ -63,7 +59,7 @@ class EffectSpace:
 
     def _shape(self, psi: Floats) -> Floats:
         """x'Psi x, less its regression on the absorbed columns, as a quadratic form in x = (1, covariates)."""
-        shape = np.pad(psi, (1, 0))
+        shape = np.pad(psi, (1, self._x.shape[1] - len(psi) - 1))
         linear = self._directions @ (self._span.T @ quadratic(self._x, shape[None])[:, 0] / self._sizes)
         shape[0] -= linear / 2
         shape[:, 0] -= linear / 2

@@ -7,7 +7,8 @@ from scipy.special import ndtr, ndtri
 
 from pytrace.engine.arrays import Floats, spans
 from pytrace.engine.model import Model
-from pytrace.engine.unseen import Rates
+from pytrace.engine.patterns import integrate
+from pytrace.engine.unseen import Rates, Search
 
 MOST_COUNTED = 10
 SLICES = 64
@@ -32,15 +33,28 @@ class Spectrum:
         return self.chances[1:] @ self.mass
 
 
-def _singletons(singles: Rates) -> Floats:
-    """Typical coefficients of species that are found once, spread evenly over where and how."""
-    size, ranked = singles.mean.shape[1], np.argsort(singles.log_rate, kind="stable")
-    marks = (np.arange(SLICES // 2) + 0.5) / (SLICES // 2) * singles.rate.sum()
-    picked = ranked[np.searchsorted(np.cumsum(singles.rate[ranked]), marks)]
-    steps = np.sqrt([p for p in range(2, 1300) if all(p % d for d in range(2, int(p**0.5) + 1))][:size])
-    normals = ndtri(np.clip((0.5 + np.outer(np.arange(len(picked)), steps)) % 1, 0.01, 0.99))
-    apart = np.einsum("jab,jb->ja", np.linalg.cholesky(singles.covariance[picked]), normals)
-    return np.vstack([singles.mean[picked] + apart, singles.mean[picked] - apart])
+def _singletons(model: Model, singles: Rates) -> tuple[Floats, Floats, float]:
+    """Typical species that are found once: their coefficients, their unit effects, and alpha's spread given those."""
+    ranked, half = np.argsort(singles.log_rate, kind="stable"), SLICES // 2
+    picked = ranked[
+        np.searchsorted(np.cumsum(singles.rate[ranked]), (np.arange(half) + 0.5) / half * singles.rate.sum())
+    ]
+    found = integrate(
+        *Search.of(model).without(model.order[picked], model.fitted_rows), model.intensity
+    ).moments
+    steps = np.sqrt(
+        [p for p in range(2, 2000) if all(p % d for d in range(2, int(p**0.5) + 1))][: model.size]
+    )
+    normals = ndtri(np.clip((0.5 + np.outer(np.arange(half), steps)) % 1, 0.01, 0.99))
+    apart = np.einsum("jab,jb->ja", np.linalg.cholesky(found.covariance), normals)
+    centres, terms = np.vstack([found.mean + apart, found.mean - apart]), np.vstack([found.unit_terms] * 2)
+    noise = np.random.default_rng(0).standard_normal((half, terms.shape[1]))
+    effects = (
+        terms[..., -2]
+        - np.einsum("jga,ja->jg", terms[..., :-2], centres)
+        + np.sqrt(terms[..., -1]) * np.vstack([noise, -noise])
+    )
+    return centres, effects, float(np.sqrt(np.mean(1 / np.linalg.inv(found.covariance)[:, 0, 0])))
 
 
 def spectrum(model: Model, singles: Rates) -> Spectrum:
@@ -48,13 +62,15 @@ def spectrum(model: Model, singles: Rates) -> Spectrum:
 
     Each slice is scaled to hold an equal share of the singletons that EP expects.
     """
-    rows, centres = model.fitted_rows, _singletons(singles)
-    spread = np.sqrt(np.average(1 / np.linalg.inv(singles.covariance)[:, 0, 0], weights=singles.rate))
+    rows, (centres, effects, spread) = model.fitted_rows, _singletons(model, singles)
     points = np.repeat(centres, len(_STEPS), axis=0)
     points[:, 0] += np.tile(spread * _STEPS, SLICES)
     chances, commonness = np.eye(MOST_COUNTED + 1, 1) * np.ones(len(points)), np.zeros(len(points))
     for span in spans(len(rows), 64):
-        predictors = (rows.x[span] @ points.T + rows.offset[span, None]) / np.sqrt(rows.noise[span, None])
+        predictors = rows.x[span] @ points.T + rows.offset[span, None]
+        if rows.unit is not None:
+            predictors += np.repeat(effects.T[rows.unit[span]], len(_STEPS), axis=1)
+        predictors /= np.sqrt(rows.noise[span, None])
         for present in ndtr(predictors) * model.searched[span, None]:
             moved = chances * present
             chances -= moved

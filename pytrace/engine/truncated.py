@@ -8,9 +8,10 @@ from pytrace.engine.arrays import Floats, Rows
 from pytrace.engine.gibbs import Hyperprior, State
 from pytrace.engine.intensity import Intensity
 from pytrace.engine.laplace import Columns
-from pytrace.engine.model import Loadings, Model
+from pytrace.engine.model import Hidden, Loadings, Model
 from pytrace.engine.patterns import integrate
 from pytrace.engine.sample_effects import EffectLaw
+from pytrace.engine.structure import Structure
 
 TOLERANCE = 1e-9
 
@@ -72,6 +73,8 @@ def truncated_model(
         loadings=loadings,
         searched=np.abs(columns.signs[:, -1]).astype(float),
         order=np.arange(count),
+        structure=Structure.none(count),
+        hidden=Hidden.none(count, len(seen), size),
         spare=float(spare),
     )
     return model, scores, bool(step <= 1e3 * TOLERANCE)

@@ -23,9 +23,6 @@ class Rates:
     curvature: Floats
     loadings: Floats
     """(sample, score): its derivative by the hyperparameters' scores."""
-    mean: Floats
-    """Of those species' coefficients."""
-    covariance: Floats
 
     @property
     def rate(self) -> Floats:
@@ -65,14 +62,7 @@ class Search:
                 np.diagonal(values[-width:]).copy() for values in (block.slope, block.curvature)
             )
             loadings = self.model.loadings.on_log_evidence(block.moments.mean, block.moments.covariance)
-            return (
-                block.moments.log_evidence,
-                slope,
-                curvature,
-                loadings,
-                block.moments.mean,
-                block.moments.covariance,
-            )
+            return (block.moments.log_evidence, slope, curvature, loadings)
 
         parts = []
         for part in team.map(work, spans(count, LANES)):
@@ -100,12 +90,12 @@ class Search:
 
         return self._rates(len(future), layout, team, tick)
 
-    def left_out(self, samples: Ints, team: Workers) -> Rates:
+    def without(self, samples: Ints, stand_ins: Rows) -> tuple[Signs, Rows]:
+        """Signs and rows for "present in this fitted sample alone". `stand_ins` has a row for each fitted sample."""
+        past = absences(self.searched, slice(0, len(samples))) * (self.original[:, None] != samples)
+        return np.vstack([past, np.eye(len(samples), dtype=np.int8)]), self.rows + stand_ins[samples]
+
+    def left_out(self, samples: Ints, team: Workers, stand_ins: Rows | None = None) -> Rates:
         """Each of these fitted samples as if it were the next one, and had never been taken before."""
-        fitted = self.model.fitted_rows
-
-        def layout(span: slice) -> tuple[Signs, Rows]:
-            past = absences(self.searched, span) * (self.original[:, None] != samples[span])
-            return np.vstack([past, np.eye(past.shape[1], dtype=np.int8)]), self.rows + fitted[samples[span]]
-
-        return self._rates(len(samples), layout, team, quiet)
+        rows = self.model.fitted_rows if stand_ins is None else stand_ins
+        return self._rates(len(samples), lambda span: self.without(samples[span], rows), team, quiet)

@@ -1,25 +1,24 @@
 """Fit the untruncated model: climb the EP marginal likelihood in the hyperparameters and sample effects."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.sparse import csc_array
 
 from pytrace.engine.arrays import Floats, Rows
-from pytrace.engine.ascent import Ascent, Point
+from pytrace.engine.climbing import CLOSE_ENOUGH, Posterior, climb
+from pytrace.engine.factors import Scores, first_scores
 from pytrace.engine.incidence import Incidence, neutral_order
 from pytrace.engine.intensity import Family
-from pytrace.engine.likelihood import Evaluation, Likelihood
-from pytrace.engine.model import Loadings, Model
+from pytrace.engine.likelihood import Likelihood
+from pytrace.engine.model import Hidden, Loadings, Model
 from pytrace.engine.patterns import TOLERANCE
-from pytrace.engine.sample_effects import EffectLaw, EffectSpace
+from pytrace.engine.sample_effects import EffectSpace
+from pytrace.engine.structure import Structure
 from pytrace.engine.workers import Tick, Workers, quiet
 
 MOST_ITERATIONS = 300
-CLOSE_ENOUGH = 0.03
-"""The fit has converged when a further step would move no estimate by more standard errors than this."""
 
 
 @dataclass(frozen=True)
@@ -28,91 +27,12 @@ class Estimate:
     phi: Floats
     phi_loadings: Floats
     """(score, phi)."""
+    level_spread: Floats
+    """The standard deviation of the log of each level's variance."""
     iterations: int
     remaining: float
     """How many standard errors a further step would move the estimates."""
     converged: bool
-
-
-class _Posterior:
-    """The log posterior of (phi, sample effects), given the effects' law and their posterior variances."""
-
-    def __init__(self, likelihood: Likelihood, family: Family, rows: Rows, space: EffectSpace | None) -> None:
-        self.likelihood, self.family, self.rows, self.space = likelihood, family, rows, space
-        self.law, self.variance = EffectLaw.none(rows.x.shape[1]), np.zeros(len(rows))
-
-    def split(self, position: Floats) -> tuple[Floats, Floats]:
-        return position[: -len(self.rows)], position[-len(self.rows) :]
-
-    def information(self, phi: Floats, evaluation: Evaluation) -> Floats:
-        return evaluation.information + np.diag(self.family.prior_information(phi))
-
-    def evaluate(self, position: Floats) -> Evaluation:
-        phi, effects = self.split(position)
-        rows = Rows(self.rows.x, self.rows.offset + effects, 1 + self.variance)
-        centre = self.law.new_rows(np.eye(1, rows.x.shape[1]), np.zeros(1))
-        with np.errstate(all="ignore"):  # a step too far gives NaN, and is taken back
-            return self.likelihood(phi, rows, centre)
-
-    def __call__(self, position: Floats) -> Point[Evaluation]:
-        phi, effects = self.split(position)
-        evaluation = self.evaluate(position)
-        value, gradient = self.family.log_prior(phi)
-        slope = np.zeros(len(effects))
-        if self.space is not None:
-            basis = self.law.basis(self.rows.x)
-            pull = (
-                effects - basis * (basis @ effects) / (basis @ basis + self.law.variance)
-            ) / self.law.variance
-            value, slope = value - float(effects @ pull) / 2, self.space.project(evaluation.slope - pull)
-        gradient = np.concatenate([gradient + evaluation.gradient, slope])
-        solve = partial(self._solve, self.information(phi, evaluation), evaluation.curvature)
-        return Point(position, value + evaluation.value, gradient, solve, evaluation)
-
-    def _solve(self, information: Floats, curvature: Floats, gradient: Floats) -> Floats:
-        by_phi, by_effects = self.split(gradient)
-        if self.space is not None:
-            by_effects = self.space.solve(curvature + 1 / self.law.variance, by_effects)
-        return np.concatenate([np.linalg.solve(information, by_phi), by_effects])
-
-    def revise(self, position: Floats, evaluation: Evaluation) -> None:
-        """Learn the effects' law and variances afresh."""
-        if self.space is not None:
-            estimates = self.split(position)[1] + evaluation.slope / evaluation.curvature
-            psi = np.linalg.inv(evaluation.intensity.precision[1:, 1:])
-            self.law = self.space.learn(estimates, evaluation.curvature, psi)
-            self.variance = 1 / (evaluation.curvature + 1 / self.law.variance)
-
-    def remaining(self, point: Point[Evaluation], step: Floats) -> float:
-        """The size of a step, in standard errors."""
-        by_phi, by_effects = self.split(step)
-        squared = by_phi @ self.information(self.split(point.position)[0], point.detail) @ by_phi
-        return float(np.sqrt(np.append(by_effects**2 / np.maximum(self.variance, 1e-12), squared).max()))
-
-
-def _climb(
-    posterior: _Posterior, start: Floats, most: int, tick: Tick
-) -> tuple[Point[Evaluation], int, float]:
-    ascent, iterations = Ascent(), 0
-    posterior.revise(start, posterior.evaluate(start))
-    point = posterior(start)
-    while True:
-        remaining = posterior.remaining(point, ascent.direction(point))
-        if not remaining > CLOSE_ENOUGH or iterations >= most:
-            return point, iterations, remaining
-        # No use in climbing far on an objective that is about to be revised.
-        goal = remaining / 8
-        for _ in range(min(8, most - iterations)):
-            higher = ascent.step(posterior, point)
-            if higher is None:
-                return point, iterations, posterior.remaining(point, ascent.direction(point))
-            point, iterations = higher, iterations + 1
-            tick(1)
-            if posterior.remaining(point, ascent.direction(point)) < max(goal, CLOSE_ENOUGH / 2):
-                break
-        if posterior.space is not None:
-            posterior.revise(point.position, point.detail)
-            point = posterior(point.position)
 
 
 def fit_untruncated(
@@ -128,31 +48,56 @@ def fit_untruncated(
     team: Workers,
     tick: Tick = quiet,
 ) -> Estimate:
-    """`present` and `missing` are (sample, species), and every species is present somewhere."""
-    order = neutral_order(present, np.column_stack([x, offset]))
-    incidence = Incidence.merge(csc_array(present[order]), csc_array(missing[order]))
-    rows = Rows(x, offset, np.ones(len(x)))[order]
+    """`present` and `missing` are (sample, species), and every species is present somewhere.
+
+    `x` has the design's columns. Those that the family's structure calls for are added here.
+    """
+    order, structure = neutral_order(present, np.column_stack([x, offset])), family.structure
+    structure = structure if len(structure.units) == len(x) else Structure.none(len(x))
+    incidence, scores = (
+        Incidence.merge(csc_array(present[order]), csc_array(missing[order])),
+        Scores(structure, order),
+    )
+    wide, unit = structure.place(np.pad(x, ((0, 0), (0, family.size - x.shape[1]))), structure.units)
+    rows, first = Rows(wide, offset, np.ones(len(x)), unit)[order], np.zeros(0)
     space = EffectSpace(rows.x, x.shape[1] if family.beta_variance is None else 1) if sample_effects else None
-    if space is not None and space.freedom == 0:
-        space = None
+    space = space if space is not None and space.freedom > 0 else None
     effects = np.zeros(len(x))
     if space is not None:
         half = 0.5 / present.shape[1]
         share = (incidence.occupied + half) / (incidence.assessed + half / incidence.occupied.mean())
         effects = space.project(np.log(share) / 2 - rows.offset)
-    posterior = _Posterior(Likelihood(incidence, family, team, gamma), family, rows, space)
-    point, iterations, remaining = _climb(
-        posterior, np.append(family.start(x), effects), most_iterations, tick
+    if len(scores):
+        simple = Family(family.covariates, flexible=family.flexible, beta_variance=family.beta_variance)
+        plain = fit_untruncated(
+            present,
+            missing,
+            x,
+            offset,
+            simple,
+            gamma=gamma,
+            sample_effects=sample_effects,
+            most_iterations=6,
+            team=team,
+            tick=tick,
+        )
+        first = first_scores(plain.model, present, missing, structure, scores, order)
+    posterior = Posterior(Likelihood(incidence, family, team, gamma), family, rows, space, scores)
+    point, iterations, remaining = climb(
+        posterior, np.concatenate([family.start(x), effects, first]), most_iterations, tick
     )
 
-    (phi, effects), result, back = posterior.split(point.position), point.detail, np.argsort(order)
-    root = np.linalg.cholesky(posterior.information(phi, result))
-    # A last score stands for the scale's own Poisson noise, and moves no other hyperparameter.
-    phi_loadings = np.vstack([solve_triangular(root, np.eye(len(phi)), lower=True), np.zeros(len(phi))])
+    (phi, effects, _), result, back = posterior.split(point.position), point.detail, np.argsort(order)
+    information, shape = posterior.information(phi, result), len(phi) - family.levels
+    # The levels' variances are held fixed here. A last score stands for the scale's own Poisson noise.
+    phi_loadings = np.zeros((shape + 1, len(phi)))
+    phi_loadings[:shape, :shape] = solve_triangular(
+        np.linalg.cholesky(information[:shape, :shape]), np.eye(shape), lower=True
+    )
     log_scale = phi_loadings @ result.scale_gradient
     log_scale[-1] = present.shape[1] ** -0.5 if gamma is None else 0.0
     model = Model(
-        x=x,
+        x=posterior.rows_at(point.position).x[back],
         offset=offset,
         effect=effects[back],
         effect_variance=posterior.variance[back],
@@ -163,6 +108,21 @@ def fit_untruncated(
         loadings=Loadings(log_scale, *family.unpack(phi_loadings @ family.jacobian(phi))),
         searched=incidence.assessed[back],
         order=order,
+        structure=structure,
+        hidden=Hidden(
+            np.exp(family.log_variances(phi)),
+            scores.prior_variance,
+            scores.variance[scores.index][back],
+            result.seen.unit_terms[incidence.pattern],
+        ),
     )
     converged = remaining <= 10 * CLOSE_ENOUGH and result.moved <= 10 * TOLERANCE
-    return Estimate(model, phi, phi_loadings, iterations, remaining, converged)
+    return Estimate(
+        model,
+        phi,
+        phi_loadings,
+        np.sqrt(np.diag(np.linalg.inv(information))[shape:]),
+        iterations,
+        remaining,
+        converged,
+    )

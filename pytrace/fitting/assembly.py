@@ -12,10 +12,14 @@ from scipy.sparse import csc_array
 from pytrace._version import __version__
 from pytrace.analysis.discovery import filtering_advice
 from pytrace.analysis.large import memory_budget
+from pytrace.engine.structure import Structure
 from pytrace.engine.workers import Workers, workers
-from pytrace.errors import InputError, TraceWarning, advise
+from pytrace.errors import InputError, TraceWarning, advise, listing
+from pytrace.fitting.borrowing import Relatives
 from pytrace.fitting.problem import Options, Problem, Solution
 from pytrace.formula import Design, build_design
+from pytrace.formula.design import MOST_COLUMNS
+from pytrace.formula.levels import units_of
 from pytrace.formula.scaling import Scaling, report_aliases, standardise
 from pytrace.results.fit import Fit
 from pytrace.results.record import Diagnostics, Record
@@ -53,13 +57,34 @@ def _checked_design(formula: str | Design, survey: Survey) -> Design:
         raise InputError(
             "The model needs each species' intercept: remove the '- 1' or '0 +' from the formula."
         )
-    species, size = np.count_nonzero(survey._prevalence), len(design.columns)
-    if (needed := 8 * species * size**2) > memory_budget():
-        raise InputError(
-            f"{species:,} species with {size} design columns need {needed / 1e9:.1f} GB for their covariances "
-            "alone, which is more than this machine can spare. Use a formula with fewer columns."
-        )
     return design
+
+
+def _structure(design: Design, survey: Survey, factors: dict[str, int]) -> Structure:
+    names = [level.name for level in design.levels]
+    if unknown := [name for name in factors if name not in [*names, "sample"]]:
+        raise InputError(
+            f"factors names {listing(unknown)}. It may name 'sample' and the formula's random levels."
+        )
+    levels = [
+        names.index(name) if name in names else -1 for name, count in factors.items() for _ in range(count)
+    ]
+    structure = Structure(units_of(design.levels, survey.samples, survey.samples), np.array(levels, np.intp))
+    species, size = np.count_nonzero(survey._prevalence), len(design.columns) + len(structure.column_level)
+    for level, count in zip(*np.unique(structure.factor_level, return_counts=True), strict=True):
+        if count >= min(survey.n_samples if level < 0 else structure.sizes[level], species):
+            raise InputError(f"{count} factors need more than that many species, and samples or units.")
+    if size > MOST_COLUMNS:
+        raise InputError(
+            f"The model has {size} coefficients for each species, and the limit is {MOST_COLUMNS}. Each unit of a "
+            "random level takes one, except in the level with the most units."
+        )
+    if (needed := 8 * species * size * (size + structure.sizes.max(initial=0))) > memory_budget():
+        raise InputError(
+            f"{species:,} species with {size} coefficients need {needed / 1e9:.1f} GB for their posteriors "
+            "alone, which is more than this machine can spare. Use a formula with fewer columns or units."
+        )
+    return structure
 
 
 def _posterior(solution: Solution, design: Design) -> xr.Dataset:
@@ -70,6 +95,8 @@ def _posterior(solution: Solution, design: Design) -> xr.Dataset:
     coords = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
     if len(design.names) > 1:
         coords["covariate"] = np.array(design.names[1:], dtype=object)
+    labels = solution.coords | ({"level": [level.name for level in design.levels]} if design.levels else {})
+    coords |= {name: np.array(values, dtype=object) for name, values in labels.items()}
     attributes = {"inference_library": "pytrace", "inference_library_version": __version__}
     return labelled(POSTERIOR, arrays, ("chain", "draw")).assign_coords(coords).assign_attrs(attributes)
 
@@ -83,6 +110,10 @@ def assemble_fit(
         with _noting(advice):
             design = _checked_design(formula, survey)
             matrix, offset = design.rows(survey.samples)
+            structure = _structure(design, survey, call.get("factors") or {})
+            relatives = None
+            if call.get("ranks") or call.get("trait_formula"):
+                relatives = Relatives.of(survey, call["ranks"], call["trait_formula"])
             report_aliases(matrix, design.names)
             if filtered := filtering_advice(survey):
                 advise(filtered)
@@ -94,7 +125,10 @@ def assemble_fit(
         present, missing = (
             csc_array(cells[:, survey._prevalence > 0]) for cells in (survey._present, survey._missing)
         )
-        solution = solve(Problem(present, missing, *scaling.apply(matrix, offset), scaling, options), team)
+        problem = Problem(present, missing, *scaling.apply(matrix, offset), scaling, options, structure)
+        solution = (
+            solve(problem, team) if relatives is None else relatives.applied(problem, solve(problem, team))
+        )
     for message in solution.advice:
         advise(message)
     model, posterior = solution.draws.model, _posterior(solution, design)

@@ -1,5 +1,6 @@
 """`fit`: check the arguments and choose the method."""
 
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 from pytrace._arguments import one_of, whole
@@ -22,6 +23,9 @@ def fit(
     truncation: int | None = None,
     priors: Priors | None = None,
     sample_effects: bool | None = None,
+    factors: int | Mapping[str, int] = 0,
+    trait_formula: str | None = None,
+    ranks: Sequence[str] | None = None,
     standardize: bool = True,
     draws: int = 1000,
     chains: int | None = None,
@@ -34,7 +38,7 @@ def fit(
 
     Args:
         survey: The data.
-        formula: The covariates, as in R: "~ site + poly(week, 2)".
+        formula: The covariates, as in R: "~ site + poly(week, 2) + (1 | trap)".
         method: "ep" fits the model with no limit on the number of species. "laplace" is the paper's
             recipe, with a truncation; it has no sample effects and ignores `tail`.
         tail: "flexible" learns from the data how the number of species grows towards rarity. "trace" fixes
@@ -42,6 +46,10 @@ def fit(
         truncation: For "laplace", the total number of columns, p. By default 200 more than the species seen.
         priors: Hyperparameters to fix.
         sample_effects: Whether each sample has an effect of its own, shared by its species. On by default.
+        factors: The number of latent factors, which let species occur together. By level, as in
+            `{"sample": 1, "site": 2}`, where the formula has `(1 | site)`.
+        trait_formula: Traits that shape the species' responses, such as "~ log(size) + guild".
+        ranks: Ranks of the taxonomy within which responses are alike, such as ["order", "family"].
         standardize: Whether the priors apply to centred and scaled covariates. Results are in the
             covariates' own units either way.
         draws: Posterior draws in each chain. A sampled chain gives at most three quarters of its iterations.
@@ -62,10 +70,27 @@ def fit(
         raise InputError(
             "method='laplace' has no sample effects. Its counterpart is fit.associations(prior='common')."
         )
+    asked = factors if isinstance(factors, Mapping) else {"sample": factors}
+    counts = {
+        str(name): count for name in asked if (count := whole("factors", asked[name], least=0, most=20))
+    }
+    names = [ranks] if isinstance(ranks, str) else None if ranks is None else [str(rank) for rank in ranks]
+    if method == "laplace" and (counts or names or trait_formula):
+        raise InputError("factors, trait_formula and ranks need method='ep'.")
 
     def solve(problem: Problem, team: Workers) -> Solution:
         if method == "laplace":
             return laplace.solve(problem, truncation, team)
         return ep.solve(problem, tail, sample_effects is None or bool(sample_effects), team)
 
-    return assemble_fit(survey, formula, options, solve, method=method, tail=tail if method == "ep" else None)
+    return assemble_fit(
+        survey,
+        formula,
+        options,
+        solve,
+        method=method,
+        tail=tail if method == "ep" else None,
+        factors=counts,
+        ranks=names,
+        trait_formula=trait_formula,
+    )

@@ -6,6 +6,7 @@ from pytrace._progress import progress_bar
 from pytrace.engine.arrays import Floats, spans
 from pytrace.engine.draws import Draws, Stream, generator
 from pytrace.engine.intensity import Family
+from pytrace.engine.occurrence import Setting
 from pytrace.engine.patterns import integrate
 from pytrace.engine.untruncated import MOST_ITERATIONS, Estimate, fit_untruncated
 from pytrace.engine.workers import Workers
@@ -14,7 +15,7 @@ from pytrace.fitting.problem import Problem, Solution
 
 def _gamma(draws: Draws) -> Floats:
     model = draws.model
-    centre = model.law.new_rows(np.eye(1, model.size), np.zeros(1))
+    centre = Setting.new(model, np.eye(1, model.size), np.zeros(1)).rows
     block = integrate(np.ones((1, 1), np.int8), centre, model.intensity)
     moments = block.moments
     logs = draws.scores @ model.loadings.on_log_evidence(moments.mean, moments.covariance)[0]
@@ -29,14 +30,20 @@ def _hyperparameters(problem: Problem, family: Family, estimate: Estimate, draws
         problem.options.priors.gamma,
     )
     found = {"gamma": _gamma(draws) if fixed is None else np.full(len(draws), fixed)}
+    model = estimate.model
     if family.flexible:
         found["kappa"], found["delta"] = family.tail(phi)
     if family.covariates and family.beta_variance is None:
         parts = []
         for span in spans(len(draws), 2**20 // family.covariates**2):
             nu, psi = family.community(phi[span])
-            parts.append(problem.community(nu + draws.common_shift[span, 1:], psi))
+            parts.append(problem.community(nu + draws.common_shift[span, 1 : model.design_size], psi))
         found |= {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    if family.levels:
+        normals = generator(problem.options.seed, Stream.SAMPLER, 0).standard_normal(
+            (len(draws), family.levels)
+        )
+        found["level_variance"] = model.hidden.level_variance * np.exp(estimate.level_spread * normals)
     if law.variance > 0:
         normals = generator(problem.options.seed, Stream.SAMPLER).standard_normal(len(draws))
         variance = law.variance * np.exp(law.variance_spread * normals)
@@ -46,7 +53,12 @@ def _hyperparameters(problem: Problem, family: Family, estimate: Estimate, draws
 
 def solve(problem: Problem, tail: str, sample_effects: bool, team: Workers) -> Solution:
     priors, most = problem.options.priors, problem.options.iterations or MOST_ITERATIONS
-    family = Family(problem.x.shape[1] - 1, flexible=tail == "flexible", beta_variance=priors.beta_variance)
+    family = Family(
+        problem.x.shape[1] - 1,
+        flexible=tail == "flexible",
+        beta_variance=priors.beta_variance,
+        structure=problem.structure,
+    )
     with progress_bar(problem.options.progress, "Fitting", None, "steps") as tick:
         estimate = fit_untruncated(
             problem.present,

@@ -29,6 +29,8 @@ WORST_R_HAT, LEAST_EFFECTIVE = 1.05, 100
 def _hyperprior(problem: Problem, truncation: int | None, exchangeable: bool) -> Hyperprior:
     (count, seen), priors = problem.present.shape, problem.options.priors
     p = seen + SPARE if truncation is None else truncation
+    if problem.structure.units.size:
+        raise InputError("Random levels need method='ep'.")
     if p < seen:
         raise InputError(
             f"truncation is the total number of columns, so it must be at least the {seen:,} species seen."

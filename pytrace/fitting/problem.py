@@ -1,6 +1,6 @@
 """What each method is given, and what it hands back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from pytrace._arguments import one_of, seed_of, whole
 from pytrace.analysis.prediction import MOST_DRAWS
 from pytrace.engine.arrays import Floats
 from pytrace.engine.draws import Draws
+from pytrace.engine.structure import Structure
 from pytrace.errors import InputError
 from pytrace.formula.scaling import Scaling
 from pytrace.priors import Priors
@@ -64,6 +65,7 @@ class Problem:
     offset: Floats
     scaling: Scaling
     options: Options
+    structure: Structure
 
     def community(self, nu: Floats, psi: Floats) -> dict[str, Floats]:
         """Draws of the responses' mean and covariance, as a mean and standard deviations in the user's units."""
@@ -80,3 +82,4 @@ class Solution:
     """Draws, chain after chain."""
     diagnostics: dict[str, Any]
     advice: list[str]
+    coords: dict[str, list[str]] = field(default_factory=dict)

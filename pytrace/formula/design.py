@@ -12,6 +12,7 @@ import pandas as pd
 from pytrace.engine.arrays import Floats
 from pytrace.errors import InputError, advise, listing
 from pytrace.formula.evaluation import Evaluator, Learned
+from pytrace.formula.levels import Level
 from pytrace.formula.syntax import Name, Node, deparse, names_in, parse
 from pytrace.formula.terms import Terms, expand
 from pytrace.formula.values import Value, is_number
@@ -70,6 +71,11 @@ class Design:
     @property
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
+
+    @property
+    def levels(self) -> tuple[Level, ...]:
+        """The random levels."""
+        return tuple(map(Level, self._terms.levels))
 
     @property
     def has_intercept(self) -> bool:
@@ -157,6 +163,8 @@ def build_design(formula: str, samples: pd.DataFrame) -> Design:
         raise InputError(f"The formula must be text, such as '~ site + week', not {type(formula).__name__}.")
     evaluator = Evaluator(_named(samples), Learned(), learning=True)
     terms = expand(parse(formula), list(evaluator.table.columns))
+    for grouping in terms.levels:
+        Level(grouping).check(evaluator.table)
     in_use = sorted(frozenset().union(*terms.terms))
     for part, node in enumerate(terms.parts):
         if part not in in_use and isinstance(node, Name) and node.name not in evaluator.table.columns:

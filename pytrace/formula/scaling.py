@@ -25,7 +25,7 @@ class Scaling:
 
     def coefficients(self, engine: Floats) -> Floats:
         """Coefficients, along the last axis, in the user's units."""
-        user = engine @ self.matrix.T
+        user = engine[..., : len(self.matrix)] @ self.matrix.T
         user[..., 0] -= self.offset_centre
         return user
 

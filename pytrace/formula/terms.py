@@ -16,6 +16,7 @@ class Terms:
     parts: list[Node] = field(default_factory=list)
     terms: list[Term] = field(default_factory=list)
     offsets: list[Node] = field(default_factory=list)
+    levels: list[tuple[str, ...]] = field(default_factory=list)
     has_intercept: bool = True
 
     def label(self, term: Term) -> str:
@@ -38,6 +39,20 @@ def _distinct(terms: Iterable[Term]) -> list[Term]:
 
 def _products(left: list[Term], right: list[Term]) -> list[Term]:
     return _distinct(a | b for a in left for b in right)
+
+
+def _groupings(node: Node) -> list[tuple[str, ...]]:
+    """As in lme4: a/b is a, and b within a; a:b is their combinations."""
+    if isinstance(node, Name):
+        return [(node.name,)]
+    if isinstance(node, Call) and node.function in ("(", "factor", "as.factor") and len(node.arguments) == 1:
+        return _groupings(node.arguments[0])
+    if isinstance(node, Call) and node.function in ("/", ":"):
+        outer, inner = map(_groupings, node.arguments)
+        return outer * (node.function == "/") + [outer[-1] + level for level in inner]
+    raise InputError(
+        f"A random level is a column's name, or names joined by / or :, and not {deparse(node)}."
+    )
 
 
 class _Expander:
@@ -67,7 +82,15 @@ class _Expander:
         if isinstance(node, Name):
             return [self.part(node)]
         if node.function == "|":
-            raise InputError(f"Random levels such as ({deparse(node)}) are not supported.")
+            effect = node.arguments[0]
+            if not (adding and summand and isinstance(effect, Constant) and effect.value == 1):
+                raise InputError(
+                    f"({deparse(node)}) cannot be fitted. Add a random level as in '~ week + (1 | trap)'."
+                )
+            self.found.levels += [
+                level for level in _groupings(node.arguments[1]) if level not in self.found.levels
+            ]
+            return []
         if node.function in ("offset", "stats::offset"):
             if not (adding and summand and len(node.arguments) == 1):
                 raise InputError(

@@ -12,8 +12,9 @@ from pytrace._files import PathLike
 from pytrace._netcdf import DAMAGE, check_version, read_groups, root_attributes
 from pytrace.engine.draws import Draws
 from pytrace.engine.intensity import Intensity
-from pytrace.engine.model import Loadings, Model
+from pytrace.engine.model import Hidden, Loadings, Model
 from pytrace.engine.sample_effects import EffectLaw
+from pytrace.engine.structure import Structure
 from pytrace.errors import InputError, TraceWarning
 from pytrace.formula import build_design
 from pytrace.formula.scaling import Scaling
@@ -45,23 +46,34 @@ def to_tree(record: Record, results: dict[str, xr.Dataset]) -> xr.DataTree:
         "diagnostics": json.dumps(dict(record.diagnostics)),
     }
     groups = (
-        dict(record.kept) | results | {"model": labelled(MODEL, arrays)} | survey_to_groups(record.survey)
+        dict(record.kept)
+        | results
+        | {"model": labelled(MODEL, {name: values for name, values in arrays.items() if np.size(values)})}
+        | survey_to_groups(record.survey)
     )
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
 
 
 def _rebuild(kind: Any, group: xr.Dataset, prefix: str = "", **given: Any) -> Any:
     for name in (field.name for field in fields(kind) if field.name not in given):
-        values = group[prefix + name].transpose(*MODEL[prefix + name][0]).values
-        given[name] = (
-            float(values) if values.ndim == 0 else values.astype(np.intp if name == "order" else float)
-        )
+        dims = MODEL[prefix + name][0]
+        shape = [group.sizes["coefficient"] + 2 if dim == "term" else group.sizes.get(dim, 0) for dim in dims]
+        # NetCDF has no empty arrays, so those are left out.
+        values = np.zeros(shape) if 0 in shape else group[prefix + name].transpose(*dims).values
+        kind_of = np.intp if name in ("order", "units", "factor_level") else float
+        given[name] = float(values) if values.ndim == 0 else values.astype(kind_of)
     return kind(**given)
 
 
 def _record(attributes: dict[str, Any], groups: dict[str, xr.Dataset]) -> Record:
     survey, call, group = survey_from_groups(groups), json.loads(attributes["call"]), groups["model"]
-    parts = {"law": EffectLaw, "intensity": Intensity, "loadings": Loadings}
+    parts = {
+        "law": EffectLaw,
+        "intensity": Intensity,
+        "loadings": Loadings,
+        "structure": Structure,
+        "hidden": Hidden,
+    }
     model = _rebuild(
         Model, group, **{name: _rebuild(kind, group, f"{name}_") for name, kind in parts.items()}
     )
@@ -83,8 +95,8 @@ def _record(attributes: dict[str, Any], groups: dict[str, xr.Dataset]) -> Record
     x, _ = record.scaling.apply(*design.rows(survey.samples))
     if (
         len(record.species) != len(model.mean)
-        or x.shape != model.x.shape
-        or not np.allclose(x, model.x, atol=1e-4)
+        or x.shape != model.x[:, : model.design_size].shape
+        or not np.allclose(x, model.x[:, : model.design_size], atol=1e-4)
     ):
         raise ValueError("its data and its model do not agree")
     return record

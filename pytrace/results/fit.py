@@ -1,6 +1,6 @@
 """The Fit: a fitted model and the questions it answers."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any, Literal
 
@@ -9,7 +9,17 @@ import xarray as xr
 
 from pytrace._files import PathLike, check_writable
 from pytrace._netcdf import write_tree
-from pytrace.analysis import accumulation, coefficients, completeness, discovery, planning, prediction
+from pytrace.analysis import (
+    accumulation,
+    coefficients,
+    completeness,
+    discovery,
+    gradient,
+    ordination,
+    planning,
+    prediction,
+    tables,
+)
 from pytrace.analysis import associations as pairs
 from pytrace.analysis.newdata import NewData
 from pytrace.analysis.pair_tables import checked_associations
@@ -83,6 +93,7 @@ class Fit:
         *,
         draws: int | None = None,
         kind: Literal["probability", "presence"] = "probability",
+        given: Any = None,
         seed: int | None = None,
         progress: bool | None = None,
     ) -> xr.DataArray:
@@ -91,8 +102,11 @@ class Fit:
         Without `newdata` they are for the fitted samples, each with its own estimated sample effect. A new
         sample's effect is unknown, and is averaged over. `kind="presence"` simulates 0/1 communities, in
         which the species of a sample share a drawn effect.
+
+        `given` is a (sample, species) table of what is already known of the new samples, with NaN elsewhere.
+        It informs each sample's effect and factor scores. Its known cells come back as 0 or 1.
         """
-        return prediction.predict(self._record, newdata, draws, kind, seed, progress)
+        return prediction.predict(self._record, newdata, draws, kind, seed, progress, given)
 
     def richness(
         self, newdata: NewData | None = None, *, level: float = 0.9, progress: bool | None = None
@@ -109,6 +123,7 @@ class Fit:
         *,
         newdata: NewData | None = None,
         relative_to: Iterable[Any] | None = None,
+        by: str | None = None,
         level: float = 0.9,
         draws: int = 1000,
         seed: int | None = None,
@@ -120,14 +135,15 @@ class Fit:
         of planned samples, in order. The interval is for the number that will really be found.
 
         With `relative_to`, some fitted samples' ids or a mask, a species is new if those samples lack it, and
-        a number stands for samples with their covariates.
+        a number stands for samples with their covariates. `by`, a rank such as "order", splits the forecast
+        over (effort, taxon).
         """
         if effort is not None and newdata is not None:
             raise InputError("Give either a number of samples or newdata, not both.")
         future = (
             effort if effort is not None else self._record.survey.n_samples if newdata is None else newdata
         )
-        return discovery.discover(self._record, future, level, draws, seed, progress, relative_to)
+        return discovery.discover(self._record, future, level, draws, seed, progress, relative_to, by)
 
     def accumulation(
         self, effort: int | NewData | None = None, *, level: float = 0.9, seed: int | None = None
@@ -175,7 +191,7 @@ class Fit:
 
     def associations(
         self,
-        prior: Literal["hierarchical", "lkj", "common"] = "hierarchical",
+        prior: Literal["hierarchical", "lkj", "common", "factor"] | None = None,
         *,
         species: Iterable[Any] | None = None,
         omega: float | None = None,
@@ -188,11 +204,43 @@ class Fit:
 
         Args:
             prior: "hierarchical" shrinks pairs towards zero by as much as the community suggests. "lkj" is
-                uniform over correlation matrices. "common" gives all pairs one correlation.
+                uniform over correlation matrices. "common" gives all pairs one correlation. "factor"
+                is what the latent factors imply, and is positive definite. The default is "factor" if the fit
+                has factors, and otherwise "hierarchical".
             species: Ids or a mask. By default, every species found.
             omega: Fixes the hierarchical prior's standard deviation, on Fisher's scale.
         """
+        prior = prior or ("factor" if self._record.call.get("factors") and omega is None else "hierarchical")
         return pairs.associations(self._record, prior, species, omega, level, progress)
+
+    def ordination(self) -> xr.Dataset:
+        """The latent factors on their principal axes: `scores` (sample, factor) and `loadings` (species, factor)."""
+        return ordination.ordination(self._record)
+
+    def gradient(
+        self, covariate: str, *, points: int = 20, others: str | Mapping[str, Any] = "typical"
+    ) -> pd.DataFrame:
+        """New data along one covariate's range or levels, for `predict` and `richness`.
+
+        The `others` stay "typical" (median or most common level), or follow it by "regression", as by default in
+        Hmsc. A dict gives either word, or a fixed value, for each.
+        """
+        return gradient.gradient(self._record, covariate, points, others)
+
+    def richness_effects(self, *, level: float = 0.9) -> pd.DataFrame:
+        """The factor by which expected richness changes `from` one value of each covariate `to` another.
+
+        Numbers go from their 10% to their 90% point, and factors from their first level to each other. The other
+        covariates stay typical. `support` is the probability of a rise.
+        """
+        return tables.richness_effects(self._record, level)
+
+    def rarest(self, count: int = 20, newdata: NewData | None = None) -> pd.DataFrame:
+        """The rarest species, each with a sample it was `found_in` and the other one where it is most likely.
+
+        With `newdata`, the `best_sample` is among those.
+        """
+        return tables.rarest(self._record, count, newdata)
 
     def _tree(self, posterior: xr.Dataset, **extra: xr.Dataset) -> xr.DataTree:
         return archive.to_tree(
@@ -216,7 +264,9 @@ class Fit:
         if extra and not extra["associations"].indexes["species"].isin(self._record.species).all():
             raise InputError("These associations are among species that this fit does not have.")
         model = self._record.model
-        is_small = (model.mean.size + len(model.x)) * len(self._record.draws) <= archive.MOST_STORED_DRAWS
+        is_small = (len(model.mean) * model.design_size + len(model.x)) * len(
+            self._record.draws
+        ) <= archive.MOST_STORED_DRAWS
         write_tree(self._tree(self._posterior if is_small else self._record.posterior, **extra), path)
 
     def __repr__(self) -> str:

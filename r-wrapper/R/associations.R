@@ -5,7 +5,8 @@
 #'
 #' @param fit A fit.
 #' @param prior `"hierarchical"` shrinks pairs towards zero by as much as the community suggests. `"lkj"` is
-#'   uniform over correlation matrices. `"common"` gives all pairs one correlation.
+#'   uniform over correlation matrices. `"common"` gives all pairs one correlation. `"factor"` is what the latent
+#'   factors imply. The default is `"factor"` if the fit has factors, and otherwise `"hierarchical"`.
 #' @param species Names, or a logical vector. By default, every species found.
 #' @param omega Fixes the hierarchical prior's standard deviation, on Fisher's scale.
 #' @param level The probability that the interval holds.
@@ -16,7 +17,7 @@
 #'   `upper` and `support`. `associated_pairs()` lists the pairs whose interval excludes zero.
 #'   `association_shares()` gives the share of such pairs between each two groups.
 #' @export
-associations <- function(fit, prior = "hierarchical", species = NULL, omega = NULL, level = 0.9,
+associations <- function(fit, prior = NULL, species = NULL, omega = NULL, level = 0.9,
                          progress = interactive()) {
   call_method(fit, "associations", prior = prior, species = species, omega = omega, level = level, progress = progress)
 }

@@ -61,6 +61,10 @@ model_formula <- function(XFormula, XData) {
   if (!is.null(XFormula)) formula_text(XFormula) else if (is.null(XData)) "~ 1" else "~ ."
 }
 
+factor_counts <- function(factors) {
+  if (is.null(names(factors))) factors else as.list(factors)
+}
+
 survey_parts <- function(Y, XData = NULL, taxonomy = NULL, TrData = NULL) {
   if (inherits(Y, "trace_survey")) {
     if (is.null(XData)) XData <- Y$XData

@@ -11,7 +11,7 @@
 #' @param level The probability that the interval holds the number really found.
 #' @param seed By default, the fit's own.
 #' @param progress Whether to show a progress bar.
-#' @param ... Further options, by their names in Python, such as `draws`.
+#' @param ... Further options, by their names in Python, such as `by = "order"` to split the forecast by taxon.
 #' @return A data frame with a row for each `effort`, and `estimate`, `sd`, `lower` and `upper`. That of
 #'   `discover()` has the predictive draws in its attribute `draws`.
 #' @export

@@ -5,12 +5,15 @@
 #'
 #' @param Y Counts or presences, with samples in rows: a matrix, data frame, tibble, sparse Matrix, phyloseq
 #'   object or the result of [read_survey()]. Above zero is present, and `NA` is not assessed.
-#' @param XFormula The covariates, such as `~ site + poly(week, 2)`. Its variables must be columns of `XData`.
+#' @param XFormula The covariates, such as `~ poly(week, 2) + (1 | site)`. Its variables are columns of `XData`.
 #'   By default all of them, or none if `XData` is not given.
 #' @param XData A data frame with a row for each sample, matched to `Y` by row names where both have them.
 #' @param taxonomy,TrData Ranks and traits, with a row for each species.
 #' @param method `"ep"` has no limit on the number of species. `"laplace"` is the paper's truncated recipe.
 #' @param priors A named list of hyperparameters to fix: `gamma`, `beta_variance` or `omega`.
+#' @param factors The number of latent factors, or a named vector of them by level, as in `c(sample = 1, site = 2)`.
+#' @param TrFormula Traits that shape the species' responses.
+#' @param ranks Ranks of the taxonomy within which responses are alike.
 #' @param ... Further options, by their names in Python: `tail`, `truncation`, `sample_effects`,
 #'   `standardize`, `draws`, `chains`, `iterations` and `threads`.
 #' @param seed Makes the draws repeatable. By default it comes from R's generator, so [set.seed()] works.
@@ -26,11 +29,13 @@
 #' }
 #' @export
 trace_fit <- function(Y, XFormula = NULL, XData = NULL, taxonomy = NULL, TrData = NULL, method = "ep",
-                      priors = NULL, ..., seed = NULL, progress = interactive()) {
+                      priors = NULL, factors = 0, TrFormula = NULL, ranks = NULL, ...,
+                      seed = NULL, progress = interactive()) {
   call_python(
     "fit",
     survey = survey_parts(Y, XData, taxonomy, TrData), formula = model_formula(XFormula, XData), method = method,
     priors = if (length(priors)) as.list(priors), seed = seed_or_random(seed),
+    factors = factor_counts(factors), trait_formula = formula_text(TrFormula), ranks = ranks,
     progress = progress, ...
   )
 }

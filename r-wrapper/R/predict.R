@@ -7,6 +7,7 @@
 #' @param newdata A data frame of covariates, with a row for each new sample.
 #' @param draws A number of posterior draws, in place of their mean.
 #' @param kind `"probability"`, or `"presence"` for simulated zeros and ones.
+#' @param given What is already known of the new samples: a matrix with species as column names, and `NA` elsewhere.
 #' @param nsim The number of communities to simulate.
 #' @param level The probability that the interval holds.
 #' @param seed By default `simulate()` uses R's generator, and `predict()` uses the fit's seed.
@@ -17,11 +18,11 @@
 #'   expected number of species, unseen ones included.
 #' @importFrom stats predict
 #' @export
-predict.trace_fit <- function(object, newdata = NULL, draws = NULL, kind = "probability", seed = NULL,
+predict.trace_fit <- function(object, newdata = NULL, draws = NULL, kind = "probability", given = NULL, seed = NULL,
                               progress = interactive(), ...) {
   call_method(
     object, "predict",
-    newdata = newdata, draws = draws, kind = kind, seed = seed, progress = progress, ...
+    newdata = newdata, draws = draws, kind = kind, given = given, seed = seed, progress = progress, ...
   )
 }
 

@@ -41,7 +41,7 @@ def test_gradient_matches_finite_differences(flexible, beta_variance, gamma):
         result.gradient, differences(lambda p: at(p, offset).value, phi), rtol=1e-4, atol=1e-3
     )
     np.testing.assert_allclose(
-        result.slope, differences(lambda o: at(phi, o).value, offset), rtol=1e-4, atol=1e-3
+        result.slope[0], differences(lambda o: at(phi, o).value, offset), rtol=1e-4, atol=1e-3
     )
     np.testing.assert_allclose(
         family.log_prior(phi)[1], differences(lambda p: family.log_prior(p)[0], phi), atol=1e-5

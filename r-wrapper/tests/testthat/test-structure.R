@@ -1,0 +1,31 @@
+test_that("levels, factors, traits and taxonomy work from R, and survive the archive", {
+  species <- colnames(simulated$Y)
+  taxonomy <- data.frame(family = rep_len(c("A", "B", NA), length(species)), row.names = species)
+  traits <- data.frame(size = sin(seq_along(species)), row.names = species)
+  fit <- fit_of(
+    XFormula = ~ depth + (1 | site), factors = c(sample = 2), taxonomy = taxonomy, ranks = "family",
+    TrData = traits, TrFormula = ~size
+  )
+  fit <- read_trace(write_trace(fit, tempfile(fileext = ".nc")))
+  expect_identical(dimnames(trace_draws(fit)$trait_effect)[3:4], list(trait = "size", covariate = "depth"))
+  expect_identical(dim(ordination(fit)$scores), c(30L, 2L))
+  expect_gt(min(eigen(associations(fit)$estimate)$values), 0)
+  expect_equal(unname(colSums(variance_partition(fit))), rep(1, length(species)))
+  expect_equal(rowSums(discover(fit, 4, by = "family")$estimate), setNames(discover(fit, 4)$estimate, 1:4))
+  known <- (simulated$Y > 0)[1:2, 1:20]
+  expect_equal(predict(fit, simulated$XData[1:2, ], given = known)[, 1:20], known * 1, ignore_attr = TRUE)
+})
+
+test_that("a fit can be judged and tabulated from R", {
+  fit <- fit_of()
+  checked <- cross_validate(simulated$Y, ~depth, simulated$XData, by = "site", folds = 3, seed = 1)
+  expect_true(all(tapply(checked$fold, simulated$XData$site, sd) == 0))
+  expect_gt(mean(evaluate_fit(fit)$auc, na.rm = TRUE), mean(evaluate_fit(checked)$auc, na.rm = TRUE))
+  expect_equal(sd(residuals(fit)), 1, tolerance = 0.1)
+  expect_lt(trace_waic(fit)$elpd, 0)
+  along <- covariate_gradient(fit, "depth", others = list(site = "lower"))
+  expect_identical(unique(along$site), "lower")
+  expect_gt(cor(along$depth, richness(fit, along)$estimate), 0.9)
+  expect_gt(subset(richness_effects(fit), covariate == "depth")$lower, 1)
+  expect_identical(rarest_species(fit, 3)$presences, rep(1L, 3))
+})
