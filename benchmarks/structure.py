@@ -43,7 +43,10 @@ def conditional(name):
             ]
         )
     plain, effects, unconditional, factors = np.mean(found, axis=0)
-    return f"{plain:.4f}; two factors {unconditional / plain - 1:+.1%}; given half: {effects / plain - 1:+.1%} without factors, {factors / unconditional - 1:+.1%} with"
+    return (
+        f"{plain:.4f}; two factors {unconditional / plain - 1:+.1%}; "
+        f"given half: {effects / plain - 1:+.1%} without factors, {factors / unconditional - 1:+.1%} with"
+    )
 
 
 def taxonomy(name):
@@ -69,14 +72,20 @@ def levels(name):
         fits[1][0].posterior["level_variance"].values.mean(),
         fits[1][0].diagnostics.converged,
     )
-    return f"one fold: {without:.5f}, {with_level / without - 1:+.1%} with (1 | {level}); variance {variance:.2f}, {fits[1][1]:.0f} s, {converged}"
+    return (
+        f"one fold: {without:.5f}, {with_level / without - 1:+.1%} with (1 | {level}); "
+        f"variance {variance:.2f}, {fits[1][1]:.0f} s, {converged}"
+    )
 
 
 def speed(name):
     survey, formula = load(name)
     rich = timed(lambda: pt.fit(survey, formula, factors=2, ranks=["order", "family", "genus"]))
     checked = timed(lambda: pt.cross_validate(survey, formula, folds=4, seed=1))[1]
-    return f"two factors and taxonomy {rich[1]:.1f} s, converged {rich[0].diagnostics.converged}; four folds {checked:.1f} s"
+    return (
+        f"two factors and taxonomy {rich[1]:.1f} s, converged {rich[0].diagnostics.converged}; "
+        f"four folds {checked:.1f} s"
+    )
 
 
 if __name__ == "__main__":

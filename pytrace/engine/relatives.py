@@ -31,7 +31,9 @@ class Borrowed:
 
 def _add_up(parents: Ints, values: Floats) -> Floats:
     member = csr_array((np.ones(len(parents)), (parents, np.arange(len(parents)))))
-    return np.asarray(member @ values.reshape(len(parents), -1)).reshape(-1, *values.shape[1:])
+    return np.asarray(member @ values.reshape(len(parents), values[0].size)).reshape(
+        member.shape[0], *values.shape[1:]
+    )
 
 
 class _Tree:
@@ -39,7 +41,9 @@ class _Tree:
 
     def __init__(self, mean: Floats, covariance: Floats, parents: list[Ints], traits: Floats) -> None:
         self.parents, self.size = parents, mean.shape[1]
-        self.design = np.einsum("jt,ab->jatb", traits, np.eye(self.size)).reshape(len(mean), self.size, -1)
+        self.design = np.einsum("jt,ab->jatb", traits, np.eye(self.size)).reshape(
+            len(mean), self.size, traits.shape[1] * self.size
+        )
         centre = mean.mean(axis=0)
         everyone = covariance.mean(axis=0) + (mean - centre).T @ (mean - centre) / len(mean)
         sizes, self._axes = np.linalg.eigh(np.vstack([covariance, everyone[None]]))

@@ -74,7 +74,8 @@ class Relatives:
             raise InputError("Fewer than three of the species found have all the traits in trait_formula.")
         if not known.all():
             advise(
-                f"{(~known).sum():,} species lack a trait, such as {listing(table.index[~known], 3)}. They count as average."
+                f"{(~known).sum():,} species lack a trait, such as {listing(table.index[~known], 3)}. "
+                "They count as average."
             )
         design = build_design(trait_formula, table[known])
         if not design.has_intercept or design.levels or len(design.names) < 2:

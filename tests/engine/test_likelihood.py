@@ -6,6 +6,7 @@ from pytrace.engine.arrays import Rows
 from pytrace.engine.incidence import Incidence
 from pytrace.engine.intensity import Family
 from pytrace.engine.likelihood import Likelihood
+from pytrace.engine.structure import Structure
 from pytrace.engine.workers import Workers
 
 
@@ -45,4 +46,30 @@ def test_gradient_matches_finite_differences(flexible, beta_variance, gamma):
     )
     np.testing.assert_allclose(
         family.log_prior(phi)[1], differences(lambda p: family.log_prior(p)[0], phi), atol=1e-5
+    )
+
+
+def test_gradients_of_levels_and_factor_scores():
+    rng, count = np.random.default_rng(1), 30
+    structure = Structure(np.column_stack([np.arange(count) % 3, np.arange(count) // 5]), np.array([-1]))
+    present = rng.random((count, 80)) < rng.beta(0.4, 3, 80)
+    present[rng.integers(count, size=80), np.arange(80)] = True
+    family = Family(1, flexible=True, structure=structure)
+    x, unit = structure.place(np.column_stack([np.ones(count), rng.normal(size=(count, 5))]), structure.units)
+    likelihood = Likelihood(
+        Incidence.merge(csc_array(present), csc_array(present & False)), family, Workers(), None, 1e-9
+    )
+    phi = family.start(x) + 0.2
+
+    def at(phi, scores):
+        rows = Rows(np.column_stack([x[:, :-1], scores]), np.zeros(count), np.ones(count), unit)
+        return likelihood(phi, rows, rows[:1])
+
+    scores = x[:, -1] / 3
+    result = at(phi, scores)
+    np.testing.assert_allclose(
+        result.gradient, differences(lambda p: at(p, scores).value, phi), rtol=1e-4, atol=1e-3
+    )
+    np.testing.assert_allclose(
+        result.slope[1], differences(lambda s: at(phi, s).value, scores), rtol=1e-4, atol=1e-3
     )

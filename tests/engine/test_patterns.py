@@ -10,6 +10,7 @@ from pytrace.engine.ep_kernel import probit
 from pytrace.engine.incidence import first_sightings
 from pytrace.engine.intensity import LEAST_DELTA, Intensity
 from pytrace.engine.patterns import Patterns, integrate
+from pytrace.engine.structure import predictor_moments
 from pytrace.engine.workers import Workers
 from tests.engine.twin import expectation_propagation
 
@@ -75,3 +76,28 @@ def test_first_sightings_add_up_to_theorem_3():
     )
     assert np.exp(total.moments.log_evidence[0]) == pytest.approx(70, rel=1e-4)
     assert np.exp(total.value) == pytest.approx(theory.expected_total_richness(70, count), rel=0.04)
+
+
+def test_unit_effects_equal_dummy_columns():
+    rng, count, variance = np.random.default_rng(0), 40, 0.6
+    x, unit = np.column_stack([np.ones(count), rng.normal(size=count)]), rng.integers(-1, 5, count)
+    rows, signs = (
+        Rows(x, rng.normal(0, 0.3, count), np.full(count, 1.2), unit),
+        rng.choice(np.array([-1, -1, 0, 1], np.int8), (count, 2)),
+    )
+    intensity = Intensity(0.0, np.array([-1.0, 0.4]), np.diag([0.3, 2.0]), variance)
+    block = integrate(signs, rows, intensity, tolerance=1e-11)
+    found = block.moments
+    wide = Rows(np.column_stack([x, unit[:, None] == np.arange(5)]), rows.offset, rows.noise)
+    dense = Intensity(
+        -2.5 * np.log(2 * np.pi * variance),
+        np.pad(intensity.shift, (0, 5)),
+        np.diag([0.3, 2, *[1 / variance] * 5]),
+    )
+    centre, spread = predictor_moments(x, unit, found.mean, found.covariance, found.unit_terms, variance)
+    for lane in range(2):
+        log_evidence, mean, covariance, slopes = expectation_propagation(signs[:, lane], wide, dense)
+        assert found.log_evidence[lane] == pytest.approx(log_evidence, abs=1e-7)
+        np.testing.assert_allclose(block.slope[:, lane], slopes, atol=1e-7)
+        np.testing.assert_allclose(centre[:, lane], wide.x @ mean, atol=1e-7)
+        np.testing.assert_allclose(spread[:, lane], np.sum(wide.x @ covariance * wide.x, axis=1), atol=1e-7)
