@@ -43,6 +43,12 @@ def between(name: str, value: Any, low: float, high: float) -> float:
     return float(value)
 
 
+def checked_client(client: Any) -> Any:
+    if client is not None and not (hasattr(client, "submit") and hasattr(client, "nthreads")):
+        raise InputError(f"client must be a dask.distributed.Client, not a {type(client).__name__}.")
+    return client
+
+
 def seed_of(seed: object) -> int:
     """The seed that was given, or a fresh one that can be recorded and that fits an R integer."""
     if isinstance(seed, np.random.Generator):

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy.sparse import csc_array
 from scipy.special import expit, ndtri
 
-from pytrace._arguments import between, one_of, positive
+from pytrace._arguments import between, checked_client, one_of, positive
 from pytrace._progress import progress_bar
 from pytrace.analysis.large import memory_budget
 from pytrace.analysis.ordination import factor_correlations
@@ -86,13 +86,14 @@ def _pairwise(
     else:
         margins = left_out_margins(incidence.signs(), model.fitted_rows, model.intensity, team)
 
-    def use(rows: slice, columns: slice, logs: Floats) -> None:
-        tile = values[:, rows, columns]
-        tile[:] = pairs.summarise(logs, prior, len(margins), level).reshape(tile.shape)
+    samples = len(margins)
+
+    def use(rows: slice, columns: slice, logs: Floats) -> tuple[slice, slice, Floats]:
+        return rows, columns, pairs.summarise(logs, prior, samples, level)
 
     with progress_bar(progress, "Associations", pairs.pair_count(len(incidence)), "pairs") as tick:
-        for _ in pairs.tiles(margins, use, team, tick):
-            pass
+        for rows, columns, tile in pairs.tiles(margins, use, team, tick):
+            values[:, rows, columns] = tile.reshape(len(_FIELDS), rows.stop - rows.start, -1)
     whole = np.empty((len(_FIELDS), len(chosen), len(chosen)))
     for row, own in enumerate(pattern):
         whole[:, row] = values[:, np.maximum(own, pattern), np.minimum(own, pattern)]
@@ -138,6 +139,7 @@ def associations(
     omega: float | None,
     level: float,
     progress: bool | None,
+    client: Any = None,
 ) -> xr.Dataset:
     one_of("prior", prior, ("hierarchical", "lkj", "common", "factor"))
     if omega is not None and prior != "hierarchical":
@@ -154,7 +156,7 @@ def associations(
         )
     if (kept := _kept(record, attributes, chosen)) is not None:
         return kept
-    with workers() as team:
+    with workers(client=checked_client(client)) as team:
         if prior == "common":
             values = _common(record, len(chosen), level, team)
         elif prior == "factor":

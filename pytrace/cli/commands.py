@@ -3,7 +3,9 @@
 import sys
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -42,6 +44,7 @@ _FITTING = (
     "chains",
     "iterations",
     "threads",
+    "checkpoint",
     "seed",
     "progress",
 )
@@ -80,15 +83,29 @@ def check(options: Namespace) -> None:
     print(describe(_survey(options)))
 
 
+def _cluster(scheduler: str | None) -> AbstractContextManager[Any]:
+    if scheduler is None:
+        return nullcontext()
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--scheduler needs Dask: install the extra pytrace-jsdm[dask].") from None
+    connect: Any = distributed.Client
+    try:
+        client: AbstractContextManager[Any] = (
+            connect(scheduler_file=scheduler) if Path(scheduler).is_file() else connect(scheduler, timeout=15)
+        )
+    except (OSError, ValueError) as problem:
+        raise InputError(f"Cannot reach a Dask scheduler at {scheduler}: {problem}") from None
+    return client
+
+
 def fit(options: Namespace) -> None:
     _check_output(options)
-    priors = pt.Priors(gamma=options.gamma, beta_variance=options.beta_variance)
-    result = pt.fit(
-        _survey(options),
-        options.formula,
-        priors=priors,
-        **{name: getattr(options, name) for name in _FITTING},
-    )
+    priors, survey = pt.Priors(gamma=options.gamma, beta_variance=options.beta_variance), _survey(options)
+    with _cluster(options.scheduler) as client:
+        settings = {name: getattr(options, name) for name in _FITTING}
+        result = pt.fit(survey, options.formula, priors=priors, client=client, **settings)
     result.to_netcdf(options.output)
     print(f"{result.summary()}\n\nSaved to {options.output}")
 
@@ -143,7 +160,7 @@ def demo(options: Namespace) -> None:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as problem:
         raise InputError(f"Cannot make the folder {folder}: {problem.strerror}.") from None
-    print("Fitting a simulated survey of airborne fungi. The first fit also compiles, once.\n", flush=True)
+    print("Fitting a simulated survey of airborne fungi.\n", flush=True)
     pt.fit(pt.datasets.demo(), "~ site + week", seed=1).to_netcdf(folder / "fit.nc")
     result = pt.open_fit(folder / "fit.nc")
     forecast = result.discover(50)

@@ -67,6 +67,8 @@ def _model_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="the most steps of ep, or the length of each laplace chain",
     )
+    add("--scheduler", metavar="ADDRESS", help="of a Dask cluster, or its scheduler file")
+    add("--checkpoint", metavar="FILE", help="keeps the progress, so that the same command carries on")
     add("--threads", type=int, metavar="N", help="default: one for each processor")
 
 

@@ -1,5 +1,7 @@
 """The log posterior of the untruncated model, and the climb to its mode."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,8 +12,8 @@ from pytrace.engine.factors import Scores
 from pytrace.engine.intensity import Family
 from pytrace.engine.likelihood import Evaluation, Likelihood
 from pytrace.engine.sample_effects import EffectLaw, EffectSpace
-from pytrace.engine.workers import Tick
 
+MOST_PASSES = 8
 CLOSE_ENOUGH = 0.03
 """The fit has converged when a further step would move no estimate by more standard errors than this."""
 
@@ -49,7 +51,7 @@ class Posterior:
             self.rows.unit,
         )
 
-    def evaluate(self, position: Floats) -> Evaluation:
+    def evaluate(self, position: Floats, *, anchors: bool = False) -> Evaluation:
         phi, x = self.split(position)[0], np.eye(1, self.rows.x.shape[1])
         hidden = (
             self.law.variance
@@ -58,7 +60,9 @@ class Posterior:
         )
         centre = Rows(x, self.law.trend * self.law.basis(x), np.array([1 + hidden]))
         with np.errstate(all="ignore"):  # a step too far gives NaN, and is taken back
-            return self.likelihood(phi, self.rows_at(position), centre)
+            return (self.likelihood.anchor if anchors else self.likelihood)(
+                phi, self.rows_at(position), centre
+            )
 
     def __call__(self, position: Floats) -> Point[Evaluation]:
         (phi, effects, scores), evaluation = self.split(position), self.evaluate(position)
@@ -108,9 +112,10 @@ class Posterior:
         return float(np.sqrt(max(sizes)))
 
 
-def climb(posterior: Posterior, start: Floats, most: int, tick: Tick) -> tuple[Point[Evaluation], int, float]:
-    ascent, iterations = Ascent(), 0
-    posterior.revise(start, posterior.evaluate(start))
+def _ascend(
+    posterior: Posterior, ascent: Ascent, start: Floats, most: int, moved: Callable[[Floats], None]
+) -> tuple[Point[Evaluation], int, float]:
+    iterations = 0
     point = posterior(start)
     while True:
         remaining = posterior.remaining(point, ascent.direction(point))
@@ -123,9 +128,30 @@ def climb(posterior: Posterior, start: Floats, most: int, tick: Tick) -> tuple[P
             if higher is None:
                 return point, iterations, posterior.remaining(point, ascent.direction(point))
             point, iterations = higher, iterations + 1
-            tick(1)
+            moved(point.position)
             if posterior.remaining(point, ascent.direction(point)) < max(goal, CLOSE_ENOUGH / 2):
                 break
         if posterior.space is not None or len(posterior.scores):
             posterior.revise(point.position, point.detail)
             point = posterior(point.position)
+
+
+def climb(
+    posterior: Posterior, start: Floats, most: int, moved: Callable[[Floats], None]
+) -> tuple[Point[Evaluation], int, float]:
+    """The mode, the number of steps, and how many standard errors a further step would move.
+
+    A climb on a subset of the species is corrected by passes over all of them, until it stays where it is.
+    """
+    ascent = Ascent()
+    posterior.revise(start, posterior.evaluate(start))
+    point, iterations, remaining = _ascend(posterior, ascent, start, most, moved)
+    for passes_left in reversed(range(MOST_PASSES * posterior.likelihood.is_approximate)):
+        whole = posterior.evaluate(point.position, anchors=True)
+        point = posterior(point.position)
+        remaining = posterior.remaining(point, ascent.direction(point))
+        if remaining <= 5 * CLOSE_ENOUGH or iterations >= most or not passes_left:
+            return replace(point, detail=whole), iterations, remaining
+        point, more, _ = _ascend(posterior, ascent, point.position, most - iterations, moved)
+        iterations += more
+    return point, iterations, remaining

@@ -5,6 +5,7 @@ instructions. `tests/engine/twin.py` holds the same algorithm in plain NumPy.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
@@ -12,9 +13,10 @@ from scipy.special import erfcx
 
 from pytrace.engine.arrays import Floats, Ints, Signs
 from pytrace.engine.compiling import inlined, kernel
-from pytrace.engine.lanes import LANES, load, store
+from pytrace.engine.lanes import LANES, by_sign, larger, load, root, smaller, store
 
 MOST_SWEEPS = 60
+_MILLS_TERMS, _EXP_TERMS = 22, 14
 
 
 def _mills_series() -> Floats:
@@ -24,70 +26,30 @@ def _mills_series() -> Floats:
         a = 4 * (1 + t) / (1 - t)
         return np.asarray((a + 4) * math.sqrt(math.pi / 2) * erfcx(a / math.sqrt(2)))
 
-    return np.array(Chebyshev.interpolate(target, 21).convert(kind=Polynomial).coef[::-1])
+    return np.array(Chebyshev.interpolate(target, _MILLS_TERMS - 1).convert(kind=Polynomial).coef[::-1])
 
 
 _MILLS = _mills_series()
-_EXP = np.array([1 / math.factorial(k) for k in range(13, -1, -1)])
+_EXP = np.array([1 / math.factorial(k) for k in range(_EXP_TERMS - 1, -1, -1)])
 _PEAK = 1 / math.sqrt(2 * math.pi)
-
-# Rows of one flat scratch array: constant offsets let the compiler see that they never overlap.
-_SIGN, _MEAN, _VAR, _PRECISION, _SHIFT, _SLOPE, _CURVE, _STEP, _SHRINK, _SUM, _PRODUCT, _VOLUME = range(12)
 
 
 @inlined
-def probit(z: float) -> tuple[float, float, float]:
-    """Return phi(z) / Phi(z), and Phi(z) as a factor and an exponent, so that it never underflows."""
-    size = abs(z)
-    inverse = 1.0 / (size + 4.0)
+def probit(z: Any) -> tuple[Any, Any, Any]:
+    """For lanes: phi(z) / Phi(z), and Phi(z) as a factor and an exponent, so that it never underflows."""
+    inverse = 1.0 / (larger(z, 0.0 - z) + 4.0)
     t = 1.0 - 8.0 * inverse
-    even, odd = 0.0, 0.0  # two short chains of multiplications overlap better than one long one
-    for k in range(11):
-        odd, even = odd * (t * t) + _MILLS[2 * k], even * (t * t) + _MILLS[2 * k + 1]
-    mills = inverse * (even + odd * t)
-    small, density = -min(size * size, 144.0) / 256.0, 0.0
-    for k in range(14):
+    mills = _MILLS[0] * t + _MILLS[1]
+    for k in range(2, _MILLS_TERMS):
+        mills = mills * t + _MILLS[k]
+    mills, small = mills * inverse, smaller(z * z, 144.0) * (-1 / 256)
+    density = _EXP[0] * small + _EXP[1]
+    for k in range(2, _EXP_TERMS):
         density = density * small + _EXP[k]
     for _ in range(7):
-        density *= density
-    density *= _PEAK
-    below = z < 0.0
-    factor = mills * _PEAK if below else 1.0 - density * mills
-    return (_PEAK if below else density) / factor, factor, (-0.5 * z * z if below else 0.0)
-
-
-@kernel
-def _match_moments(work: Floats, offset: float, noise: float) -> None:
-    """Replace one sample's site in every lane, given the posterior mean and variance of x'b."""
-    for lane in range(LANES):
-        sign, mean, variance = (
-            work[_SIGN * LANES + lane],
-            work[_MEAN * LANES + lane],
-            work[_VAR * LANES + lane],
-        )
-        old_precision, old_shift = work[_PRECISION * LANES + lane], work[_SHIFT * LANES + lane]
-        widen = 1.0 / (1.0 - old_precision * variance)
-        cavity_variance = variance * widen
-        cavity_mean = (mean - old_shift * variance) * widen
-        scale = 1.0 / math.sqrt(noise + cavity_variance)
-        z = sign * (cavity_mean + offset) * scale
-        ratio, factor, exponent = probit(z)
-        slope = sign * ratio * scale
-        curve = sign * sign * ratio * (z + ratio) * scale * scale
-        kept = 1.0 - curve * cavity_variance
-        narrow = 1.0 / kept
-        precision = curve * narrow
-        shift = (slope + curve * cavity_mean) * narrow
-        volume = kept * widen
-        work[_PRECISION * LANES + lane], work[_SHIFT * LANES + lane] = precision, shift
-        work[_SLOPE * LANES + lane], work[_CURVE * LANES + lane] = slope, curve
-        work[_STEP * LANES + lane] = (shift - old_shift - (precision - old_precision) * mean) * volume
-        work[_SHRINK * LANES + lane] = (precision - old_precision) * volume
-        work[_VOLUME * LANES + lane] *= volume
-        work[_PRODUCT * LANES + lane] *= factor * factor * narrow if sign != 0.0 else 1.0
-        work[_SUM * LANES + lane] += exponent - 0.5 * kept * (
-            shift * (2.0 * cavity_mean + shift * cavity_variance) - precision * cavity_mean * cavity_mean
-        )
+        density = density * density
+    factor = by_sign(z, mills * _PEAK, 1.0 - density * mills * _PEAK)
+    return by_sign(z, _PEAK, density * _PEAK) / factor, factor, by_sign(z, -0.5 * z * z, 0.0)
 
 
 @inlined
@@ -175,57 +137,75 @@ def sweep(
     mean: Floats,
     covariance: Floats,
     log_determinant: Floats,
+    copies: float,
 ) -> Floats:
-    """Visit these samples once. Returns the sum of the sites' log normalising constants."""
+    """Visit these samples once, each standing for `copies` alike. Returns the sum of the sites' log constants."""
     count, size = x.shape
-    work, gain = aligned(_VOLUME + 1), aligned(size)
-    store(work, _PRODUCT, 1.0)
-    store(work, _VOLUME, 1.0)
+    work, gain, constants = aligned(3), aligned(size), np.zeros(LANES)
+    work[LANES:] = 1.0  # running products of the constants and of the volume
     for done, i in enumerate(visits):
         for lane in range(LANES):
             work[lane] = signs[i, lane]
-        store(work, _PRECISION, load(sites, i))
-        store(work, _SHIFT, load(sites, count + i))
-        store(work, _MEAN, 0.0)
-        store(work, _VAR, 0.0)
+        sign = load(work, 0)
+        centre = variance = 0.0 * sign
         for a in range(size):
             total = x[i, 0] * load(covariance, cell(a, 0))
             for b in range(1, size):
                 total = total + x[i, b] * load(covariance, cell(a, b))
             store(gain, a, total)
-            store(work, _MEAN, load(work, _MEAN) + x[i, a] * load(mean, a))
-            store(work, _VAR, load(work, _VAR) + x[i, a] * total)
-        _match_moments(work, offset[i], noise[i])
-        store(sites, i, load(work, _PRECISION))
-        store(sites, count + i, load(work, _SHIFT))
-        store(derivatives, i, load(work, _SLOPE))
-        store(derivatives, count + i, load(work, _CURVE))
+            centre, variance = centre + x[i, a] * load(mean, a), variance + x[i, a] * total
+        old_precision, old_shift = load(sites, i), load(sites, count + i)
+        widen = 1.0 / (1.0 - old_precision * variance * (1 / copies))
+        cavity_mean, cavity_variance = (
+            (centre - old_shift * variance * (1 / copies)) * widen,
+            variance * widen,
+        )
+        scale = 1.0 / root(noise[i] + cavity_variance)
+        z = sign * (cavity_mean + offset[i]) * scale
+        ratio, factor, exponent = probit(z)
+        slope = sign * ratio * scale
+        curve = slope * sign * (z + ratio) * scale
+        kept = 1.0 - curve * cavity_variance
+        narrow = 1.0 / kept
+        precision, shift = curve * narrow, (slope + curve * cavity_mean) * narrow
+        change = copies * precision - old_precision
+        volume = kept * widen if copies == 1.0 else 1.0 / (1.0 + change * variance)
+        store(sites, i, copies * precision)
+        store(sites, count + i, copies * shift)
+        store(derivatives, i, slope)
+        store(derivatives, count + i, curve)
+        form = shift * (2.0 * cavity_mean + shift * cavity_variance) - precision * cavity_mean * cavity_mean
+        store(constants, 0, load(constants, 0) + exponent - 0.5 * kept * form)
+        store(work, 1, load(work, 1) * by_sign(0.0 - sign * sign, factor * factor * narrow, 1.0))
+        store(work, 2, load(work, 2) * volume)
+        step, shrink = (copies * shift - old_shift - change * centre) * volume, change * volume
         for a in range(size):
-            store(mean, a, load(mean, a) + load(work, _STEP) * load(gain, a))
-            scaled, row = load(work, _SHRINK) * load(gain, a), cell(a, 0)
+            store(mean, a, load(mean, a) + step * load(gain, a))
+            scaled, row = shrink * load(gain, a), cell(a, 0)
             for b in range(a + 1):
                 store(covariance, row + b, load(covariance, row + b) - scaled * load(gain, b))
-        if done % 32 == 31 or done == len(visits) - 1:  # logarithms are slow: take them of running products
+        if done % 48 == 47 or done == len(visits) - 1:  # logarithms are slow: take them of running products
             for lane in range(LANES):
-                work[_SUM * LANES + lane] += 0.5 * math.log(work[_PRODUCT * LANES + lane])
-                log_determinant[lane] += math.log(work[_VOLUME * LANES + lane])
-            store(work, _PRODUCT, 1.0)
-            store(work, _VOLUME, 1.0)
-    return work[_SUM * LANES : _PRODUCT * LANES]
+                constants[lane] += 0.5 * math.log(work[LANES + lane])
+                log_determinant[lane] += math.log(work[2 * LANES + lane])
+            work[LANES:] = 1.0
+    for lane in range(LANES):
+        constants[lane] *= copies
+    return constants
 
 
 @kernel
 def start_sites(signs: Signs, offset: Floats, level: Floats, sites: Floats) -> None:
     """First sites: each likelihood expanded about a linear predictor that is `level` in every sample."""
-    for lane in range(LANES):
-        for sign in (-1, 1):
-            z = sign * level[lane]
-            ratio = probit(z)[0]
-            precision = ratio * (z + ratio)
-            for i in range(signs.shape[0]):
-                if signs[i, lane] == sign:
-                    sites[0, i, lane] = precision
-                    sites[1, i, lane] = sign * ratio + precision * (level[lane] - offset[i])
+    work, centre = aligned(1), load(level, 0)
+    present, absent = probit(centre)[0], probit(0.0 - centre)[0]
+    for i in range(len(signs)):
+        for lane in range(LANES):
+            work[lane] = signs[i, lane]
+        sign = load(work, 0)
+        slope = sign * by_sign(sign, absent, present)
+        store(sites, i, slope * (centre + slope))
+        store(sites, len(signs) + i, slope + slope * (centre + slope) * (centre - offset[i]))
 
 
 @kernel
@@ -270,13 +250,15 @@ def propagate(
     sites: Floats,
     derivatives: Floats,
     tolerance: float,
+    thinned: int,
+    copies: float,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Integrate exp(prior_shift'b - b'prior_precision b / 2) against each lane's probit likelihood.
 
     `signs` is (sample, lane). `sites` (precision and shift, sample, lane) is the warm start, and is
     updated. `derivatives`, of the same shape, receives the first and minus the second derivative of the
     log evidence by each sample's offset. Returns, by lane, the log evidence, the mean, the covariance, and
-    how far the last sweep moved them, in standard deviations.
+    how far the last sweep moved them, in standard deviations. The first `thinned` samples count `copies` times.
     """
     size = x.shape[1]
     mean, covariance = aligned(size), aligned(cell(size, 0))
@@ -289,8 +271,12 @@ def propagate(
     )
     movement(mean, covariance, before, moved)
     for _ in range(MOST_SWEEPS):
-        log_evidence = sweep(
-            signs, x, offset, noise, visits, sites, derivatives, mean, covariance, log_determinant
+        state = (sites, derivatives, mean, covariance, log_determinant)
+        log_evidence = sweep(signs, x, offset, noise, visits[:thinned], *state, copies)
+        store(
+            log_evidence,
+            0,
+            load(log_evidence, 0) + load(sweep(signs, x, offset, noise, visits[thinned:], *state, 1.0), 0),
         )
         if not movement(mean, covariance, before, moved) > tolerance:
             break

@@ -20,6 +20,16 @@ def neutral_order(present: csc_array, x: Floats) -> Ints:
     return order[np.argsort(np.arange(len(order)) * (np.sqrt(5) - 1) / 2 % 1)]
 
 
+def pick(worth: Floats, wanted: float) -> tuple[Ints, Floats]:
+    """About `wanted` positions, evenly spaced with chances in proportion to their worth; and those chances."""
+    chances = np.ones(len(worth))
+    for _ in range(30 if len(worth) > wanted else 0):
+        worth = worth * wanted / np.minimum(worth, 1).sum()
+        chances = np.minimum(worth, 1)
+    picked = np.flatnonzero(np.diff(np.floor(np.append(0, np.cumsum(chances)) + 0.5)))
+    return picked, chances[picked]
+
+
 @dataclass(frozen=True)
 class Incidence:
     """Distinct presence patterns, from the rarest to the most common."""
@@ -45,6 +55,14 @@ class Incidence:
 
     def __len__(self) -> int:
         return len(self.counts)
+
+    def subset(self, wanted: int) -> "Incidence":
+        """Some of the patterns, common ones by preference, weighted to stand for them all."""
+        picked, chances = pick(self.counts * np.sqrt(np.diff(self.signed.indptr)), wanted)
+        counts = self.counts[picked] / chances
+        return Incidence(
+            csc_array(self.signed[:, picked]), counts * self.counts.sum() / counts.sum(), np.zeros(0, np.intp)
+        )
 
     def signs(self, which: slice | None = None) -> Signs:
         """(sample, pattern)."""

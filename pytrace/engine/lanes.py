@@ -116,6 +116,20 @@ larger = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", 
 smaller = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 
 
+@_intrinsic
+def by_sign(typing: Any, test: Any, negative: Any, otherwise: Any) -> Any:
+    """In each lane, `negative` where `test` is below zero, and `otherwise` elsewhere."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        options = (
+            _as_lanes(context, builder, *side, test)
+            for side in zip(arguments[1:], signature.args[1:], strict=True)
+        )
+        return builder.select(builder.fcmp_ordered("<", arguments[0], test.vector(None)), *options)
+
+    return (test(test, negative, otherwise), generate) if isinstance(test, _Lanes) else None
+
+
 def _define(symbol: Callable[[Any, Any], Any], name: str) -> None:
     combine = _binary(lambda builder, a, b: getattr(builder, name)(a, b, flags=("contract",)))
 

@@ -10,46 +10,35 @@ import numpy as np
 from pytrace.engine.arrays import Floats, Ints, Signs
 from pytrace.engine.compiling import kernel
 from pytrace.engine.ep_kernel import aligned, cell, combine_sites, probit
-from pytrace.engine.lanes import LANES, load, store
+from pytrace.engine.lanes import LANES, by_sign, load, store
 
 MOST_STEPS = 200
-_SIGN, _LINEAR, _PRECISION, _SHIFT, _SUM, _PRODUCT = range(6)
-
-
-@kernel
-def _expand(work: Floats, offset: float) -> None:
-    """One sample's log likelihood, and its quadratic expansion about the linear predictor."""
-    for lane in range(LANES):
-        sign, linear = work[_SIGN * LANES + lane], work[_LINEAR * LANES + lane]
-        z = sign * (linear + offset)
-        ratio, factor, exponent = probit(z)
-        precision = sign * sign * ratio * (z + ratio)
-        work[_PRECISION * LANES + lane] = precision
-        work[_SHIFT * LANES + lane] = sign * ratio + precision * linear
-        work[_PRODUCT * LANES + lane] *= factor if sign != 0.0 else 1.0
-        work[_SUM * LANES + lane] += exponent
 
 
 @kernel
 def _visit(signs: Signs, x: Floats, offset: Floats, coefficients: Floats, sites: Floats) -> Floats:
+    """The log likelihood. `sites` receives each sample's quadratic expansion about its linear predictor."""
     count, size = x.shape
-    work = aligned(_PRODUCT + 1)
-    store(work, _PRODUCT, 1.0)
+    work, values = aligned(2), np.zeros(LANES)
+    store(work, 1, 1.0)
     for i in range(count):
         for lane in range(LANES):
             work[lane] = signs[i, lane]
-        total = x[i, 0] * load(coefficients, 0)
+        sign, linear = load(work, 0), x[i, 0] * load(coefficients, 0)
         for a in range(1, size):
-            total = total + x[i, a] * load(coefficients, a)
-        store(work, _LINEAR, total)
-        _expand(work, offset[i])
-        store(sites, i, load(work, _PRECISION))
-        store(sites, count + i, load(work, _SHIFT))
+            linear = linear + x[i, a] * load(coefficients, a)
+        z = sign * (linear + offset[i])
+        ratio, factor, exponent = probit(z)
+        precision = sign * sign * ratio * (z + ratio)
+        store(sites, i, precision)
+        store(sites, count + i, sign * ratio + precision * linear)
+        store(work, 1, load(work, 1) * by_sign(0.0 - sign * sign, factor, 1.0))
+        store(values, 0, load(values, 0) + exponent)
         if i % 48 == 47 or i == count - 1:
             for lane in range(LANES):
-                work[_SUM * LANES + lane] += math.log(work[_PRODUCT * LANES + lane])
-            store(work, _PRODUCT, 1.0)
-    return work[_SUM * LANES : _PRODUCT * LANES]
+                values[lane] += math.log(work[LANES + lane])
+            store(work, 1, 1.0)
+    return values
 
 
 @kernel

@@ -6,12 +6,16 @@ from functools import partial
 
 import numpy as np
 
+from pytrace.engine import totals
 from pytrace.engine.arrays import Floats, Rows
 from pytrace.engine.incidence import Incidence, first_sightings
 from pytrace.engine.intensity import Family, Intensity
-from pytrace.engine.patterns import TOLERANCE, Moments, Patterns, Total
+from pytrace.engine.patterns import TOLERANCE, Moments
 from pytrace.engine.structure import unit_moments
+from pytrace.engine.totals import Patterns, Total
 from pytrace.engine.workers import Workers
+
+LEAST_SUBSET = 2048
 
 
 @dataclass(frozen=True)
@@ -46,10 +50,50 @@ class Likelihood:
         self._species = float(incidence.counts.sum())
         assessed = incidence.assessed
         self._seen = Patterns(incidence.signs, incidence.counts, tolerance)
-        self._first = Patterns(partial(first_sightings, assessed), assessed, tolerance)
+        # Thinning adds a little noise to each sample's effect, which matters where samples hold many singletons.
+        thins = family.levels == 0 and self._species < 10 * len(assessed)
+        self._first = Patterns(partial(first_sightings, assessed), assessed, tolerance, thins=thins)
+        self._subset: Patterns | None = None
+        self._anchor: tuple[Floats, Rows, Floats, Floats, Floats] | None = None
+        if len(incidence) > (affordable := max(int(totals.SITE_MEMORY / 16 / len(assessed)), LEAST_SUBSET)):
+            subset = incidence.subset(max(affordable // 2, LEAST_SUBSET))
+            self._seen = Patterns(incidence.signs, incidence.counts, tolerance, keeps_sites=False)
+            self._subset = Patterns(subset.signs, subset.counts, tolerance)
         self._centre = Patterns(partial(first_sightings, np.ones(1)), np.ones(1), tolerance)
 
+    @property
+    def is_approximate(self) -> bool:
+        """Whether it works from a weighted subset of the species, because all would not fit in memory."""
+        return self._subset is not None
+
     def __call__(self, phi: Floats, rows: Rows, centre: Rows) -> Evaluation:
+        found = self._evaluate(self._subset or self._seen, phi, rows, centre)
+        if self._anchor is None:
+            return found
+        origin, before, gradient, slope, curvature = self._anchor
+        scores = (rows.x - before.x)[:, rows.x.shape[1] + 1 - len(slope) :]
+        rise = gradient @ (phi - origin) + np.sum(slope * np.vstack([rows.offset - before.offset, scores.T]))
+        return replace(
+            found,
+            value=found.value + float(rise),
+            gradient=found.gradient + gradient,
+            slope=found.slope + slope,
+            curvature=found.curvature * curvature,
+        )
+
+    def anchor(self, phi: Floats, rows: Rows, centre: Rows) -> Evaluation:
+        """Evaluate with all species. From now on the subset is tilted to have the same gradient here."""
+        whole, part = (self._evaluate(seen or self._seen, phi, rows, centre) for seen in (None, self._subset))
+        self._anchor = (
+            phi,
+            rows,
+            whole.gradient - part.gradient,
+            whole.slope - part.slope,
+            whole.curvature / part.curvature,
+        )
+        return whole
+
+    def _evaluate(self, patterns: Patterns, phi: Floats, rows: Rows, centre: Rows) -> Evaluation:
         shape, jacobian, species = self._family.intensity(phi), self._family.jacobian(phi), self._species
 
         def scores(total: Total) -> Floats:
@@ -63,7 +107,7 @@ class Likelihood:
 
         factors = len(self._family.structure.factor_level)
         seen, first = (
-            self._seen.product(rows, shape, self._team, factors),
+            patterns.product(rows, shape, self._team, factors),
             self._first.sum(rows, shape, self._team, factors),
         )
         first_score = first.weights @ scores(first)

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from pytrace.engine.arrays import Floats, Ints, Rows, Signs, spans
+from pytrace.engine.incidence import pick
 from pytrace.engine.intensity import Intensity
 from pytrace.engine.lanes import LANES
 from pytrace.engine.margins import Margins, left_out_margins
@@ -26,29 +28,30 @@ MOST_OMEGA_CELLS = 60e6
 """With more pairs times samples than this, omega is learned from a weighted subset of the species."""
 
 
+def _tile(
+    left: Margins, right: Margins, use: Callable[[slice, slice, Floats], Result], rows: slice, columns: slice
+) -> tuple[Result, int]:
+    left, lanes = np.ascontiguousarray(left.transpose(2, 0, 1)), np.zeros((len(right), 3, LANES), np.float32)
+    lanes[:, :, : right.shape[2]] = right
+    logs = pair_log_likelihoods(left, lanes, np.tanh(NODES).astype(np.float32))[:, :, : right.shape[2]]
+    return use(rows, columns, logs.transpose(0, 2, 1).reshape(-1, len(NODES))), logs[:, 0].size
+
+
 def tiles(
     margins: Margins, use: Callable[[slice, slice, Floats], Result], team: Workers, tick: Tick = quiet
 ) -> Iterator[Result]:
-    """Call `use` with the log likelihoods (pair, node) of each tile on or below the diagonal."""
+    """What `use` makes of the log likelihoods (pair, node) of each tile on or below the diagonal."""
     count, _, species = margins.shape
-    height, sigmas = int(np.clip(2**14 // count, 1, LANES)), np.tanh(NODES).astype(np.float32)
-
-    def work(tile: tuple[slice, slice]) -> tuple[Result, int]:
-        rows, columns = tile
-        left, right = (
-            np.ascontiguousarray(margins[:, :, rows].transpose(2, 0, 1)),
-            np.zeros((count, 3, LANES), np.float32),
-        )
-        right[:, :, : columns.stop - columns.start] = margins[:, :, columns]
-        logs = pair_log_likelihoods(left, right, sigmas)[:, :, : columns.stop - columns.start]
-        return use(rows, columns, logs.transpose(0, 2, 1).reshape(-1, len(NODES))), logs[:, 0].size
-
-    jobs = (
+    places = (
         (slice(columns.start + rows.start, columns.start + rows.stop), columns)
         for columns in spans(species, LANES)
-        for rows in spans(species - columns.start, height)
+        for rows in spans(species - columns.start, int(np.clip(2**14 // count, 1, LANES)))
     )
-    for result, done in team.map(work, jobs):
+    jobs = (
+        partial(_tile, margins[:, :, rows], margins[:, :, columns], use, rows, columns)
+        for rows, columns in places
+    )
+    for result, done in team.distribute(jobs):
         tick(done)
         yield result
 
@@ -121,12 +124,7 @@ def _subset(signs: Signs, counts: Floats) -> tuple[Ints, Floats]:
     """Species picked in proportion to what they can tell of omega, and the chance that each had."""
     wanted = max(np.sqrt(2 * MOST_OMEGA_CELLS / len(signs)), 100)
     worth = counts * np.sqrt(np.minimum((signs > 0).sum(axis=0), (signs < 0).sum(axis=0)) + 0.01)
-    chances = np.ones(len(counts))
-    for _ in range(30 if len(counts) > wanted else 0):
-        worth *= wanted / np.minimum(worth, 1).sum()
-        chances = np.minimum(worth, 1)
-    picked = np.flatnonzero(np.diff(np.floor(np.append(0, np.cumsum(chances)) + 0.5)))
-    return picked, chances[picked]
+    return pick(worth, wanted)
 
 
 def omega_posterior(

@@ -1,23 +1,19 @@
 """Pattern in; evidence, mean and covariance out: the one routine behind fits and forecasts."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
 
-from pytrace.engine.arrays import Floats, Rows, Signs, spans
+from pytrace.engine.arrays import Floats, Rows, Signs
 from pytrace.engine.ep_kernel import propagate, start_sites
 from pytrace.engine.intensity import Intensity
 from pytrace.engine.lanes import LANES
 from pytrace.engine.structure import unit_moments
 from pytrace.engine.unit_kernel import propagate_units
-from pytrace.engine.workers import Workers
 
 TOLERANCE = 3e-3
 """Sweeps stop once one moves no posterior by more standard deviations than this. Each gains about a digit."""
-SITE_MEMORY = 400e6
-"""Bytes that one set of patterns may keep for warm starts."""
 
 
 @dataclass(frozen=True)
@@ -71,8 +67,12 @@ def integrate(
     sites: Floats | None = None,
     tolerance: float = TOLERANCE,
     least_units: int = 0,
+    thinned: tuple[int, float] = (0, 1.0),
 ) -> Block:
-    """Run EP on at most `LANES` patterns, given as (sample, pattern) signs. `sites` is a warm start."""
+    """Run EP on at most `LANES` patterns, given as (sample, pattern) signs. `sites` is a warm start.
+
+    `thinned` says how many of the first samples stand for several, and for how many each.
+    """
     count, used = signs.shape
     if used < LANES:
         signs = signs[:, np.minimum(np.arange(LANES), used - 1)]
@@ -83,12 +83,16 @@ def integrate(
         for array in (rows.x, rows.offset, rows.noise, intensity.precision, intensity.shift)
     )
     if sites is None:
-        sites = np.zeros((2, count, LANES))
-        level = ndtri(((signs > 0).sum(0) + 0.5) / ((signs != 0).sum(0) + 1))
+        sites = np.empty((2, count, LANES))
+        looked = np.count_nonzero(signs, axis=0) + thinned[0] * (thinned[1] - 1)
+        level = ndtri((np.count_nonzero(signs > 0, axis=0) + 0.5) / (looked + 1))
         start_sites(signs, offset, level, sites)
+        sites[:, : thinned[0]] *= thinned[1]
     derivatives = np.empty_like(sites)
     if rows.unit is None:
-        results = propagate(signs, x, offset, noise, precision, shift, sites, derivatives, tolerance)
+        results = propagate(
+            signs, x, offset, noise, precision, shift, sites, derivatives, tolerance, *thinned
+        )
         terms = np.zeros((used, 0, x.shape[1] + 2))
     else:
         members = np.argsort(rows.unit, kind="stable")
@@ -104,78 +108,3 @@ def integrate(
     log_evidence, mean, covariance, moved = (result[:used] for result in results)
     moments = Moments(log_evidence + intensity.log_scale, mean, covariance, moved, terms)
     return Block(moments, derivatives[0, :, :used], derivatives[1, :, :used], sites)
-
-
-@dataclass(frozen=True)
-class Total:
-    """A log likelihood built from patterns, with its derivatives by (offset or factor, sample)."""
-
-    moments: Moments
-    value: float
-    weights: Floats
-    """The derivative of `value` by each pattern's log evidence."""
-    slope: Floats
-    curvature: Floats
-    """Minus the second derivative of a product's log; the second derivative of a sum, over the sum."""
-
-
-class Patterns:
-    """Patterns that are integrated again and again, each time starting from the last result."""
-
-    def __init__(
-        self, signs: Callable[[slice], Signs], weights: Floats, tolerance: float = TOLERANCE
-    ) -> None:
-        self._signs, self._weights, self._tolerance = signs, weights, tolerance
-        self._spans = spans(len(weights), LANES)
-        self._sites: dict[int, Floats] = {}
-
-    def _block(self, span: slice, rows: Rows, intensity: Intensity) -> Block:
-        signs = self._signs(span)
-        block = integrate(
-            signs,
-            rows[: len(signs)],
-            intensity,
-            self._sites.pop(span.start, None),
-            self._tolerance,
-            0 if rows.unit is None else rows.unit.max() + 1,
-        )
-        if span.stop * len(signs) * 16 <= SITE_MEMORY and np.isfinite(block.moments.log_evidence).all():
-            self._sites[span.start] = block.sites
-        return block
-
-    def product(self, rows: Rows, intensity: Intensity, team: Workers, factors: int = 0) -> Total:
-        """The log of the product of evidence ** weight."""
-
-        def work(span: slice) -> tuple[Moments, Floats]:
-            block, weights = self._block(span, rows, intensity), self._weights[span]
-            return block.moments, np.stack([part @ weights for part in block.by_factors(rows, factors)])
-
-        parts, sums = [], np.zeros((2, 1 + factors, len(rows)))
-        for moments, derivatives in team.map(work, self._spans):
-            parts.append(moments)
-            sums += derivatives
-        moments = Moments.join(parts)
-        return Total(moments, float(self._weights @ moments.log_evidence), self._weights, sums[0], sums[1])
-
-    def sum(self, rows: Rows, intensity: Intensity, team: Workers, factors: int = 0) -> Total:
-        """The log of the sum of evidence * weight."""
-
-        def work(span: slice) -> tuple[Moments, Floats]:
-            block = self._block(span, rows, intensity)
-            with np.errstate(all="ignore"):
-                logs = block.moments.log_evidence
-                weights = self._weights[span] * np.exp(logs - logs.max())
-                slope, curvature = block.by_factors(rows[: len(block.slope)], factors)
-                return block.moments, np.stack([slope @ weights, (slope**2 - curvature) @ weights])
-
-        parts, sums, top = [], np.zeros((2, 1 + factors, len(rows))), -np.inf
-        for moments, derivatives in team.map(work, self._spans):
-            parts.append(moments)
-            peak = moments.log_evidence.max()
-            sums *= np.exp(top - max(top, peak))
-            top = max(top, peak)
-            sums[..., : derivatives.shape[-1]] += derivatives * np.exp(peak - top)
-        moments = Moments.join(parts)
-        terms = self._weights * np.exp(moments.log_evidence - top)
-        total = terms.sum()
-        return Total(moments, float(top + np.log(total)), terms / total, sums[0] / total, sums[1] / total)

@@ -100,7 +100,7 @@ def propagate_units(
             visits = members[starts[g] : starts[g + 1]]
             _join(terms[g], mean, covariance)
             log_evidence += sweep(
-                signs, x, offset, noise, visits, sites, derivatives, mean, covariance, log_determinant
+                signs, x, offset, noise, visits, sites, derivatives, mean, covariance, log_determinant, 1.0
             )
             _condition(x, sites, visits, variance, terms[g])
         if not movement(mean, covariance, before, moved) > tolerance:

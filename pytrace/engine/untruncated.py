@@ -1,5 +1,6 @@
 """Fit the untruncated model: climb the EP marginal likelihood in the hyperparameters and sample effects."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,7 @@ from pytrace.engine.model import Hidden, Loadings, Model
 from pytrace.engine.patterns import TOLERANCE
 from pytrace.engine.sample_effects import EffectSpace
 from pytrace.engine.structure import Structure
-from pytrace.engine.workers import Tick, Workers, quiet
+from pytrace.engine.workers import Workers
 
 MOST_ITERATIONS = 300
 
@@ -46,11 +47,13 @@ def fit_untruncated(
     sample_effects: bool,
     most_iterations: int,
     team: Workers,
-    tick: Tick = quiet,
+    moved: Callable[[Floats], None] = lambda position: None,
+    start: Floats | None = None,
 ) -> Estimate:
     """`present` and `missing` are (sample, species), and every species is present somewhere.
 
-    `x` has the design's columns. Those that the family's structure calls for are added here.
+    `x` has the design's columns. Those that the family's structure calls for are added here. `moved` is told each
+    position that the optimiser reaches, and `start` is one to carry on from.
     """
     order, structure = neutral_order(present, np.column_stack([x, offset])), family.structure
     structure = structure if len(structure.units) == len(x) else Structure.none(len(x))
@@ -67,7 +70,7 @@ def fit_untruncated(
         half = 0.5 / present.shape[1]
         share = (incidence.occupied + half) / (incidence.assessed + half / incidence.occupied.mean())
         effects = space.project(np.log(share) / 2 - rows.offset)
-    if len(scores):
+    if len(scores) and start is None:
         simple = Family(family.covariates, flexible=family.flexible, beta_variance=family.beta_variance)
         plain = fit_untruncated(
             present,
@@ -79,13 +82,11 @@ def fit_untruncated(
             sample_effects=sample_effects,
             most_iterations=6,
             team=team,
-            tick=tick,
         )
         first = first_scores(plain.model, present, missing, structure, scores, order)
     posterior = Posterior(Likelihood(incidence, family, team, gamma), family, rows, space, scores)
-    point, iterations, remaining = climb(
-        posterior, np.concatenate([family.start(x), effects, first]), most_iterations, tick
-    )
+    start = np.concatenate([family.start(x), effects, first]) if start is None else start
+    point, iterations, remaining = climb(posterior, start, most_iterations, moved)
 
     (phi, effects, _), result, back = posterior.split(point.position), point.detail, np.argsort(order)
     information, shape = posterior.information(phi, result), len(phi) - family.levels

@@ -1,11 +1,12 @@
 """Threads whose number never changes a result."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -19,14 +20,46 @@ def quiet(amount: float) -> None:
     """The `Tick` of work that nobody watches."""
 
 
+def _alone(job: Callable[[], Result]) -> Result:
+    with _libraries().limit(limits=1, user_api="blas"):
+        return job()
+
+
+def _in_order(futures: Iterable[Any], ahead: int) -> Iterator[Any]:
+    """Keep only a few jobs under way: the rest then take no memory, and Ctrl-C is heard at once."""
+    waiting: deque[Any] = deque()
+    try:
+        for future in futures:
+            waiting.append(future)
+            if len(waiting) >= ahead:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        for future in waiting:
+            future.cancel()
+
+
 class Workers:
     """Runs jobs of a size fixed by the data, and hands back their results in order."""
 
-    def __init__(self, executor: ThreadPoolExecutor | None = None) -> None:
-        self._executor = executor
+    def __init__(
+        self, executor: ThreadPoolExecutor | None = None, threads: int = 1, client: Any = None
+    ) -> None:
+        self._executor, self._threads, self._client = executor, threads, client
 
     def map(self, work: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Result]:
-        return map(work, jobs) if self._executor is None else self._executor.map(work, jobs)
+        """On this machine's threads."""
+        if (executor := self._executor) is None:
+            return map(work, jobs)
+        return _in_order((executor.submit(work, job) for job in jobs), 4 * self._threads)
+
+    def distribute(self, jobs: Iterable[Callable[[], Result]]) -> Iterator[Result]:
+        """On the Dask cluster, if there is one. A job changes nothing, so a lost worker's jobs are just run again."""
+        if self._client is None:
+            return self.map(lambda job: job(), jobs)
+        ahead = 4 * max(sum(self._client.nthreads().values()), 1)
+        return _in_order((self._client.submit(_alone, job, pure=False) for job in jobs), ahead)
 
 
 @cache
@@ -37,14 +70,14 @@ def _libraries() -> ThreadpoolController:
 
 
 @contextmanager
-def workers(threads: int | None = None) -> Iterator[Workers]:
+def workers(threads: int | None = None, client: Any = None) -> Iterator[Workers]:
     """A team of threads. BLAS keeps to one thread meanwhile, since its sums depend on how many it has."""
     if threads is None:
         threads = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     executor = ThreadPoolExecutor(threads) if threads > 1 else None
     try:
         with _libraries().limit(limits=1, user_api="blas"):
-            yield Workers(executor)
+            yield Workers(executor, threads, client)
     finally:
         if executor is not None:
             executor.shutdown(cancel_futures=True)

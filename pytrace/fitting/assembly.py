@@ -106,7 +106,7 @@ def assemble_fit(
 ) -> Fit:
     """`call` is what the archive should record of the method."""
     survey, advice = checked_survey(survey), list[str]()
-    with workers(options.threads) as team:
+    with workers(options.threads, options.client) as team:
         with _noting(advice):
             design = _checked_design(formula, survey)
             matrix, offset = design.rows(survey.samples)

@@ -1,9 +1,11 @@
 """`fit`: check the arguments and choose the method."""
 
 from collections.abc import Mapping, Sequence
-from typing import Literal
+from dataclasses import replace
+from typing import Any, Literal
 
-from pytrace._arguments import one_of, whole
+from pytrace._arguments import checked_client, one_of, whole
+from pytrace._files import PathLike
 from pytrace.engine.workers import Workers
 from pytrace.errors import InputError
 from pytrace.fitting import ep, laplace
@@ -32,6 +34,8 @@ def fit(
     iterations: int | None = None,
     seed: int | None = None,
     threads: int | None = None,
+    client: Any = None,
+    checkpoint: PathLike | None = None,
     progress: bool | None = None,
 ) -> Fit:
     """Fit TRACE to a survey.
@@ -57,12 +61,15 @@ def fit(
         iterations: The most steps that "ep" may take (300), or the length of each "laplace" chain (1,000).
         seed: Makes the draws repeatable, whatever the number of threads.
         threads: By default, one for each processor.
+        client: A `dask.distributed.Client` to run the blocks of species on. The result is the same.
+        checkpoint: A file that keeps the progress of an "ep" fit. The same call later carries on from it.
         progress: Whether to show a progress bar. By default, at a terminal or in a notebook.
     """
     one_of("method", method, ("ep", "laplace"))
     one_of("tail", tail, ("flexible", "trace"))
     one_of("sample_effects", sample_effects, (True, False, None))
     options = Options.checked(priors, standardize, draws, chains, iterations, seed, threads, progress)
+    options = replace(options, client=checked_client(client), checkpoint=checkpoint)
     truncation = None if truncation is None else whole("truncation", truncation, least=2)
     if method == "ep" and (truncation or options.priors.gamma_mean or options.priors.gamma_shape):
         raise InputError("truncation, gamma_mean and gamma_shape belong to method='laplace'.")
@@ -75,8 +82,8 @@ def fit(
         str(name): count for name in asked if (count := whole("factors", asked[name], least=0, most=20))
     }
     names = [ranks] if isinstance(ranks, str) else None if ranks is None else [str(rank) for rank in ranks]
-    if method == "laplace" and (counts or names or trait_formula):
-        raise InputError("factors, trait_formula and ranks need method='ep'.")
+    if method == "laplace" and (counts or names or trait_formula or checkpoint):
+        raise InputError("factors, trait_formula, ranks and checkpoint need method='ep'.")
 
     def solve(problem: Problem, team: Workers) -> Solution:
         if method == "laplace":

@@ -10,6 +10,7 @@ from pytrace.engine.occurrence import Setting
 from pytrace.engine.patterns import integrate
 from pytrace.engine.untruncated import MOST_ITERATIONS, Estimate, fit_untruncated
 from pytrace.engine.workers import Workers
+from pytrace.fitting.checkpoint import Checkpoint
 from pytrace.fitting.problem import Problem, Solution
 
 
@@ -59,7 +60,15 @@ def solve(problem: Problem, tail: str, sample_effects: bool, team: Workers) -> S
         beta_variance=priors.beta_variance,
         structure=problem.structure,
     )
+    path = problem.options.checkpoint
+    saved = None if path is None else Checkpoint(path, problem, (tail, sample_effects, priors))
     with progress_bar(problem.options.progress, "Fitting", None, "steps") as tick:
+
+        def moved(position: Floats) -> None:
+            tick(1)
+            if saved is not None:
+                saved.save(position)
+
         estimate = fit_untruncated(
             problem.present,
             problem.missing,
@@ -70,7 +79,8 @@ def solve(problem: Problem, tail: str, sample_effects: bool, team: Workers) -> S
             sample_effects=sample_effects,
             most_iterations=most,
             team=team,
-            tick=tick,
+            moved=moved,
+            start=None if saved is None else saved.load(),
         )
     chains, advice = problem.options.chains or 1, []
     if not estimate.converged:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from pytrace._arguments import one_of, seed_of, whole
+from pytrace._files import PathLike
 from pytrace.analysis.prediction import MOST_DRAWS
 from pytrace.engine.arrays import Floats
 from pytrace.engine.draws import Draws
@@ -26,6 +27,8 @@ class Options:
     seed: int
     threads: int | None
     progress: bool | None
+    client: Any = None
+    checkpoint: PathLike | None = None
 
     @classmethod
     def checked(

@@ -196,6 +196,7 @@ class Fit:
         species: Iterable[Any] | None = None,
         omega: float | None = None,
         level: float = 0.9,
+        client: Any = None,
         progress: bool | None = None,
     ) -> xr.Dataset:
         """Summary over (species, partner) of the correlation that covariates and sample effects leave.
@@ -209,9 +210,10 @@ class Fit:
                 has factors, and otherwise "hierarchical".
             species: Ids or a mask. By default, every species found.
             omega: Fixes the hierarchical prior's standard deviation, on Fisher's scale.
+            client: A `dask.distributed.Client` to run the blocks of pairs on.
         """
         prior = prior or ("factor" if self._record.call.get("factors") and omega is None else "hierarchical")
-        return pairs.associations(self._record, prior, species, omega, level, progress)
+        return pairs.associations(self._record, prior, species, omega, level, progress, client)
 
     def ordination(self) -> xr.Dataset:
         """The latent factors on their principal axes: `scores` (sample, factor) and `loadings` (species, factor)."""

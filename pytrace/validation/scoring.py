@@ -1,19 +1,21 @@
 """Cross-validation, and measures of how well probabilities match presences."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pytrace._arguments import one_of, seed_of, whole
+from pytrace._arguments import checked_client, one_of, seed_of, whole
 from pytrace._progress import progress_bar
 from pytrace.analysis.large import check_fits
-from pytrace.engine.arrays import Floats, Ints, spans
+from pytrace.engine.arrays import Flags, Floats, Ints, spans
+from pytrace.engine.workers import Workers
 from pytrace.errors import InputError, advise
 from pytrace.fitting.assembly import checked_survey
-from pytrace.formula import build_design
+from pytrace.formula import Design, build_design
 from pytrace.results.fit import Fit
 from pytrace.survey import Survey
 from pytrace.survey.survey import positions
@@ -47,6 +49,18 @@ def _log_losses(predicted: Floats, observed: Floats) -> Floats:
     )
 
 
+def _predict_fold(
+    survey: Survey, design: Design, held: Flags, options: dict[str, Any]
+) -> tuple[Ints, Floats, bool]:
+    with without_advice():
+        fit = fit_part(survey.select(samples=~held), design, options)
+        return (
+            fit._record.seen,
+            fit.predict(survey.samples[held], progress=False).values,
+            fit.diagnostics.converged,
+        )
+
+
 def cross_validate(
     survey: Survey,
     formula: str = "~ 1",
@@ -54,6 +68,7 @@ def cross_validate(
     folds: int | Iterable[Any] = 4,
     by: str | None = None,
     seed: int | None = None,
+    client: Any = None,
     progress: bool | None = None,
     **options: Any,
 ) -> xr.Dataset:
@@ -65,6 +80,7 @@ def cross_validate(
     Args:
         folds: A number of random folds, or a label for each sample.
         by: A column whose groups, such as sites, stay together in a fold.
+        client: A `dask.distributed.Client` to run the folds on.
         options: Passed to `fit`.
 
     >>> import pytrace as pt
@@ -81,12 +97,15 @@ def cross_validate(
     design, fold = build_design(formula, survey.samples), _folds(survey, folds, by, rng)
     observed, losses, unconverged = survey._cells().values.toarray(), [], 0
     predicted = np.full(observed.shape, np.nan)
-    with without_advice(), progress_bar(progress, "Cross-validating", int(fold.max()), "folds") as tick:
-        for held in (fold == k for k in range(1, fold.max() + 1)):
-            fit = fit_part(survey.select(samples=~held), design, options | {"seed": seed_of(rng)})
-            predicted[np.ix_(held, fit._record.seen)] = fit.predict(survey.samples[held], progress=False)
+    masks = [fold == k for k in range(1, fold.max() + 1)]
+    jobs = (partial(_predict_fold, survey, design, held, options | {"seed": seed_of(rng)}) for held in masks)
+    with progress_bar(progress, "Cross-validating", len(masks), "folds") as tick:
+        for held, (seen, chances, converged) in zip(
+            masks, Workers(client=checked_client(client)).distribute(jobs), strict=True
+        ):
+            predicted[np.ix_(held, seen)] = chances
             losses.append(np.ma.masked_invalid(_log_losses(predicted[held], observed[held])).mean())
-            unconverged += not fit.diagnostics.converged
+            unconverged += not converged
             tick(1)
     if unconverged:
         advise(f"{unconverged} of the {fold.max()} fits did not converge.")

@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,15 +10,25 @@ from pytrace.engine.arrays import Rows
 from pytrace.engine.ep_kernel import probit
 from pytrace.engine.incidence import first_sightings
 from pytrace.engine.intensity import LEAST_DELTA, Intensity
-from pytrace.engine.patterns import Patterns, integrate
+from pytrace.engine.lanes import LANES, load, store
+from pytrace.engine.patterns import integrate
 from pytrace.engine.structure import predictor_moments
+from pytrace.engine.totals import Patterns
 from pytrace.engine.workers import Workers
 from tests.engine.twin import expectation_propagation
 
 
+@numba.njit
+def in_lanes(z):
+    values, results = np.full(LANES, z), np.empty((3, LANES))
+    for row, lanes in enumerate(probit(load(values, 0))):
+        store(results, row, lanes)
+    return results[:, 0]
+
+
 @given(st.floats(-300, 11))
 def test_probit_matches_scipy(z):
-    ratio, factor, exponent = probit(z)
+    ratio, factor, exponent = in_lanes(z)
     assert np.log(factor) + exponent == pytest.approx(log_ndtr(z), rel=1e-12, abs=1e-13)
     assert ratio == pytest.approx(np.exp(-z * z / 2 - log_ndtr(z)) / np.sqrt(2 * np.pi), rel=1e-9)
 

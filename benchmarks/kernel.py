@@ -1,0 +1,37 @@
+"""Nanoseconds for one EP update of one species in one sample, on one thread.
+
+python benchmarks/kernel.py
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from scipy.special import log_ndtr
+from studies import timed
+
+from pytrace.engine.arrays import Rows
+from pytrace.engine.ep_kernel import MOST_SWEEPS
+from pytrace.engine.intensity import Intensity
+from pytrace.engine.patterns import integrate
+
+if __name__ == "__main__":
+    sys.path.append(str(Path(__file__).parents[1]))
+    from tests.engine.twin import expectation_propagation
+
+    rng, count = np.random.default_rng(0), 1000
+    signs = np.where(rng.random((count, 64)) < 0.02, 1, -1).astype(np.int8)
+    for size in (1, 6, 12):
+        rows = Rows(
+            np.column_stack([np.ones(count), rng.normal(size=(count, size - 1))]),
+            np.zeros(count),
+            np.ones(count),
+        )
+        intensity = Intensity(0.0, -np.eye(size)[0], np.eye(size))
+        seconds = timed(lambda r=rows, i=intensity: integrate(signs, r, i, tolerance=-1.0), 7)[1]
+        twin = timed(lambda r=rows, i=intensity: expectation_propagation(signs[:, 0], r, i, 1))[1]
+        print(
+            f"{size} coefficients: kernel {1e9 * seconds / signs.size / MOST_SWEEPS:.1f}, twin {1e9 * twin / count:,.0f}"
+        )
+    values = rng.normal(2, 1, 10**6)
+    print(f"scipy.special.log_ndtr: {1e3 * timed(lambda: log_ndtr(values))[1]:.1f}")
