@@ -31,7 +31,7 @@ if __name__ == "__main__":
         seconds = timed(lambda r=rows, i=intensity: integrate(signs, r, i, tolerance=-1.0), 7)[1]
         twin = timed(lambda r=rows, i=intensity: expectation_propagation(signs[:, 0], r, i, 1))[1]
         print(
-            f"{size} coefficients: kernel {1e9 * seconds / signs.size / MOST_SWEEPS:.1f}, twin {1e9 * twin / count:,.0f}"
+            f"size {size}: kernel {1e9 * seconds / signs.size / MOST_SWEEPS:.1f}, twin {1e9 * twin / count:,.0f}"
         )
     values = rng.normal(2, 1, 10**6)
     print(f"scipy.special.log_ndtr: {1e3 * timed(lambda: log_ndtr(values))[1]:.1f}")

@@ -37,7 +37,8 @@ def whole_job(path):
         for name in ("kappa", "delta", "sample_variance")
     }
     return (
-        f"{survey}: fit {fitting:.0f} s, forecast {forecasting:.0f} s, save {saving:.0f} s, {peak_megabytes():,.0f} MB; "
+        f"{survey}: fit {fitting:.0f} s, forecast {forecasting:.0f} s, save {saving:.0f} s, "
+        f"{peak_megabytes():,.0f} MB; "
         f"converged {fit.diagnostics.converged}; {found}"
     )
 
@@ -48,9 +49,9 @@ if __name__ == "__main__":
             tempfile.TemporaryDirectory() as folder,
             get_context("spawn").Pool(1, maxtasksperchild=1) as pool,
         ):
-            pool.apply(write, [Path(folder) / "survey.nc", 2874, 2480])
+            pool.apply(write, [Path(folder) / "survey.nc", 2874, 842])
             print(pool.apply(whole_job, [Path(folder) / "survey.nc"]), flush=True)
     if "large" not in sys.argv:
-        for samples, gamma in ((500, 55), (500, 550), (5000, 14)):
+        for samples, gamma in ((500, 55), (500, 550), (5000, 21.3)):
             survey = pt.simulate(samples, gamma=gamma, **TRUTH).survey
             print(survey, f"{timed(lambda s=survey: pt.fit(s, '~ .'))[1]:.2f} s", flush=True)

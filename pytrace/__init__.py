@@ -7,10 +7,12 @@ from pytrace._version import __version__
 from pytrace.errors import InputError, TraceWarning
 
 if TYPE_CHECKING:
-    from pytrace import baselines, datasets, r, theory
+    from pytrace import baselines, datasets, plot, r, theory
     from pytrace.analysis.pair_tables import associated_pairs, association_shares
     from pytrace.fitting import fit
     from pytrace.priors import Priors
+    from pytrace.reporting.document import report
+    from pytrace.reporting.wheel import krona
     from pytrace.results.fit import Fit, open_fit
     from pytrace.simulation import simulate
     from pytrace.survey import Survey, read_survey
@@ -33,9 +35,12 @@ __all__ = [
     "datasets",
     "evaluate",
     "fit",
+    "krona",
     "open_fit",
+    "plot",
     "r",
     "read_survey",
+    "report",
     "residuals",
     "simulate",
     "theory",
@@ -44,7 +49,7 @@ __all__ = [
 ]
 
 # Names load on first use, so that `pytrace --help` does not wait for pandas, xarray and numba.
-_SUBMODULES = {"baselines", "datasets", "r", "theory"}
+_SUBMODULES = {"baselines", "datasets", "plot", "r", "theory"}
 _HOMES = {
     "Fit": "results.fit",
     "Priors": "priors",
@@ -57,6 +62,8 @@ _HOMES = {
     "residuals": "validation.judging",
     "variance_partition": "validation.judging",
     "waic": "validation.judging",
+    "krona": "reporting.wheel",
+    "report": "reporting.document",
     "fit": "fitting",
     "open_fit": "results.fit",
     "read_survey": "survey",

@@ -49,7 +49,11 @@ class Baseline:
         draws: int = 1000,
         seed: int | None = None,
     ) -> xr.Dataset:
-        """As `Fit.discover`. Of planned samples, only their number is used."""
+        """As `Fit.discover`. Of planned samples, only their number is used.
+
+        >>> chao2(survey).discover(10).sizes["effort"]
+        10
+        """
         if effort is not None and newdata is not None:
             raise InputError("Give either a number of samples or newdata, not both.")
         future = effort if effort is not None else self._survey.n_samples if newdata is None else newdata
@@ -60,7 +64,11 @@ class Baseline:
         return labelled_forecast(np.cumsum(rates), np.cumsum(rng.poisson(drawn), axis=0), level, ids)
 
     def predict(self, newdata: NewData | None = None) -> xr.DataArray:
-        """Occurrence probabilities over (sample, species), for the species that were found."""
+        """Occurrence probabilities over (sample, species), for the species that were found.
+
+        >>> chao2(survey).predict().dims
+        ('sample', 'species')
+        """
         table = self._survey.samples if newdata is None else table_of(self._survey, newdata)
         coords = {"sample": ids_of(table), "species": self._survey._species[self._survey._prevalence > 0]}
         values = self._probabilities(table) * np.ones((len(table), 1))
@@ -85,7 +93,11 @@ def _poisson_gamma(shape: float, per_unit: Callable[[Floats], Floats]) -> _Rates
 
 
 def ibp(survey: Survey) -> Baseline:
-    """The Indian buffet process. gamma has an exponential prior whose mean is the mean richness."""
+    """The Indian buffet process. gamma has an exponential prior whose mean is the mean richness.
+
+    >>> list(ibp(survey).parameters)
+    ['gamma']
+    """
     survey, counts = _prevalences(survey, "The IBP")
     n, shape = survey.n_samples, 1.0 + len(counts)
     rate = n / counts.sum() + np.sum(1 / np.arange(1, n + 1))
@@ -94,7 +106,11 @@ def ibp(survey: Survey) -> Baseline:
 
 
 def three_parameter_ibp(survey: Survey) -> Baseline:
-    """The IBP with a concentration and a power-law exponent (Teh and Gorur 2009), by maximum likelihood."""
+    """The IBP with a concentration and a power-law exponent (Teh and Gorur 2009), by maximum likelihood.
+
+    >>> list(three_parameter_ibp(survey).parameters)
+    ['gamma', 'concentration', 'exponent']
+    """
     survey, counts = _prevalences(survey, "The three-parameter IBP")
     n, (sizes, repeats) = survey.n_samples, np.unique(counts, return_counts=True)
 
@@ -128,6 +144,9 @@ def chao2(survey: Survey) -> Baseline:
     """Extrapolation to the Chao2 estimate of richness, as in iNEXT (Chao et al. 2014).
 
     Draws resample the numbers of singletons and doubletons as Poisson. Predictions are prevalences.
+
+    >>> round(chao2(survey).parameters["richness"])
+    1193
     """
     survey, counts = _prevalences(survey, "Chao2")
     n, once, twice = survey.n_samples, np.sum(counts == 1), np.sum(counts == 2)
@@ -154,7 +173,11 @@ def chao2(survey: Survey) -> Baseline:
 
 
 def species_probit(survey: Survey, formula: str = "~ 1") -> Baseline:
-    """One maximum-likelihood probit regression for each species, by statsmodels. It forecasts no new species."""
+    """One maximum-likelihood probit regression for each species, by statsmodels. It forecasts no new species.
+
+    >>> species_probit(survey.select(species=["sp1"]), "~ week").predict().shape
+    (132, 1)
+    """
     try:
         from statsmodels.genmod import families
         from statsmodels.genmod.generalized_linear_model import GLM
@@ -194,6 +217,9 @@ def multivariate_probit(
     """The multivariate probit, padded with columns of zeros, with one hierarchical normal prior on all coefficients.
 
     It is fitted as `fit(method="laplace")` is, takes the same arguments, and returns a `Fit`.
+
+    >>> multivariate_probit(survey, chains=2, seed=1).diagnostics.converged
+    True
     """
     options = Options.checked(
         standardize=standardize, chains=chains, iterations=iterations, seed=seed, progress=progress

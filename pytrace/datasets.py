@@ -32,6 +32,9 @@ def demo() -> Survey:
     """A simulated survey of airborne fungi at four sites over a season, with a made-up taxonomy.
 
     Fit it with "~ site + week".
+
+    >>> pt.datasets.demo()
+    <Survey: 132 samples, 894 species, 8,187 presences>
     """
     folder = Path(str(resources.files("pytrace"))) / "_demo"
     if not folder.is_dir():  # a wheel carries a copy; a checkout has the original
@@ -76,6 +79,9 @@ def fungi(source: PathLike | None = None, *, cache: PathLike | None = None) -> S
     Args:
         source: A folder that holds the three files, or the address of a mirror.
         cache: Where downloads are kept. By default, the user's cache folder.
+
+    >>> pt.datasets.fungi()  # doctest: +SKIP
+    <Survey: 134 samples, 1,021 species, 9,320 presences>
     """
     presence, columns, ranks = (
         _table(_fetch(name, str(source or _FUNGI_SOURCE), cache)) for name in _FUNGI_FILES

@@ -17,6 +17,9 @@ class Priors:
         omega: The standard deviation of the pair correlations on Fisher's scale, the paper's zeta.
         gamma_mean: The mean of gamma's prior under method="laplace". By default, the samples' mean richness.
         gamma_shape: The shape of that gamma distribution. By default 1.
+
+    >>> pt.fit(survey, priors=pt.Priors(gamma=60)).posterior["gamma"].values.mean().item()
+    60.0
     """
 
     gamma: float | None = None

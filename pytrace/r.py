@@ -72,12 +72,20 @@ def _parsed(value: Any) -> RValue | None:
 
 
 def to_survey(Y: Any, samples: Any = None, taxonomy: Any = None, traits: Any = None) -> Survey:
-    """A Survey from an R matrix, data frame or sparse Matrix, or from a phyloseq or Hmsc object."""
+    """A Survey from an R matrix, data frame or sparse Matrix, or from a phyloseq or Hmsc object.
+
+    >>> from rpy2.robjects import r  # doctest: +SKIP
+    >>> pt.r.to_survey(r("diag(3)"))  # doctest: +SKIP
+    <Survey: 3 samples, 3 species, 3 presences>
+    """
     return survey_from_r(_parsed(Y) or RValue("NULL"), _parsed(samples), _parsed(taxonomy), _parsed(traits))
 
 
 def from_hmsc(model: Any) -> tuple[Survey, str]:
-    """The data and the formula of an Hmsc model, fitted or not. Its study design joins the sample table."""
+    """The data and the formula of an Hmsc model, fitted or not. Its study design joins the sample table.
+
+    >>> survey, formula = pt.r.from_hmsc(r["readRDS"]("model.rds"))  # doctest: +SKIP
+    """
     if not _evaluate('function(x) inherits(x, "Hmsc") && is.data.frame(x[["XData"]])', model)[0]:
         raise InputError("Expected an Hmsc model that was made with XData and XFormula.")
     # The dot is expanded here, so that it does not take in the study design's columns.
@@ -94,6 +102,9 @@ def from_hmsc(model: Any) -> tuple[Survey, str]:
 
 
 def to_r(result: Any) -> Any:
-    """A Fit, or any result of one, as the R object that the R package would have made."""
+    """A Fit, or any result of one, as the R object that the R package would have made.
+
+    >>> r["saveRDS"](pt.r.to_r(fit), "fit.rds")  # doctest: +SKIP
+    """
     data = serialise(outgoing.to_r(result))
     return _evaluate("unserialize", _interface().vectors.ByteVector.from_memoryview(memoryview(data)))

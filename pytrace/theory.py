@@ -28,7 +28,11 @@ __all__ = [
 
 
 def tau_p(p: int) -> float:
-    """The standard deviation of the intercepts at truncation p (equation 3)."""
+    """The standard deviation of the intercepts at truncation p (equation 3).
+
+    >>> round(tau_p(1221), 2)
+    3.77
+    """
     return intercept_prior(1.0, whole("p", p, least=2))[1]
 
 
@@ -44,7 +48,11 @@ def mu_p(gamma: float, p: int) -> float:
 def expected_richness(
     gamma: float, x: ArrayLike | None = None, nu: ArrayLike = 0.0, psi: ArrayLike = 0.0
 ) -> Any:
-    """The expected number of species in a sample: gamma exp(x'nu + x'psi x / 2) (Theorems 1 and 2)."""
+    """The expected number of species in a sample: gamma exp(x'nu + x'psi x / 2) (Theorems 1 and 2).
+
+    >>> round(float(expected_richness(70, [1.0], nu=0.5, psi=1.0)))
+    190
+    """
     if x is None:
         return positive("gamma", gamma)
     rows, matrix = np.atleast_1d(np.asarray(x, float)), np.asarray(psi, float)
@@ -64,6 +72,9 @@ def richness_variance(
 
     `rho` is the correlation common to all pairs of species, or the correlations of a set of typical pairs.
     The printed Proposition 1 counts each pair once and drops its sign; here it counts twice and keeps it.
+
+    >>> round(richness_variance(10, rho=0.1))
+    21
     """
     correlations = np.asarray(rho, float)
     if not correlations.size or not (np.abs(correlations) <= 1).all() or correlations.mean() < -1e-12:
@@ -81,7 +92,11 @@ def expected_common_species(
     *,
     model: Literal["trace", "ibp"] = "trace",
 ) -> Any:
-    """The expected number of species whose occurrence probability is above `threshold` (Propositions 3, 4)."""
+    """The expected number of species whose occurrence probability is above `threshold` (Propositions 3, 4).
+
+    >>> round(expected_common_species(70, 0.5))
+    42
+    """
     one_of("model", model, ("trace", "ibp"))
     level = np.asarray(threshold, float)
     if not ((level > 0) & (level <= 1)).all():
@@ -94,7 +109,11 @@ def expected_common_species(
 
 
 def c_n(n: Any) -> Any:
-    """C_n of Theorem 3, with 1 - (1 - t)^n as in its proof. `n` is a number of samples, or several."""
+    """C_n of Theorem 3, with 1 - (1 - t)^n as in its proof. `n` is a number of samples, or several.
+
+    >>> round(c_n(1), 3)
+    0.658
+    """
     if np.ndim(n):
         return np.array([c_n(count) for count in n])
     count = whole("n", n)

@@ -70,10 +70,19 @@ def _backtest(**arguments: Any) -> dict[str, pd.DataFrame]:
 _METHODS = [
     name for name, member in vars(pt.Fit).items() if inspect.isfunction(member) and not name.startswith("_")
 ]
-_FUNCTIONS = ("associated_pairs", "cross_validate", "read_survey", "residuals", "variance_partition", "waic")
+_FUNCTIONS = (
+    "associated_pairs",
+    "cross_validate",
+    "read_survey",
+    "report",
+    "residuals",
+    "variance_partition",
+    "waic",
+)
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "fit": _fit,
     "draws": _draws,
+    "krona": lambda fit, path, by=None: [str(file) for file in pt.krona(fit, path, by=by)],
     "evaluate": _evaluate,
     "backtest": _backtest,
     "association_shares": _shares,

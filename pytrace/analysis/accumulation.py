@@ -1,7 +1,11 @@
 """The species accumulation curve."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 import xarray as xr
+from scipy.sparse import csc_array
 
 from pytrace._arguments import between, seed_of
 from pytrace.analysis.discovery import discover
@@ -9,33 +13,40 @@ from pytrace.analysis.newdata import NewData
 from pytrace.engine.draws import Stream, generator
 from pytrace.results.record import Record
 from pytrace.results.variables import summarised
+from pytrace.survey.survey import positions
 
 ORDERS = 200
 
 
-def curve(record: Record, future: int | NewData | None, level: float, seed: int | None) -> xr.Dataset:
-    present, count, tail = (
-        record.survey._present,
-        record.survey.n_samples,
-        (1 - between("level", level, 0, 1)) / 2,
-    )
+def curve(
+    record: Record,
+    future: int | NewData | None,
+    samples: Iterable[Any] | None,
+    level: float,
+    seed: int | None,
+) -> xr.Dataset:
+    part, tail = positions(record.samples, samples), (1 - between("level", level, 0, 1)) / 2
+    present, count = csc_array(record.survey._present[part]), len(part)
+    seen = np.flatnonzero(np.diff(present.indptr))
     rng = generator(record.draws.seed if seed is None else seed_of(seed), Stream.FORECAST, 1)
-    sizes, repeats = np.unique(record.survey._prevalence[record.seen], return_counts=True)
+    sizes, repeats = np.unique(np.diff(present.indptr)[seen], return_counts=True)
     unfound, mean = repeats.astype(float), []
     for taken in range(count):  # hypergeometric chances of not yet having met a species
         unfound *= np.maximum(1 - sizes / (count - taken), 0)
-        mean.append(len(record.seen) - unfound.sum())
+        mean.append(len(seen) - unfound.sum())
     firsts = (
-        np.minimum.reduceat(rng.permutation(count)[present.indices], present.indptr[record.seen])
+        np.minimum.reduceat(rng.permutation(count)[present.indices], present.indptr[seen])
         for _ in range(ORDERS)
     )
     curves = np.array([np.cumsum(np.bincount(first, minlength=count)) for first in firsts])
     lower, upper = np.quantile(curves, [tail, 1 - tail], axis=0)
     arrays = {"estimate": np.array(mean), "sd": curves.std(axis=0), "lower": lower, "upper": upper}
     if future is not None:
-        forecast = discover(record, future, level, 1000, seed, None)
+        forecast = discover(
+            record, future, level, 1000, seed, None, None if samples is None else record.samples[part]
+        )
         arrays = {
-            name: np.append(past, forecast[name] + len(record.seen) * (name != "sd"))
+            name: np.append(past, forecast[name] + len(seen) * (name != "sd"))
             for name, past in arrays.items()
         }
     effort = np.arange(1, len(arrays["estimate"]) + 1)

@@ -11,6 +11,7 @@ from scipy.special import expit, ndtri
 from pytrace._arguments import between, checked_client, one_of, positive
 from pytrace._progress import progress_bar
 from pytrace.analysis.large import memory_budget
+from pytrace.analysis.newdata import seen_positions
 from pytrace.analysis.ordination import factor_correlations
 from pytrace.engine import pairs
 from pytrace.engine.arrays import Floats, Ints
@@ -20,26 +21,17 @@ from pytrace.engine.margins import fitted_margins, left_out_margins
 from pytrace.engine.pairs import PairPrior
 from pytrace.engine.untruncated import MOST_ITERATIONS, fit_untruncated
 from pytrace.engine.workers import Workers, workers
-from pytrace.errors import InputError, advise, listing
+from pytrace.errors import InputError, advise
 from pytrace.formula.scaling import standardise
 from pytrace.results.record import Record
 from pytrace.results.variables import summarised
-from pytrace.survey.survey import positions
 
 _FIELDS = ("estimate", "sd", "lower", "upper", "support")
 
 
 def _chosen(record: Record, species: Iterable[Any] | None) -> Ints:
     """Positions among the seen species."""
-    if species is None:
-        chosen = np.arange(len(record.species))
-    else:
-        listed = positions(record.survey._species, species)
-        if len(unseen := listed[record.survey._prevalence[listed] == 0]):
-            raise InputError(
-                f"{listing(record.survey._species[unseen])} was never found, so it has no associations."
-            )
-        chosen = np.searchsorted(record.seen, listed)
+    chosen = np.arange(len(record.species)) if species is None else seen_positions(record, species)
     if (needed := 2 * 8 * len(_FIELDS) * len(chosen) ** 2) > memory_budget():
         most = int(len(chosen) * np.sqrt(memory_budget() / needed))
         least = np.sort(record.survey._prevalence)[::-1][most] + 1

@@ -1,19 +1,23 @@
 """From a user's table of new samples to the engine's rows."""
 
 import os
+from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pytrace._files import PathLike
+from pytrace.engine.arrays import Ints
 from pytrace.engine.occurrence import Setting
-from pytrace.errors import InputError
+from pytrace.errors import InputError, listing
 from pytrace.formula.levels import units_of
 from pytrace.results.record import Record
 from pytrace.survey import Survey
 from pytrace.survey.labels import index_of
 from pytrace.survey.reading import read_new_samples
+from pytrace.survey.survey import positions
 
 NewData = pd.DataFrame | Survey | xr.Dataset | dict[str, Any] | PathLike
 
@@ -62,3 +66,16 @@ def setting_of(record: Record, newdata: NewData | None) -> tuple[Setting, "pd.In
     return Setting.new(
         record.model, x, offset, units_of(record.design.levels, record.survey.samples, table)
     ), ids_of(table)
+
+
+def seen_positions(record: Record, species: Iterable[Any]) -> Ints:
+    """Where these species are among the model's. A mask may be over those, or over all that the survey lists."""
+    values: Any = getattr(species, "values", species)
+    if not isinstance(species, pd.Series) and np.ndim(values) == 1 and len(values) == len(record.species):
+        return positions(record.species, species)
+    listed = positions(record.survey._species, species)
+    if len(unseen := listed[record.survey._prevalence[listed] == 0]):
+        raise InputError(
+            f"{listing(record.survey._species[unseen])} was never found, so the fit says nothing of it."
+        )
+    return np.searchsorted(record.seen, listed)

@@ -32,7 +32,11 @@ def _flagged(associations: xr.Dataset) -> tuple[Flags, Flags]:
 
 
 def associated_pairs(associations: xr.Dataset) -> pd.DataFrame:
-    """The pairs whose interval excludes zero, each once, from the strongest to the weakest."""
+    """The pairs whose interval excludes zero, each once, from the strongest to the weakest.
+
+    >>> list(pt.associated_pairs(fit.associations(species=["sp1", "sp2"])).columns[:3])
+    ['species', 'partner', 'estimate']
+    """
     rows, columns = np.nonzero(np.logical_or(*_flagged(associations)))
     ids = associations["species"].values
     table = pd.DataFrame({"species": ids[rows], "partner": ids[columns]})
@@ -44,6 +48,9 @@ def association_shares(associations: xr.Dataset, groups: "pd.Series[Any]") -> pd
     """For each two groups, the share of their pairs of species that are clearly positive or clearly negative.
 
     `groups` gives each species' group, such as `survey.taxonomy["order"]`. Species with none are left out.
+
+    >>> list(pt.association_shares(fit.associations(species=["sp1", "sp2"]), survey.taxonomy["kingdom"])["pairs"])
+    [1]
     """
     flagged = _flagged(associations)
     if not isinstance(groups, pd.Series):

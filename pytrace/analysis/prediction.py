@@ -1,6 +1,6 @@
 """Occurrence and richness in fitted or new samples."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
@@ -12,10 +12,10 @@ from scipy.special import ndtri
 from pytrace._arguments import between, one_of, seed_of, whole
 from pytrace._progress import progress_bar
 from pytrace.analysis.large import assemble
-from pytrace.analysis.newdata import NewData, setting_of
+from pytrace.analysis.newdata import NewData, seen_positions, setting_of
 from pytrace.analysis.outlooks import next_sample_factor
 from pytrace.engine import occurrence
-from pytrace.engine.arrays import Signs, spans
+from pytrace.engine.arrays import Ints, Signs, spans
 from pytrace.engine.conditioning import conditioned
 from pytrace.engine.draws import Draws, blocks
 from pytrace.engine.workers import workers
@@ -62,6 +62,14 @@ def _with_known(make: Callable[[slice], Any], signs: Signs, block: slice) -> Any
     return values
 
 
+def _some_species(make: Callable[[slice], Any], parts: list[slice], chosen: Ints, _: slice) -> Any:
+    """From whole blocks, so that a species has the same draws whichever others are asked for."""
+    ordered = np.sort(chosen)
+    inside = ((part, ordered[(part.start <= ordered) & (ordered < part.stop)] - part.start) for part in parts)
+    values = np.concatenate([make(part)[:, own] for part, own in inside if len(own)], axis=1)
+    return values[:, np.searchsorted(ordered, chosen)]
+
+
 def predict(
     record: Record,
     newdata: NewData | None,
@@ -70,6 +78,7 @@ def predict(
     seed: int | None,
     progress: bool | None,
     given: Any = None,
+    species: Iterable[Any] | None = None,
 ) -> xr.DataArray:
     one_of("kind", kind, ("probability", "presence"))
     model, (setting, ids) = record.model, setting_of(record, newdata)
@@ -91,7 +100,11 @@ def predict(
         parts = blocks(model)
     if signs is not None:
         make = partial(_with_known, make, signs)
-    with progress_bar(progress, "Predicting", len(record.species), "species") as tick:
+    if species is not None:
+        chosen = seen_positions(record, species)
+        coords["species"] = record.species[chosen]
+        make, parts = partial(_some_species, make, parts, chosen), [slice(0, len(chosen))]
+    with progress_bar(progress, "Predicting", len(coords["species"]), "species") as tick:
         shape = tuple(len(labels) for labels in coords.values())
         values = assemble(make, parts, shape, 1, float if kind == "probability" else np.int8, tick)
     result = xr.DataArray(values, coords=coords, dims=tuple(coords), name=kind)

@@ -25,7 +25,7 @@ def _interval(summary: xr.Dataset) -> list[str]:
     ]
 
 
-def _data(record: Record) -> list[str]:
+def survey_text(record: Record) -> str:
     survey = record.survey
     counts, per_sample = np.bincount(survey._prevalence, minlength=3), survey._present.sum(axis=1)
     text = (
@@ -40,7 +40,26 @@ def _data(record: Record) -> list[str]:
         text += f" {counts[0]:,} more species are listed but were never found; they count as unseen."
     if survey._missing.nnz:
         text += f" {survey._missing.nnz:,} cells were not assessed."
-    return ["The survey", paragraph(text)]
+    return text
+
+
+def completeness_text(record: Record) -> str:
+    share = completeness.coverage(record, 0, 0.9).estimate.item()
+    text = f"Species found so far make up {share:.1%} of a further sample's presences (the sample coverage). "
+    return text + str(completeness.pool(record, 0.9).statement)
+
+
+def verdict(record: Record) -> str:
+    return (
+        "The fit converged."
+        if record.diagnostics["converged"]
+        else "THE FIT DID NOT CONVERGE: do not rely on it."
+    )
+
+
+def notes(record: Record) -> list[str]:
+    caveats = (record.diagnostics.get(name) for name in ("truncation_advice", "richness_advice"))
+    return [*record.diagnostics["advice"], *filter(None, caveats)]
 
 
 def _forecast(record: Record) -> list[str]:
@@ -49,13 +68,7 @@ def _forecast(record: Record) -> list[str]:
     efforts = sorted({1, max(count // 10, 1), max(count // 2, 1), count})
     rows = [[f"{effort:,}", *_interval(result.sel(effort=effort))] for effort in efforts]
     table = columns([["further samples", "new species", "90% interval"], *rows], left=0)
-    share = completeness.coverage(record, 0, 0.9).estimate.item()
-    text = f"Species found so far make up {share:.1%} of a further sample's presences (the sample coverage). "
-    return [
-        "New species to expect from more samples like these",
-        table,
-        paragraph(text + completeness.pool(record, 0.9).statement),
-    ]
+    return ["New species to expect from more samples like these", table, paragraph(completeness_text(record))]
 
 
 def _richness(record: Record) -> list[str]:
@@ -134,25 +147,20 @@ def _frequencies(record: Record) -> str:
 
 
 def summarise(record: Record, coefficients: xr.Dataset) -> Text:
-    diagnostics = record.diagnostics
-    notes = [*diagnostics["advice"], diagnostics.get("truncation_advice"), diagnostics.get("richness_advice")]
-    verdict = (
-        "The fit converged." if diagnostics["converged"] else "THE FIT DID NOT CONVERGE: do not rely on it."
-    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", TraceWarning)  # the advice is part of the text
         sections = [
             [f"{TITLES[record.call['method']]} of {record.design.formula}"],
-            _data(record),
+            ["The survey", paragraph(survey_text(record))],
             _forecast(record),
             _richness(record),
             _responses(record, coefficients),
             _samples(record),
             [
                 "Checks",
-                paragraph(verdict),
+                paragraph(verdict(record)),
                 _frequencies(record),
-                *(paragraph(advice, "  - ") for advice in filter(None, notes)),
+                *(paragraph(advice, "  - ") for advice in notes(record)),
             ],
         ]
     return Text("\n\n".join("\n".join(filter(None, section)) for section in sections if section))

@@ -32,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (InputError, OSError, MemoryError) as problem:
+    except (InputError, OSError, MemoryError, ImportError) as problem:
         print(f"pytrace: {str(problem) or 'out of memory'}", file=sys.stderr)
         return 2 if isinstance(problem, InputError) else 1
     except KeyboardInterrupt:

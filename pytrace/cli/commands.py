@@ -4,6 +4,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -154,6 +155,11 @@ def predict(options: Namespace) -> None:
     _write(options.output, result.to_dataset(), lambda: pd.DataFrame(result.to_pandas()))
 
 
+def report(options: Namespace) -> None:
+    _check_output(options)
+    pt.report(pt.open_fit(options.fit), options.output, by=options.by)
+
+
 def demo(options: Namespace) -> None:
     folder = Path(options.output)
     try:
@@ -165,6 +171,9 @@ def demo(options: Namespace) -> None:
     result = pt.open_fit(folder / "fit.nc")
     forecast = result.discover(50)
     _write(str(folder / "forecast.csv"), forecast, lambda: _forecast_table(forecast))
-    print(
-        f"{result.summary()}\n\nThe fit is in {folder / 'fit.nc'}, and the forecast in {folder / 'forecast.csv'}."
-    )
+    print(f"{result.summary()}\n\nThe fit and the forecast are in {folder}.")
+    if find_spec("matplotlib") is None:
+        print("For a report with pictures, install the extra pytrace-jsdm[plot].")
+    else:
+        pt.report(result, folder / "report.html", title="A simulated survey of airborne fungi")
+        print(f"Open the report: {folder / 'report.html'}")

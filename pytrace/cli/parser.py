@@ -130,6 +130,10 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _run_arguments(predict)
 
+    report = command("report", "write the findings as one HTML file", reads_fit=True)
+    report.add_argument("-o", "--output", required=True, metavar="FILE", help="the HTML file to write")
+    report.add_argument("--by", metavar="COLUMN", help="splits the curves and the wheel, such as the site")
+
     demo = command("demo", "run the whole job on a simulated survey")
     demo.add_argument(
         "-o", "--output", default="pytrace-demo", metavar="FOLDER", help="default: pytrace-demo"

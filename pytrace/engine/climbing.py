@@ -14,7 +14,7 @@ from pytrace.engine.likelihood import Evaluation, Likelihood
 from pytrace.engine.sample_effects import EffectLaw, EffectSpace
 
 MOST_PASSES = 8
-CLOSE_ENOUGH = 0.03
+CLOSE_ENOUGH = 0.1
 """The fit has converged when a further step would move no estimate by more standard errors than this."""
 
 
@@ -150,7 +150,7 @@ def climb(
         whole = posterior.evaluate(point.position, anchors=True)
         point = posterior(point.position)
         remaining = posterior.remaining(point, ascent.direction(point))
-        if remaining <= 5 * CLOSE_ENOUGH or iterations >= most or not passes_left:
+        if remaining <= 3 * CLOSE_ENOUGH or iterations >= most or not passes_left:
             return replace(point, detail=whole), iterations, remaining
         point, more, _ = _ascend(posterior, ascent, point.position, most - iterations, moved)
         iterations += more

@@ -104,6 +104,7 @@ def absences(assessed: Floats, patterns: slice) -> Signs:
 
 def first_sightings(assessed: Floats, which: slice) -> Signs:
     """(sample, pattern) signs for "first found in sample i", for each i in `which`. Later rows are cut."""
-    signs = np.triu(absences(assessed[: which.stop], which), 1 - which.start)
+    signs = absences(assessed[: which.stop], which)
+    signs[which] = np.triu(signs[which], 1)
     np.fill_diagonal(signs[which], 1)
     return signs

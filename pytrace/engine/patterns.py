@@ -60,6 +60,12 @@ class Block:
         )
 
 
+def _on_cache_lines(count: int) -> Floats:
+    """An empty (2, count, LANES) array in which no vector straddles two cache lines."""
+    spare = np.empty(2 * count * LANES + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :][: 2 * count * LANES].reshape(2, count, LANES)
+
+
 def integrate(
     signs: Signs,
     rows: Rows,
@@ -83,12 +89,12 @@ def integrate(
         for array in (rows.x, rows.offset, rows.noise, intensity.precision, intensity.shift)
     )
     if sites is None:
-        sites = np.empty((2, count, LANES))
+        sites = _on_cache_lines(count)
         looked = np.count_nonzero(signs, axis=0) + thinned[0] * (thinned[1] - 1)
         level = ndtri((np.count_nonzero(signs > 0, axis=0) + 0.5) / (looked + 1))
         start_sites(signs, offset, level, sites)
         sites[:, : thinned[0]] *= thinned[1]
-    derivatives = np.empty_like(sites)
+    derivatives = _on_cache_lines(count)
     if rows.unit is None:
         results = propagate(
             signs, x, offset, noise, precision, shift, sites, derivatives, tolerance, *thinned

@@ -47,7 +47,7 @@ class _Job:
     thinned: tuple[int, float]
 
     def __call__(self) -> tuple[Moments, Floats, Floats | None]:
-        sites = None if self.sites is None else self.sites.copy()  # a job may be run twice
+        sites = None if self.sites is None else np.require(self.sites, float, ("C", "W"))
         block = integrate(
             self.signs, self.rows, self.intensity, sites, self.tolerance, self.units, self.thinned
         )

@@ -7,19 +7,21 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.sparse import csc_array
 
-from pytrace.engine.arrays import Floats, Rows
+from pytrace.engine.arrays import Floats, Ints, Rows
 from pytrace.engine.climbing import CLOSE_ENOUGH, Posterior, climb
 from pytrace.engine.factors import Scores, first_scores
 from pytrace.engine.incidence import Incidence, neutral_order
 from pytrace.engine.intensity import Family
 from pytrace.engine.likelihood import Likelihood
 from pytrace.engine.model import Hidden, Loadings, Model
-from pytrace.engine.patterns import TOLERANCE
 from pytrace.engine.sample_effects import EffectSpace
 from pytrace.engine.structure import Structure
 from pytrace.engine.workers import Workers
 
 MOST_ITERATIONS = 300
+LEAST_REHEARSED = 250
+WARM_TOLERANCE = 0.03
+"""For EP within the climb, where each evaluation carries on from the last and so refines it."""
 
 
 @dataclass(frozen=True)
@@ -70,22 +72,43 @@ def fit_untruncated(
         half = 0.5 / present.shape[1]
         share = (incidence.occupied + half) / (incidence.assessed + half / incidence.occupied.mean())
         effects = space.project(np.log(share) / 2 - rows.offset)
-    if len(scores) and start is None:
+    phi = family.start(x)
+
+    def rehearsal(samples: Ints, most: int) -> Estimate:
+        """A quick fit to these samples, without levels or factors."""
         simple = Family(family.covariates, flexible=family.flexible, beta_variance=family.beta_variance)
-        plain = fit_untruncated(
-            present,
-            missing,
-            x,
-            offset,
+        found = np.flatnonzero(present[samples].sum(axis=0))
+        found_in, unknown = (csc_array(table[samples][:, found]) for table in (present, missing))
+        return fit_untruncated(
+            found_in,
+            unknown,
+            x[samples],
+            offset[samples],
             simple,
             gamma=gamma,
             sample_effects=sample_effects,
-            most_iterations=6,
+            most_iterations=most,
             team=team,
         )
-        first = first_scores(plain.model, present, missing, structure, scores, order)
-    posterior = Posterior(Likelihood(incidence, family, team, gamma), family, rows, space, scores)
-    start = np.concatenate([family.start(x), effects, first]) if start is None else start
+
+    if len(scores) and start is None:
+        first = first_scores(
+            rehearsal(np.arange(len(x)), 6).model, present, missing, structure, scores, order
+        )
+    some = order[: len(x) // 6]
+    if len(some) >= LEAST_REHEARSED and start is None and 0 < present[some].nnz < 200 * len(some):
+        # The first steps from a blind start are the dearest. Take them on a sixth of the samples.
+        early = rehearsal(some, 20)
+        phi[: len(early.phi)] = early.phi
+        effects = (
+            effects
+            if space is None
+            else space.project(early.model.law.trend * early.model.law.basis(x[order]))
+        )
+    posterior = Posterior(
+        Likelihood(incidence, family, team, gamma, WARM_TOLERANCE), family, rows, space, scores
+    )
+    start = np.concatenate([phi, effects, first]) if start is None else start
     point, iterations, remaining = climb(posterior, start, most_iterations, moved)
 
     (phi, effects, _), result, back = posterior.split(point.position), point.detail, np.argsort(order)
@@ -117,7 +140,7 @@ def fit_untruncated(
             result.seen.unit_terms[incidence.pattern],
         ),
     )
-    converged = remaining <= 10 * CLOSE_ENOUGH and result.moved <= 10 * TOLERANCE
+    converged = remaining <= 3 * CLOSE_ENOUGH and result.moved <= WARM_TOLERANCE
     return Estimate(
         model,
         phi,

@@ -64,6 +64,9 @@ def fit(
         client: A `dask.distributed.Client` to run the blocks of species on. The result is the same.
         checkpoint: A file that keeps the progress of an "ep" fit. The same call later carries on from it.
         progress: Whether to show a progress bar. By default, at a terminal or in a notebook.
+
+    >>> pt.fit(survey, "~ site + week", seed=1)
+    <Fit of ~ site + week: 132 samples, 894 species>
     """
     one_of("method", method, ("ep", "laplace"))
     one_of("tail", tail, ("flexible", "trace"))

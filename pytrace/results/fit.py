@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from html import escape
 from typing import Any, Literal
 
 import pandas as pd
@@ -18,12 +19,12 @@ from pytrace.analysis import (
     ordination,
     planning,
     prediction,
+    summary,
     tables,
 )
 from pytrace.analysis import associations as pairs
 from pytrace.analysis.newdata import NewData
 from pytrace.analysis.pair_tables import checked_associations
-from pytrace.analysis.summary import summarise
 from pytrace.errors import InputError
 from pytrace.results import archive
 from pytrace.results.record import Diagnostics, Record
@@ -37,6 +38,8 @@ class Fit:
     Results cover the species that were found at least once. `newdata` is a DataFrame of covariates with a
     row for each new sample; a file, a dict of columns or a Survey does as well. Where a method takes `seed`,
     leaving it out uses the fit's own, so the same call gives the same answer.
+
+    In the examples, `survey` is `pt.datasets.demo()` and `fit` is `pt.fit(survey, "~ site + week", seed=1)`.
     """
 
     def __init__(self, record: Record) -> None:
@@ -80,12 +83,16 @@ class Fit:
         return coefficients.full_posterior(self._record)
 
     def summary(self) -> Text:
-        """The findings in plain words."""
+        """The findings in plain words.
+
+        >>> print(fit.summary()[:26])
+        TRACE fit of ~ site + week
+        """
         return self._summary
 
     @cached_property
     def _summary(self) -> Text:
-        return summarise(self._record, self._coefficients)
+        return summary.summarise(self._record, self._coefficients)
 
     def predict(
         self,
@@ -94,6 +101,7 @@ class Fit:
         draws: int | None = None,
         kind: Literal["probability", "presence"] = "probability",
         given: Any = None,
+        species: Iterable[Any] | None = None,
         seed: int | None = None,
         progress: bool | None = None,
     ) -> xr.DataArray:
@@ -105,8 +113,12 @@ class Fit:
 
         `given` is a (sample, species) table of what is already known of the new samples, with NaN elsewhere.
         It informs each sample's effect and factor scores. Its known cells come back as 0 or 1.
+        `species`, ids or a mask, limits the result to those.
+
+        >>> fit.predict({"site": ["Heath"], "week": [30]}, draws=10).dims
+        ('sample', 'species', 'draw')
         """
-        return prediction.predict(self._record, newdata, draws, kind, seed, progress, given)
+        return prediction.predict(self._record, newdata, draws, kind, seed, progress, given, species)
 
     def richness(
         self, newdata: NewData | None = None, *, level: float = 0.9, progress: bool | None = None
@@ -114,6 +126,9 @@ class Fit:
         """Summary over (sample) of the expected number of species, unseen ones included.
 
         The interval is for that expectation. The count in one real sample varies more.
+
+        >>> fit.richness().sizes["sample"]
+        132
         """
         return prediction.richness(self._record, newdata, level, progress)
 
@@ -137,6 +152,9 @@ class Fit:
         With `relative_to`, some fitted samples' ids or a mask, a species is new if those samples lack it, and
         a number stands for samples with their covariates. `by`, a rank such as "order", splits the forecast
         over (effort, taxon).
+
+        >>> fit.discover(50)["draws"].shape
+        (50, 1000)
         """
         if effort is not None and newdata is not None:
             raise InputError("Give either a number of samples or newdata, not both.")
@@ -146,37 +164,60 @@ class Fit:
         return discovery.discover(self._record, future, level, draws, seed, progress, relative_to, by)
 
     def accumulation(
-        self, effort: int | NewData | None = None, *, level: float = 0.9, seed: int | None = None
+        self,
+        effort: int | NewData | None = None,
+        *,
+        samples: Iterable[Any] | None = None,
+        level: float = 0.9,
+        seed: int | None = None,
     ) -> xr.Dataset:
         """Summary over (effort) of the total number of species, from one sample up to the present effort.
 
         That part is the mean and the range over random orders of the fitted samples. With `effort`, as for
         `discover`, the curve goes on into the forecast; the coordinate `is_forecast` marks it.
+        `samples`, ids or a mask, gives the curve of those alone.
+
+        >>> int(fit.accumulation()["estimate"][-1])
+        894
         """
-        return accumulation.curve(self._record, effort, level, seed)
+        return accumulation.curve(self._record, effort, samples, level, seed)
 
     def coverage(self, effort: int = 0, *, level: float = 0.9) -> xr.Dataset:
         """Summary over (effort = 0 to `effort` further samples) of sample coverage.
 
         Coverage is the share of the next sample's presences that belong to species already found.
+
+        >>> round(fit.coverage()["estimate"].item(), 1)
+        1.0
         """
         return completeness.coverage(self._record, effort, level)
 
     def effort_needed(
         self, *, coverage: float | None = None, new_species: float | None = None, level: float = 0.9
     ) -> xr.Dataset:
-        """The further samples needed to reach a coverage, or to find so many new species. Infinite if out of reach."""
+        """The further samples needed to reach a coverage, or to find so many new species. Infinite if out of reach.
+
+        >>> bool(fit.effort_needed(new_species=50)["estimate"] < 50)
+        True
+        """
         return completeness.effort_needed(self._record, coverage, new_species, level)
 
     def pool(self, *, level: float = 0.9) -> xr.Dataset:
         """The total number of species, seen or not: its median and interval, if the data have it `bounded`.
 
         The attribute `statement` says it in words. Where it is unbounded, `lower` is Chao2's lower bound.
+
+        >>> bool(fit.pool()["lower"] > survey.n_species)
+        True
         """
         return completeness.pool(self._record, level)
 
     def frequencies(self, *, level: float = 0.9) -> xr.Dataset:
-        """Summary over (presences) of the species expected to be found once, twice and so on, and `observed`."""
+        """Summary over (presences) of the species expected to be found once, twice and so on, and `observed`.
+
+        >>> int(fit.frequencies()["observed"].sel(presences=1))
+        283
+        """
         return completeness.frequencies(self._record, level)
 
     def plan(
@@ -186,6 +227,9 @@ class Fit:
 
         `gain` is a sample's expected new species after those above it, and `cumulative` the running total.
         `budget` is a number of samples, or with `costs` (a column's name, or a number for each) an amount.
+
+        >>> list(fit.plan(survey.samples, budget=5).columns)
+        ['gain', 'cumulative', 'site', 'week']
         """
         return planning.plan(self._record, candidates, budget, costs, progress)
 
@@ -211,12 +255,19 @@ class Fit:
             species: Ids or a mask. By default, every species found.
             omega: Fixes the hierarchical prior's standard deviation, on Fisher's scale.
             client: A `dask.distributed.Client` to run the blocks of pairs on.
+
+        >>> fit.associations(species=["sp1", "sp2", "sp3"])["estimate"].shape
+        (3, 3)
         """
         prior = prior or ("factor" if self._record.call.get("factors") and omega is None else "hierarchical")
         return pairs.associations(self._record, prior, species, omega, level, progress, client)
 
     def ordination(self) -> xr.Dataset:
-        """The latent factors on their principal axes: `scores` (sample, factor) and `loadings` (species, factor)."""
+        """The latent factors on their principal axes: `scores` (sample, factor) and `loadings` (species, factor).
+
+        >>> pt.fit(survey, factors=2).ordination()["scores"].shape
+        (132, 2)
+        """
         return ordination.ordination(self._record)
 
     def gradient(
@@ -226,6 +277,9 @@ class Fit:
 
         The `others` stay "typical" (median or most common level), or follow it by "regression", as by default in
         Hmsc. A dict gives either word, or a fixed value, for each.
+
+        >>> fit.gradient("week", points=3)["week"].tolist()
+        [20.0, 31.0, 42.0]
         """
         return gradient.gradient(self._record, covariate, points, others)
 
@@ -234,6 +288,9 @@ class Fit:
 
         Numbers go from their 10% to their 90% point, and factors from their first level to each other. The other
         covariates stay typical. `support` is the probability of a rise.
+
+        >>> fit.richness_effects()["to"].tolist()
+        ['Heath', 'Island', 'Meadow', '40']
         """
         return tables.richness_effects(self._record, level)
 
@@ -241,6 +298,9 @@ class Fit:
         """The rarest species, each with a sample it was `found_in` and the other one where it is most likely.
 
         With `newdata`, the `best_sample` is among those.
+
+        >>> fit.rarest(3)["presences"].tolist()
+        [1, 1, 1]
         """
         return tables.rarest(self._record, count, newdata)
 
@@ -250,7 +310,11 @@ class Fit:
         )
 
     def to_datatree(self) -> xr.DataTree:
-        """The archive's groups, with all draws. ArviZ takes it through `arviz.from_datatree`."""
+        """The archive's groups, with all draws. ArviZ takes it through `arviz.from_datatree`.
+
+        >>> "posterior" in fit.to_datatree()
+        True
+        """
         tree = self._tree(self._posterior)
         return xr.DataTree.from_dict(
             {node.path: node.to_dataset().copy(deep=node.name != "posterior") for node in tree.subtree}
@@ -260,6 +324,8 @@ class Fit:
         """Save everything needed to predict again. An existing file is replaced only by a complete one.
 
         Pass a result of `associations` to keep it too. The reopened fit then returns it without new work.
+
+        >>> fit.to_netcdf("fit.nc")
         """
         check_writable(path)
         extra = {} if associations is None else {"associations": checked_associations(associations)}
@@ -276,9 +342,21 @@ class Fit:
         return f"<Fit of {self.formula}: {len(record.samples):,} samples, {len(record.species):,} species>"
 
     def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
+        record = self._record
+        lines = [
+            summary.survey_text(record),
+            summary.verdict(record),
+            *summary.notes(record),
+            "For the findings, see .summary().",
+        ]
+        return f"<b>Fit of {escape(self.formula)}</b>" + "".join(f"<br>{escape(line)}" for line in lines)
 
 
 def open_fit(path: PathLike) -> Fit:
-    """Open a fit that `Fit.to_netcdf` saved."""
+    """Open a fit that `Fit.to_netcdf` saved.
+
+    >>> fit.to_netcdf("fit.nc")
+    >>> pt.open_fit("fit.nc").formula
+    '~ site + week'
+    """
     return Fit(archive.read_record(path))

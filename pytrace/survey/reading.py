@@ -134,6 +134,10 @@ def read_survey(
             For any of the files, a path such as "book.xlsx#plots" does the same.
         label: Which label of a mothur shared file.
         encoding: Of text that is not Unicode, such as "cp1250".
+
+    >>> survey.presence.to_pandas().to_csv("otus.csv")
+    >>> pt.read_survey("otus.csv")
+    <Survey: 132 samples, 894 species, 8,187 presences>
     """
     one_of("layout", layout, ("wide", "long", None))
     one_of("species_in", species_in, ("rows", "columns", None))

@@ -114,7 +114,11 @@ class Survey:
     def select(
         self, *, samples: Iterable[Any] | None = None, species: Iterable[Any] | None = None
     ) -> "Survey":
-        """A survey of some samples or species, chosen by id or by a mask, in the order given."""
+        """A survey of some samples or species, chosen by id or by a mask, in the order given.
+
+        >>> survey.select(samples=survey.samples["site"] == "Island").n_samples
+        12
+        """
         rows, columns = positions(self._samples.index, samples), positions(self._species, species)
         values = sparse.coo_array(self._cells().values.tocsr()[rows][:, columns])
         taxonomy, traits = (None if t is None else t.iloc[columns] for t in (self._taxonomy, self._traits))
@@ -122,7 +126,10 @@ class Survey:
         return Survey(cells, self._samples.iloc[rows], taxonomy, traits)
 
     def to_netcdf(self, path: PathLike) -> None:
-        """Save the survey and its tables in one file, which `read_survey` opens."""
+        """Save the survey and its tables in one file, which `read_survey` opens.
+
+        >>> survey.to_netcdf("survey.nc")
+        """
         from pytrace.survey.netcdf import write_survey
 
         write_survey(self, path)

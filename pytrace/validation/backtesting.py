@@ -99,6 +99,9 @@ def backtest(
         latest: A column of times. The latest samples are hidden, in a single split.
         splits: The number of random splits.
         options: Passed to `fit`.
+
+    >>> list(pt.backtest(survey, "~ week", splits=2).scores.columns)
+    ['error', 'bias', 'coverage', 'width']
     """
     survey, rng = checked_survey(survey), np.random.default_rng(seed_of(seed))
     design, rows, unconverged = build_design(formula, survey.samples), [], 0

@@ -22,7 +22,7 @@ requirements <- function() {
   # Recent versions of reticulate can make an environment by themselves. Loading must never fail.
   try(silent = TRUE, {
     if ("py_require" %in% getNamespaceExports("reticulate")) {
-      getExportedValue("reticulate", "py_require")(requirements(), python_version = ">=3.11")
+      getExportedValue("reticulate", "py_require")(c(requirements(), "matplotlib"), python_version = ">=3.11")
     }
   })
 }
@@ -136,7 +136,7 @@ install_pytrace <- function(python = NULL) {
   message("Installing into ", own_environment(), ". This takes a minute or two.")
   is_new <- !dir.exists(own_environment())
   result <- run(base, "-m", "venv", own_environment())
-  if (result$ok) result <- run(own_python(), "-m", "pip", "install", "--quiet", requirements())
+  if (result$ok) result <- run(own_python(), "-m", "pip", "install", "--quiet", requirements(), "matplotlib")
   if (!result$ok) {
     if (is_new) unlink(own_environment(), recursive = TRUE)
     fail(paste0("The installation with ", base, " failed:\n", result$output))

@@ -29,3 +29,16 @@ test_that("a fit can be judged and tabulated from R", {
   expect_gt(subset(richness_effects(fit), covariate == "depth")$lower, 1)
   expect_identical(rarest_species(fit, 3)$presences, rep(1L, 3))
 })
+
+test_that("plots draw what they return, and a report is written", {
+  fit <- fit_of(factors = 2)
+  pdf(NULL)
+  on.exit(dev.off())
+  expect_identical(as.character(plot(fit, "gradient", "site")$site), levels(simulated$XData$site))
+  expect_identical(nrow(plot(fit, "gradient", "depth")), 40L)
+  drawn <- plot(fit, "coefficients", "depth")
+  expect_equal(drawn$estimate, unname(coef(fit)["depth", rownames(drawn)]))
+  expect_identical(dim(plot(fit, "ordination")), c(30L, 2L))
+  expect_identical(plot(fit, "frequencies"), frequency_check(fit))
+  expect_match(readLines(trace_report(fit, tempfile(fileext = ".html"))), "<h2>Methods", all = FALSE)
+})

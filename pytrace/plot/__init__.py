@@ -1,0 +1,20 @@
+"""Pictures of a fit. Each function takes `ax=` and returns the axes. They need the extra `pytrace-jsdm[plot]`."""
+
+from pytrace.plot.checks import frequencies, residuals, variance_partition
+from pytrace.plot.community import accumulation, common_species, gradient, prevalence
+from pytrace.plot.species import association_shares, associations, coefficients, intervals, ordination
+
+__all__ = [
+    "accumulation",
+    "association_shares",
+    "associations",
+    "coefficients",
+    "common_species",
+    "frequencies",
+    "gradient",
+    "intervals",
+    "ordination",
+    "prevalence",
+    "residuals",
+    "variance_partition",
+]
