@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -135,3 +136,12 @@ def test_an_old_r_names_the_rpy2_to_install(tmp_path, monkeypatch):
     monkeypatch.delitem(sys.modules, "rpy2", raising=False)
     with pytest.raises(ImportError, match=r"R_getVar.*R 4\.2 is too old.*rpy2==3\.5\.17"):
         pt.r._interface.__wrapped__()
+
+
+def test_the_r_vignette_and_the_manuals_r_code(run_with_package, tmp_path):
+    root = Path(__file__).parents[1]
+    pages = "".join(page.read_text() for page in (root / "README.md", root / "docs" / "r.md"))
+    blocks = "\n".join(re.findall(r"```r\n(.*?)```", pages, re.DOTALL))
+    run_with_package((root / "vignettes" / "hmsc_style.R").read_text() + blocks, tmp_path)
+    assert pt.open_fit(tmp_path / "mites.nc").ordination().sizes == {"sample": 70, "factor": 2, "species": 35}
+    assert pt.open_fit(tmp_path / "bci.nc").survey.n_species == 225

@@ -19,7 +19,7 @@ def frequencies(fit: Fit, *, ax: Axes = None) -> Axes:
     marks = ax.errorbar(
         found["presences"], found["estimate"], spread, fmt="o", color="black", markersize=4, capsize=3
     )
-    legend(ax, [bars, marks], ["Observed", "Expected, with 90% range"])
+    legend(ax, [bars, marks], ["Observed", "Expected, with 90% range"], loc="upper right")
     ax.set(xlabel="Samples in which a species was found", ylabel="Species", xticks=found["presences"].values)
     return ax
 
@@ -50,5 +50,5 @@ def variance_partition(fit: Fit, *, ax: Axes = None) -> Axes:
     ax.barh(rows, shares.mean("species"), color=COLOURS[5])
     ax.hlines(rows, *shares.quantile([0.05, 0.95], "species"), colors="black")
     name_ticks(ax.yaxis, shares["component"].values)
-    ax.set(xlabel="Share of explained variance (%): mean, and range of 90% of species")
+    ax.set(xlabel="Share of explained variance (%)")
     return ax

@@ -58,7 +58,7 @@ def prevalence(data: Fit | Survey, *, ax: Axes = None) -> Axes:
     name_ticks(
         ax.xaxis,
         (f"{2**k}" if k < 2 else f"{2 ** (k - 1) + 1}\N{EN DASH}{2**k}" for k in range(len(heights))),
-        rotation=30 * (len(heights) > 9),
+        rotation=35 * (len(heights) > 6),
     )
     ax.set(xlabel="Samples in which a species was found", ylabel="Species")
     return ax

@@ -1,5 +1,6 @@
 """What all plots share: axes, colours, and labels that show users' text as it is."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -35,6 +36,8 @@ def axes(ax: Axes, height: float = 4.0, width: float = 6.4) -> Axes:
 def text(label: object, most: int = 48) -> str:
     """Dollar signs would start mathematics. A very long name keeps both its ends, where names differ."""
     whole = str(label)
+    if re.fullmatch(r"[0-9a-f]{20,}", whole):  # a hash is known by its start
+        return whole[:10]
     return (
         whole
         if len(whole) <= most
@@ -74,7 +77,7 @@ def heat_map(ax: Axes, values: Any, rows: Any, columns: Any, label: str, *, squa
         cmap=DIVERGING,
         vmin=-reach,
         vmax=reach,
-        aspect="equal" if square else "auto",
+        aspect="auto",
         interpolation="nearest",
     )
     name_ticks(ax.yaxis, rows)

@@ -53,7 +53,8 @@ def _findings(fit: Fit, effects: pd.DataFrame | None) -> Iterable[str]:
     estimate, lower, upper = (number(last[name].item()) for name in ("estimate", "lower", "upper"))
     yield _paragraph(summary.survey_text(fit._record))
     yield _paragraph(
-        f"Another {count:,} samples like these would bring about {estimate} new species (90% interval {lower} to {upper}). {summary.completeness_text(fit._record)}"
+        f"Another {count:,} samples like these would bring about {estimate} new species (90% interval "
+        f"{lower} to {upper}). {summary.completeness_text(fit._record)}"
     )
     clear = (
         [] if effects is None else effects[(effects["lower"] > 1) | (effects["upper"] < 1)].to_dict("records")
@@ -61,7 +62,8 @@ def _findings(fit: Fit, effects: pd.DataFrame | None) -> Iterable[str]:
     for row in clear[:6]:
         change = f"{abs(row['estimate'] - 1):.0%} {'more' if row['estimate'] > 1 else 'fewer'}"
         yield _paragraph(
-            f"Where {row['covariate']} is {row['to']}, a sample holds about {change} species than where it is {row['from']}."
+            f"Where {row['covariate']} is {row['to']}, a sample holds about {change} species than where "
+            f"it is {row['from']}."
         )
     if effects is not None and not clear:
         yield _paragraph("No covariate clearly changes the number of species in a sample.")
@@ -89,12 +91,20 @@ def _covariates(fit: Fit, effects: pd.DataFrame, by: str | None) -> Iterable[str
         caption="The clearest responses. A dot marks an interval that excludes zero.",
         height=7,
     )
-    yield _figure(plot.variance_partition, fit, caption="What explains the species' occurrence.", height=3)
+    yield _figure(
+        plot.variance_partition,
+        fit,
+        caption="What explains occurrence: the mean share, and the range of 90% of species.",
+        height=3,
+    )
 
 
 def _species(fit: Fit) -> dict[str, Any]:
     record, found = fit._record, fit.coefficients.isel(covariate=slice(1, 9))
-    presences, ranks = record.survey._prevalence[record.seen], wheel.ranks_of(record)[-4:]
+    presences, ranks = (
+        record.survey._prevalence[record.seen],
+        [rank for rank in wheel.ranks_of(record) if "species" not in rank.lower()][-3:],
+    )
     order = np.argsort(-presences, kind="stable")[:MOST_LISTED]
     taxa = (
         taxa_of(record.survey, ranks).fillna("").astype(str).to_numpy()[order]
@@ -103,8 +113,8 @@ def _species(fit: Fit) -> dict[str, Any]:
     )
     numbers = np.stack([found[name].values[order] for name in ("estimate", "lower", "upper")], axis=-1)
     cells = np.array([float(f"{value:.2g}") for value in numbers.ravel()]).reshape(numbers.shape).tolist()
-    rows = [[record.species[j], *taxa[k], int(presences[j]), *cells[k]] for k, j in enumerate(order)]
-    return {"columns": ["species", *ranks, "presences", *found["covariate"].values], "rows": rows}
+    rows = [[record.species[j], int(presences[j]), *taxa[k], *cells[k]] for k, j in enumerate(order)]
+    return {"columns": ["species", "presences", *ranks, *found["covariate"].values], "rows": rows}
 
 
 def _associations(fit: Fit) -> Iterable[str]:
@@ -113,8 +123,10 @@ def _associations(fit: Fit) -> Iterable[str]:
     found = fit.associations(species=common, progress=False)
     pairs = associated_pairs(found)
     yield _paragraph(
-        f"Among the {len(common):,} most common species, {(pairs['estimate'] > 0).sum():,} pairs occur together more than the model otherwise "
-        f"expects, and {(pairs['estimate'] < 0).sum():,} less (90% intervals). Shared unmeasured conditions can cause this as well as interactions."
+        f"Among the {len(common):,} most common species, {(pairs['estimate'] > 0).sum():,} pairs occur "
+        "together more than the model otherwise "
+        f"expects, and {(pairs['estimate'] < 0).sum():,} less (90% intervals). Shared unmeasured "
+        "conditions can cause this as well as interactions."
     )
     yield _figure(plot.associations, found, caption=f"The {found.attrs['title']}.", height=6)
     yield _table(pairs.head(10)[["species", "partner", "estimate", "lower", "upper"]]) * (len(pairs) > 0)
@@ -134,9 +146,12 @@ def _methods(fit: Fit) -> str:
         f"the traits {call.get('trait_formula')}"
     ] * bool(call.get("trait_formula"))
     return (
-        f"Presences were analysed with the infinite joint species distribution model TRACE (Stolf & Dunson, arXiv:2402.13384) in pytrace {__version__}, "
-        f"with the formula {fit.formula}{''.join(f', {part}' for part in parts)} and the seed {fit.seed}. The model was fitted {method}. "
-        "Intervals are equal-tailed 90% intervals. Residuals follow Dunn & Smyth (1996, Journal of Computational and Graphical Statistics 5: 236-244)."
+        "Presences were analysed with the infinite joint species distribution model TRACE (Stolf & "
+        f"Dunson, arXiv:2402.13384) in pytrace {__version__}, "
+        f"with the formula {fit.formula}{''.join(f', {part}' for part in parts)} and the seed {fit.seed}. "
+        f"The model was fitted {method}. "
+        "Intervals are equal-tailed 90% intervals. Residuals follow Dunn & Smyth (1996, Journal of "
+        "Computational and Graphical Statistics 5: 236-244)."
     )
 
 
@@ -181,10 +196,12 @@ def report(fit: Fit, path: PathLike, *, by: str | None = None, title: str | None
             "Covariates": [] if effects is None else list(_covariates(fit, effects, curves_by)),
             "Species": [
                 _paragraph(
-                    f"Responses on the probit scale, in bold where the interval excludes zero; point at one to see it. Click a heading to sort.{listed}",
+                    "Responses on the probit scale, in bold where the interval excludes zero; point at "
+                    f"one to see it. Click a heading to sort.{listed}",
                     "note",
                 ),
-                '<p><label>Search: <input id="search" type="search"></label> <span id="matches"></span></p><div class="scroll"><table id="species"></table></div>',
+                '<p><label>Search: <input id="search" type="search"></label> <span '
+                'id="matches"></span></p><div class="scroll"><table id="species"></table></div>',
             ],
             "Associations": list(_associations(fit)) if len(record.species) > 1 else [],
             "Taxonomic composition": [wheel.MARKUP] * ("wheel" in data),

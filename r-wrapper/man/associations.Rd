@@ -8,7 +8,7 @@
 \usage{
 associations(
   fit,
-  prior = "hierarchical",
+  prior = NULL,
   species = NULL,
   omega = NULL,
   level = 0.9,
@@ -23,7 +23,8 @@ association_shares(associations, groups)
 \item{fit}{A fit.}
 
 \item{prior}{\code{"hierarchical"} shrinks pairs towards zero by as much as the community suggests. \code{"lkj"} is
-uniform over correlation matrices. \code{"common"} gives all pairs one correlation.}
+uniform over correlation matrices. \code{"common"} gives all pairs one correlation. \code{"factor"} is what the latent
+factors imply. The default is \code{"factor"} if the fit has factors, and otherwise \code{"hierarchical"}.}
 
 \item{species}{Names, or a logical vector. By default, every species found.}
 

@@ -21,7 +21,7 @@ backtest(
 \item{Y}{Counts or presences, with samples in rows: a matrix, data frame, tibble, sparse Matrix, phyloseq
 object or the result of \code{\link[=read_survey]{read_survey()}}. Above zero is present, and \code{NA} is not assessed.}
 
-\item{XFormula}{The covariates, such as \code{~ site + poly(week, 2)}. Its variables must be columns of \code{XData}.
+\item{XFormula}{The covariates, such as \code{~ poly(week, 2) + (1 | site)}. Its variables are columns of \code{XData}.
 By default all of them, or none if \code{XData} is not given.}
 
 \item{XData}{A data frame with a row for each sample, matched to \code{Y} by row names where both have them.}

@@ -34,7 +34,7 @@ planned samples, in order. For \code{discover()} the default is as many samples 
 
 \item{progress}{Whether to show a progress bar.}
 
-\item{...}{Further options, by their names in Python, such as \code{draws}.}
+\item{...}{Further options, by their names in Python, such as \code{by = "order"} to split the forecast by taxon.}
 }
 \value{
 A data frame with a row for each \code{effort}, and \code{estimate}, \code{sd}, \code{lower} and \code{upper}. That of

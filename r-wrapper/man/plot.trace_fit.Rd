@@ -4,18 +4,29 @@
 \alias{plot.trace_fit}
 \title{Plot a fit}
 \usage{
-\method{plot}{trace_fit}(x, effort = length(x$samples), ...)
+\method{plot}{trace_fit}(
+  x,
+  type = c("accumulation", "gradient", "coefficients", "ordination", "frequencies"),
+  covariate = NULL,
+  effort = length(x$samples),
+  ...
+)
 }
 \arguments{
 \item{x}{A fit.}
+
+\item{type}{The species accumulation curve with its forecast; richness along a \code{covariate}; the clearest
+responses to a design column; samples on the latent factors; or rare species, observed and expected.}
+
+\item{covariate}{For \code{"gradient"} a covariate, and for \code{"coefficients"} a row name of \code{\link[=coef]{coef()}}.}
 
 \item{effort}{As for \code{\link[=discover]{discover()}}. By default, as many samples again.}
 
 \item{...}{Passed to \code{\link[=plot]{plot()}}.}
 }
 \value{
-What was drawn, as a data frame, invisibly.
+What was drawn, as a data frame, invisibly. Bands and bars are 90\% intervals.
 }
 \description{
-Draws the species accumulation curve, and its forecast with a 90\% band.
+Plot a fit
 }

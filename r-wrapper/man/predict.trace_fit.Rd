@@ -11,6 +11,7 @@
   newdata = NULL,
   draws = NULL,
   kind = "probability",
+  given = NULL,
   seed = NULL,
   progress = interactive(),
   ...
@@ -28,6 +29,8 @@ richness(fit, newdata = NULL, level = 0.9, progress = interactive())
 \item{draws}{A number of posterior draws, in place of their mean.}
 
 \item{kind}{\code{"probability"}, or \code{"presence"} for simulated zeros and ones.}
+
+\item{given}{What is already known of the new samples: a matrix with species as column names, and \code{NA} elsewhere.}
 
 \item{seed}{By default \code{simulate()} uses R's generator, and \code{predict()} uses the fit's seed.}
 

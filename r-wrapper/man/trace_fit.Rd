@@ -12,6 +12,9 @@ trace_fit(
   TrData = NULL,
   method = "ep",
   priors = NULL,
+  factors = 0,
+  TrFormula = NULL,
+  ranks = NULL,
   ...,
   seed = NULL,
   progress = interactive()
@@ -21,7 +24,7 @@ trace_fit(
 \item{Y}{Counts or presences, with samples in rows: a matrix, data frame, tibble, sparse Matrix, phyloseq
 object or the result of \code{\link[=read_survey]{read_survey()}}. Above zero is present, and \code{NA} is not assessed.}
 
-\item{XFormula}{The covariates, such as \code{~ site + poly(week, 2)}. Its variables must be columns of \code{XData}.
+\item{XFormula}{The covariates, such as \code{~ poly(week, 2) + (1 | site)}. Its variables are columns of \code{XData}.
 By default all of them, or none if \code{XData} is not given.}
 
 \item{XData}{A data frame with a row for each sample, matched to \code{Y} by row names where both have them.}
@@ -31,6 +34,12 @@ By default all of them, or none if \code{XData} is not given.}
 \item{method}{\code{"ep"} has no limit on the number of species. \code{"laplace"} is the paper's truncated recipe.}
 
 \item{priors}{A named list of hyperparameters to fix: \code{gamma}, \code{beta_variance} or \code{omega}.}
+
+\item{factors}{The number of latent factors, or a named vector of them by level, as in \code{c(sample = 1, site = 2)}.}
+
+\item{TrFormula}{Traits that shape the species' responses.}
+
+\item{ranks}{Ranks of the taxonomy within which responses are alike.}
 
 \item{...}{Further options, by their names in Python: \code{tail}, \code{truncation}, \code{sample_effects},
 \code{standardize}, \code{draws}, \code{chains}, \code{iterations} and \code{threads}.}
