@@ -43,7 +43,7 @@ def landmarks(record: Record, covariate: str, shares: tuple[float, ...]) -> "pd.
     column = record.survey.samples[covariate]
     if not is_continuous(record, covariate) or column.nunique() == 2:
         return distinct_values(column)
-    return column.sort_values().iloc[(np.array(shares) * len(column)).astype(int)].drop_duplicates()
+    return column.sort_values().take([int(share * len(column)) for share in shares]).drop_duplicates()
 
 
 def shown(values: "pd.Series[Any]") -> list[str]:

@@ -106,9 +106,9 @@ class Posterior:
         """The size of a step, in standard errors."""
         by_phi, by_effects, by_scores = self.split(step)
         squared = by_phi @ self.information(self.split(point.position)[0], point.detail) @ by_phi
-        sizes = [squared, np.max(by_effects**2 / np.maximum(self.variance, 1e-12))]
+        sizes = [float(squared), float(np.max(by_effects**2 / np.maximum(self.variance, 1e-12)))]
         if len(by_scores):  # factors can turn into one another at almost no cost, so less is asked of them
-            return float(np.sqrt(max(*sizes, np.mean(by_scores**2 / self.scores.variance))) / 3)
+            return float(np.sqrt(max(*sizes, float(np.mean(by_scores**2 / self.scores.variance)))) / 3)
         return float(np.sqrt(max(sizes)))
 
 

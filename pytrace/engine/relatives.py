@@ -88,7 +88,8 @@ class _Tree:
         """Each species' prior mean and covariance, given all the other species; and the trait effects."""
         _, effects, uncertainty, ranks = self.upwards(shares)
         identity, top = np.eye(self.size), len(ranks[-1][0])
-        mean, covariance = np.zeros((top, self.size)), np.zeros((top, self.size, self.size))
+        mean: Floats = np.zeros((top, self.size))
+        covariance: Floats = np.zeros((top, self.size, self.size))
         for rank in reversed(range(len(self.parents))):
             parents, (shift, precision, coupling) = self.parents[rank], ranks[rank + 1]
             below_shift, below_precision, below_coupling = ranks[rank]

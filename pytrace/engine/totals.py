@@ -1,7 +1,7 @@
 """Sets of patterns that make up a likelihood, integrated again and again from their last results."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -95,19 +95,6 @@ class Patterns:
         self, rows: Rows, intensity: Intensity, team: Workers, factors: int, is_sum: bool
     ) -> Iterator[tuple[Moments, Floats, Ints | slice]]:
         units, places = 0 if rows.unit is None else int(rows.unit.max()) + 1, list[Ints | slice]()
-        template = _Job(
-            np.zeros(0, np.int8),
-            rows,
-            intensity,
-            None,
-            self._weights,
-            self._tolerance,
-            units,
-            factors,
-            is_sum,
-            False,
-            (0, 1.0),
-        )
 
         def jobs() -> Iterator[_Job]:
             kept = 0
@@ -122,14 +109,19 @@ class Patterns:
                     )
                 signs = signs[places[-1]]
                 kept += 16 * LANES * len(signs)
-                own = {"signs": signs, "rows": rows[places[-1]], "weights": self._weights[span]}
-                yield replace(
-                    template,
-                    sites=self._sites.pop(number, None),
-                    keeps_sites=kept <= self._memory,
-                    thinned=thinned,
-                    **own,
-                )  # type: ignore[arg-type]
+                yield _Job(
+                    signs,
+                    rows[places[-1]],
+                    intensity,
+                    self._sites.pop(number, None),
+                    self._weights[span],
+                    self._tolerance,
+                    units,
+                    factors,
+                    is_sum,
+                    kept <= self._memory,
+                    thinned,
+                )
 
         for number, (moments, derivatives, sites) in enumerate(team.distribute(jobs())):
             if sites is not None:

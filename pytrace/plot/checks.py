@@ -29,8 +29,8 @@ def residuals(fit: Fit, *, ax: Axes = None) -> Axes:
 
     >>> _ = pt.plot.residuals(fit)
     """
-    ax, values = axes(ax), judging.residuals(fit)
-    values = values[:, :: max(values.size // 2_000_000, 1)].values
+    ax, every = axes(ax), judging.residuals(fit)
+    values = every[:, :: max(every.size // 2_000_000, 1)].values
     shares = 1 / (1 + np.exp(-np.linspace(-1, 1, 81) * np.log(max(values.size / 10, 10))))
     ax.axline((0, 0), slope=1, color="black", linewidth=0.7)
     ax.plot(ndtri(shares), np.nanquantile(values, shares), "o", color=COLOURS[0], markersize=3)

@@ -136,7 +136,7 @@ def _associations(fit: Fit) -> Iterable[str]:
 
 def _methods(fit: Fit) -> str:
     call = fit._record.call
-    method = "with no limit on the number of species, by expectation propagation (Minka 2001, Proceedings of UAI 17: 362-369)"
+    method = "with no limit on the number of species, by expectation propagation"
     if call["method"] != "ep":
         method = f"truncated at {call['truncation']:,} species, by Laplace approximations and Gibbs sampling"
     parts = ["an effect for each sample"] * call["sample_effects"] + [
