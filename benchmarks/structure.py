@@ -45,7 +45,7 @@ def conditional(name):
     plain, effects, unconditional, factors = np.mean(found, axis=0)
     return (
         f"{plain:.4f}; two factors {unconditional / plain - 1:+.1%}; "
-        f"given half: {effects / plain - 1:+.1%} without factors, {factors / unconditional - 1:+.1%} with"
+        f"given half: {effects / plain - 1:+.1%} without factors, {factors / plain - 1:+.1%} with"
     )
 
 

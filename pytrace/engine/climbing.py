@@ -73,7 +73,11 @@ class Posterior:
             value, slope = value - float(effects @ pull) / 2, self.space.project(evaluation.slope[0] - pull)
         shrink = scores / self.scores.prior_variance[self.scores.factor]
         gradient = np.concatenate(
-            [gradient + evaluation.gradient, slope, self.scores.gather(evaluation.slope[1:].T) - shrink]
+            [
+                gradient + evaluation.gradient,
+                slope,
+                self.scores.project(self.scores.gather(evaluation.slope[1:].T) - shrink),
+            ]
         )
         solve = partial(self._solve, self.information(phi, evaluation), evaluation.curvature)
         return Point(
@@ -88,7 +92,7 @@ class Posterior:
             [
                 np.linalg.solve(information, by_phi),
                 by_effects,
-                by_scores / self.scores.information(curvature[1:].T),
+                self.scores.project(by_scores, self.scores.information(curvature[1:].T)),
             ]
         )
 

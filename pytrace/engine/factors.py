@@ -7,6 +7,7 @@ from scipy.special import ndtr
 
 from pytrace.engine.arrays import Floats, Ints
 from pytrace.engine.model import Model
+from pytrace.engine.sample_effects import EffectSpace
 from pytrace.engine.structure import Structure
 
 MOST_FOR_START = 3000
@@ -15,7 +16,10 @@ MOST_FOR_START = 3000
 class Scores:
     """All factors' scores as one vector, with what is known of their variances."""
 
-    def __init__(self, structure: Structure, order: Ints) -> None:
+    def __init__(self, structure: Structure, order: Ints, x: Floats) -> None:
+        """`x` has the design's columns, in that order."""
+        self._by_sample = np.flatnonzero(structure.factor_level < 0)
+        self._space = EffectSpace(x, x.shape[1])
         own = [
             np.arange(len(order)) if level < 0 else structure.units[order, level]
             for level in structure.factor_level
@@ -30,6 +34,20 @@ class Scores:
 
     def gather(self, by_sample: Floats) -> Floats:
         return np.asarray(np.bincount(self.index.ravel(), by_sample.ravel(), len(self)), float)
+
+    def project(self, values: Floats, information: Floats | None = None) -> Floats:
+        """Keep samples' scores orthogonal to the design; with `information`, give the Newton step that does.
+
+        Otherwise factors take over the covariates' effects, which are then lost for new samples.
+        """
+        result = values.copy() if information is None else values / information
+        for own in (self.factor == factor for factor in self._by_sample):
+            result[own] = (
+                self._space.project(values[own])
+                if information is None
+                else self._space.solve(information[own], values[own])
+            )
+        return result
 
     def information(self, curvature: Floats) -> Floats:
         return np.asarray(self.gather(curvature) + 1 / self.prior_variance[self.factor])
@@ -72,4 +90,4 @@ def first_scores(
                 0.3 * np.sqrt(len(shape)) * shape * np.sign(np.sum(shape**3) + 1e-12)
             )
         residuals = residuals - means[own] * (level >= 0)
-    return start
+    return scores.project(start)

@@ -61,7 +61,7 @@ def fit_untruncated(
     structure = structure if len(structure.units) == len(x) else Structure.none(len(x))
     incidence, scores = (
         Incidence.merge(csc_array(present[order]), csc_array(missing[order])),
-        Scores(structure, order),
+        Scores(structure, order, x[order]),
     )
     wide, unit = structure.place(np.pad(x, ((0, 0), (0, family.size - x.shape[1]))), structure.units)
     rows, first = Rows(wide, offset, np.ones(len(x)), unit)[order], np.zeros(0)
