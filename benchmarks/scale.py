@@ -52,6 +52,6 @@ if __name__ == "__main__":
             pool.apply(write, [Path(folder) / "survey.nc", 2874, 842])
             print(pool.apply(whole_job, [Path(folder) / "survey.nc"]), flush=True)
     if "large" not in sys.argv:
-        for samples, gamma in ((200, 95), (200, 950), (2000, 31)):
+        for samples, gamma in ((200, 95), (200, 950), (2000, 31), (500, 55), (500, 550), (5000, 21.3)):
             survey = pt.simulate(samples, gamma=gamma, **TRUTH).survey
             print(survey, f"{timed(lambda s=survey: pt.fit(s, '~ .'))[1]:.2f} s", flush=True)

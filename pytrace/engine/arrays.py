@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtri
 
 Floats = NDArray[np.float64 | Any]
 """Doubles. NumPy's stubs often know only that a result is floating, which the Any lets through."""
@@ -54,3 +55,11 @@ def spans(length: int, size: int) -> list[slice]:
     """Cut range(length) into slices of at most `size`."""
     size = max(size, 1)
     return [slice(start, min(start + size, length)) for start in range(0, length, size)]
+
+
+def even_normals(count: int, size: int) -> Floats:
+    """A few standard normal points that are spread evenly, and are the same every time."""
+    primes = [p for p in range(2, 1300) if all(p % d for d in range(2, int(p**0.5) + 1))]
+    return np.asarray(
+        ndtri(np.clip((0.5 + np.outer(np.arange(count), np.sqrt(primes[:size]))) % 1, 0.01, 0.99))
+    )

@@ -55,7 +55,8 @@ class Likelihood:
         self._first = Patterns(partial(first_sightings, assessed), assessed, tolerance, thins=thins)
         self._subset: Patterns | None = None
         self._anchor: tuple[Floats, Rows, Floats, Floats, Floats] | None = None
-        if len(incidence) > (affordable := max(int(totals.SITE_MEMORY / 16 / len(assessed)), LEAST_SUBSET)):
+        affordable = max(int(totals.SITE_MEMORY / 16 / len(assessed)), LEAST_SUBSET)
+        if len(incidence) > 1.5 * affordable:  # up to there, starting some blocks cold is cheaper
             subset = incidence.subset(max(affordable // 2, LEAST_SUBSET))
             self._seen = Patterns(incidence.signs, incidence.counts, tolerance, keeps_sites=False)
             self._subset = Patterns(subset.signs, subset.counts, tolerance)

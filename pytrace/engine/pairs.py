@@ -6,7 +6,6 @@ from functools import partial
 from typing import TypeVar
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from pytrace.engine.arrays import Floats, Ints, Rows, Signs, spans
 from pytrace.engine.incidence import pick
@@ -135,6 +134,8 @@ def omega_posterior(
     This is where steps 4 to 6 of Algorithm 1 settle, with each zeta integrated out. Drawing the zetas
     would take thousands of iterations to get there, since most pairs say almost nothing.
     """
+    from scipy.interpolate import CubicSpline
+
     picked, chances = _subset(signs, counts)
     weights, within = counts[picked] / chances, counts[picked] * (counts[picked] - 1) / 2 / chances
     zeta = 0.08 * np.sinh(np.linspace(-1, 1, 181) * np.arcsinh(WIDEST / 0.08))

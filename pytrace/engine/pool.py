@@ -1,9 +1,9 @@
 """The size of the whole pool of species, however rare."""
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp, ndtri
+from scipy.special import log_ndtr, logsumexp
 
-from pytrace.engine.arrays import Floats, spans
+from pytrace.engine.arrays import Floats, even_normals, spans
 from pytrace.engine.model import Model
 
 _ALPHAS = np.arange(-14, 8, 0.2)
@@ -11,10 +11,8 @@ _ALPHAS = np.arange(-14, 8, 0.2)
 
 def log_share_seen(model: Model, kappa: Floats, delta: Floats) -> Floats:
     """For each draw of the tail, the log of the share of all species that the fitted samples would reveal."""
-    from scipy.stats import qmc
-
     rows, psi = model.fitted_rows, np.linalg.inv(model.intensity.precision[1:, 1:])
-    normals = ndtri(qmc.Sobol(model.size, scramble=False).random(64)[:, 1:] + 0.5 / 64)
+    normals = np.vstack([sign * even_normals(32, model.size - 1) for sign in (1, -1)])
     betas, missed = (
         psi @ model.intensity.shift[1:] + normals @ np.linalg.cholesky(psi).T,
         np.zeros((64, len(_ALPHAS))),

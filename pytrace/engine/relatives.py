@@ -12,7 +12,6 @@ Unseen species keep the community's law, which leaves forecasts as they were.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.sparse import csr_array
 
 from pytrace.engine.arrays import Floats, Ints
@@ -105,6 +104,8 @@ class _Tree:
 
 def borrow(model: Model, columns: Ints, parents: list[Ints], traits: Floats) -> Borrowed:
     """`columns` are the coefficients that are shared. `traits` is (species, column), centred, with no intercept."""
+    from scipy.optimize import minimize
+
     precision = model.intensity.precision[np.ix_(columns, columns)]
     whiten, centre = np.linalg.cholesky(precision), np.linalg.solve(precision, model.intensity.shift[columns])
     block = model.covariance[:, columns][:, :, columns]

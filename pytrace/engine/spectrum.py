@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
-from pytrace.engine.arrays import Floats, spans
+from pytrace.engine.arrays import Floats, even_normals, spans
 from pytrace.engine.model import Model
 from pytrace.engine.patterns import integrate
 from pytrace.engine.unseen import Rates, Search
@@ -42,10 +42,7 @@ def _singletons(model: Model, singles: Rates) -> tuple[Floats, Floats, float]:
     found = integrate(
         *Search.of(model).without(model.order[picked], model.fitted_rows), model.intensity
     ).moments
-    steps = np.sqrt(
-        [p for p in range(2, 2000) if all(p % d for d in range(2, int(p**0.5) + 1))][: model.size]
-    )
-    normals = ndtri(np.clip((0.5 + np.outer(np.arange(half), steps)) % 1, 0.01, 0.99))
+    normals = even_normals(half, model.size)
     apart = np.einsum("jab,jb->ja", np.linalg.cholesky(found.covariance), normals)
     centres, terms = np.vstack([found.mean + apart, found.mean - apart]), np.vstack([found.unit_terms] * 2)
     noise = np.random.default_rng(0).standard_normal((half, terms.shape[1]))
