@@ -2,7 +2,8 @@
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import FrameType
 
@@ -23,6 +24,14 @@ def advise(message: str) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, TraceWarning, stacklevel=level)
+
+
+@contextmanager
+def without_advice() -> Iterator[None]:
+    """For inner work whose advice was given elsewhere, or would mislead."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", TraceWarning)
+        yield
 
 
 def listing(items: Iterable[object], most: int = 5) -> str:

@@ -1,7 +1,5 @@
 """A fit in plain words."""
 
-import warnings
-
 import numpy as np
 import xarray as xr
 from scipy.special import ndtr
@@ -10,7 +8,7 @@ from pytrace.analysis import completeness
 from pytrace.analysis.discovery import MOST_EFFORT, discover
 from pytrace.analysis.gradient import along, is_continuous, landmarks, shown
 from pytrace.analysis.prediction import richness
-from pytrace.errors import InputError, TraceWarning
+from pytrace.errors import InputError, without_advice
 from pytrace.results.record import Record
 from pytrace.results.text import Text, columns, number, paragraph
 
@@ -147,8 +145,7 @@ def _frequencies(record: Record) -> str:
 
 
 def summarise(record: Record, coefficients: xr.Dataset) -> Text:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", TraceWarning)  # the advice is part of the text
+    with without_advice():  # the advice is part of the text
         sections = [
             [f"{TITLES[record.call['method']]} of {record.design.formula}"],
             ["The survey", paragraph(survey_text(record))],

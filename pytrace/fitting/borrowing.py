@@ -17,6 +17,7 @@ from pytrace.formula import build_design
 from pytrace.formula.scaling import standardise
 from pytrace.formula.syntax import names_in, parse
 from pytrace.survey import Survey
+from pytrace.survey.formats.names import RANKS
 
 MOST_TRAIT_NUMBERS = 200_000_000
 
@@ -45,16 +46,15 @@ class Relatives:
     @classmethod
     def of(cls, survey: Survey, ranks: Sequence[str] | None, trait_formula: str | None) -> "Relatives":
         names, parents, count = (
-            list(dict.fromkeys([ranks] if isinstance(ranks, str) else ranks or ())),
+            list(dict.fromkeys(ranks or ())),
             [],
             np.count_nonzero(survey._prevalence),
         )
         if names:
             taxa = taxa_of(survey, names)
             # Standard ranks have a known order; others are taken from the coarsest to the finest.
-            usual = ["domain", "kingdom", "phylum", "class", "order", "family", "genus", "species"]
-            is_usual = all(name.lower() in usual for name in names)
-            names.sort(key=lambda name: usual.index(name.lower()) if is_usual else taxa[name].nunique())
+            is_usual = all(name.lower() in RANKS for name in names)
+            names.sort(key=lambda name: RANKS.index(name.lower()) if is_usual else taxa[name].nunique())
             parents = _tree(taxa[names])
         if trait_formula is None:
             return cls(names, parents, np.zeros((count, 0)), [], np.zeros((0, 0)))

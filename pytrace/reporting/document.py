@@ -17,12 +17,12 @@ from pytrace.analysis.discovery import MOST_EFFORT
 from pytrace.analysis.gradient import is_continuous
 from pytrace.analysis.pair_tables import associated_pairs
 from pytrace.analysis.taxa import taxa_of
+from pytrace.errors import without_advice
 from pytrace.plot.style import COLOURS, need_matplotlib
 from pytrace.reporting import wheel
 from pytrace.reporting.page import write_page
 from pytrace.results.fit import Fit
 from pytrace.results.text import number
-from pytrace.validation.splits import without_advice
 
 MOST_LISTED, MOST_PAIRED, MOST_GRADIENTS = 30_000, 300, 8
 

@@ -1,7 +1,6 @@
 """A fit as one NetCDF-4 file. `docs/archive.md` describes the layout."""
 
 import json
-import warnings
 from dataclasses import asdict, fields, is_dataclass
 from typing import Any
 
@@ -15,7 +14,7 @@ from pytrace.engine.intensity import Intensity
 from pytrace.engine.model import Hidden, Loadings, Model
 from pytrace.engine.sample_effects import EffectLaw
 from pytrace.engine.structure import Structure
-from pytrace.errors import InputError, TraceWarning
+from pytrace.errors import InputError, without_advice
 from pytrace.formula import build_design
 from pytrace.formula.scaling import Scaling
 from pytrace.priors import Priors
@@ -77,8 +76,7 @@ def _record(attributes: dict[str, Any], groups: dict[str, xr.Dataset]) -> Record
     model = _rebuild(
         Model, group, **{name: _rebuild(kind, group, f"{name}_") for name, kind in parts.items()}
     )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", TraceWarning)  # they were given when the fit was made
+    with without_advice():  # they were given when the fit was made
         design = build_design(call["formula"], survey.samples)
     record = Record(
         survey=survey,

@@ -11,14 +11,14 @@ from pytrace import baselines
 from pytrace._arguments import between, seed_of, whole
 from pytrace._progress import progress_bar
 from pytrace.engine.arrays import Flags
-from pytrace.errors import InputError, advise
+from pytrace.errors import InputError, advise, without_advice
 from pytrace.fitting.assembly import checked_survey
 from pytrace.formula import build_design
 from pytrace.formula.values import from_column
 from pytrace.results.fit import Fit
 from pytrace.survey import Survey
 from pytrace.survey.survey import positions
-from pytrace.validation.splits import fit_part, grouping, without_advice
+from pytrace.validation.splits import fit_part, grouping
 
 _RIVALS = {
     "Chao2": baselines.chao2,

@@ -13,13 +13,13 @@ from pytrace._progress import progress_bar
 from pytrace.analysis.large import check_fits
 from pytrace.engine.arrays import Flags, Floats, Ints, spans
 from pytrace.engine.workers import Workers
-from pytrace.errors import InputError, advise
+from pytrace.errors import InputError, advise, without_advice
 from pytrace.fitting.assembly import checked_survey
 from pytrace.formula import Design, build_design
 from pytrace.results.fit import Fit
 from pytrace.survey import Survey
 from pytrace.survey.survey import positions
-from pytrace.validation.splits import fit_part, grouping, without_advice
+from pytrace.validation.splits import fit_part, grouping
 
 _CLASSES = {"0": 0, "1": 1, "2-5": 2, "6-20": 6, "21-100": 21, "over 100": 101}
 _MEASURES = ("auc", "tjur_r2", "rmse", "log_loss")

@@ -1,25 +1,14 @@
 """Fitting a part of a survey."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, cast
 
 import pandas as pd
 
-from pytrace.errors import InputError, TraceWarning, listing
+from pytrace.errors import InputError, listing
 from pytrace.fitting import fit
 from pytrace.formula import Design
 from pytrace.results.fit import Fit
 from pytrace.survey import Survey
-
-
-@contextmanager
-def without_advice() -> Iterator[None]:
-    """Advice about a part of the survey would mislead, and be repeated for each part."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", TraceWarning)
-        yield
 
 
 def fit_part(part: Survey, design: Design, options: dict[str, Any]) -> Fit:

@@ -1,6 +1,5 @@
 """Telling formats apart by their content, whatever the file is called."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import PurePosixPath
@@ -8,7 +7,7 @@ from pathlib import PurePosixPath
 import pandas as pd
 
 from pytrace._netcdf import HDF5
-from pytrace.errors import InputError, TraceWarning, advise, listing
+from pytrace.errors import InputError, advise, listing, without_advice
 from pytrace.formula.values import as_text
 from pytrace.survey.formats import biom, labelled, mothur, r_tables, r_values
 from pytrace.survey.formats.columns import Described
@@ -69,8 +68,7 @@ def _from_workbook(source: Source, request: Request) -> Counts:
     )
     for sheet in book.sheets:
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", TraceWarning)
+            with without_advice():
                 _counts_in(book.table(sheet), request)
             readable.append(sheet)
         except InputError as problem:
