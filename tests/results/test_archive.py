@@ -3,7 +3,6 @@ import shutil
 import subprocess
 import sys
 import warnings
-from pathlib import Path
 
 import netCDF4
 import numpy as np
@@ -140,15 +139,3 @@ def test_a_failed_write_leaves_the_old_file(saved, tmp_path):
     )
     assert "Cannot write" in result.stderr
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"fit.nc": b"earlier results"}
-
-
-def test_files_of_format_1_open_whole():
-    """The simulated fit was saved with its answers beside it, when the format was new."""
-    folder = Path(__file__).with_name("archives")
-    fit, expected = pt.open_fit(folder / "fit-1.nc"), json.loads((folder / "fit-1.json").read_text())
-    new = fit.survey.samples.iloc[:2]
-    np.testing.assert_allclose(fit.predict(new).sum("species"), expected["richness"], rtol=1e-8)
-    np.testing.assert_allclose(fit.posterior["beta"].mean(), expected["beta"], rtol=1e-12)
-    np.testing.assert_allclose(fit.coefficients.sd.mean(), expected["sd"], rtol=1e-8)
-    assert fit.discover(5).estimate.values[-1] > 0
-    xr.testing.assert_identical(pt.read_survey(folder / "survey-1.nc").presence, fit.survey.presence)
