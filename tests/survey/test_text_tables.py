@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pytrace as pt
-from pytrace.survey.formats import source
+from pytrace.survey.tables import source
 from tests.surveys import advice_from
 
 WIDE = "sample,Bolète,b,c\n007,2,0,1\n1e5,0,0,12\n7,1,3,0\n"
@@ -88,7 +88,7 @@ def test_random_surveys_come_back(
 @pytest.mark.parametrize(
     ("content", "advice"),
     [
-        (gzip.compress(WIDE.encode()), ""),
+        (gzip.compress(WIDE.encode(), mtime=0), ""),
         (bz2.compress(WIDE.encode()), ""),
         (lzma.compress(WIDE.encode()), ""),
         (WIDE.encode("utf-16-le"), ""),
@@ -194,7 +194,7 @@ def test_lineages(read):
         (WIDE, {"samples": "sample,ph\n7,1\n1e5,2\n"}, "'007'"),
         (WIDE.replace("12", "1.200"), {"min_count": 5}, "decimal or a count in thousands"),
         ("sample,species\na,x\n", {"min_count": 2}, "no column of counts"),
-        (gzip.compress(WIDE.encode())[:-9], {}, "cut short"),
+        (gzip.compress(WIDE.encode(), mtime=0)[:-9], {}, "cut short"),
         (b"\x89PNG\r\n\0\0\0\1" * 9, {}, "not a table"),
         ("", {}, "is empty"),
         (WIDE.encode() + b"\xe9,1,1,1\n", {}, "not valid utf-8"),
