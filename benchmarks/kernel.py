@@ -10,10 +10,10 @@ import numpy as np
 from scipy.special import log_ndtr
 from studies import timed
 
-from pytrace.engine.arrays import Rows
-from pytrace.engine.ep_kernel import MOST_SWEEPS
-from pytrace.engine.intensity import Intensity
-from pytrace.engine.patterns import integrate
+from pytrace.engine.ep.integration import integrate
+from pytrace.engine.ep.kernel import MOST_SWEEPS
+from pytrace.engine.model.intensity import Intensity
+from pytrace.numerics.arrays import Rows
 
 if __name__ == "__main__":
     sys.path.append(str(Path(__file__).parents[1]))

@@ -12,6 +12,7 @@ import numpy as np
 from studies import peak_megabytes, timed
 
 import pytrace as pt
+from pytrace.results.fit import record_of
 
 TRUTH = {
     "covariates": 5,
@@ -33,7 +34,7 @@ def whole_job(path):
     forecasting = timed(lambda: fit.discover(survey.n_samples), 1)[1]
     saving = timed(lambda: fit.to_netcdf(path.with_name("fit.nc")), 1)[1]
     found = {
-        name: np.round(fit._record.posterior[name].values.mean(), 3).item()
+        name: np.round(record_of(fit).posterior[name].values.mean(), 3).item()
         for name in ("kappa", "delta", "sample_variance")
     }
     return (

@@ -8,7 +8,7 @@ from pytrace.errors import InputError, TraceWarning
 
 if TYPE_CHECKING:
     from pytrace import baselines, datasets, plot, r, theory
-    from pytrace.analysis.pair_tables import associated_pairs, association_shares
+    from pytrace.analysis.species.pair_tables import associated_pairs, association_shares
     from pytrace.fitting import fit
     from pytrace.priors import Priors
     from pytrace.reporting.document import report
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from pytrace.simulation import simulate
     from pytrace.survey import Survey, read_survey
     from pytrace.validation.backtesting import backtest
-    from pytrace.validation.judging import residuals, variance_partition, waic
+    from pytrace.validation.in_sample import residuals, variance_partition, waic
     from pytrace.validation.scoring import cross_validate, evaluate
 
 __all__ = [
@@ -54,14 +54,14 @@ _HOMES = {
     "Fit": "results.fit",
     "Priors": "priors",
     "Survey": "survey",
-    "associated_pairs": "analysis.pair_tables",
-    "association_shares": "analysis.pair_tables",
+    "associated_pairs": "analysis.species.pair_tables",
+    "association_shares": "analysis.species.pair_tables",
     "backtest": "validation.backtesting",
     "cross_validate": "validation.scoring",
     "evaluate": "validation.scoring",
-    "residuals": "validation.judging",
-    "variance_partition": "validation.judging",
-    "waic": "validation.judging",
+    "residuals": "validation.in_sample",
+    "variance_partition": "validation.in_sample",
+    "waic": "validation.in_sample",
     "krona": "reporting.wheel",
     "report": "reporting.document",
     "fit": "fitting",

@@ -12,17 +12,17 @@ import xarray as xr
 from scipy.optimize import minimize
 from scipy.special import expit, gammaln, ndtr
 
-from pytrace._arguments import seed_of, whole
-from pytrace.analysis.discovery import checked_request, labelled_forecast
+from pytrace.analysis.forecasts.discovery import checked_request, labelled_forecast
 from pytrace.analysis.newdata import NewData, ids_of, table_of
-from pytrace.engine.arrays import Floats
 from pytrace.errors import InputError
 from pytrace.fitting import laplace
 from pytrace.fitting.assembly import assemble_fit, checked_survey
 from pytrace.fitting.problem import Options
 from pytrace.formula import build_design
+from pytrace.numerics.arrays import Floats
 from pytrace.results.fit import Fit
-from pytrace.survey import Survey
+from pytrace.support.arguments import seed_of, whole
+from pytrace.survey import Survey, occurrences_of
 
 __all__ = ["Baseline", "chao2", "ibp", "multivariate_probit", "species_probit", "three_parameter_ibp"]
 
@@ -70,16 +70,19 @@ class Baseline:
         ('sample', 'species')
         """
         table = self._survey.samples if newdata is None else table_of(self._survey, newdata)
-        coords = {"sample": ids_of(table), "species": self._survey._species[self._survey._prevalence > 0]}
+        coords = {
+            "sample": ids_of(table),
+            "species": occurrences_of(self._survey).species[occurrences_of(self._survey).prevalence > 0],
+        }
         values = self._probabilities(table) * np.ones((len(table), 1))
         return xr.DataArray(values, coords=coords, dims=tuple(coords), name="probability")
 
 
 def _prevalences(survey: Survey, name: str) -> tuple[Survey, Floats]:
     survey = checked_survey(survey)
-    if survey._missing.nnz:
+    if occurrences_of(survey).missing.nnz:
         raise InputError(f"{name} cannot use a survey with missing cells.")
-    return survey, survey._prevalence[survey._prevalence > 0].astype(float)
+    return survey, occurrences_of(survey).prevalence[occurrences_of(survey).prevalence > 0].astype(float)
 
 
 def _poisson_gamma(shape: float, per_unit: Callable[[Floats], Floats]) -> _Rates:
@@ -186,11 +189,15 @@ def species_probit(survey: Survey, formula: str = "~ 1") -> Baseline:
             "species_probit needs statsmodels: install the extra pytrace-jsdm[baselines]."
         ) from None
     survey = checked_survey(survey)
-    design, table, coefficients = build_design(formula, survey.samples), survey._cells().values.tocsc(), []
+    design, table, coefficients = (
+        build_design(formula, survey.samples),
+        occurrences_of(survey).cells().values.tocsc(),
+        [],
+    )
     x, offset = design.rows(survey.samples)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # nearly every rare species is perfectly separated
-        for column in np.flatnonzero(survey._prevalence):
+        for column in np.flatnonzero(occurrences_of(survey).prevalence):
             y = table[:, [column]].toarray()[:, 0]
             known = ~np.isnan(y)
             model = GLM(y[known], x[known], families.Binomial(families.links.Probit()), offset=offset[known])

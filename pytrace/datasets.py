@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import pooch
 
-from pytrace._files import PathLike
 from pytrace.errors import InputError
+from pytrace.support.files import PathLike
 from pytrace.survey import Survey, read_survey
 from pytrace.survey.formats.labelled import r_object
-from pytrace.survey.formats.lineage import tidy_taxonomy
-from pytrace.survey.formats.r_tables import frame
-from pytrace.survey.formats.source import Source
+from pytrace.survey.r_objects.r_tables import frame
+from pytrace.survey.tables.source import Source
+from pytrace.survey.taxonomy import tidy_taxonomy
 
 __all__ = ["demo", "fungi"]
 

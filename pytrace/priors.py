@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass
 
-from pytrace._arguments import positive
+from pytrace.support.arguments import positive
 
 
 @dataclass(frozen=True, kw_only=True)

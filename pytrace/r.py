@@ -11,7 +11,7 @@ from pytrace._bridge.incoming import survey_from_r
 from pytrace._bridge.serial import serialise
 from pytrace.errors import InputError, advise
 from pytrace.survey import Survey
-from pytrace.survey.formats.r_values import RValue, parse
+from pytrace.survey.r_objects.r_values import RValue, parse
 
 __all__ = ["from_hmsc", "to_r", "to_survey"]
 

@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, stdtr
 
 from pytrace import theory
-from pytrace._arguments import between, one_of, positive, seed_of, whole
-from pytrace.engine.arrays import Floats, Rows
-from pytrace.engine.intensity import LEAST_DELTA, Intensity
-from pytrace.engine.process import sample_species
-from pytrace.engine.workers import workers
+from pytrace.engine.model.intensity import LEAST_DELTA, Intensity
+from pytrace.engine.model.simulation import sample_species
 from pytrace.errors import InputError
 from pytrace.formula import build_design
+from pytrace.numerics.arrays import Floats, Rows
+from pytrace.numerics.workers import workers
+from pytrace.support.arguments import between, one_of, positive, seed_of, whole
 from pytrace.survey import Survey
 from pytrace.survey.labels import index_of, is_unlabelled
 from pytrace.survey.matrices import Cells, cells_of

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from scipy.integrate import quad
 from scipy.special import digamma, log_ndtr, ndtri
 
-from pytrace._arguments import one_of, positive, whole
-from pytrace.engine.gibbs import intercept_prior
+from pytrace.engine.paper.gibbs import intercept_prior
 from pytrace.errors import InputError
+from pytrace.support.arguments import one_of, positive, whole
 
 __all__ = [
     "c_n",

@@ -87,7 +87,7 @@ def test_bad_input_is_one_message_and_touches_nothing(folder, capsys, arguments,
 
 
 def test_importing_compiles_nothing():
-    script = "import pytrace; pytrace.fit; from pytrace.engine.ep_kernel import propagate; print(propagate.signatures)"
+    script = "import pytrace; pytrace.fit; from pytrace.engine.ep.kernel import propagate; print(propagate.signatures)"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
 
 

@@ -12,7 +12,7 @@ from pytrace._bridge.operations import perform
 from pytrace._bridge.outgoing import to_r
 from pytrace._bridge.serial import serialise
 from pytrace.errors import InputError, TraceWarning
-from pytrace.survey.formats.r_values import parse
+from pytrace.survey.r_objects.r_values import parse
 
 
 def call(request: bytearray) -> bytearray:

@@ -7,11 +7,11 @@ import pandas as pd
 import xarray as xr
 
 from pytrace.survey import Survey
-from pytrace.survey.formats import r_tables
-from pytrace.survey.formats.lineage import tidy_taxonomy
-from pytrace.survey.formats.r_values import RValue
 from pytrace.survey.labels import index_of, is_unlabelled
 from pytrace.survey.matrices import Cells
+from pytrace.survey.r_objects import r_tables
+from pytrace.survey.r_objects.r_values import RValue
+from pytrace.survey.taxonomy import tidy_taxonomy
 
 
 def _numbered(count: int) -> "pd.Index[Any]":

@@ -14,8 +14,8 @@ import pytrace as pt
 from pytrace._bridge.incoming import associations_from_r, from_r, survey_from_r
 from pytrace._bridge.outgoing import to_r
 from pytrace.errors import InputError, listing
-from pytrace.survey.formats.r_tables import cells
-from pytrace.survey.formats.r_values import RValue
+from pytrace.survey.r_objects.r_tables import cells
+from pytrace.survey.r_objects.r_values import RValue
 
 _KEPT = 3
 _open_fits: dict[bytes, pt.Fit] = {}

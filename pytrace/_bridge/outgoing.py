@@ -10,13 +10,13 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from pytrace._netcdf import write_tree
 from pytrace.errors import InputError
 from pytrace.formula.values import from_column
-from pytrace.results.fit import Fit
-from pytrace.survey import Survey
-from pytrace.survey.formats.r_values import RValue
+from pytrace.results.fit import Fit, record_of, smallest_tree
+from pytrace.support.netcdf import write_tree
+from pytrace.survey import Survey, occurrences_of
 from pytrace.survey.labels import is_unlabelled, label
+from pytrace.survey.r_objects.r_values import RValue
 
 
 def _texts(values: Any) -> RValue:
@@ -99,20 +99,19 @@ def _dataset(dataset: xr.Dataset) -> RValue:
 
 
 def _survey(survey: Survey) -> RValue:
-    cells = sparse.coo_array(survey._cells().values)
+    cells = sparse.coo_array(occurrences_of(survey).cells().values)
     parts = {
         "i": cells.coords[0] + 1,
         "j": cells.coords[1] + 1,
         "x": cells.data,
-        "species": _texts(survey._species),
+        "species": _texts(occurrences_of(survey).species),
     }
     return to_r(parts | {"XData": survey.samples, "taxonomy": survey.taxonomy, "TrData": survey.traits})
 
 
 def archive_bytes(fit: Fit) -> bytes:
-    """The smallest archive that is whole: draws that the seed can make again are left out."""
     with tempfile.TemporaryDirectory() as folder:
-        write_tree(fit._tree(fit._record.posterior), Path(folder) / "fit.nc")
+        write_tree(smallest_tree(fit), Path(folder) / "fit.nc")
         return (Path(folder) / "fit.nc").read_bytes()
 
 
@@ -129,9 +128,9 @@ def _fit(fit: Fit) -> RValue:
             )
     parts = {
         "formula": fit.formula,
-        "method": fit._record.call["method"],
+        "method": record_of(fit).call["method"],
         "seed": float(fit.seed),
-        "samples": _texts(fit._record.samples),
+        "samples": _texts(record_of(fit).samples),
         "coefficients": dict(fit.coefficients.data_vars),
         "diagnostics": diagnostics | {"advice": _texts(fit.diagnostics["advice"])},
         "archive": archive_bytes(fit),

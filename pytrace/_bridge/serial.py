@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pytrace.survey.formats.r_values import (
+from pytrace.survey.r_objects.r_values import (
     HAS_ATTRIBUTES,
     HAS_TAG,
     NA_INTEGER,

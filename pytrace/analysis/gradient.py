@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pytrace._arguments import one_of, whole
 from pytrace.errors import InputError, listing
 from pytrace.formula.values import as_text, from_column
-from pytrace.results.record import Record
+from pytrace.record.record import Record
+from pytrace.support.arguments import one_of, whole
 
 
 def distinct_values(column: "pd.Series[Any]") -> "pd.Series[Any]":

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pytrace._files import PathLike
-from pytrace.engine.arrays import Ints
-from pytrace.engine.occurrence import Setting
+from pytrace.engine.prediction.occurrence import Setting
 from pytrace.errors import InputError, listing
 from pytrace.formula.levels import units_of
-from pytrace.results.record import Record
-from pytrace.survey import Survey
+from pytrace.numerics.arrays import Ints
+from pytrace.record.record import Record
+from pytrace.support.files import PathLike
+from pytrace.survey import Survey, occurrences_of
 from pytrace.survey.labels import index_of
 from pytrace.survey.reading import read_new_samples
 from pytrace.survey.survey import positions
@@ -73,9 +73,9 @@ def seen_positions(record: Record, species: Iterable[Any]) -> Ints:
     values: Any = getattr(species, "values", species)
     if not isinstance(species, pd.Series) and np.ndim(values) == 1 and len(values) == len(record.species):
         return positions(record.species, species)
-    listed = positions(record.survey._species, species)
-    if len(unseen := listed[record.survey._prevalence[listed] == 0]):
+    listed = positions(occurrences_of(record.survey).species, species)
+    if len(unseen := listed[occurrences_of(record.survey).prevalence[listed] == 0]):
         raise InputError(
-            f"{listing(record.survey._species[unseen])} was never found, so the fit says nothing of it."
+            f"{listing(occurrences_of(record.survey).species[unseen])} was never found, so the fit says nothing of it."
         )
     return np.searchsorted(record.seen, listed)

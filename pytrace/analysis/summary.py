@@ -4,13 +4,14 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtr
 
-from pytrace.analysis import completeness
-from pytrace.analysis.discovery import MOST_EFFORT, discover
+from pytrace.analysis.forecasts import completeness
+from pytrace.analysis.forecasts.discovery import MOST_EFFORT, discover
 from pytrace.analysis.gradient import along, is_continuous, landmarks, shown
-from pytrace.analysis.prediction import richness
+from pytrace.analysis.species.prediction import richness
 from pytrace.errors import InputError, without_advice
-from pytrace.results.record import Record
-from pytrace.results.text import Text, columns, number, paragraph
+from pytrace.record.record import Record
+from pytrace.support.text import Text, columns, number, paragraph
+from pytrace.survey import occurrences_of
 
 MOST_ROWS = 24
 TITLES = {"ep": "TRACE fit", "laplace": "Truncated TRACE fit", "probit": "Multivariate probit fit"}
@@ -25,7 +26,10 @@ def _interval(summary: xr.Dataset) -> list[str]:
 
 def survey_text(record: Record) -> str:
     survey = record.survey
-    counts, per_sample = np.bincount(survey._prevalence, minlength=3), survey._present.sum(axis=1)
+    counts, per_sample = (
+        np.bincount(occurrences_of(survey).prevalence, minlength=3),
+        occurrences_of(survey).present.sum(axis=1),
+    )
     text = (
         f"{survey.n_samples:,} samples hold {len(record.species):,} species, in {survey.n_presences:,} presences. "
         f"{counts[1]:,} species ({counts[1] / len(record.species):.0%}) were found in just one sample, and "
@@ -36,8 +40,8 @@ def survey_text(record: Record) -> str:
         text += f" {empty:,} samples are empty."
     if counts[0]:
         text += f" {counts[0]:,} more species are listed but were never found; they count as unseen."
-    if survey._missing.nnz:
-        text += f" {survey._missing.nnz:,} cells were not assessed."
+    if occurrences_of(survey).missing.nnz:
+        text += f" {occurrences_of(survey).missing.nnz:,} cells were not assessed."
     return text
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from pytrace.errors import listing
 from pytrace.formula.values import from_column
-from pytrace.results.text import columns
-from pytrace.survey import Survey
+from pytrace.support.text import columns
+from pytrace.survey import Survey, occurrences_of
 
 
 def _covariate(column: "pd.Series[Any]") -> list[str]:
@@ -28,14 +28,17 @@ def _covariate(column: "pd.Series[Any]") -> list[str]:
     return ["logical" if value.kind == "logical" else "factor", shown + more + gaps]
 
 
-def describe(survey: Survey) -> str:
-    counts, empty = np.bincount(survey._prevalence, minlength=3), np.sum(survey._present.sum(axis=1) == 0)
+def describe(survey: Survey, notes: list[str]) -> str:
+    counts, empty = (
+        np.bincount(occurrences_of(survey).prevalence, minlength=3),
+        np.sum(occurrences_of(survey).present.sum(axis=1) == 0),
+    )
     rows = [
         ["samples", f"{survey.n_samples:,}", listing(survey.samples.index, 3)],
         [
             "species",
             f"{survey.n_species:,}",
-            listing((id_[:24] + "..." * (len(id_) > 24) for id_ in survey._species), 3),
+            listing((id_[:24] + "..." * (len(id_) > 24) for id_ in occurrences_of(survey).species), 3),
         ],
         ["presences", f"{survey.n_presences:,}", ""],
         ["singletons", f"{counts[1]:,}", "species found in one sample"],
@@ -44,10 +47,10 @@ def describe(survey: Survey) -> str:
     rare = {
         "species never found": counts[0],
         "empty samples": empty,
-        "cells not assessed": survey._missing.nnz,
+        "cells not assessed": occurrences_of(survey).missing.nnz,
     }
     lines = [
-        *survey._origin,
+        *notes,
         "",
         columns(rows + [[name, f"{count:,}", ""] for name, count in rare.items() if count], 3),
     ]

@@ -12,13 +12,14 @@ import pandas as pd
 import xarray as xr
 
 import pytrace as pt
-from pytrace._csv import csv_text
-from pytrace._files import check_writable, replacing
-from pytrace._netcdf import write_tree
 from pytrace.cli.check import describe
 from pytrace.errors import InputError, listing
 from pytrace.formula.values import as_text
-from pytrace.survey.formats.source import Source
+from pytrace.support.csv import csv_text
+from pytrace.support.files import check_writable, replacing
+from pytrace.support.netcdf import write_tree
+from pytrace.survey.reading import read_with_notes
+from pytrace.survey.tables.source import Source
 
 _READING = (
     "samples",
@@ -76,12 +77,12 @@ def _write(output: str | None, result: xr.Dataset, table: Callable[[], pd.DataFr
             scratch.write_text(csv_text(table()), encoding="utf-8")
 
 
-def _survey(options: Namespace) -> pt.Survey:
-    return pt.read_survey(options.counts, **{name: getattr(options, name) for name in _READING})
+def _read(options: Namespace) -> tuple[pt.Survey, list[str]]:
+    return read_with_notes(options.counts, **{name: getattr(options, name) for name in _READING})
 
 
 def check(options: Namespace) -> None:
-    print(describe(_survey(options)))
+    print(describe(*_read(options)))
 
 
 def _cluster(scheduler: str | None) -> AbstractContextManager[Any]:
@@ -103,7 +104,7 @@ def _cluster(scheduler: str | None) -> AbstractContextManager[Any]:
 
 def fit(options: Namespace) -> None:
     _check_output(options)
-    priors, survey = pt.Priors(gamma=options.gamma, beta_variance=options.beta_variance), _survey(options)
+    priors, survey = pt.Priors(gamma=options.gamma, beta_variance=options.beta_variance), _read(options)[0]
     with _cluster(options.scheduler) as client:
         settings = {name: getattr(options, name) for name in _FITTING}
         result = pt.fit(survey, options.formula, priors=priors, client=client, **settings)

@@ -1,1 +1,1 @@
-"""The statistics: arrays in, arrays out. Nothing here knows of labels, pandas, xarray or files."""
+"""The statistics: arrays in, arrays out. Numbers in brackets are equations of `docs/mathematics.md`."""

@@ -10,10 +10,9 @@ import xarray as xr
 from scipy.sparse import csc_array
 
 from pytrace._version import __version__
-from pytrace.analysis.discovery import filtering_advice
-from pytrace.analysis.large import memory_budget
-from pytrace.engine.structure import Structure
-from pytrace.engine.workers import Workers, workers
+from pytrace.analysis.blockwise import memory_budget
+from pytrace.analysis.forecasts.discovery import filtering_advice
+from pytrace.engine.model.structure import Structure
 from pytrace.errors import InputError, TraceWarning, advise, listing
 from pytrace.fitting.borrowing import Relatives
 from pytrace.fitting.problem import Options, Problem, Solution
@@ -21,10 +20,11 @@ from pytrace.formula import Design, build_design
 from pytrace.formula.design import MOST_COLUMNS
 from pytrace.formula.levels import units_of
 from pytrace.formula.scaling import Scaling, report_aliases, standardise
+from pytrace.numerics.workers import Workers, workers
+from pytrace.record.record import Diagnostics, Record
+from pytrace.record.variables import POSTERIOR, labelled
 from pytrace.results.fit import Fit
-from pytrace.results.record import Diagnostics, Record
-from pytrace.results.variables import POSTERIOR, labelled
-from pytrace.survey import Survey
+from pytrace.survey import Survey, occurrences_of
 
 
 @contextmanager
@@ -70,7 +70,10 @@ def _structure(design: Design, survey: Survey, factors: dict[str, int]) -> Struc
         names.index(name) if name in names else -1 for name, count in factors.items() for _ in range(count)
     ]
     structure = Structure(units_of(design.levels, survey.samples, survey.samples), np.array(levels, np.intp))
-    species, size = np.count_nonzero(survey._prevalence), len(design.columns) + len(structure.column_level)
+    species, size = (
+        np.count_nonzero(occurrences_of(survey).prevalence),
+        len(design.columns) + len(structure.column_level),
+    )
     for level, count in zip(*np.unique(structure.factor_level, return_counts=True), strict=True):
         if count >= min(survey.n_samples if level < 0 else structure.sizes[level], species):
             raise InputError(f"{count} factors need more than that many species, and samples or units.")
@@ -123,7 +126,8 @@ def assemble_fit(
             else Scaling(np.eye(matrix.shape[1]), 0.0)
         )
         present, missing = (
-            csc_array(cells[:, survey._prevalence > 0]) for cells in (survey._present, survey._missing)
+            csc_array(cells[:, occurrences_of(survey).prevalence > 0])
+            for cells in (occurrences_of(survey).present, occurrences_of(survey).missing)
         )
         problem = Problem(present, missing, *scaling.apply(matrix, offset), scaling, options, structure)
         solution = (

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from pytrace.analysis.taxa import taxa_of
-from pytrace.engine.arrays import Floats, Ints
-from pytrace.engine.draws import Stream, generator
-from pytrace.engine.relatives import borrow
+from pytrace.engine.estimation.relatives import borrow
+from pytrace.engine.prediction.draws import Stream, generator
 from pytrace.errors import InputError, advise, listing
 from pytrace.fitting.problem import Problem, Solution
 from pytrace.formula import build_design
 from pytrace.formula.scaling import standardise
 from pytrace.formula.syntax import names_in, parse
-from pytrace.survey import Survey
-from pytrace.survey.formats.names import RANKS
+from pytrace.numerics.arrays import Floats, Ints
+from pytrace.survey import Survey, occurrences_of
+from pytrace.survey.names import RANKS
 
 MOST_TRAIT_NUMBERS = 200_000_000
 
@@ -48,7 +48,7 @@ class Relatives:
         names, parents, count = (
             list(dict.fromkeys(ranks or ())),
             [],
-            np.count_nonzero(survey._prevalence),
+            np.count_nonzero(occurrences_of(survey).prevalence),
         )
         if names:
             taxa = taxa_of(survey, names)
@@ -60,7 +60,10 @@ class Relatives:
             return cls(names, parents, np.zeros((count, 0)), [], np.zeros((0, 0)))
         if survey.traits is None:
             raise InputError("trait_formula needs traits. Give them to Survey or read_survey.")
-        table, mentioned = survey.traits[survey._prevalence > 0], set(names_in(parse(trait_formula)))
+        table, mentioned = (
+            survey.traits[occurrences_of(survey).prevalence > 0],
+            set(names_in(parse(trait_formula))),
+        )
         if unknown := sorted(mentioned - {*table.columns, ".", "pi", "T", "F"}):
             raise InputError(
                 f"There is no trait {listing(unknown)}. The traits are {listing(table.columns, 12)}."

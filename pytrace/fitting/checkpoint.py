@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pytrace._files import PathLike, check_writable
-from pytrace._netcdf import check_version, read_groups, root_attributes, write_tree
-from pytrace.engine.arrays import Floats
 from pytrace.errors import InputError
 from pytrace.fitting.problem import Problem
+from pytrace.numerics.arrays import Floats
+from pytrace.support.files import PathLike, check_writable
+from pytrace.support.netcdf import check_version, read_groups, root_attributes, write_tree
 
 _TITLE = "pytrace checkpoint"
 

@@ -4,15 +4,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
-from pytrace._arguments import checked_client, one_of, whole
-from pytrace._files import PathLike
-from pytrace.engine.workers import Workers
 from pytrace.errors import InputError
 from pytrace.fitting import ep, laplace
 from pytrace.fitting.assembly import assemble_fit
 from pytrace.fitting.problem import Options, Problem, Solution
+from pytrace.numerics.workers import Workers
 from pytrace.priors import Priors
 from pytrace.results.fit import Fit
+from pytrace.support.arguments import checked_client, one_of, whole
+from pytrace.support.files import PathLike
 from pytrace.survey import Survey
 
 

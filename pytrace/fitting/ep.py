@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from pytrace._progress import progress_bar
-from pytrace.engine.arrays import Floats, spans
-from pytrace.engine.draws import Draws, Stream, generator
-from pytrace.engine.intensity import Family
-from pytrace.engine.occurrence import Setting
-from pytrace.engine.patterns import integrate
-from pytrace.engine.untruncated import MOST_ITERATIONS, Estimate, fit_untruncated
-from pytrace.engine.workers import Workers
+from pytrace.engine.ep.integration import integrate
+from pytrace.engine.estimation.fit import MOST_ITERATIONS, Estimate, fit_untruncated
+from pytrace.engine.model.intensity import Family
+from pytrace.engine.prediction.draws import Draws, Stream, generator
+from pytrace.engine.prediction.occurrence import Setting
 from pytrace.fitting.checkpoint import Checkpoint
 from pytrace.fitting.problem import Problem, Solution
+from pytrace.numerics.arrays import Floats, spans
+from pytrace.numerics.workers import Workers
+from pytrace.support.progress import progress_bar
 
 
 def _gamma(draws: Draws) -> Floats:

@@ -6,20 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from pytrace._progress import progress_bar
-from pytrace.engine import mixing, pairs
-from pytrace.engine.arrays import Floats, spans
-from pytrace.engine.draws import Draws, Stream, generator
-from pytrace.engine.gibbs import Hyperprior, State, chain
-from pytrace.engine.incidence import Incidence
-from pytrace.engine.laplace import Columns
-from pytrace.engine.model import Model
-from pytrace.engine.occurrence import Setting, probabilities, species_spans
-from pytrace.engine.spare_columns import first_sighting_chances
-from pytrace.engine.truncated import average, spare_pool, truncated_model
-from pytrace.engine.workers import Workers
+from pytrace.engine.ep.patterns import Incidence
+from pytrace.engine.model.fitted import Model
+from pytrace.engine.paper import pairs
+from pytrace.engine.paper.gibbs import Hyperprior, State, chain
+from pytrace.engine.paper.laplace import Columns
+from pytrace.engine.paper.spare_columns import first_sighting_chances
+from pytrace.engine.paper.truncated import average, spare_pool, truncated_model
+from pytrace.engine.prediction.draws import Draws, Stream, generator
+from pytrace.engine.prediction.occurrence import Setting, probabilities, species_spans
 from pytrace.errors import InputError
 from pytrace.fitting.problem import Problem, Solution
+from pytrace.numerics import mcmc_diagnostics as mixing
+from pytrace.numerics.arrays import Floats, spans
+from pytrace.numerics.workers import Workers
+from pytrace.support.progress import progress_bar
 
 SPARE, CHAINS, ITERATIONS, LEAST_ITERATIONS = 200, 4, 1000, 12
 MOST_CELLS = 1e9

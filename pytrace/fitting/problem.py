@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csc_array
 
-from pytrace._arguments import one_of, seed_of, whole
-from pytrace._files import PathLike
-from pytrace.analysis.prediction import MOST_DRAWS
-from pytrace.engine.arrays import Floats
-from pytrace.engine.draws import Draws
-from pytrace.engine.structure import Structure
+from pytrace.analysis.species.prediction import MOST_DRAWS
+from pytrace.engine.model.structure import Structure
+from pytrace.engine.prediction.draws import Draws
 from pytrace.errors import InputError
 from pytrace.formula.scaling import Scaling
+from pytrace.numerics.arrays import Floats
 from pytrace.priors import Priors
+from pytrace.support.arguments import one_of, seed_of, whole
+from pytrace.support.files import PathLike
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ from math import prod
 import numpy as np
 import pandas as pd
 
-from pytrace.engine.arrays import Floats
 from pytrace.errors import InputError, advise, listing
 from pytrace.formula.evaluation import Evaluator, Learned
 from pytrace.formula.levels import Level
 from pytrace.formula.syntax import Name, Node, deparse, names_in, parse
 from pytrace.formula.terms import Terms, expand
 from pytrace.formula.values import Value, is_number
+from pytrace.numerics.arrays import Floats
 
 INTERCEPT = "(Intercept)"
 MOST_COLUMNS = 200

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pytrace.engine.arrays import Ints
 from pytrace.errors import InputError, listing
 from pytrace.formula.values import as_text
+from pytrace.numerics.arrays import Ints
 
 
 @dataclass(frozen=True)

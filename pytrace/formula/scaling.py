@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pytrace.engine.arrays import Floats
 from pytrace.errors import advise, listing
 from pytrace.formula.design import Column
+from pytrace.numerics.arrays import Floats
 
 _NOTHING_LEFT = 1e-11
 """A column is constant if what varies in it is this small a part of its size."""

@@ -5,7 +5,7 @@ from scipy.special import ndtri
 
 from pytrace.plot.style import COLOURS, Axes, axes, legend, name_ticks
 from pytrace.results.fit import Fit
-from pytrace.validation import judging
+from pytrace.validation import in_sample as judging
 
 
 def frequencies(fit: Fit, *, ax: Axes = None) -> Axes:

@@ -9,14 +9,14 @@ from pytrace import theory
 from pytrace.analysis.gradient import distinct_values, is_continuous, shown
 from pytrace.errors import InputError
 from pytrace.plot.style import COLOURS, Axes, axes, band, colours_for, legend, name_ticks, text
-from pytrace.results.fit import Fit
-from pytrace.survey import Survey
+from pytrace.results.fit import Fit, record_of
+from pytrace.survey import Survey, occurrences_of
 from pytrace.validation.splits import grouping
 
 
 def _prevalences(data: Fit | Survey) -> tuple[Survey, Any]:
-    survey = data._record.survey if isinstance(data, Fit) else data
-    return survey, survey._prevalence[survey._prevalence > 0]
+    survey = record_of(data).survey if isinstance(data, Fit) else data
+    return survey, occurrences_of(survey).prevalence[occurrences_of(survey).prevalence > 0]
 
 
 def accumulation(fit: Fit, effort: int | None = None, *, by: str | None = None, ax: Axes = None) -> Axes:
@@ -26,11 +26,11 @@ def accumulation(fit: Fit, effort: int | None = None, *, by: str | None = None, 
 
     >>> _ = pt.plot.accumulation(fit, 30, by="site")
     """
-    column = None if by is None else grouping(fit._record.survey, by)
+    column = None if by is None else grouping(record_of(fit).survey, by)
     groups = [None] if column is None else [column == value for value in distinct_values(column)]
     colours, ax, lines = colours_for(len(groups), "groups"), axes(ax), []
     for members, colour in zip(groups, colours, strict=True):
-        count = len(fit._record.samples) if members is None else int(members.sum())
+        count = len(record_of(fit).samples) if members is None else int(members.sum())
         curve = fit.accumulation(effort or count, samples=members)
         past, ahead = curve.isel(effort=slice(count)), curve.isel(effort=slice(count - 1, None))
         lines.append(band(ax, past["effort"], past, colour, marker="o", markevery=[count - 1]))
@@ -109,7 +109,7 @@ def gradient(
 
     >>> _ = pt.plot.gradient(fit, "week", by="site")
     """
-    record, table = fit._record, fit.gradient(covariate, points=40, others=others)
+    record, table = record_of(fit), fit.gradient(covariate, points=40, others=others)
     samples, is_line = record.survey.samples, is_continuous(record, covariate)
     if by is not None and species is not None:
         raise InputError("Give either by or species, not both.")
@@ -150,7 +150,7 @@ def gradient(
         if one is None:
             ax.scatter(
                 places,
-                record.survey._present.sum(axis=1)[members],
+                occurrences_of(record.survey).present.sum(axis=1)[members],
                 s=9,
                 color=colour,
                 alpha=0.35,

@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from pytrace.analysis.gradient import distinct_values, shown
-from pytrace.analysis.pair_tables import checked_associations
+from pytrace.analysis.species.pair_tables import checked_associations
 from pytrace.errors import InputError, listing
 from pytrace.plot.style import COLOURS, Axes, axes, colours_for, heat_map, legend, name_ticks, text
-from pytrace.results.fit import Fit
+from pytrace.results.fit import Fit, record_of
 from pytrace.survey.survey import positions
 from pytrace.validation.splits import grouping
 
@@ -32,7 +32,7 @@ def _chosen(fit: Fit, species: Iterable[Any] | None, clarity: Any) -> Any:
     return (
         np.argsort(-clarity, kind="stable")[:MOST_NAMED]
         if species is None
-        else positions(fit._record.species, species)
+        else positions(record_of(fit).species, species)
     )
 
 
@@ -49,7 +49,7 @@ def coefficients(fit: Fit, species: Iterable[Any] | None = None, *, ax: Axes = N
     chosen = _chosen(
         fit, species, np.sum((found["estimate"].values / np.maximum(found["sd"].values, 1e-300)) ** 2, axis=1)
     )
-    scales = fit._record.design.rows(fit._record.survey.samples)[0].std(axis=0)[1:]
+    scales = record_of(fit).design.rows(record_of(fit).survey.samples)[0].std(axis=0)[1:]
     found = found.isel(
         species=chosen[_clustered(found["estimate"].values[chosen] * scales)] if species is None else chosen
     )
@@ -76,9 +76,9 @@ def intervals(fit: Fit, covariate: str, species: Iterable[Any] | None = None, *,
 
     >>> _ = pt.plot.intervals(fit, "week")
     """
-    if covariate not in fit._record.design.names:
+    if covariate not in record_of(fit).design.names:
         raise InputError(
-            f"There is no design column {covariate!r}. They are {listing(fit._record.design.names, 12)}."
+            f"There is no design column {covariate!r}. They are {listing(record_of(fit).design.names, 12)}."
         )
     found = fit.coefficients.sel(covariate=covariate)
     found = found.isel(
@@ -148,7 +148,7 @@ def ordination(fit: Fit, *, by: str | None = None, ax: Axes = None) -> Axes:
     if found.sizes["factor"] < 2:
         raise InputError("An ordination needs at least two factors.")
     ax, scores, loadings = axes(ax, 5), found["scores"].values[:, :2], found["loadings"].values[:, :2]
-    column = None if by is None else grouping(fit._record.survey, by)
+    column = None if by is None else grouping(record_of(fit).survey, by)
     if column is None or (column.dtype.kind in "iuf" and column.nunique() > len(COLOURS)):
         points = ax.scatter(*scores.T, s=18, c=COLOURS[0] if column is None else column, linewidths=0)
         if column is not None:

@@ -10,19 +10,20 @@ import numpy as np
 import pandas as pd
 
 from pytrace import plot
-from pytrace._files import PathLike, check_writable
 from pytrace._version import __version__
 from pytrace.analysis import summary
-from pytrace.analysis.discovery import MOST_EFFORT
+from pytrace.analysis.forecasts.discovery import MOST_EFFORT
 from pytrace.analysis.gradient import is_continuous
-from pytrace.analysis.pair_tables import associated_pairs
+from pytrace.analysis.species.pair_tables import associated_pairs
 from pytrace.analysis.taxa import taxa_of
 from pytrace.errors import without_advice
 from pytrace.plot.style import COLOURS, need_matplotlib
 from pytrace.reporting import wheel
 from pytrace.reporting.page import write_page
-from pytrace.results.fit import Fit
-from pytrace.results.text import number
+from pytrace.results.fit import Fit, record_of
+from pytrace.support.files import PathLike, check_writable
+from pytrace.support.text import number
+from pytrace.survey import occurrences_of
 
 MOST_LISTED, MOST_PAIRED, MOST_GRADIENTS = 30_000, 300, 8
 
@@ -48,13 +49,13 @@ def _table(table: pd.DataFrame) -> str:
 
 
 def _findings(fit: Fit, effects: pd.DataFrame | None) -> Iterable[str]:
-    count = min(len(fit._record.samples), MOST_EFFORT)
+    count = min(len(record_of(fit).samples), MOST_EFFORT)
     last = fit.discover(count, progress=False).isel(effort=-1)
     estimate, lower, upper = (number(last[name].item()) for name in ("estimate", "lower", "upper"))
-    yield _paragraph(summary.survey_text(fit._record))
+    yield _paragraph(summary.survey_text(record_of(fit)))
     yield _paragraph(
         f"Another {count:,} samples like these would bring about {estimate} new species (90% interval "
-        f"{lower} to {upper}). {summary.completeness_text(fit._record)}"
+        f"{lower} to {upper}). {summary.completeness_text(record_of(fit))}"
     )
     clear = (
         [] if effects is None else effects[(effects["lower"] > 1) | (effects["upper"] < 1)].to_dict("records")
@@ -67,7 +68,7 @@ def _findings(fit: Fit, effects: pd.DataFrame | None) -> Iterable[str]:
         )
     if effects is not None and not clear:
         yield _paragraph("No covariate clearly changes the number of species in a sample.")
-    yield from (_paragraph(note, "warning") for note in summary.notes(fit._record))
+    yield from (_paragraph(note, "warning") for note in summary.notes(record_of(fit)))
 
 
 def _covariates(fit: Fit, effects: pd.DataFrame, by: str | None) -> Iterable[str]:
@@ -75,8 +76,8 @@ def _covariates(fit: Fit, effects: pd.DataFrame, by: str | None) -> Iterable[str
         "The factor by which richness changes, with its 90% interval, while the other covariates stay typical."
     )
     yield _table(effects)
-    for name in fit._record.design.covariates[:MOST_GRADIENTS]:
-        split = by if by in fit._record.design.covariates and is_continuous(fit._record, name) else None
+    for name in record_of(fit).design.covariates[:MOST_GRADIENTS]:
+        split = by if by in record_of(fit).design.covariates and is_continuous(record_of(fit), name) else None
         yield _figure(
             plot.gradient,
             fit,
@@ -100,9 +101,9 @@ def _covariates(fit: Fit, effects: pd.DataFrame, by: str | None) -> Iterable[str
 
 
 def _species(fit: Fit) -> dict[str, Any]:
-    record, found = fit._record, fit.coefficients.isel(covariate=slice(1, 9))
+    record, found = record_of(fit), fit.coefficients.isel(covariate=slice(1, 9))
     presences, ranks = (
-        record.survey._prevalence[record.seen],
+        occurrences_of(record.survey).prevalence[record.seen],
         [rank for rank in wheel.ranks_of(record) if "species" not in rank.lower()][-3:],
     )
     order = np.argsort(-presences, kind="stable")[:MOST_LISTED]
@@ -118,8 +119,10 @@ def _species(fit: Fit) -> dict[str, Any]:
 
 
 def _associations(fit: Fit) -> Iterable[str]:
-    record = fit._record
-    common = record.species[np.argsort(-record.survey._prevalence[record.seen], kind="stable")[:MOST_PAIRED]]
+    record = record_of(fit)
+    common = record.species[
+        np.argsort(-occurrences_of(record.survey).prevalence[record.seen], kind="stable")[:MOST_PAIRED]
+    ]
     found = fit.associations(species=common, progress=False)
     pairs = associated_pairs(found)
     yield _paragraph(
@@ -135,7 +138,7 @@ def _associations(fit: Fit) -> Iterable[str]:
 
 
 def _methods(fit: Fit) -> str:
-    call = fit._record.call
+    call = record_of(fit).call
     method = "with no limit on the number of species, by expectation propagation"
     if call["method"] != "ep":
         method = f"truncated at {call['truncation']:,} species, by Laplace approximations and Gibbs sampling"
@@ -165,7 +168,7 @@ def report(fit: Fit, path: PathLike, *, by: str | None = None, title: str | None
     """
     need_matplotlib()
     check_writable(path)
-    record, samples = fit._record, fit._record.survey.samples
+    record, samples = record_of(fit), record_of(fit).survey.samples
     few = [
         name
         for name in record.design.covariates

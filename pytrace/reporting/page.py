@@ -7,7 +7,7 @@ from html import escape
 from importlib import resources
 from typing import Any
 
-from pytrace._files import PathLike, replacing
+from pytrace.support.files import PathLike, replacing
 
 
 def _asset(name: str) -> str:

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pytrace._files import PathLike, check_writable, replacing
 from pytrace.analysis.taxa import UNKNOWN, taxa_of
-from pytrace.engine.arrays import Floats
-from pytrace.engine.occurrence import Setting, probabilities, species_spans
-from pytrace.engine.workers import workers
+from pytrace.engine.prediction.occurrence import Setting, probabilities, species_spans
 from pytrace.errors import InputError
 from pytrace.formula.values import as_text
+from pytrace.numerics.arrays import Floats
+from pytrace.numerics.workers import workers
+from pytrace.record.record import Record
 from pytrace.reporting.page import write_page
-from pytrace.results.fit import Fit
-from pytrace.results.record import Record
-from pytrace.survey.formats import names
+from pytrace.results.fit import Fit, record_of
+from pytrace.support.files import PathLike, check_writable, replacing
+from pytrace.survey import names
 from pytrace.validation.splits import grouping
 
 MOST_GROUPS = 40
@@ -91,9 +91,9 @@ def krona(fit: Fit, path: PathLike, *, by: str | None = None) -> list[Path]:
     """
     target = check_writable(path)
     if target.suffix.lower() != ".txt":
-        write_page(target, "Taxonomic composition", MARKUP, {"wheel": wheel_data(fit._record, by)})
+        write_page(target, "Taxonomic composition", MARKUP, {"wheel": wheel_data(record_of(fit), by)})
         return [target]
-    (taxa, groups, weights), files = _composition(fit._record, by), list[Path]()
+    (taxa, groups, weights), files = _composition(record_of(fit), by), list[Path]()
     rows = (
         [UNKNOWN if pd.isna(name) else " ".join(str(name).split()) for name in row] for row in taxa.to_numpy()
     )

@@ -1,1 +1,1 @@
-"""What a fit holds, how it is labelled, and how it is archived."""
+"""The Fit: a thin front over the analyses of a record."""

@@ -8,27 +8,19 @@ from typing import Any, Literal
 import pandas as pd
 import xarray as xr
 
-from pytrace._files import PathLike, check_writable
-from pytrace._netcdf import write_tree
-from pytrace.analysis import (
-    accumulation,
-    coefficients,
-    completeness,
-    discovery,
-    gradient,
-    ordination,
-    planning,
-    prediction,
-    summary,
-    tables,
-)
-from pytrace.analysis import associations as pairs
+from pytrace.analysis import gradient, summary
+from pytrace.analysis.forecasts import accumulation, completeness, discovery, planning
 from pytrace.analysis.newdata import NewData
-from pytrace.analysis.pair_tables import checked_associations
+from pytrace.analysis.richness import effects as tables
+from pytrace.analysis.species import associations as pairs
+from pytrace.analysis.species import coefficients, ordination, prediction
+from pytrace.analysis.species.pair_tables import checked_associations
 from pytrace.errors import InputError
-from pytrace.results import archive
-from pytrace.results.record import Diagnostics, Record
-from pytrace.results.text import Text
+from pytrace.record import archive
+from pytrace.record.record import Diagnostics, Record
+from pytrace.support.files import PathLike, check_writable
+from pytrace.support.netcdf import write_tree
+from pytrace.support.text import Text
 from pytrace.survey import Survey
 
 
@@ -350,6 +342,18 @@ class Fit:
             "For the findings, see .summary().",
         ]
         return f"<b>Fit of {escape(self.formula)}</b>" + "".join(f"<br>{escape(line)}" for line in lines)
+
+
+def record_of(fit: Fit) -> Record:
+    """For the package's own use. Every attribute of a Fit is public, and so must never change."""
+    if not isinstance(fit, Fit):
+        raise InputError(f"Expected a Fit, and got a {type(fit).__name__}.")
+    return fit._record
+
+
+def smallest_tree(fit: Fit) -> xr.DataTree:
+    """The smallest archive that is whole: draws that the seed can make again are left out."""
+    return fit._tree(fit._record.posterior)
 
 
 def open_fit(path: PathLike) -> Fit:

@@ -8,11 +8,9 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from pytrace._files import PathLike
-from pytrace._netcdf import root_attributes, write_tree
 from pytrace.formula.values import as_text, from_column
 from pytrace.survey.matrices import Cells
-from pytrace.survey.survey import Survey
+from pytrace.survey.occurrences import Occurrences
 
 _TABLES = {"samples": "sample", "taxonomy": "species", "traits": "species"}
 
@@ -74,25 +72,24 @@ def table_from_dataset(dataset: xr.Dataset, dimension: str) -> pd.DataFrame:
     )
 
 
-def survey_to_groups(survey: Survey) -> dict[str, xr.Dataset]:
+def to_groups(occurrences: Occurrences, tables: Mapping[str, pd.DataFrame | None]) -> dict[str, xr.Dataset]:
     """Presences and missing cells are stored species by species: how many each has, then in which samples."""
-    group = xr.Dataset(coords={"sample": strings(survey.samples.index), "species": strings(survey._species)})
-    for name, matrix in (("present", survey._present), ("missing", survey._missing)):
+    group = xr.Dataset(
+        coords={"sample": strings(occurrences.samples), "species": strings(occurrences.species)}
+    )
+    for name, matrix in (
+        ("present", occurrences.present),
+        ("missing", occurrences.missing),
+    ):
         group[f"{name}_count"] = ("species", np.diff(matrix.indptr).astype(np.int32))
         if matrix.nnz:
             group[f"{name}_sample"] = (f"{name}_cell", matrix.indices.astype(np.int32))
-    tables = {name: getattr(survey, name) for name in _TABLES}
     return {"survey": group} | {
         name: table_to_dataset(table, _TABLES[name]) for name, table in tables.items() if table is not None
     }
 
 
-def write_survey(survey: Survey, path: PathLike) -> None:
-    root = xr.Dataset(attrs=root_attributes("pytrace survey"))
-    write_tree(xr.DataTree.from_dict({"/": root, **survey_to_groups(survey)}), path)
-
-
-def survey_from_groups(groups: Mapping[str, xr.Dataset]) -> Survey:
+def from_groups(groups: Mapping[str, xr.Dataset]) -> tuple[Cells, dict[str, pd.DataFrame]]:
     group, parts = groups["survey"], []
     samples, species = (pd.Index(strings(group[name].values)) for name in ("sample", "species"))
     for name, value in (("present", 1.0), ("missing", np.nan)):
@@ -108,4 +105,4 @@ def survey_from_groups(groups: Mapping[str, xr.Dataset]) -> Survey:
     tables = {
         name: table_from_dataset(groups[name], side) for name, side in _TABLES.items() if name in groups
     }
-    return Survey(Cells(values, samples, species), **tables)
+    return Cells(values, samples, species), tables

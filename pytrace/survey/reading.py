@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pytrace._arguments import one_of, positive
-from pytrace._files import PathLike
 from pytrace.errors import InputError, advise, listing
-from pytrace.survey.formats import names
-from pytrace.survey.formats.columns import Described
+from pytrace.support.arguments import one_of, positive
+from pytrace.support.files import PathLike
+from pytrace.survey import names
 from pytrace.survey.formats.counts import Counts, Request
 from pytrace.survey.formats.darwin_core import sampling_events
 from pytrace.survey.formats.detection import read_counts, read_described
-from pytrace.survey.formats.lineage import tidy_taxonomy
-from pytrace.survey.formats.source import Source
 from pytrace.survey.labels import aligned, index_of, is_unlabelled, mismatch, with_ids
 from pytrace.survey.matrices import Cells
 from pytrace.survey.survey import Survey
+from pytrace.survey.tables.columns import Described
+from pytrace.survey.tables.source import Source
+from pytrace.survey.taxonomy import tidy_taxonomy
 
 TableLike = PathLike | pd.DataFrame
 
@@ -139,6 +139,36 @@ def read_survey(
     >>> pt.read_survey("otus.csv")
     <Survey: 132 samples, 894 species, 8,187 presences>
     """
+    return read_with_notes(
+        path,
+        samples,
+        taxonomy,
+        traits,
+        layout=layout,
+        species_in=species_in,
+        species_columns=species_columns,
+        min_count=min_count,
+        sheet=sheet,
+        label=label,
+        encoding=encoding,
+    )[0]
+
+
+def read_with_notes(
+    path: PathLike,
+    samples: TableLike | None,
+    taxonomy: TableLike | None,
+    traits: TableLike | None,
+    *,
+    layout: str | None,
+    species_in: str | None,
+    species_columns: str | Sequence[str] | None,
+    min_count: float | None,
+    sheet: str | None,
+    label: str | float | None,
+    encoding: str | None,
+) -> tuple[Survey, list[str]]:
+    """As `read_survey`, with sentences on how the file was understood."""
     one_of("layout", layout, ("wide", "long", None))
     one_of("species_in", species_in, ("rows", "columns", None))
     least = None if min_count is None else positive("min_count", min_count)
@@ -173,8 +203,7 @@ def read_survey(
         None if ranks is None else tidy_taxonomy(ranks),
         sides[2].joined(counts.species, counts.traits),
     )
-    survey._origin = counts.notes
-    return survey
+    return survey, counts.notes
 
 
 def read_new_samples(path: PathLike, like: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """The Survey."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,13 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from pytrace._files import PathLike
 from pytrace.errors import InputError, listing
+from pytrace.support.files import PathLike
+from pytrace.support.netcdf import root_attributes, write_tree
+from pytrace.survey import netcdf
 from pytrace.survey.labels import aligned, checked_ids, index_of, is_unlabelled, with_ids
 from pytrace.survey.matrices import Cells, cells_of
+from pytrace.survey.occurrences import Occurrences
 
 MOST_DENSE_CELLS = 20_000_000
 
@@ -70,7 +73,6 @@ class Survey:
         )
         self._samples = pd.DataFrame(index=ids) if covariates is None else covariates
         self._present, self._missing = cells.split(ids, self._species)
-        self._origin: list[str] = []
 
     @property
     def n_samples(self) -> int:
@@ -101,7 +103,7 @@ class Survey:
     @property
     def presence(self) -> xr.DataArray:
         """(sample, species): 1 present, 0 absent, NaN not assessed. Sparse above 20 million cells."""
-        values = self._cells().values.astype(np.float32 if self._missing.nnz else np.int32)
+        values = occurrences_of(self).cells().values.astype(np.float32 if self._missing.nnz else np.int32)
         if self.n_samples * self.n_species <= MOST_DENSE_CELLS:
             data: Any = values.toarray()
         else:
@@ -120,7 +122,7 @@ class Survey:
         12
         """
         rows, columns = positions(self._samples.index, samples), positions(self._species, species)
-        values = sparse.coo_array(self._cells().values.tocsr()[rows][:, columns])
+        values = sparse.coo_array(occurrences_of(self).cells().values.tocsr()[rows][:, columns])
         taxonomy, traits = (None if t is None else t.iloc[columns] for t in (self._taxonomy, self._traits))
         cells = Cells(values, self._samples.index[rows], self._species[columns])
         return Survey(cells, self._samples.iloc[rows], taxonomy, traits)
@@ -130,20 +132,26 @@ class Survey:
 
         >>> survey.to_netcdf("survey.nc")
         """
-        from pytrace.survey.netcdf import write_survey
-
-        write_survey(self, path)
-
-    @property
-    def _prevalence(self) -> np.ndarray[Any, Any]:
-        return np.diff(self._present.indptr)
-
-    def _cells(self) -> Cells:
-        values = sparse.coo_array(self._present.astype(float) + self._missing * np.nan)
-        return Cells(values, self._samples.index, self._species)
+        root = xr.Dataset(attrs=root_attributes("pytrace survey"))
+        write_tree(xr.DataTree.from_dict({"/": root, **survey_to_groups(self)}), path)
 
     def __repr__(self) -> str:
         return f"<Survey: {self.n_samples:,} samples, {self.n_species:,} species, {self.n_presences:,} presences>"
+
+
+def occurrences_of(survey: Survey) -> Occurrences:
+    """For the package's own use. Every attribute of a Survey is public, and so must never change."""
+    return Occurrences(survey._present, survey._missing, survey.samples.index, survey._species)
+
+
+def survey_to_groups(survey: Survey) -> dict[str, xr.Dataset]:
+    tables = {"samples": survey.samples, "taxonomy": survey.taxonomy, "traits": survey.traits}
+    return netcdf.to_groups(occurrences_of(survey), tables)
+
+
+def survey_from_groups(groups: Mapping[str, xr.Dataset]) -> Survey:
+    cells, tables = netcdf.from_groups(groups)
+    return Survey(cells, **tables)
 
 
 def _refuse_transposed(cells: Cells, samples: pd.DataFrame) -> None:

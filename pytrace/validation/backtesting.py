@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from pytrace import baselines
-from pytrace._arguments import between, seed_of, whole
-from pytrace._progress import progress_bar
-from pytrace.engine.arrays import Flags
 from pytrace.errors import InputError, advise, without_advice
 from pytrace.fitting.assembly import checked_survey
 from pytrace.formula import build_design
 from pytrace.formula.values import from_column
+from pytrace.numerics.arrays import Flags
 from pytrace.results.fit import Fit
-from pytrace.survey import Survey
+from pytrace.support.arguments import between, seed_of, whole
+from pytrace.support.progress import progress_bar
+from pytrace.survey import Survey, occurrences_of
 from pytrace.survey.survey import positions
 from pytrace.validation.splits import fit_part, grouping
 
@@ -117,9 +117,13 @@ def backtest(
         for split, mask in enumerate(masks, 1):
             past, future = survey.select(samples=~mask), survey.select(samples=mask)
             fit = fit_part(past, design, options | {"seed": seed_of(rng)})
-            rivals = {} if survey._missing.nnz else {name: rival(past) for name, rival in _RIVALS.items()}
+            rivals = (
+                {}
+                if occurrences_of(survey).missing.nnz
+                else {name: rival(past) for name, rival in _RIVALS.items()}
+            )
             truth, unconverged = (
-                np.sum((future._prevalence > 0) & (past._prevalence == 0)),
+                np.sum((occurrences_of(future).prevalence > 0) & (occurrences_of(past).prevalence == 0)),
                 unconverged + (not fit.diagnostics.converged),
             )
             models: dict[str, Fit | baselines.Baseline] = {"pytrace": fit, **rivals}
@@ -136,7 +140,7 @@ def backtest(
             tick(1)
     if unconverged:
         advise(f"{unconverged} of the {len(masks)} fits did not converge.")
-    if survey._missing.nnz:
+    if occurrences_of(survey).missing.nnz:
         advise(
             "With missing cells the baselines cannot run, and the truth leaves out species that went unassessed."
         )

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pytrace._arguments import checked_client, one_of, seed_of, whole
-from pytrace._progress import progress_bar
-from pytrace.analysis.large import check_fits
-from pytrace.engine.arrays import Flags, Floats, Ints, spans
-from pytrace.engine.workers import Workers
+from pytrace.analysis.blockwise import check_fits
 from pytrace.errors import InputError, advise, without_advice
 from pytrace.fitting.assembly import checked_survey
 from pytrace.formula import Design, build_design
-from pytrace.results.fit import Fit
-from pytrace.survey import Survey
+from pytrace.numerics.arrays import Flags, Floats, Ints, spans
+from pytrace.numerics.workers import Workers
+from pytrace.results.fit import Fit, record_of
+from pytrace.support.arguments import checked_client, one_of, seed_of, whole
+from pytrace.support.progress import progress_bar
+from pytrace.survey import Survey, occurrences_of
 from pytrace.survey.survey import positions
 from pytrace.validation.splits import fit_part, grouping
 
@@ -55,7 +55,7 @@ def _predict_fold(
     with without_advice():
         fit = fit_part(survey.select(samples=~held), design, options)
         return (
-            fit._record.seen,
+            record_of(fit).seen,
             fit.predict(survey.samples[held], progress=False).values,
             fit.diagnostics.converged,
         )
@@ -88,14 +88,14 @@ def cross_validate(
     ('sample', 'species')
     """
     survey, rng = checked_survey(survey), np.random.default_rng(seed_of(seed))
-    survey = survey.select(species=survey._prevalence > 0)
+    survey = survey.select(species=occurrences_of(survey).prevalence > 0)
     check_fits(
         16 * survey.n_samples * survey.n_species,
         "Cross-validation",
         "Choose fewer species with survey.select.",
     )
     design, fold = build_design(formula, survey.samples), _folds(survey, folds, by, rng)
-    observed, losses, unconverged = survey._cells().values.toarray(), [], 0
+    observed, losses, unconverged = occurrences_of(survey).cells().values.toarray(), [], 0
     predicted = np.full(observed.shape, np.nan)
     masks = [fold == k for k in range(1, fold.max() + 1)]
     jobs = (partial(_predict_fold, survey, design, held, options | {"seed": seed_of(rng)}) for held in masks)
@@ -116,7 +116,7 @@ def cross_validate(
         "fold": ("sample", fold),
         "log_loss": loss,
     }
-    return xr.Dataset(variables, {"sample": survey.samples.index, "species": survey._species})
+    return xr.Dataset(variables, {"sample": survey.samples.index, "species": occurrences_of(survey).species})
 
 
 def _measures(predicted: Floats, observed: Floats) -> Floats:
@@ -155,7 +155,9 @@ def evaluate(
     """
     one_of("by", by, ("species", "prevalence"))
     if isinstance(predicted, Fit):
-        predicted, observed = predicted.predict(observed), observed or predicted._record.survey
+        fit = predicted
+        predicted = fit.predict(observed)
+        observed = observed or record_of(fit).survey
     if isinstance(predicted, xr.Dataset) and {"predicted", "observed"} <= set(predicted):
         predicted, truth = predicted["predicted"], predicted["observed"].values
     elif (
@@ -164,8 +166,13 @@ def evaluate(
         and isinstance(observed, Survey)
     ):
         predicted = predicted.transpose("sample", "species")
-        columns = observed._species.get_indexer(predicted.indexes["species"])
-        truth = observed.select(samples=predicted["sample"])._cells().values.tocsc()[:, columns].toarray()
+        columns = occurrences_of(observed).species.get_indexer(predicted.indexes["species"])
+        truth = (
+            occurrences_of(observed.select(samples=predicted["sample"]))
+            .cells()
+            .values.tocsc()[:, columns]
+            .toarray()
+        )
         if columns.max() < 0:
             raise InputError("The survey lists none of the predicted species.")
         truth[:, columns < 0] = 0  # a survey that does not list a species did not find it

@@ -4,8 +4,8 @@ import pytest
 import xarray as xr
 
 import pytrace as pt
-from pytrace.analysis import associations
-from pytrace.engine import pairs
+from pytrace.analysis.species import associations
+from pytrace.engine.paper import pairs
 from tests.surveys import advice_from, small, small_fit
 
 METHODS = [{}, {"method": "laplace", "truncation": 500, "iterations": 100}]

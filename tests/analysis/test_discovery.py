@@ -5,6 +5,7 @@ import pytest
 
 import pytrace as pt
 from pytrace import theory
+from pytrace.results.fit import record_of
 from tests.surveys import fungi_fit, small, small_fit
 
 
@@ -90,7 +91,7 @@ def test_forecasts_follow_the_rare_end_when_the_law_is_wrong():
     survey = pt.Survey(rng.random((60, len(chances))) < chances)
     expected = np.sum((1 - chances) ** 60 * (1 - (1 - chances) ** 60))
     fit = pt.fit(survey, seed=1)
-    plain = pt.Fit(replace(fit._record, call={"tail": "trace"}))
+    plain = pt.Fit(replace(record_of(fit), call={"tail": "trace"}))
     errors = [abs(np.log(model.discover(60).estimate.values[-1] / expected)) for model in (fit, plain)]
     assert errors[0] < min(0.2, errors[1] / 2)
 

@@ -7,7 +7,8 @@ import xarray as xr
 from scipy.special import ndtr
 
 import pytrace as pt
-from pytrace.analysis import large
+from pytrace.analysis import blockwise as large
+from pytrace.results.fit import record_of
 from tests.surveys import small, small_fit
 
 NEW = pd.DataFrame({"site": ["south", "north", "Öland"], "depth": [0.3, -1.0, 2.0]}, index=["a", "b", "c"])
@@ -54,7 +55,7 @@ def test_richness_is_seen_plus_unseen():
 @pytest.mark.parametrize("newdata", [None, NEW])
 def test_richness_intervals_match_the_draws(newdata):
     # Draws hold seen species only, so empty the pool of unseen ones.
-    record = small_fit()._record
+    record = record_of(small_fit())
     fit = pt.Fit(
         replace(
             record, model=replace(record.model, intensity=replace(record.model.intensity, log_scale=-60.0))

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy.sparse import csc_array
 
-from pytrace.engine.arrays import Rows
-from pytrace.engine.incidence import Incidence
-from pytrace.engine.intensity import Family
-from pytrace.engine.likelihood import Likelihood
-from pytrace.engine.structure import Structure
-from pytrace.engine.workers import Workers
+from pytrace.engine.ep.patterns import Incidence
+from pytrace.engine.estimation.likelihood import Likelihood
+from pytrace.engine.model.intensity import Family
+from pytrace.engine.model.structure import Structure
+from pytrace.numerics.arrays import Rows
+from pytrace.numerics.workers import Workers
 
 
 def differences(function, point, step=1e-4):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from pytrace.engine import mixing
+from pytrace.numerics import mcmc_diagnostics as mixing
 
 
 @pytest.mark.parametrize(("memory", "apart"), [(0.0, 0.0), (0.8, 0.0), (0.95, 0.0), (0.5, 0.4)])

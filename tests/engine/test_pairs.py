@@ -5,10 +5,10 @@ import pytest
 from scipy.special import ndtr, owens_t
 from scipy.stats import beta
 
-from pytrace.engine import pairs
-from pytrace.engine.arrays import Rows
-from pytrace.engine.margins import fitted_margins
-from pytrace.engine.workers import Workers
+from pytrace.engine.paper import pairs
+from pytrace.engine.paper.margins import fitted_margins
+from pytrace.numerics.arrays import Rows
+from pytrace.numerics.workers import Workers
 
 ZETA = np.linspace(-3, 3, 3001)[:-1] + 0.001
 PRIORS = {

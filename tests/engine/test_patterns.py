@@ -6,15 +6,15 @@ from hypothesis import strategies as st
 from scipy.special import log_ndtr, logsumexp
 
 from pytrace import theory
-from pytrace.engine.arrays import Rows
-from pytrace.engine.ep_kernel import probit
-from pytrace.engine.incidence import first_sightings
-from pytrace.engine.intensity import LEAST_DELTA, Intensity
-from pytrace.engine.lanes import LANES, load, store
-from pytrace.engine.patterns import integrate
-from pytrace.engine.structure import predictor_moments
-from pytrace.engine.totals import Patterns
-from pytrace.engine.workers import Workers
+from pytrace.engine.ep.integration import integrate
+from pytrace.engine.ep.kernel import probit
+from pytrace.engine.ep.pattern_sets import Patterns
+from pytrace.engine.ep.patterns import first_sightings
+from pytrace.engine.model.intensity import LEAST_DELTA, Intensity
+from pytrace.engine.model.structure import predictor_moments
+from pytrace.numerics.arrays import Rows
+from pytrace.numerics.simd import LANES, load, store
+from pytrace.numerics.workers import Workers
 from tests.engine.twin import expectation_propagation
 
 

@@ -12,9 +12,10 @@ import pytest
 import xarray as xr
 
 import pytrace as pt
-from pytrace.analysis import large
+from pytrace.analysis import blockwise as large
 from pytrace.cli import main
-from pytrace.engine import likelihood, totals
+from pytrace.engine.ep import pattern_sets as totals
+from pytrace.engine.estimation import likelihood
 from tests.surveys import advice_from, small, small_fit
 
 

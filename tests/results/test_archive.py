@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import pytrace as pt
-from pytrace.results import archive
+from pytrace.record import archive
 from tests.surveys import small, small_fit
 
 

@@ -9,10 +9,10 @@ import pandas as pd
 from scipy import sparse
 
 from pytrace.errors import InputError
-from pytrace.survey.formats.columns import typed
 from pytrace.survey.formats.counts import Counts
-from pytrace.survey.formats.source import Source, check_size
 from pytrace.survey.labels import label
+from pytrace.survey.tables.columns import typed
+from pytrace.survey.tables.source import Source, check_size
 
 _MALFORMED = (KeyError, IndexError, TypeError, ValueError, AttributeError, OSError, RecursionError)
 

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from pytrace.errors import InputError, advise, listing
-from pytrace.survey.formats import names
+from pytrace.survey import names
 
 
 @dataclass(frozen=True)

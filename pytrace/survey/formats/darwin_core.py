@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pytrace.errors import InputError, advise
-from pytrace.survey.formats import names
-from pytrace.survey.formats.delimited import delimited_rows, text_table
-from pytrace.survey.formats.source import Source
-from pytrace.survey.formats.table import Row, Table
+from pytrace.survey import names
 from pytrace.survey.labels import label
+from pytrace.survey.tables.delimited import delimited_rows, text_table
+from pytrace.survey.tables.source import Source
+from pytrace.survey.tables.table import Row, Table
 
 
 def _member(members: list[str], name: str) -> str | None:

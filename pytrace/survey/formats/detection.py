@@ -6,22 +6,23 @@ from pathlib import PurePosixPath
 
 import pandas as pd
 
-from pytrace._netcdf import HDF5
 from pytrace.errors import InputError, advise, listing, without_advice
 from pytrace.formula.values import as_text
-from pytrace.survey.formats import biom, labelled, mothur, r_tables, r_values
-from pytrace.survey.formats.columns import Described
+from pytrace.support.netcdf import HDF5
+from pytrace.survey.formats import biom, labelled, mothur
 from pytrace.survey.formats.counts import Counts, Request, choose
 from pytrace.survey.formats.darwin_core import archive_table, is_darwin_core
-from pytrace.survey.formats.delimited import delimited_rows, text_table
 from pytrace.survey.formats.long import is_long, read_long
-from pytrace.survey.formats.names import SAMPLE
-from pytrace.survey.formats.source import Source
 from pytrace.survey.formats.suspects import report_covariates, without_totals
-from pytrace.survey.formats.table import NoCountsError, Row, Table, find_table
 from pytrace.survey.formats.wide import read_wide
-from pytrace.survey.formats.workbook import OLD_EXCEL, Workbook, is_workbook
 from pytrace.survey.labels import is_unlabelled
+from pytrace.survey.names import SAMPLE
+from pytrace.survey.r_objects import r_tables, r_values
+from pytrace.survey.tables.columns import Described
+from pytrace.survey.tables.delimited import delimited_rows, text_table
+from pytrace.survey.tables.source import Source
+from pytrace.survey.tables.table import NoCountsError, Row, Table, find_table
+from pytrace.survey.tables.workbook import OLD_EXCEL, Workbook, is_workbook
 
 
 def _members(source: Source) -> list[str]:

@@ -6,15 +6,15 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from pytrace._netcdf import DAMAGE, check_version, read_groups
 from pytrace.errors import InputError
-from pytrace.survey.formats import r_tables
+from pytrace.support.netcdf import DAMAGE, check_version, read_groups
 from pytrace.survey.formats.counts import Counts, Request, choose, species_are_rows
-from pytrace.survey.formats.r_values import RValue, parse
-from pytrace.survey.formats.source import Source, check_size
 from pytrace.survey.labels import checked_ids, is_unlabelled
 from pytrace.survey.matrices import cells_of
-from pytrace.survey.netcdf import survey_from_groups
+from pytrace.survey.r_objects import r_tables
+from pytrace.survey.r_objects.r_values import RValue, parse
+from pytrace.survey.survey import occurrences_of, survey_from_groups
+from pytrace.survey.tables.source import Source, check_size
 
 
 def _ids(given: "pd.Index[Any] | None", count: int, name: str, source: Source) -> list[str]:
@@ -111,7 +111,7 @@ def read_netcdf(source: Source, request: Request) -> Counts:
         raise InputError(f"{source.name} holds presences, and no counts to compare with min_count.")
     return _counts(
         source,
-        r_tables.Bundle(survey._cells(), survey.samples, survey.taxonomy, survey.traits),
+        r_tables.Bundle(occurrences_of(survey).cells(), survey.samples, survey.taxonomy, survey.traits),
         request,
         "A pytrace survey in NetCDF",
     )

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from pytrace.errors import InputError, advise, listing
-from pytrace.survey.formats import names
-from pytrace.survey.formats.cells import Kind, Meanings, Vocabulary, is_count
-from pytrace.survey.formats.columns import frame_of
+from pytrace.survey import names
 from pytrace.survey.formats.counts import Counts, Request
-from pytrace.survey.formats.table import Table, tidy
+from pytrace.survey.tables.cells import Kind, Meanings, Vocabulary, is_count
+from pytrace.survey.tables.columns import frame_of
+from pytrace.survey.tables.table import Table, tidy
 
 MOST_COLUMNS = 300
 

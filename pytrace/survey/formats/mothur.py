@@ -5,10 +5,10 @@ from dataclasses import replace
 from itertools import islice
 
 from pytrace.errors import InputError, advise, listing
-from pytrace.survey.formats import names
+from pytrace.survey import names
 from pytrace.survey.formats.counts import Counts, Request, choose
-from pytrace.survey.formats.table import Row, find_table
 from pytrace.survey.formats.wide import read_wide
+from pytrace.survey.tables.table import Row, find_table
 
 
 def _filled(rows: Callable[[], Iterator[Row]]) -> Iterator[Row]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from pytrace.errors import advise, listing
-from pytrace.survey.formats import names
+from pytrace.survey import names
 from pytrace.survey.formats.counts import Counts
 
 _COVARIATES = {

@@ -7,12 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from pytrace.errors import InputError, advise, listing
-from pytrace.survey.formats import names
-from pytrace.survey.formats.cells import Kind
-from pytrace.survey.formats.columns import check_ids, frame_of, is_row_numbers
+from pytrace.survey import names
 from pytrace.survey.formats.counts import Counts, Request, species_are_rows
-from pytrace.survey.formats.grid import Grid
-from pytrace.survey.formats.table import NoCountsError, Table
+from pytrace.survey.tables.cells import Kind
+from pytrace.survey.tables.columns import check_ids, frame_of, is_row_numbers
+from pytrace.survey.tables.grid import Grid
+from pytrace.survey.tables.table import NoCountsError, Table
 
 _ADVICE = "Say which columns hold counts with species_columns='FIRST:LAST' (--species-columns)."
 _ANNOTATIONS = (*names.RANKS, *names.LINEAGE, "sequence", "confidence", "notes", "comment", "comments")

@@ -1,0 +1,1 @@
+"""What a fit says of the number of species in a sample."""

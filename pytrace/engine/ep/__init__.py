@@ -1,0 +1,1 @@
+"""How one presence pattern is integrated: expectation propagation."""

@@ -1,0 +1,1 @@
+"""How the hyperparameters are found."""

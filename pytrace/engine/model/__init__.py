@@ -1,0 +1,1 @@
+"""What is assumed, and what a fitted model consists of."""

@@ -1,0 +1,90 @@
+"""All that a fit consists of, in one immutable record."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar, cast
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pytrace.engine.model.fitted import Model
+from pytrace.engine.prediction.draws import Draws
+from pytrace.formula import Design
+from pytrace.formula.scaling import Scaling
+from pytrace.priors import Priors
+from pytrace.survey import Survey, occurrences_of
+from pytrace.survey.occurrences import Occurrences
+
+Result = TypeVar("Result")
+
+
+class Diagnostics(Mapping[str, Any]):
+    """How the fit went. Entries can be read as attributes or by key.
+
+    Every fit has `converged`, `iterations`, and `advice`: a list of what deserves a look, and what to do.
+    """
+
+    def __init__(self, entries: Mapping[str, Any]) -> None:
+        self._entries = dict(entries)
+
+    def __getitem__(self, name: str) -> Any:
+        return self._entries[name]
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name not in self._entries:
+            raise AttributeError(name)
+        return self._entries[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries)
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def __repr__(self) -> str:
+        shown = {name: f"{value:.6g}" if isinstance(value, float) else value for name, value in self.items()}
+        lines = [f"{name}: {value}" for name, value in shown.items() if name != "advice" and value != ""]
+        return "\n".join(lines + [f"advice: {text}" for text in self["advice"]])
+
+
+@dataclass(frozen=True)
+class Record:
+    survey: Survey
+    design: Design
+    scaling: Scaling
+    model: Model
+    draws: Draws
+    posterior: xr.Dataset
+    """The draws that are held. Those of the species and samples are otherwise made on demand."""
+    diagnostics: Diagnostics
+    call: Mapping[str, Any]
+    priors: Priors
+    kept: Mapping[str, xr.Dataset] = field(default_factory=dict)
+    """Results that came with the archive."""
+    _memory: dict[str, Any] = field(default_factory=dict, init=False)
+
+    def once(self, name: str, compute: Callable[[], Result]) -> Result:
+        """A slow result, kept for use again."""
+        if name not in self._memory:
+            self._memory[name] = compute()
+        return cast(Result, self._memory[name])
+
+    @cached_property
+    def seen(self) -> np.ndarray[Any, Any]:
+        """The positions in the survey of the model's species."""
+        return np.flatnonzero(occurrences_of(self.survey).prevalence)
+
+    @cached_property
+    def occurrences(self) -> Occurrences:
+        """Of the model's species."""
+        return occurrences_of(self.survey).seen()
+
+    @cached_property
+    def species(self) -> "pd.Index[Any]":
+        return occurrences_of(self.survey).species[self.seen]
+
+    @property
+    def samples(self) -> "pd.Index[Any]":
+        return self.survey.samples.index
