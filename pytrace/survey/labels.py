@@ -17,10 +17,13 @@ def label(value: object) -> str:
         return str(int(value))
     if isinstance(value, tuple):
         return ":".join(map(label, value))
-    return value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)
+    if isinstance(value, bytes):
+        return value.decode("utf-8", "replace")
+    return str(value)
 
 
 def index_of(values: Iterable[object], name: str) -> "pd.Index[Any]":
+    """Ids as an index of text."""
     return pd.Index([label(value) for value in values], dtype=object, name=name)
 
 
@@ -32,15 +35,22 @@ def checked_ids(values: Iterable[Any], name: str, where: str) -> "pd.Index[Any]"
             raise InputError(f"In {where}, {name} number {position} has no id.")
     ids = index_of(values, name)
     if ids.has_duplicates:
-        raise InputError(f"In {where}, the {name} id {listing(ids[ids.duplicated()].unique())} occurs twice.")
+        repeated = ids[ids.duplicated()].unique()
+        raise InputError(f"In {where}, the {name} id {listing(repeated)} occurs twice.")
     return ids
+
+
+def _is_numbered(index: "pd.Index[Any]") -> bool:
+    """Whether these may be pandas' row numbers, perhaps after the rows were sorted or filtered."""
+    return index.name is None and index.dtype.kind in "iu"
 
 
 def is_unlabelled(index: "pd.Index[Any]") -> bool:
     """Whether this is the 0, 1, 2, ... that pandas gives a table with no ids."""
-    return index.name is None and index.dtype.kind in "iu" and index.equals(pd.RangeIndex(len(index)))
+    return _is_numbered(index) and index.equals(pd.RangeIndex(len(index)))
 
 
+# Why ids may fail to match, each with a function that removes that difference.
 _CAUSES: dict[str, Callable[[str], str]] = {
     "R puts an X before a name that starts with a digit": lambda id_: re.sub(r"^X(?=\d)", "", id_),
     "they differ in upper and lower case": str.casefold,
@@ -53,7 +63,8 @@ _CAUSES: dict[str, Callable[[str], str]] = {
 
 def mismatch(ours: "pd.Index[Any]", theirs: "pd.Index[Any]", what: str) -> str:
     """Describe the ids of the survey that a table lacks, those it has instead, and the likely cause."""
-    lacking, spare = ours[~ours.isin(theirs)], theirs[~theirs.isin(ours)]
+    lacking = ours[~ours.isin(theirs)]
+    spare = theirs[~theirs.isin(ours)]
     message = f"{len(lacking):,} of the survey's {ours.name} ids are not in the {what}: {listing(lacking)}."
     if len(spare):
         message += f" {len(spare):,} ids are only in the {what}: {listing(spare)}."
@@ -61,6 +72,26 @@ def mismatch(ours: "pd.Index[Any]", theirs: "pd.Index[Any]", what: str) -> str:
         if set(map(simplify, lacking)) & set(map(simplify, spare)):
             return f"{message} The likely cause: {cause}."
     return message
+
+
+def _id_column(table: pd.DataFrame, ids: "pd.Index[Any] | None", name: str) -> str | None:
+    """The column that holds more of these ids than the row numbers do; failing that, the one called `name`."""
+
+    def n_matches(values: Iterable[object]) -> int:
+        return 0 if ids is None else int(ids.isin(index_of(values, name)).sum())
+
+    def could_be_ids(column: str) -> bool:
+        is_float_or_boolean = table[column].dtype.kind in "fb"
+        return column == name or (table[column].is_unique and not is_float_or_boolean)
+
+    matches = {column: n_matches(table[column]) for column in table.columns if could_be_ids(column)}
+    if not matches:
+        return None
+    best = max(matches, key=lambda column: (matches[column], column == name))
+    index_matches = 0 if is_unlabelled(table.index) else n_matches(table.index)
+    if matches[best] > index_matches or (best == name and index_matches == 0):
+        return best
+    return None
 
 
 def with_ids(table: object, ids: "pd.Index[Any] | None", name: str, what: str) -> pd.DataFrame:
@@ -71,32 +102,28 @@ def with_ids(table: object, ids: "pd.Index[Any] | None", name: str, what: str) -
         raise InputError(f"The {what} must be a pandas DataFrame, not {type(table).__name__}.")
     table = table.rename(columns=str)
     if table.columns.has_duplicates:
+        repeated = table.columns[table.columns.duplicated()]
+        raise InputError(f"The {what} has two columns named {listing(repeated)}.")
+    if not _is_numbered(table.index):
+        return table
+    id_column = _id_column(table, ids, name)
+    return table if id_column is None else table.set_index(id_column)
+
+
+def _aligned_by_position(table: pd.DataFrame, ids: "pd.Index[Any]", what: str) -> pd.DataFrame:
+    if len(table) != len(ids):
         raise InputError(
-            f"The {what} has two columns named {listing(table.columns[table.columns.duplicated()])}."
+            f"The {what} has {len(table):,} rows and no ids, but the survey has {len(ids):,} {ids.name} ids, "
+            f"such as {listing(ids[:3])}. Index the table by those ids."
         )
-    if table.index.name is None and table.index.dtype.kind in "iu":
-        own = 0 if ids is None or is_unlabelled(table.index) else ids.isin(index_of(table.index, name)).sum()
-        matches = {
-            column: (0 if ids is None else ids.isin(index_of(table[column], name)).sum(), column == name)
-            for column in table.columns
-            if column == name or (table[column].is_unique and table[column].dtype.kind not in "fb")
-        }
-        best = max(matches, key=lambda column: matches[column], default=None)
-        if best is not None and (matches[best][0] > own or (best == name and not own)):
-            return table.set_index(best)
-    return table
+    advise(f"The {what} has no {ids.name} ids, so its rows are taken to be in the survey's order.")
+    return table.set_axis(ids)
 
 
 def aligned(table: pd.DataFrame, ids: "pd.Index[Any]", what: str, *, gaps_allowed: bool) -> pd.DataFrame:
     """The table's rows in the order of `ids`. Only a table with no ids at all is matched by position."""
     if is_unlabelled(table.index) and not ids.isin(index_of(table.index, "")).all():
-        if len(table) != len(ids):
-            raise InputError(
-                f"The {what} has {len(table):,} rows and no ids, but the survey has {len(ids):,} {ids.name} ids, "
-                f"such as {listing(ids[:3])}. Index the table by those ids."
-            )
-        advise(f"The {what} has no {ids.name} ids, so its rows are taken to be in the survey's order.")
-        return table.set_axis(ids)
+        return _aligned_by_position(table, ids, what)
     table = table.set_axis(checked_ids(table.index, str(ids.name), f"the {what}"))
     found = ids.isin(table.index)
     if not found.all():

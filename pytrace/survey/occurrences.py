@@ -43,9 +43,10 @@ class Occurrences:
         return self.of_species(np.flatnonzero(self.prevalence))
 
     def signs(self) -> Signs:
-        """(sample, species), dense."""
-        is_assessed = ~self.missing.toarray()
-        return np.asarray((2 * self.present.toarray().astype(np.int8) - 1) * is_assessed)
+        """(sample, species), dense: +1 present, -1 absent, 0 not assessed."""
+        signs = 2 * self.present.toarray().astype(np.int8) - 1
+        signs[self.missing.toarray()] = 0
+        return np.asarray(signs)
 
     def cells(self) -> Cells:
         """With 1 for a presence, and NaN where not assessed."""
