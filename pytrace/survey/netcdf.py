@@ -1,53 +1,78 @@
 """Surveys and tables as NetCDF groups, in types simple enough for R's ncdf4 to read and write."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from pytrace.formula.values import as_text, from_column
+from pytrace.formula.values import Value, as_text, from_column
+from pytrace.numerics.arrays import Ints
+from pytrace.survey import dtypes
 from pytrace.survey.matrices import Cells
 from pytrace.survey.occurrences import Occurrences
 
-_TABLES = {"samples": "sample", "taxonomy": "species", "traits": "species"}
+_DIMENSION_OF_TABLE = {"samples": "sample", "taxonomy": "species", "traits": "species"}
+_KIND_OF_INFERRED = {"boolean": "logical", "integer": "integer", "timedelta": "days", "timedelta64": "days"}
+_MICROSECONDS_PER_DAY = dtypes.SECONDS_PER_DAY * dtypes.MICROSECONDS_PER_SECOND
+
+
+class _Encoded(NamedTuple):
+    """A column as the file holds it."""
+
+    kind: str
+    values: np.ndarray[Any, Any]
+    """Always numbers. Times are in days, and a text is its position in `levels`, from 1, or 0 if missing."""
+    levels: Sequence[str] = ()
 
 
 def strings(values: Iterable[Any]) -> np.ndarray[Any, Any]:
+    """Text in the form that NetCDF stores as strings of any length."""
     return np.array([str(value) for value in values], dtype=object)
 
 
-def _encode(column: "pd.Series[Any]") -> tuple[str, np.ndarray[Any, Any], tuple[str, ...] | None]:
-    """A column's type, its values as numbers, and the texts that the numbers stand for."""
-    value = from_column(column) if column.dtype.kind != "c" else as_text(column)
+def _encode_text(value: Value) -> _Encoded:
+    if value.levels is None:
+        kind = "text"
+    elif value.ordered:
+        kind = "ordered"
+    else:
+        kind = "factor"
+    levels = value.levels or tuple(dict.fromkeys(value.data[~value.missing]))
+    codes = pd.Index(levels, dtype=object).get_indexer(pd.Index(value.data, dtype=object))
+    return _Encoded(kind, (codes + 1).astype(np.int32), levels)
+
+
+def _encode(column: "pd.Series[Any]") -> _Encoded:
+    is_complex = column.dtype.kind == "c"
+    value = as_text(column) if is_complex else from_column(column)
     if value.kind == "text":
-        levels = value.levels or tuple(dict.fromkeys(value.data[~value.missing]))
-        codes = pd.Index(levels, dtype=object).get_indexer(pd.Index(value.data, dtype=object))
-        kind = "text" if value.levels is None else "ordered" if value.ordered else "factor"
-        return kind, (codes + 1).astype(np.int32), levels
+        return _encode_text(value)
     inferred = pd.api.types.infer_dtype(column, skipna=True)
-    if inferred == "integer" and (np.abs(value.data) > 2**53).any():
+    if inferred == "integer" and (np.abs(value.data) > dtypes.MAX_EXACT_INTEGER).any():
         return _encode(column.astype("string"))
-    kinds = {"boolean": "logical", "integer": "integer", "timedelta": "days", "timedelta64": "days"}
-    return "date" if inferred.startswith("date") else kinds.get(inferred, "number"), value.data, None
+    if inferred.startswith("date"):
+        return _Encoded("date", value.data)
+    return _Encoded(_KIND_OF_INFERRED.get(inferred, "number"), value.data)
 
 
-def _decode(kind: str, values: np.ndarray[Any, Any], levels: list[str]) -> Any:
+def _decode(column: _Encoded) -> Any:
+    kind, values, levels = column
     if kind in ("text", "factor", "ordered"):
-        factor = pd.Categorical.from_codes(
-            values.astype(int) - 1, pd.Index(levels), ordered=kind == "ordered"
-        )
+        codes = values.astype(int) - 1
+        factor = pd.Categorical.from_codes(codes, pd.Index(levels), ordered=kind == "ordered")
         return np.asarray(factor, dtype=object) if kind == "text" else factor
-    if kind in ("date", "days"):
-        elapsed = pd.to_timedelta(np.round(values * 86_400e6), unit="us")
-        return pd.Timestamp(0).as_unit("us") + elapsed if kind == "date" else elapsed
+    if kind == "date":
+        return dtypes.dates(values * _MICROSECONDS_PER_DAY)
+    if kind == "days":
+        return dtypes.durations(values * _MICROSECONDS_PER_DAY)
     if kind == "number":
         return values
-    if np.isnan(values).any():
-        return pd.array(values, dtype="Float64").astype("boolean" if kind == "logical" else "Int64")
-    return values.astype(bool if kind == "logical" else np.int64)
+    if kind == "logical":
+        return dtypes.logicals(values)
+    return dtypes.integers(values)
 
 
 def table_to_dataset(table: pd.DataFrame, dimension: str) -> xr.Dataset:
@@ -62,47 +87,64 @@ def table_to_dataset(table: pd.DataFrame, dimension: str) -> xr.Dataset:
 
 
 def table_from_dataset(dataset: xr.Dataset, dimension: str) -> pd.DataFrame:
+    n_columns = sum(str(name).startswith("column") for name in dataset)
     columns = {}
-    for number in range(1, sum(str(name).startswith("column") for name in dataset) + 1):
+    for number in range(1, n_columns + 1):
         column = dataset[f"column{number}"]
-        levels = list(strings(dataset[f"levels{number}"].values)) if f"levels{number}" in dataset else []
-        columns[str(column.attrs["long_name"])] = _decode(column.attrs["type"], column.values, levels)
-    return pd.DataFrame(
-        columns, index=pd.Index(strings(dataset[dimension].values), dtype=object, name=dimension)
-    )
+        levels = []
+        if f"levels{number}" in dataset:
+            levels = list(strings(dataset[f"levels{number}"].values))
+        encoded = _Encoded(column.attrs["type"], column.values, levels)
+        columns[str(column.attrs["long_name"])] = _decode(encoded)
+    ids = pd.Index(strings(dataset[dimension].values), dtype=object, name=dimension)
+    return pd.DataFrame(columns, index=ids)
+
+
+def _write_cells(group: xr.Dataset, name: str, matrix: sparse.csc_array) -> None:
+    """Cells are stored species by species: how many each has, then in which samples."""
+    group[f"{name}_count"] = ("species", np.diff(matrix.indptr).astype(np.int32))
+    if matrix.nnz:
+        group[f"{name}_sample"] = (f"{name}_cell", matrix.indices.astype(np.int32))
+
+
+def _read_cells(group: xr.Dataset, name: str, n_species: int) -> tuple[Ints, Ints]:
+    """The rows and the columns of the cells that `_write_cells` stored."""
+    rows = group[f"{name}_sample"].values if f"{name}_sample" in group else np.zeros(0, int)
+    counts = group[f"{name}_count"].values.astype(int)
+    if counts.sum() != len(rows):
+        raise ValueError("the survey's counts do not add up")
+    return rows.astype(int), np.repeat(np.arange(n_species), counts)
 
 
 def to_groups(occurrences: Occurrences, tables: Mapping[str, pd.DataFrame | None]) -> dict[str, xr.Dataset]:
-    """Presences and missing cells are stored species by species: how many each has, then in which samples."""
-    group = xr.Dataset(
-        coords={"sample": strings(occurrences.samples), "species": strings(occurrences.species)}
-    )
-    for name, matrix in (
-        ("present", occurrences.present),
-        ("missing", occurrences.missing),
-    ):
-        group[f"{name}_count"] = ("species", np.diff(matrix.indptr).astype(np.int32))
-        if matrix.nnz:
-            group[f"{name}_sample"] = (f"{name}_cell", matrix.indices.astype(np.int32))
-    return {"survey": group} | {
-        name: table_to_dataset(table, _TABLES[name]) for name, table in tables.items() if table is not None
-    }
+    """The group "survey" for the presences and the missing cells, and a group for each table."""
+    ids = {"sample": strings(occurrences.samples), "species": strings(occurrences.species)}
+    survey = xr.Dataset(coords=ids)
+    _write_cells(survey, "present", occurrences.present)
+    _write_cells(survey, "missing", occurrences.missing)
+    groups = {"survey": survey}
+    for name, table in tables.items():
+        if table is not None:
+            groups[name] = table_to_dataset(table, _DIMENSION_OF_TABLE[name])
+    return groups
 
 
-def from_groups(groups: Mapping[str, xr.Dataset]) -> tuple[Cells, dict[str, pd.DataFrame]]:
-    group, parts = groups["survey"], []
-    samples, species = (pd.Index(strings(group[name].values)) for name in ("sample", "species"))
-    for name, value in (("present", 1.0), ("missing", np.nan)):
-        rows = group[f"{name}_sample"].values if f"{name}_sample" in group else np.zeros(0, int)
-        counts = group[f"{name}_count"].values.astype(int)
-        if counts.sum() != len(rows):
-            raise ValueError("the survey's counts do not add up")
-        parts.append(
-            (np.full(len(rows), value), rows.astype(int), np.repeat(np.arange(len(species)), counts))
-        )
-    data, rows, columns = (np.concatenate(part) for part in zip(*parts, strict=True))
+def cells_from_groups(groups: Mapping[str, xr.Dataset]) -> Cells:
+    survey = groups["survey"]
+    samples = pd.Index(strings(survey["sample"].values))
+    species = pd.Index(strings(survey["species"].values))
+    present_rows, present_columns = _read_cells(survey, "present", len(species))
+    missing_rows, missing_columns = _read_cells(survey, "missing", len(species))
+    data = np.concatenate([np.ones(len(present_rows)), np.full(len(missing_rows), np.nan)])
+    rows = np.concatenate([present_rows, missing_rows])
+    columns = np.concatenate([present_columns, missing_columns])
     values = sparse.coo_array((data, (rows, columns)), shape=(len(samples), len(species)))
-    tables = {
-        name: table_from_dataset(groups[name], side) for name, side in _TABLES.items() if name in groups
-    }
-    return Cells(values, samples, species), tables
+    return Cells(values, samples, species)
+
+
+def tables_from_groups(groups: Mapping[str, xr.Dataset]) -> dict[str, pd.DataFrame]:
+    tables = {}
+    for name, dimension in _DIMENSION_OF_TABLE.items():
+        if name in groups:
+            tables[name] = table_from_dataset(groups[name], dimension)
+    return tables

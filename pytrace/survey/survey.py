@@ -1,4 +1,4 @@
-"""The Survey."""
+"""The Survey: presences and absences, with the tables about samples and species matched to them by id."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -17,26 +17,36 @@ from pytrace.survey.matrices import Cells, cells_of
 from pytrace.survey.occurrences import Occurrences
 
 MOST_DENSE_CELLS = 20_000_000
+"""Up to here `presence` is a dense array, which is the easier to work with and takes at most 80 MB."""
 
 
-def _identify(
-    given: "pd.Index[Any] | None", count: int, name: str, tables: dict[str, object]
-) -> tuple["pd.Index[Any]", list[pd.DataFrame | None]]:
-    """The ids along one side of Y, and the tables for that side in the same order."""
-    ids = None if given is None else checked_ids(given, name, "Y")
-    found: list[pd.DataFrame | None] = []
-    for what, raw in tables.items():
-        table = None if raw is None else with_ids(raw, ids, name, what)
-        if table is not None and (ids is None or (given is None and is_unlabelled(table.index))):
-            if len(table) != count:
-                side = "rows" if name == "sample" else "columns"
-                raise InputError(f"Y has {count:,} {side}, but the {what} has {len(table):,} rows.")
-            ids = checked_ids(table.index, name, f"the {what}") if ids is None else ids
-            table = table.set_axis(ids)
-        elif table is not None and ids is not None:
-            table = aligned(table, ids, what, gaps_allowed=name == "species")
-        found.append(table)
-    return index_of(range(count), name) if ids is None else ids, found
+class _Axis:
+    """The samples or the species of Y. If Y has no ids for them, the first table to be matched gives its own."""
+
+    def __init__(self, name: str, given: "pd.Index[Any] | None", length: int) -> None:
+        self._name = name
+        self._length = length
+        self._y_has_ids = given is not None
+        self._ids = None if given is None else checked_ids(given, name, "Y")
+
+    @property
+    def ids(self) -> "pd.Index[Any]":
+        """Numbers from 0, if neither Y nor a table gave any."""
+        return index_of(range(self._length), self._name) if self._ids is None else self._ids
+
+    def match(self, given: object, what: str) -> pd.DataFrame | None:
+        """A table with its rows in the order of this axis."""
+        if given is None:
+            return None
+        table = with_ids(given, self._ids, self._name, what)
+        if self._ids is not None and (self._y_has_ids or not is_unlabelled(table.index)):
+            return aligned(table, self._ids, what, gaps_allowed=self._name == "species")
+        if len(table) != self._length:
+            side = "rows" if self._name == "sample" else "columns"
+            raise InputError(f"Y has {self._length:,} {side}, but the {what} has {len(table):,} rows.")
+        if self._ids is None:
+            self._ids = checked_ids(table.index, self._name, f"the {what}")
+        return table.set_axis(self._ids)
 
 
 class Survey:
@@ -62,17 +72,25 @@ class Survey:
         traits: pd.DataFrame | None = None,
     ) -> None:
         cells = cells_of(Y)
-        rows, columns = cells.values.shape
-        if rows == 0 or columns == 0:
-            raise InputError(f"Y has {rows} samples and {columns} species; a survey needs some of each.")
-        if isinstance(samples, pd.DataFrame):
-            _refuse_transposed(cells, samples)
-        ids, (covariates,) = _identify(cells.samples, rows, "sample", {"sample table": samples})
-        self._species, (self._taxonomy, self._traits) = _identify(
-            cells.species, columns, "species", {"taxonomy": taxonomy, "trait table": traits}
-        )
-        self._samples = pd.DataFrame(index=ids) if covariates is None else covariates
-        self._present, self._missing = cells.split(ids, self._species)
+        n_samples, n_species = cells.values.shape
+        if n_samples == 0 or n_species == 0:
+            raise InputError(
+                f"Y has {n_samples} samples and {n_species} species; a survey needs some of each."
+            )
+        if isinstance(samples, pd.DataFrame) and _seems_transposed(cells, samples):
+            raise InputError("Y seems to have its samples in columns. They must be in rows: pass Y.T.")
+
+        sample_axis = _Axis("sample", cells.samples, n_samples)
+        covariates = sample_axis.match(samples, "sample table")
+        sample_ids = sample_axis.ids
+        self._samples = pd.DataFrame(index=sample_ids) if covariates is None else covariates
+
+        species_axis = _Axis("species", cells.species, n_species)
+        self._taxonomy = species_axis.match(taxonomy, "taxonomy")
+        self._traits = species_axis.match(traits, "trait table")
+        self._species = species_axis.ids
+
+        self._present, self._missing = cells.split(sample_ids, self._species)
 
     @property
     def n_samples(self) -> int:
@@ -103,7 +121,8 @@ class Survey:
     @property
     def presence(self) -> xr.DataArray:
         """(sample, species): 1 present, 0 absent, NaN not assessed. Sparse above 20 million cells."""
-        values = occurrences_of(self).cells().values.astype(np.float32 if self._missing.nnz else np.int32)
+        dtype = np.float32 if self._missing.nnz else np.int32  # an integer cannot be NaN
+        values = occurrences_of(self).cells().values.astype(dtype)
         if self.n_samples * self.n_species <= MOST_DENSE_CELLS:
             data: Any = values.toarray()
         else:
@@ -121,9 +140,12 @@ class Survey:
         >>> survey.select(samples=survey.samples["site"] == "Island").n_samples
         12
         """
-        rows, columns = positions(self._samples.index, samples), positions(self._species, species)
-        values = sparse.coo_array(occurrences_of(self).cells().values.tocsr()[rows][:, columns])
-        taxonomy, traits = (None if t is None else t.iloc[columns] for t in (self._taxonomy, self._traits))
+        rows = positions(self._samples.index, samples)
+        columns = positions(self._species, species)
+        all_values = occurrences_of(self).cells().values.tocsr()
+        values = sparse.coo_array(all_values[rows][:, columns])
+        taxonomy = None if self._taxonomy is None else self._taxonomy.iloc[columns]
+        traits = None if self._traits is None else self._traits.iloc[columns]
         cells = Cells(values, self._samples.index[rows], self._species[columns])
         return Survey(cells, self._samples.iloc[rows], taxonomy, traits)
 
@@ -150,43 +172,47 @@ def survey_to_groups(survey: Survey) -> dict[str, xr.Dataset]:
 
 
 def survey_from_groups(groups: Mapping[str, xr.Dataset]) -> Survey:
-    cells, tables = netcdf.from_groups(groups)
-    return Survey(cells, **tables)
+    return Survey(netcdf.cells_from_groups(groups), **netcdf.tables_from_groups(groups))
 
 
-def _refuse_transposed(cells: Cells, samples: pd.DataFrame) -> None:
-    if cells.samples is None or cells.species is None or is_unlabelled(samples.index):
-        transposed = cells.values.shape[0] != len(samples) == cells.values.shape[1] and cells.samples is None
-    else:
-        ids = index_of(samples.index, "")
-        transposed = (
-            ids.isin(index_of(cells.species, "")).any() and not ids.isin(index_of(cells.samples, "")).any()
-        )
-    if transposed:
-        raise InputError("Y seems to have its samples in columns. They must be in rows: pass Y.T.")
+def _seems_transposed(cells: Cells, samples: pd.DataFrame) -> bool:
+    """Whether the sample table fits the columns of Y and not its rows: by its ids, or else by its length."""
+    if cells.samples is None:
+        n_rows, n_columns = cells.values.shape
+        return bool(len(samples) == n_columns and len(samples) != n_rows)
+    if cells.species is None or is_unlabelled(samples.index):
+        return False
+    ids = index_of(samples.index, "")
+    names_columns = ids.isin(index_of(cells.species, "")).any()
+    return bool(names_columns and not ids.isin(index_of(cells.samples, "")).any())
+
+
+def _as_list(chosen: Any) -> list[Any]:
+    if np.isscalar(chosen):
+        return [chosen]
+    if isinstance(chosen, xr.DataArray):
+        return list(chosen.values)
+    return list(chosen)
 
 
 def positions(ids: "pd.Index[Any]", chosen: Any) -> np.ndarray[Any, Any]:
     """Where the chosen ids are. `chosen` may also be a mask, or None for all."""
     if chosen is None:
         return np.arange(len(ids))
+    # A mask that has ids is matched by them, as it may be in another order.
     if isinstance(chosen, pd.Series) and chosen.dtype.kind == "b" and not is_unlabelled(chosen.index):
-        return np.sort(positions(ids, chosen.index[chosen.fillna(False).to_numpy(bool)]))
-    chosen = (
-        [chosen]
-        if np.isscalar(chosen)
-        else list(chosen.values if isinstance(chosen, xr.DataArray) else chosen)
-    )
-    if chosen and all(isinstance(item, bool | np.bool_) for item in chosen):
-        if len(chosen) != len(ids):
-            raise InputError(f"The mask has {len(chosen):,} entries, for {len(ids):,} {ids.name} ids.")
-        return np.flatnonzero(chosen)
-    wanted = checked_ids(chosen, str(ids.name), "the selection")
+        is_chosen = chosen.fillna(False).to_numpy(bool)
+        return np.sort(positions(ids, chosen.index[is_chosen]))
+    items = _as_list(chosen)
+    if items and all(isinstance(item, bool | np.bool_) for item in items):
+        if len(items) != len(ids):
+            raise InputError(f"The mask has {len(items):,} entries, for {len(ids):,} {ids.name} ids.")
+        return np.flatnonzero(items)
+    wanted = checked_ids(items, str(ids.name), "the selection")
     found = ids.get_indexer(wanted)
-    if (found < 0).any():
-        raise InputError(
-            f"There is no {ids.name} {listing(wanted[found < 0])}. Ids look like {listing(ids[:3])}."
-        )
+    unknown = wanted[found < 0]
+    if len(unknown):
+        raise InputError(f"There is no {ids.name} {listing(unknown)}. Ids look like {listing(ids[:3])}.")
     if len(found) == 0:
         raise InputError(f"The selection holds no {ids.name}.")
     return found
