@@ -14,91 +14,111 @@ from pytrace.support.files import PathLike
 from pytrace.survey import names
 from pytrace.survey.formats.counts import Counts, Request
 from pytrace.survey.formats.darwin_core import sampling_events
-from pytrace.survey.formats.detection import read_counts, read_described
+from pytrace.survey.formats.detection import read_counts, read_metadata
 from pytrace.survey.labels import aligned, index_of, is_unlabelled, mismatch, with_ids
 from pytrace.survey.matrices import Cells
 from pytrace.survey.survey import Survey
-from pytrace.survey.tables.columns import Described
+from pytrace.survey.tables.columns import Metadata, all_different
 from pytrace.survey.tables.source import Source
 from pytrace.survey.taxonomy import tidy_taxonomy
 
 TableLike = PathLike | pd.DataFrame
 
+MIN_DISTINCT_SHARE = 0.9
+"""Of the cells of a column that may hold ids. Below 1, so that a few repeated ids do not hide the column."""
 
-class _Side:
+
+class _SideTable:
     """A table about the samples or the species, whose id column is settled once their ids are known."""
 
-    def __init__(self, given: TableLike | None, what: str, encoding: str | None) -> None:
-        self.table: Described | pd.DataFrame | None = None
-        self.what, self.name = what, "sample" if what == "sample table" else "species"
-        if isinstance(given, pd.DataFrame):
+    def __init__(self, given: TableLike | None, axis: str, what: str, encoding: str | None) -> None:
+        """`axis` is "sample" or "species", and `what` is the table's name in messages."""
+        self.axis = axis
+        self.what = what
+        self.table: Metadata | pd.DataFrame | None
+        if given is None or isinstance(given, pd.DataFrame):
             self.table = given
-        elif given is not None:
-            self.table, self.what = read_described(Source.of(given), encoding), f"{what} {given}"
+        else:
+            self.table = read_metadata(Source.of(given), encoding)
+            self.what = f"{what} {given}"
+
+    def _text_columns(self) -> list[list[str]]:
+        if self.table is None:
+            return []
+        if isinstance(self.table, Metadata):
+            return self.table.columns
+        with_index = self.table.reset_index(drop=is_unlabelled(self.table.index), allow_duplicates=True)
+        return [list(index_of(column, "")) for _, column in with_index.items()]
 
     def possible_ids(self) -> frozenset[str]:
-        if isinstance(self.table, Described):
-            columns: list[Sequence[str]] = list(self.table.columns)
-        elif self.table is not None:
-            table = self.table.reset_index(drop=is_unlabelled(self.table.index), allow_duplicates=True)
-            columns = [list(index_of(column, "")) for _, column in table.items()]
-        else:
-            return frozenset()
-        return frozenset().union(*(column for column in columns if len(set(column)) >= 0.9 * len(column)))
+        """Every text in the columns that could hold the ids."""
+        ids: set[str] = set()
+        for column in self._text_columns():
+            distinct = set(column)
+            if len(distinct) >= MIN_DISTINCT_SHARE * len(column):
+                ids |= distinct
+        return frozenset(ids)
 
     def frame(self, ids: list[str]) -> pd.DataFrame | None:
-        if isinstance(self.table, Described):
-            return self.table.frame(
-                self.table.id_column(names.SAMPLE if self.name == "sample" else names.SPECIES, ids)
-            )
-        return (
-            None
-            if self.table is None
-            else with_ids(self.table, index_of(ids, self.name), self.name, self.what)
-        )
+        """This table, indexed by the column that matches these ids best."""
+        if self.table is None:
+            return None
+        if isinstance(self.table, Metadata):
+            usual_names = names.SAMPLE if self.axis == "sample" else names.SPECIES
+            return self.table.frame(self.table.id_column(usual_names, ids))
+        return with_ids(self.table, index_of(ids, self.axis), self.axis, self.what)
 
-    def joined(self, ids: list[str], own: pd.DataFrame | None) -> pd.DataFrame | None:
-        """This table in the order of `ids`, with the columns that only the count table has."""
+    def joined(self, ids: list[str], from_counts: pd.DataFrame | None) -> pd.DataFrame | None:
+        """This table in the order of `ids`. It replaces what the count table says of species, and adds to samples."""
         table = self.frame(ids)
         if table is None:
-            return own
-        table = aligned(table, index_of(ids, self.name), self.what, gaps_allowed=self.name == "species")
-        if own is None or self.name == "species":
+            return from_counts
+        table = aligned(table, index_of(ids, self.axis), self.what, gaps_allowed=self.axis == "species")
+        if from_counts is None or self.axis == "species":
             return table
-        return table.join(own.drop(columns=[name for name in own.columns if name in table.columns]))
+        in_both = [name for name in from_counts.columns if name in table.columns]
+        return table.join(from_counts.drop(columns=in_both))
 
 
-def _add_empty_samples(counts: Counts, side: _Side) -> None:
+def _add_empty_samples(counts: Counts, sample_table: _SideTable) -> None:
     """A long table has no row for a sample in which nothing was found: the sample table lists those."""
-    table = side.frame(counts.samples)
+    table = sample_table.frame(counts.samples)
     if table is None or is_unlabelled(table.index):
         return
-    side.table = table = sampling_events(table.set_axis(index_of(table.index, "sample")), counts.samples)
-    listed, recorded = index_of(table.index, "sample").unique(), index_of(counts.samples, "sample")
-    rows = listed.get_indexer(recorded)
-    if (rows < 0).any():
-        raise InputError(mismatch(recorded, listed, side.what))
-    if len(empty := listed[~listed.isin(recorded)]):
+    table = table.set_axis(index_of(table.index, "sample"))
+    table = sampling_events(table, counts.samples)
+    sample_table.table = table
+
+    listed = index_of(table.index, "sample").unique()
+    recorded = index_of(counts.samples, "sample")
+    row_in_table = listed.get_indexer(recorded)
+    if (row_in_table < 0).any():
+        raise InputError(mismatch(recorded, listed, sample_table.what))
+    empty = listed[~listed.isin(recorded)]
+    if len(empty):
         advise(
-            f"{len(empty):,} sample(s) of the {side.what} have no records, and count as samples in which nothing "
-            f"was found: {listing(empty)}. If they were never sequenced, remove them from that table."
+            f"{len(empty):,} sample(s) of the {sample_table.what} have no records, and count as samples in which "
+            f"nothing was found: {listing(empty)}. If they were never sequenced, remove them from that table."
         )
-    cells = (rows[counts.values.coords[0]], counts.values.coords[1])
-    counts.values = sparse.coo_array((counts.values.data, cells), shape=(len(listed), len(counts.species)))
+    rows, columns = counts.values.coords
+    shape = (len(listed), len(counts.species))
+    counts.values = sparse.coo_array((counts.values.data, (row_in_table[rows], columns)), shape=shape)
     counts.samples = list(listed)
 
 
-def _presences(values: sparse.coo_array, least: float | None) -> sparse.coo_array:
-    if least is None:
+def _thresholded(values: sparse.coo_array, min_count: float | None) -> sparse.coo_array:
+    """1 where a cell's records add up to `min_count`. Missing values stay."""
+    if min_count is None:
         return values
-    unknown = np.isnan(values.data)
-    totals = values.copy()
-    totals.data[unknown] = 0
-    reached = sparse.coo_array(totals.tocsr() >= least)
-    cells = [
-        np.append(side, every[unknown]) for side, every in zip(reached.coords, values.coords, strict=True)
-    ]
-    return sparse.coo_array((np.append(reached.data, values.data[unknown]), tuple(cells)), shape=values.shape)
+    is_missing = np.isnan(values.data)
+    known = values.copy()
+    known.data[is_missing] = 0
+    totals = known.tocsr()  # which adds up repeated cells
+    present = sparse.coo_array(totals >= min_count)
+    data = np.append(present.data, values.data[is_missing])
+    rows = np.append(present.row, values.row[is_missing])
+    columns = np.append(present.col, values.col[is_missing])
+    return sparse.coo_array((data, (rows, columns)), shape=values.shape)
 
 
 def read_survey(
@@ -139,7 +159,7 @@ def read_survey(
     >>> pt.read_survey("otus.csv")
     <Survey: 132 samples, 894 species, 8,187 presences>
     """
-    return read_with_notes(
+    survey, _ = read_with_notes(
         path,
         samples,
         taxonomy,
@@ -151,7 +171,8 @@ def read_survey(
         sheet=sheet,
         label=label,
         encoding=encoding,
-    )[0]
+    )
+    return survey
 
 
 def read_with_notes(
@@ -171,21 +192,25 @@ def read_with_notes(
     """As `read_survey`, with sentences on how the file was understood."""
     one_of("layout", layout, ("wide", "long", None))
     one_of("species_in", species_in, ("rows", "columns", None))
-    least = None if min_count is None else positive("min_count", min_count)
-    source = Source.of(path) if sheet is None else replace(Source.of(path), part=str(sheet))
-    sides = [
-        _Side(given, what, encoding)
-        for given, what in ((samples, "sample table"), (taxonomy, "taxonomy"), (traits, "trait table"))
-    ]
+    if min_count is not None:
+        min_count = positive("min_count", min_count)
+    source = Source.of(path)
+    if sheet is not None:
+        source = replace(source, part=str(sheet))
+
+    # These come first, because their ids help to tell which way round the counts are.
+    sample_table = _SideTable(samples, "sample", "sample table", encoding)
+    taxonomy_table = _SideTable(taxonomy, "species", "taxonomy", encoding)
+    trait_table = _SideTable(traits, "species", "trait table", encoding)
     request = Request(
         layout=layout,
         species_in=species_in,
         species_columns=species_columns,
-        min_count=least,
+        min_count=min_count,
         label=None if label is None else str(label),
         encoding=encoding,
-        sample_ids=sides[0].possible_ids(),
-        species_ids=sides[1].possible_ids() | sides[2].possible_ids(),
+        sample_ids=sample_table.possible_ids(),
+        species_ids=taxonomy_table.possible_ids() | trait_table.possible_ids(),
     )
     counts = read_counts(source, request)
     if not counts.samples or not counts.species:
@@ -193,29 +218,42 @@ def read_with_notes(
             f"{source.name} lists {len(counts.samples)} samples and {len(counts.species)} species."
         )
     if samples is None and counts.events is not None:
-        sides[0].table = counts.events
+        sample_table.table = counts.events
     if not counts.lists_empty_samples:
-        _add_empty_samples(counts, sides[0])
-    ranks = sides[1].joined(counts.species, counts.taxonomy)
+        _add_empty_samples(counts, sample_table)
+
+    ranks = taxonomy_table.joined(counts.species, counts.taxonomy)
+    values = _thresholded(counts.values, min_count)
     survey = Survey(
-        Cells(_presences(counts.values, least), pd.Index(counts.samples), pd.Index(counts.species)),
-        sides[0].joined(counts.samples, counts.covariates),
-        None if ranks is None else tidy_taxonomy(ranks),
-        sides[2].joined(counts.species, counts.traits),
+        Cells(values, pd.Index(counts.samples), pd.Index(counts.species)),
+        samples=sample_table.joined(counts.samples, counts.covariates),
+        taxonomy=None if ranks is None else tidy_taxonomy(ranks),
+        traits=trait_table.joined(counts.species, counts.traits),
     )
     return survey, counts.notes
 
 
+def _new_id_column(metadata: Metadata, like: pd.DataFrame) -> int | None:
+    """A column that is no covariate and has no repeats: one that is named as ids are, or else the first."""
+    table = metadata.table
+    spare = [k for k, name in enumerate(table.header) if name not in like.columns]
+    candidates = [k for k in spare if table.key(k) in (*names.SAMPLE, "id", "")]
+    if 0 in spare:
+        candidates.append(0)
+    for column in candidates:
+        if all_different(metadata.columns[column]):
+            return column
+    return None
+
+
 def read_new_samples(path: PathLike, like: pd.DataFrame) -> pd.DataFrame:
     """Covariates of further samples, with or without ids. What is text in `like` is read as text."""
-    described = read_described(Source.of(path), None)
-    if isinstance(described, pd.DataFrame):
-        return described
-    header = described.table.header
-    spare = [k for k, name in enumerate(header) if name not in like.columns]
-    named = [k for k in spare if names.key(header[k]) in (*names.SAMPLE, "id", "")]
-    unique = [k for k in [*named, *spare[:1]] if len(set(described.columns[k])) == len(described.rows)]
-    id_column = next((k for k in unique if k == 0 or k in named), None)
-    texts = [str(name) for name, column in like.items() if column.dtype.kind == "O"]
-    table = described.frame(id_column, texts)
-    return table.set_axis(pd.RangeIndex(1, len(table) + 1)) if id_column is None else table
+    metadata = read_metadata(Source.of(path), encoding=None)
+    if isinstance(metadata, pd.DataFrame):
+        return metadata
+    id_column = _new_id_column(metadata, like)
+    text_columns = [str(name) for name, column in like.items() if column.dtype.kind == "O"]
+    table = metadata.frame(id_column, text_columns)
+    if id_column is None:
+        return table.set_axis(pd.RangeIndex(1, len(table) + 1))
+    return table

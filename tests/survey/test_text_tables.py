@@ -206,6 +206,6 @@ def test_errors_say_where(read, content, options, message):
 
 
 def test_the_size_limit_counts_decompressed_bytes(read, monkeypatch):
-    monkeypatch.setattr(source, "MOST_BYTES", 10_000)
+    monkeypatch.setattr(source, "MAX_BYTES", 10_000)
     with pytest.raises(pt.InputError, match="once decompressed"):
         read(gzip.compress(b"sample,species\n" + b"a,b\n" * 5000))

@@ -1,8 +1,9 @@
 """BIOM 1 (JSON) and BIOM 2 (HDF5). Both have species in rows. biom-format needs a compiler, so is not used."""
 
+import codecs
 import io
 import json
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,58 +12,90 @@ from scipy import sparse
 from pytrace.errors import InputError
 from pytrace.survey.formats.counts import Counts
 from pytrace.survey.labels import label
-from pytrace.survey.tables.columns import typed
+from pytrace.survey.tables.column_types import typed
 from pytrace.survey.tables.source import Source, check_size
 
 _MALFORMED = (KeyError, IndexError, TypeError, ValueError, AttributeError, OSError, RecursionError)
 
-
-def _metadata(source: Source, columns: dict[str, list[Any]], ids: list[str]) -> pd.DataFrame | None:
-    """Pipelines store numbers as text, and a lineage as a list."""
-
-    def text(entry: Any) -> str:
-        is_list = isinstance(entry, list | np.ndarray)
-        return ";".join(map(text, entry)) + ";" if is_list else "" if entry is None else label(entry).strip()
-
-    found = {
-        name: typed([text(entry) for entry in entries], f"{source.name}, {name!r}", decimal_comma=False)
-        for name, entries in columns.items()
-    }
-    return pd.DataFrame(found).set_axis(pd.Index(ids, dtype=object)) if found else None
+_Fields = dict[str, list[Any]]
+"""Metadata by the name of the field, with an entry for each id."""
 
 
-def _by_field(records: list[Any]) -> dict[str, list[Any]]:
-    fields = dict.fromkeys(name for record in records for name in record or ())
-    return {name: [(record or {}).get(name) for record in records] for name in fields}
+class _Axis(NamedTuple):
+    """The species or the samples."""
+
+    ids: list[str]
+    fields: _Fields
 
 
-def _counts(
-    source: Source, matrix: Any, ids: list[list[str]], columns: list[dict[str, list[Any]]], version: int
-) -> Counts:
-    taxonomy, covariates = (_metadata(source, *side) for side in zip(columns, ids, strict=True))
-    return Counts(
-        sparse.coo_array(matrix.T), ids[1], ids[0], covariates, taxonomy, notes=[f"BIOM {version}."]
-    )
+def _text(entry: Any) -> str:
+    """Pipelines store numbers as text, and a lineage as a list, so all is made text and then typed."""
+    if entry is None:
+        return ""
+    if isinstance(entry, list | np.ndarray):
+        return ";".join(map(_text, entry)) + ";"
+    return label(entry).strip()
+
+
+def _metadata_frame(source: Source, axis: _Axis) -> pd.DataFrame | None:
+    if not axis.fields:
+        return None
+    columns = {}
+    for name, entries in axis.fields.items():
+        texts = [_text(entry) for entry in entries]
+        columns[name] = typed(texts, f"{source.name}, {name!r}", decimal_comma=False)
+    return pd.DataFrame(columns).set_axis(pd.Index(axis.ids, dtype=object))
+
+
+def _by_field(records: list[Any]) -> _Fields:
+    """From JSON's metadata, which is a dictionary or null for each id."""
+    records = [record or {} for record in records]
+    fields: _Fields = {}
+    for record in records:
+        for name in record:
+            fields.setdefault(name, [])
+    for name, entries in fields.items():
+        entries.extend(record.get(name) for record in records)
+    return fields
+
+
+def _counts(source: Source, matrix: Any, species: _Axis, samples: _Axis, version: int) -> Counts:
+    taxonomy = _metadata_frame(source, species)
+    covariates = _metadata_frame(source, samples)
+    values = sparse.coo_array(matrix.T)
+    return Counts(values, samples.ids, species.ids, covariates, taxonomy, notes=[f"BIOM {version}."])
+
+
+def is_json(source: Source) -> bool:
+    return source.head.removeprefix(codecs.BOM_UTF8).lstrip().startswith(b"{")
+
+
+def _json_matrix(content: Any, shape: tuple[int, int]) -> sparse.coo_array:
+    data = np.array(content["data"], float)
+    if tuple(content["shape"]) == shape:
+        if content["matrix_type"] == "sparse":
+            rows, columns, values = data.reshape(len(data), 3).T
+            return sparse.coo_array((values, (rows.astype(int), columns.astype(int))), shape=shape)
+        if data.shape == shape:
+            return sparse.coo_array(data)
+    raise ValueError("its shape, ids and data disagree")
+
+
+def _json_fields(entries: list[Any]) -> _Fields:
+    return _by_field([entry.get("metadata") for entry in entries])
 
 
 def read_biom1(source: Source) -> Counts:
     try:
         content = json.loads(source.read())
-        sides = [content["rows"], content["columns"]]
-        ids, data = (
-            [[label(entry["id"]) for entry in side] for side in sides],
-            np.array(content["data"], float),
-        )
-        shape = (len(ids[0]), len(ids[1]))
-        if tuple(content["shape"]) != shape or (content["matrix_type"] != "sparse" and data.shape != shape):
-            raise ValueError("its shape, ids and data disagree")
-        if content["matrix_type"] == "sparse":
-            rows, columns, values = data.reshape(len(data), 3).T
-            matrix = sparse.coo_array((values, (rows.astype(int), columns.astype(int))), shape=shape)
-        else:
-            matrix = sparse.coo_array(data)
-        fields = [_by_field([entry.get("metadata") for entry in side]) for side in sides]
-        return _counts(source, matrix, ids, fields, 1)
+        rows = content["rows"]
+        columns = content["columns"]
+        species_ids = [label(entry["id"]) for entry in rows]
+        sample_ids = [label(entry["id"]) for entry in columns]
+        matrix = _json_matrix(content, shape=(len(species_ids), len(sample_ids)))
+        species = _Axis(species_ids, _json_fields(rows))
+        samples = _Axis(sample_ids, _json_fields(columns))
+        return _counts(source, matrix, species, samples, version=1)
     except InputError:
         raise
     except _MALFORMED as problem:
@@ -71,39 +104,57 @@ def read_biom1(source: Source) -> Counts:
         ) from None
 
 
+def _own_member(group: Any, name: str) -> Any:
+    """A member of an HDF5 group. None if it is missing or a link, which could lead to another file."""
+    import h5py
+
+    link = group.get(name, getlink=True)
+    return group[name] if isinstance(link, h5py.HardLink) else None
+
+
+def _hdf5_array(source: Source, group: Any, name: str) -> Any:
+    dataset = _own_member(group, name)
+    if dataset is None or dataset.external or dataset.is_virtual:
+        raise ValueError(f"{name} is missing, or points at another file")
+    check_size(dataset.nbytes, source.name)
+    return dataset[()]
+
+
+def _hdf5_matrix(source: Source, group: Any, shape: tuple[int, int]) -> sparse.csr_array:
+    data = _hdf5_array(source, group, "data")
+    columns = _hdf5_array(source, group, "indices")
+    row_starts = _hdf5_array(source, group, "indptr")
+    matrix = sparse.csr_array((data.astype(float), columns, row_starts), shape=shape)
+    matrix.check_format(full_check=True)
+    return matrix
+
+
+def _hdf5_fields(source: Source, group: Any) -> _Fields:
+    import h5py
+
+    metadata = group.get("metadata", ())
+    if isinstance(metadata, h5py.Dataset):  # BIOM 2.0 holds it as JSON
+        return _by_field(json.loads(_hdf5_array(source, group, "metadata")[0]))
+    return {name: list(_hdf5_array(source, metadata, name)) for name in metadata}
+
+
 def read_biom2(source: Source) -> Counts | None:
     """None if this HDF5 file is something else."""
     import h5py
 
-    def values(group: Any, name: str) -> Any:
-        dataset = group[name] if isinstance(group.get(name, getlink=True), h5py.HardLink) else None
-        if dataset is None or dataset.external or dataset.is_virtual:
-            raise ValueError(f"{name} is missing, or points at another file")
-        check_size(dataset.nbytes, source.name)
-        return dataset[()]
-
     try:
-        with h5py.File(source.path if source.is_plain else io.BytesIO(source.read()), "r") as file:
-            if not isinstance(file.get("observation", getlink=True), h5py.HardLink) or not isinstance(
-                file["observation"], h5py.Group
-            ):
+        content = source.path if source.is_plain else io.BytesIO(source.read())
+        with h5py.File(content, "r") as file:
+            species_group = _own_member(file, "observation")
+            if not isinstance(species_group, h5py.Group):
                 return None
-            sides = [file["observation"], file["sample"]]
-            ids = [[label(id_) for id_ in values(side, "ids")] for side in sides]
-            data, columns, starts = (
-                values(sides[0]["matrix"], name) for name in ("data", "indices", "indptr")
-            )
-            matrix = sparse.csr_array((data.astype(float), columns, starts), shape=(len(ids[0]), len(ids[1])))
-            matrix.check_format(full_check=True)
-            fields = []
-            for side in sides:
-                if isinstance(side.get("metadata"), h5py.Dataset):  # version 2.0 kept it as JSON
-                    fields.append(_by_field(json.loads(values(side, "metadata")[0])))
-                else:
-                    fields.append(
-                        {name: list(values(side["metadata"], name)) for name in side.get("metadata", ())}
-                    )
-            return _counts(source, matrix, ids, fields, 2)
+            sample_group = file["sample"]
+            species_ids = [label(id_) for id_ in _hdf5_array(source, species_group, "ids")]
+            sample_ids = [label(id_) for id_ in _hdf5_array(source, sample_group, "ids")]
+            matrix = _hdf5_matrix(source, species_group["matrix"], shape=(len(species_ids), len(sample_ids)))
+            species = _Axis(species_ids, _hdf5_fields(source, species_group))
+            samples = _Axis(sample_ids, _hdf5_fields(source, sample_group))
+            return _counts(source, matrix, species, samples, version=2)
     except InputError:
         raise
     except _MALFORMED as problem:

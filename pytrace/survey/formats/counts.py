@@ -9,6 +9,11 @@ from scipy import sparse
 from pytrace.errors import InputError, advise, listing
 from pytrace.survey import names
 
+MAX_CHOICES_SHOWN = 20
+"""How many sheets, labels or objects a message lists: all of them in most files, without filling the screen."""
+MIN_SHARE_DIFFERENCE = 0.5
+"""Where known ids stand both down and across a table, as 1, 2, 3 may by chance, one side's share must lead by this."""
+
 
 @dataclass(frozen=True)
 class Request:
@@ -26,6 +31,8 @@ class Request:
 
 @dataclass
 class Counts:
+    """A survey as one file gives it, before other tables are joined to it."""
+
     values: sparse.coo_array
     """(sample, species), NaN where missing. Repeated cells add up."""
     samples: list[str]
@@ -36,7 +43,19 @@ class Counts:
     events: pd.DataFrame | None = None
     """A sample table that came in the same archive, and may list further samples."""
     lists_empty_samples: bool = True
+    """False for a long table, which has no row for a sample in which nothing was found."""
     notes: list[str] = field(default_factory=list)
+    """Sentences on how the file was understood."""
+
+
+def _ids_are_in_rows(ids: frozenset[str], rows: Sequence[str], columns: Sequence[str]) -> bool | None:
+    """Whether these ids name the rows or the columns. None if that is unclear."""
+    row_share = len(ids.intersection(rows)) / len(rows)
+    column_share = len(ids.intersection(columns)) / len(columns)
+    on_one_side_only = (row_share > 0) != (column_share > 0)
+    if on_one_side_only or abs(row_share - column_share) > MIN_SHARE_DIFFERENCE:
+        return row_share > column_share
+    return None
 
 
 def species_are_rows(
@@ -45,14 +64,17 @@ def species_are_rows(
     """Settle a table's orientation. `marked` is what its format or its headers say, if anything."""
     if request.species_in is not None:
         return request.species_in == "rows"
-    for ids, in_rows in ((request.sample_ids, False), (request.species_ids, True)):
-        down, across = (len(ids.intersection(side)) / len(side) for side in (rows, columns))
-        if abs(down - across) > 0.5 or (down > 0) != (across > 0):
-            return in_rows == (down > across)
+    samples_in_rows = _ids_are_in_rows(request.sample_ids, rows, columns)
+    if samples_in_rows is not None:
+        return not samples_in_rows
+    species_in_rows = _ids_are_in_rows(request.species_ids, rows, columns)
+    if species_in_rows is not None:
+        return species_in_rows
     if marked is not None:
         return marked
-    if names.look_like_species(rows) != names.look_like_species(columns):
-        return names.look_like_species(rows)
+    rows_look_like_species = names.look_like_species(rows)
+    if rows_look_like_species != names.look_like_species(columns):
+        return rows_look_like_species
     advise(
         f"{name}: the rows ({listing(rows, 2)}) were taken as samples and the columns ({listing(columns, 2)}) "
         "as species. If it is the other way round, pass species_in='rows' (--species-in rows)."
@@ -66,10 +88,10 @@ def choose(name: str, what: str, offered: Sequence[str], chosen: str | None) -> 
         return offered[0]
     if chosen in offered:
         return str(chosen)
-    problem = f"has no {what} {chosen!r}" if chosen is not None else f"holds several {what}s"
-    how = (
-        "the option `label`"
-        if what == "label"
-        else f"a path such as '{name}#{offered[-1] if offered else ''}'"
-    )
-    raise InputError(f"{name} {problem}. Choose among {listing(offered, 20)}, with {how}.")
+    problem = f"holds several {what}s" if chosen is None else f"has no {what} {chosen!r}"
+    if what == "label":
+        how = "the option `label`"
+    else:
+        example = offered[-1] if offered else ""
+        how = f"a path such as '{name}#{example}'"
+    raise InputError(f"{name} {problem}. Choose among {listing(offered, MAX_CHOICES_SHOWN)}, with {how}.")

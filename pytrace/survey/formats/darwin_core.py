@@ -1,7 +1,9 @@
 """Darwin Core archives, and the nesting of events. The occurrences themselves are a long table."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import PurePosixPath
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
@@ -9,98 +11,139 @@ import pandas as pd
 
 from pytrace.errors import InputError, advise
 from pytrace.survey import names
+from pytrace.survey.formats.counts import Counts, Request
+from pytrace.survey.formats.long import read_long
 from pytrace.survey.labels import label
-from pytrace.survey.tables.delimited import delimited_rows, text_table
+from pytrace.survey.tables.columns import Metadata
+from pytrace.survey.tables.delimited import read_delimited
 from pytrace.survey.tables.source import Source
 from pytrace.survey.tables.table import Row, Table
 
+_INHERITANCE_PASSES = 5
+"""Each pass doubles the depth of nesting that is reached. A fixed number also ends a circle of parents."""
+_NO_COLUMN = -1
+_NO_PARENT = -1  # as pandas marks an id that it does not find
 
-def _member(members: list[str], name: str) -> str | None:
-    return next((member for member in members if PurePosixPath(member).name.lower() == name.lower()), None)
+
+class _Field(NamedTuple):
+    term: str
+    column: int
+    """Its position in the file, or _NO_COLUMN if every row has the default."""
+    default: str
+
+
+def _find_member(members: list[str], name: str) -> str | None:
+    """The member with this file name, in any folder and any case."""
+    for member in members:
+        if PurePosixPath(member).name.lower() == name.lower():
+            return member
+    return None
 
 
 def is_darwin_core(members: list[str]) -> bool:
-    return any(_member(members, name) for name in ("meta.xml", "occurrence.txt"))
+    return any(_find_member(members, name) for name in ("meta.xml", "occurrence.txt"))
 
 
-def _described(source: Source, members: list[str], entry: ElementTree.Element, encoding: str | None) -> Table:
+def _fields(entry: ElementTree.Element) -> list[_Field]:
+    """The columns that one entry of meta.xml declares. That of the id is "coreid", unless it has a term too."""
+    term_at = {}
+    for key in [*entry.iterfind("{*}id"), *entry.iterfind("{*}coreid")]:
+        term_at[int(key.get("index", "0"))] = "coreid"
+    defaults = {}
+    constant_terms = []
+    for field in entry.iterfind("{*}field"):
+        term = field.get("term", "").split("/")[-1]  # a term is a URI that ends in its name
+        defaults[term] = field.get("default", "")
+        index = field.get("index")
+        if index is None:
+            constant_terms.append(term)
+        else:
+            term_at[int(index)] = term
+    column_of = {term: column for column, term in term_at.items()}
+    column_of |= dict.fromkeys(constant_terms, _NO_COLUMN)
+    return [_Field(term, column, defaults.get(term, "")) for term, column in column_of.items()]
+
+
+def _declared_table(
+    source: Source, members: list[str], entry: ElementTree.Element, encoding: str | None
+) -> Table:
     """The table that one entry of meta.xml describes. Its terms name the columns, whatever its header says."""
-    location = _member(members, PurePosixPath(entry.findtext("{*}files/{*}location", "").strip()).name)
-    if location is None:
+    location = entry.findtext("{*}files/{*}location", "").strip()
+    member = _find_member(members, PurePosixPath(location).name)
+    if member is None:
         raise InputError(f"{source.name} lacks a file that its meta.xml names.")
+    # The defaults are those of the Darwin Core text guide.
     separator = entry.get("fieldsTerminatedBy", ",").replace("\\t", "\t")
-    quoted, skipped = bool(entry.get("fieldsEnclosedBy", '"')), int(entry.get("ignoreHeaderLines", "0"))
-    terms = {
-        int(key.get("index", "0")): "coreid"
-        for tag in ("id", "coreid")
-        for key in entry.iterfind(f"{{*}}{tag}")
-    }
-    fields = [
-        (f.get("index"), f.get("term", "").rpartition("/")[2], f.get("default", ""))
-        for f in entry.iterfind("{*}field")
-    ]
-    terms |= {int(index): term for index, term, _ in fields if index is not None}
-    defaults = {term: default for _, term, default in fields}
-    order = {term: index for index, term in terms.items()} | {
-        t: -1 for index, t, _ in fields if index is None
-    }
-    rows, _, note = delimited_rows(
-        source.inside(location), encoding or entry.get("encoding"), separator, quoted=quoted
-    )
+    quoted = bool(entry.get("fieldsEnclosedBy", '"'))
+    n_header_lines = int(entry.get("ignoreHeaderLines", "0"))
+    fields = _fields(entry)
+    text = read_delimited(source.inside(member), encoding or entry.get("encoding"), separator, quoted=quoted)
 
     def named_rows() -> Iterator[Row]:
-        yield 0, list(order)
-        for number, cells in rows():
-            if number > skipped and any(cells):
-                yield (
-                    number,
-                    [
-                        (cells[k] if 0 <= k < len(cells) else "") or defaults.get(t, "")
-                        for t, k in order.items()
-                    ],
-                )
+        yield 0, [field.term for field in fields]
+        for number, cells in text.rows():
+            if number <= n_header_lines or not any(cells):
+                continue
+            row = []
+            for _, column, default in fields:
+                cell = cells[column] if 0 <= column < len(cells) else ""
+                row.append(cell or default)
+            yield number, row
 
-    return text_table(source.inside(location).name, named_rows, separator, f"A Darwin Core archive. {note}")
+    return replace(text, rows=named_rows, note=f"A Darwin Core archive. {text.note}").table()
 
 
-def archive_table(source: Source, kind: str, encoding: str | None) -> Table | None:
+def _archive_table(source: Source, row_type: str, encoding: str | None) -> Table | None:
     """The archive's table of "Occurrence" or of "Event" rows, if it has one."""
     members = source.members()
-    if (descriptor := _member(members, "meta.xml")) is None:
-        file = _member(members, f"{kind}.txt")
-        return (
-            None
-            if file is None
-            else text_table(source.inside(file).name, *delimited_rows(source.inside(file), encoding))
-        )
-    text = source.inside(descriptor).read()
+    descriptor = _find_member(members, "meta.xml")
+    if descriptor is None:
+        member = _find_member(members, f"{row_type}.txt")
+        if member is None:
+            return None
+        return read_delimited(source.inside(member), encoding).table()
+    xml = source.inside(descriptor).read()
     try:
-        if b"<!ENTITY" in text:
+        if b"<!ENTITY" in xml:  # entities can expand without limit
             raise ValueError("it declares entities")
-        entries = [
-            entry for entry in ElementTree.fromstring(text) if entry.get("rowType", "").endswith(f"/{kind}")
-        ]
-        return _described(source, members, entries[0], encoding) if entries else None
+        for entry in ElementTree.fromstring(xml):
+            if entry.get("rowType", "").endswith(f"/{row_type}"):
+                return _declared_table(source, members, entry, encoding)
     except InputError:
         raise
     except (ElementTree.ParseError, ValueError, TypeError) as problem:
         raise InputError(f"{source.name} has a meta.xml that cannot be read: {problem}.") from None
+    return None
+
+
+def read_darwin_core(source: Source, request: Request) -> Counts:
+    occurrences = _archive_table(source, "Occurrence", request.encoding)
+    events = _archive_table(source, "Event", request.encoding)
+    if occurrences is None:
+        raise InputError(f"{source.name} is a Darwin Core archive with no occurrences.")
+    counts = read_long(occurrences, request)
+    if events is not None:
+        metadata = Metadata(events)
+        counts.events = metadata.frame(metadata.id_column(names.SAMPLE, counts.samples))
+    return counts
 
 
 def sampling_events(events: pd.DataFrame, recorded: list[str]) -> pd.DataFrame:
     """Where events nest, those that only group others are no samples, and their details pass down."""
-    column = names.find(list(events.columns), ["parenteventid"])
-    if column is None or events.index.has_duplicates:
+    parent_column = names.find(list(events.columns), ["parenteventid"])
+    if parent_column is None or events.index.has_duplicates:
         return events
-    parents = events.index.get_indexer(
-        pd.Index([label(parent) for parent in events.iloc[:, column]], dtype=object)
-    )
-    is_group = pd.RangeIndex(len(events)).isin(parents) & ~events.index.isin(recorded)
-    for _ in range(5):  # each pass doubles the depth that is reached
-        inherited = (
-            events.iloc[parents].set_axis(events.index)[parents >= 0].drop(columns=events.columns[column])
-        )
-        events, parents = events.fillna(inherited), np.where(parents >= 0, parents[parents], -1)
+    parent_ids = [label(parent) for parent in events.iloc[:, parent_column]]
+    parents = events.index.get_indexer(pd.Index(parent_ids, dtype=object))
+    is_parent = pd.RangeIndex(len(events)).isin(parents)
+    is_group = is_parent & ~events.index.isin(recorded)
+
+    ancestors = parents
+    for _ in range(_INHERITANCE_PASSES):
+        has_ancestor = ancestors != _NO_PARENT
+        inherited = events.iloc[ancestors].set_axis(events.index)[has_ancestor]
+        events = events.fillna(inherited.drop(columns=events.columns[parent_column]))
+        ancestors = np.where(has_ancestor, ancestors[ancestors], _NO_PARENT)
     if is_group.any():
         advise(f"{is_group.sum():,} events only group other events, so they do not count as samples.")
     return events[~is_group]

@@ -10,64 +10,87 @@ from pytrace.errors import InputError
 from pytrace.support.netcdf import DAMAGE, check_version, read_groups
 from pytrace.survey.formats.counts import Counts, Request, choose, species_are_rows
 from pytrace.survey.labels import checked_ids, is_unlabelled
-from pytrace.survey.matrices import cells_of
+from pytrace.survey.matrices import cells_of, with_samples_in_rows
 from pytrace.survey.r_objects import r_tables
+from pytrace.survey.r_objects.r_tables import Bundle
 from pytrace.survey.r_objects.r_values import RValue, parse
 from pytrace.survey.survey import occurrences_of, survey_from_groups
 from pytrace.survey.tables.source import Source, check_size
 
 
 def _ids(given: "pd.Index[Any] | None", count: int, name: str, source: Source) -> list[str]:
-    return list(checked_ids(range(1, count + 1) if given is None else given, name, source.name))
+    """The ids that were given, or else numbers from 1."""
+    ids = range(1, count + 1) if given is None else given
+    return list(checked_ids(ids, name, source.name))
 
 
-def _counts(source: Source, bundle: r_tables.Bundle, request: Request, note: str) -> Counts:
+def _labelled(table: pd.DataFrame | None, ids: list[str]) -> pd.DataFrame | None:
+    """A table that came with the counts, and has no ids of its own, is in their order."""
+    if table is not None and is_unlabelled(table.index):
+        return table.set_axis(pd.Index(ids))
+    return table
+
+
+def _counts(source: Source, bundle: Bundle, request: Request, note: str) -> Counts:
     cells = bundle.counts
-    samples, species = (
-        _ids(*side, source)
-        for side in zip(
-            (cells.samples, cells.species), cells.values.shape, ("sample", "species"), strict=True
-        )
+    n_rows, n_columns = cells.values.shape
+    rows = _ids(cells.samples, n_rows, "sample", source)
+    columns = _ids(cells.species, n_columns, "species", source)
+    may_be_transposed = not bundle.is_oriented and n_rows > 0 and n_columns > 0
+    if may_be_transposed and species_are_rows(source.name, rows, columns, request):
+        values = sparse.coo_array(cells.values.T)
+        return Counts(values, samples=columns, species=rows, notes=[f"{note}, with species in rows."])
+    return Counts(
+        cells.values,
+        samples=rows,
+        species=columns,
+        covariates=_labelled(bundle.samples, rows),
+        taxonomy=_labelled(bundle.taxonomy, columns),
+        traits=_labelled(bundle.traits, columns),
+        notes=[f"{note}."],
     )
-    if (
-        not bundle.is_oriented
-        and samples
-        and species
-        and species_are_rows(source.name, samples, species, request)
-    ):
-        return Counts(
-            sparse.coo_array(cells.values.T), species, samples, notes=[f"{note}, with species in rows."]
-        )
 
-    def by_id(table: pd.DataFrame | None, ids: list[str]) -> pd.DataFrame | None:
-        return table.set_axis(pd.Index(ids)) if table is not None and is_unlabelled(table.index) else table
 
-    tables = by_id(bundle.samples, samples), by_id(bundle.taxonomy, species), by_id(bundle.traits, species)
-    return Counts(cells.values, samples, species, *tables, notes=[f"{note}."])
+def _is_readable(value: RValue) -> bool:
+    return r_tables.is_table(value) or r_tables.is_bundle(value)
 
 
 def r_object(source: Source) -> RValue:
     """The table in the file. In an .RData file or a named list there may be several to choose from."""
     objects = parse(source.read(), source.name)
-    if list(objects) == [""] and not r_tables.is_table(objects[""]) and not r_tables.is_bundle(objects[""]):
+    is_rds = list(objects) == [""]
+    if is_rds and not _is_readable(objects[""]):
         objects = dict(objects[""].items())
-    tables = {
-        name: value
-        for name, value in objects.items()
-        if r_tables.is_table(value) or r_tables.is_bundle(value)
-    }
+    tables = {name: value for name, value in objects.items() if _is_readable(value)}
     if not tables:
         raise InputError(f"{source.name} holds no matrix, data frame or phyloseq object.")
     return tables[choose(source.name, "table", list(tables), source.part)]
 
 
 def read_r(source: Source, value: RValue, request: Request) -> Counts:
-    return _counts(
-        source,
-        r_tables.bundle(value, source.name),
-        request,
-        f"An R {(value.texts('class') or ['matrix'])[0]}",
+    """A matrix, or a phyloseq or Hmsc object."""
+    bundle = r_tables.bundle(value, source.name)
+    classes = value.texts("class") or ["matrix"]
+    return _counts(source, bundle, request, f"An R {classes[0]}")
+
+
+def _read_variable(source: Source, dataset: xr.Dataset, request: Request) -> Counts:
+    """A two-dimensional variable. Those that run along its rows alone are the covariates."""
+    offered = [str(name) for name in dataset if dataset[name].ndim == 2]
+    chosen = choose(source.name, "two-dimensional variable", offered, source.part)
+    check_size(dataset[chosen].nbytes, source.name)
+    array = with_samples_in_rows(dataset[chosen])
+    row_dimension = array.dims[0]
+    covariates = {}
+    for name in dataset.variables:
+        if name != row_dimension and dataset[name].dims == (row_dimension,):
+            covariates[str(name)] = dataset[name].values
+    bundle = Bundle(
+        cells_of(array),
+        samples=pd.DataFrame(covariates) if covariates else None,
+        is_oriented="sample" in array.dims or "species" in array.dims,
     )
+    return _counts(source, bundle, request, f"NetCDF, at the variable {chosen!r}")
 
 
 def read_netcdf(source: Source, request: Request) -> Counts:
@@ -76,30 +99,8 @@ def read_netcdf(source: Source, request: Request) -> Counts:
         raise InputError(f"{source.name} is a NetCDF file inside another. Unpack it first.")
     try:
         with xr.open_datatree(source.path.resolve(), engine="netcdf4") as tree:
-            is_ours, root = "survey" in tree.children, tree.to_dataset()
-            if not is_ours:
-                name = choose(
-                    source.name,
-                    "two-dimensional variable",
-                    [str(n) for n in root if root[n].ndim == 2],
-                    source.part,
-                )
-                check_size(root[name].nbytes, source.name)
-                array = (
-                    root[name].T
-                    if root[name].dims[0] == "species" or root[name].dims[1] == "sample"
-                    else root[name]
-                )
-                beside = {
-                    str(n): root[n].values
-                    for n in root.variables
-                    if root[n].dims == array.dims[:1] and n != array.dims[0]
-                }
-                is_oriented = bool({"sample", "species"} & set(array.dims))
-                bundle = r_tables.Bundle(
-                    cells_of(array), pd.DataFrame(beside) if beside else None, is_oriented=is_oriented
-                )
-                return _counts(source, bundle, request, f"NetCDF, at the variable {name!r}")
+            if "survey" not in tree.children:
+                return _read_variable(source, tree.to_dataset(), request)
         attributes, groups = read_groups(source.path, "a survey")
         check_version(attributes, source.name)
         survey = survey_from_groups(groups)
@@ -107,11 +108,7 @@ def read_netcdf(source: Source, request: Request) -> Counts:
         raise
     except DAMAGE as problem:
         raise InputError(f"{source.name} is damaged or cut short ({problem}).") from None
-    if (request.min_count or 1) > 1:
+    if request.min_count is not None and request.min_count > 1:
         raise InputError(f"{source.name} holds presences, and no counts to compare with min_count.")
-    return _counts(
-        source,
-        r_tables.Bundle(occurrences_of(survey).cells(), survey.samples, survey.taxonomy, survey.traits),
-        request,
-        "A pytrace survey in NetCDF",
-    )
+    bundle = Bundle(occurrences_of(survey).cells(), survey.samples, survey.taxonomy, survey.traits)
+    return _counts(source, bundle, request, "A pytrace survey in NetCDF")

@@ -1,198 +1,259 @@
 """Long tables: a row for each species found in each sample. Darwin Core occurrences are one kind."""
 
-from array import array
-from functools import partial
-from typing import Any
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from pytrace.errors import InputError, advise, listing
+from pytrace.numerics.arrays import Flags, Floats
 from pytrace.survey import names
 from pytrace.survey.formats.counts import Counts, Request
-from pytrace.survey.tables.cells import Kind, Meanings, Vocabulary, is_count
-from pytrace.survey.tables.columns import frame_of
-from pytrace.survey.tables.table import Table, tidy
+from pytrace.survey.tables.cells import Kind, Meanings, is_count
+from pytrace.survey.tables.coded import CodedColumn, Records, read_records
+from pytrace.survey.tables.columns import all_different, frame_of
+from pytrace.survey.tables.table import Table
 
-MOST_COLUMNS = 300
+MAX_COLUMNS = 300
+"""Room for a full Darwin Core export. A table with more columns is wide, whatever they are called."""
+MAX_COLUMNS_WITH_NUMBERED_SPECIES = 4
+"""A "species" column of numbers may hold ids, or be a wide table's richness. In a narrow table it holds ids."""
+
+_NO_SPECIES = ("", "NA")
 
 
-def _named_columns(table: Table) -> tuple[int, int] | None:
-    if len(table.header) > MOST_COLUMNS:
+class _IdColumns(NamedTuple):
+    sample: int
+    species: int
+
+
+@dataclass(frozen=True)
+class _Roles:
+    """The position of the column that holds each thing."""
+
+    sample: int
+    species: int
+    count: int | None
+    status: int | None
+    """Darwin Core's occurrenceStatus: present or absent."""
+    annotations: list[int]
+    """The other columns that have a name. They may describe the samples or the species."""
+
+    def positions(self) -> list[int]:
+        every = [self.sample, self.species, self.count, self.status, *self.annotations]
+        return [position for position in every if position is not None]
+
+    def note(self, header: list[str]) -> str:
+        roles = {
+            "samples": self.sample,
+            "species": self.species,
+            "counts": self.count,
+            "presence or absence": self.status,
+        }
+        parts = [f"{role} in {header[k]!r}" for role, k in roles.items() if k is not None]
+        return f"A long table, with {', '.join(parts)}."
+
+
+def _is_darwin_core(table: Table) -> bool:
+    return names.find(table.header, ["occurrenceid", "basisofrecord"]) is not None
+
+
+def _named_id_columns(table: Table) -> _IdColumns | None:
+    """The columns of samples and of species, if the header names both."""
+    if len(table.header) > MAX_COLUMNS:
         return None
-    sample, species = names.find(table.header, names.SAMPLE), names.find(table.header, names.SPECIES)
-    if sample is None and names.find(table.header, ["occurrenceid", "basisofrecord"]) is not None:
+    sample = names.find(table.header, names.SAMPLE)
+    species = names.find(table.header, names.SPECIES)
+    if sample is None and _is_darwin_core(table):
         sample = names.find(table.header, ["coreid", "id"])
-    return None if sample is None or species is None else (sample, species)
+    if sample is None or species is None:
+        return None
+    return _IdColumns(sample, species)
 
 
 def is_long(table: Table) -> bool:
-    if (named := _named_columns(table)) is not None:
-        species = [cells[named[1]] for cells in table.head]
-        return len(table.header) <= 4 or not all(map(is_count, species))
-    if len(table.header) not in (2, 3):
+    n_columns = len(table.header)
+    named = _named_id_columns(table)
+    if named is not None:
+        species_are_numbers = all(map(is_count, table.head_of(named.species)))
+        return not species_are_numbers or n_columns <= MAX_COLUMNS_WITH_NUMBERED_SPECIES
+    # Without telling names, a long table is two columns of ids and perhaps a count.
+    if n_columns not in (2, 3):
         return False
-    first, second = ([cells[k] for cells in table.head] for k in (0, 1))
-    return not any(is_count(cell) for cell in second if cell) and (
-        len(table.header) == 2 or len(set(first)) < len(first)
-    )
+    if any(is_count(cell) for cell in table.head_of(1) if cell):
+        return False
+    return n_columns == 2 or not all_different(table.head_of(0))
 
 
-class _Column:
-    """A column's cells as codes, with texts that differ only by stray spaces merged."""
+def _guessed_id_columns(table: Table, request: Request) -> _IdColumns:
+    """The first two columns, in the order that the sample table's ids suggest, or else one of their names."""
+    samples_in_first = len(request.sample_ids.intersection(table.head_of(0)))
+    samples_in_second = len(request.sample_ids.intersection(table.head_of(1)))
+    ids_decide = samples_in_first != samples_in_second
+    if ids_decide:
+        species_come_first = samples_in_second > samples_in_first
+    else:
+        species_come_first = table.key(0) in names.SPECIES or table.key(1) in names.SAMPLE
+    guess = _IdColumns(sample=1, species=0) if species_come_first else _IdColumns(sample=0, species=1)
 
-    def __init__(self) -> None:
-        self.vocabulary = Vocabulary()
-        self._chunks: list[NDArray[np.int32]] = []
-
-    def extend(self, cells: Any) -> None:
-        self._chunks.append(np.fromiter(map(self.vocabulary.__getitem__, cells), np.int32))
-
-    def finish(self) -> None:
-        tidied = Vocabulary()
-        self.codes: NDArray[Any] = np.array([tidied[tidy(text)] for text in self.vocabulary], np.int32)[
-            np.concatenate(self._chunks)
-        ]
-        self.vocabulary, self.texts, self._chunks = tidied, list(tidied), []
-
-    def keep(self, rows: NDArray[np.bool_]) -> None:
-        used, self.codes = np.unique(self.codes[rows], return_inverse=True)
-        self.texts = [self.texts[code] for code in used]
-
-    def is_any(self, *texts: str) -> NDArray[np.bool_]:
-        return np.asarray(np.array([text in texts for text in self.texts])[self.codes])
-
-
-def _read_columns(table: Table, wanted: list[int]) -> tuple[NDArray[Any], dict[int, _Column]]:
-    columns, numbers, flat, width = {k: _Column() for k in wanted}, array("i"), list[str](), len(table.header)
-
-    def flush() -> None:
-        for k, column in columns.items():
-            column.extend(flat[k::width])
-        flat.clear()
-
-    for number, cells in table.body():  # rows are let go at once, which keeps the garbage collector idle
-        numbers.append(number)
-        flat += cells
-        if len(flat) > 20_000:
-            flush()
-    flush()
-    for column in columns.values():
-        column.finish()
-    return np.array(numbers), columns
+    sample_header = table.header[guess.sample]
+    if sample_header in request.sample_ids or sample_header in table.head_of(guess.sample):
+        raise InputError(
+            f"{table.name} has no header. Add a first row that names the columns: sample, species."
+        )
+    if not ids_decide:
+        advise(
+            f"{table.name}: {sample_header!r} was taken as the sample and {table.header[guess.species]!r} "
+            "as the species. Name the columns sample and species to say otherwise."
+        )
+    return guess
 
 
-def _count_column(table: Table, others: list[int]) -> int | None:
-    named = [k for k in others if names.key(table.header[k]) in names.COUNT]
+def _count_column(table: Table, candidates: list[int]) -> int | None:
+    named = [k for k in candidates if table.key(k) in names.COUNT]
+    filled = [k for k in named if any(table.head_of(k))]
+    if filled:
+        return filled[0]
     if named:
-        return min(named, key=lambda k: (not any(cells[k] for cells in table.head), k))
-    if len(others) == 1 and all(is_count(cells[others[0]]) for cells in table.head):
-        advise(f"{table.name}: the column {table.header[others[0]]!r} was taken as the count.")
-        return others[0]
+        return named[0]
+    if len(candidates) == 1:
+        only = candidates[0]
+        if all(map(is_count, table.head_of(only))):
+            advise(f"{table.name}: the column {table.header[only]!r} was taken as the count.")
+            return only
     return None
 
 
-def _values(
-    table: Table,
-    rows: NDArray[Any],
-    columns: dict[int, _Column],
-    count: int | None,
-    status: int | None,
-    least: float | None,
-) -> NDArray[np.float64]:
-    if count is None and least is not None and least > 1:
-        raise InputError(f"{table.name} has no column of counts to compare with min_count.")
-
-    def place(column: int, cell: int) -> str:
-        return table.place(rows[cell], column)
-
-    values = np.ones(len(rows))
-    for k in (k for k in (count, status) if k is not None):
-        meanings, codes = Meanings.of(columns[k].vocabulary), columns[k].codes
-        read = meanings.counts(codes, partial(place, k), least if k == count else None)
-        if k == status:
-            values = np.where(read == 0, 0, np.where(np.isnan(values), 1, values))
-        else:  # a record with its count left blank still says that the species was there
-            values = np.where(meanings.kinds[codes] == Kind.BLANK, max(least or 1, 1), read)
-            if (blank := meanings.kinds[codes] == Kind.BLANK).any() and status is None:
-                advise(
-                    f"{table.place(rows[blank][0], k)}: {blank.sum():,} record(s) with no count were read as present."
-                )
-    return values
-
-
-def _constant_by(groups: NDArray[Any], size: int, column: _Column) -> list[str] | None:
-    """The column's one value in each group, if it has only one."""
-    codes = np.zeros(size, np.int32)
-    codes[groups] = column.codes
-    return [column.texts[code] for code in codes] if (codes[groups] == column.codes).all() else None
-
-
-def read_long(table: Table, request: Request) -> Counts:
-    if not 2 <= len(table.header) <= MOST_COLUMNS:
-        raise InputError(f"{table.name} has {len(table.header):,} column(s), so it cannot be a long table.")
-    sample, species = _named_columns(table) or (0, 1)
-    if _named_columns(table) is None:
-        first, second = ({cells[k] for cells in table.head} for k in (0, 1))
-        by_ids = len(second & request.sample_ids) - len(first & request.sample_ids)
-        by_name = names.key(table.header[0]) in names.SPECIES or names.key(table.header[1]) in names.SAMPLE
-        sample, species = (1, 0) if by_ids > 0 or (by_ids == 0 and by_name) else (0, 1)
-        if table.header[sample] in request.sample_ids or table.header[sample] in (first, second)[sample]:
-            raise InputError(
-                f"{table.name} has no header. Add a first row that names the columns: sample, species."
-            )
-        if by_ids == 0:
-            advise(
-                f"{table.name}: {table.header[sample]!r} was taken as the sample and {table.header[species]!r} "
-                "as the species. Name the columns sample and species to say otherwise."
-            )
+def _find_roles(table: Table, request: Request) -> _Roles:
+    sample, species = _named_id_columns(table) or _guessed_id_columns(table, request)
     status = names.find(table.header, ["occurrencestatus"])
     others = [k for k, name in enumerate(table.header) if name and k not in (sample, species, status)]
     count = _count_column(table, others)
-    rows, columns = _read_columns(table, [sample, species, *others, *([] if status is None else [status])])
-    table.refuse_short_rows(max(sample, species, count or 0) + 1)
-    for k in np.flatnonzero(columns[sample].is_any(""))[:1]:
-        raise InputError(f"{table.place(rows[k], sample)}: the sample is blank.")
-    values = _values(table, rows, columns, count, status, request.min_count)
-    nameless = columns[species].is_any("", "NA")
-    totals = [text for text in columns[sample].texts if names.key(text) in names.TOTALS]
-    is_total = nameless & columns[sample].is_any(*totals)
-    if is_total.any():
-        advise(f"{table.place(rows[is_total][0], sample)} is a total, so it was left out.")
-        rows, values, nameless = rows[~is_total], values[~is_total], nameless[~is_total]
-        for column in columns.values():
-            column.keep(~is_total)
-    if nameless.any():
+    annotations = [k for k in others if k != count]
+    return _Roles(sample, species, count, status, annotations)
+
+
+class _Counted(NamedTuple):
+    values: Floats
+    is_blank: Flags
+
+
+def _read_counts(table: Table, records: Records, position: int, min_count: float | None) -> _Counted:
+    column = records.columns[position]
+    meanings = Meanings.of(column.texts)
+
+    def place(record: int) -> str:
+        return table.place(records.row_numbers[record], position)
+
+    values = meanings.counts(column.codes, place, min_count)
+    return _Counted(values, is_blank=meanings.kinds[column.codes] == Kind.BLANK)
+
+
+def _record_values(table: Table, records: Records, roles: _Roles, min_count: float | None) -> Floats:
+    """The count of each record: 1 if the table has none, and 0 if its status is absent."""
+    smallest_presence = max(min_count or 1, 1)
+    if roles.count is None:
+        if smallest_presence > 1:
+            raise InputError(f"{table.name} has no column of counts to compare with min_count.")
+        values = np.ones(len(records.row_numbers))
+    else:
+        values, is_blank = _read_counts(table, records, roles.count, min_count)
+        values[is_blank] = smallest_presence  # the record still says that the species was there
+        if is_blank.any() and roles.status is None:
+            place = table.place(records.first_row(is_blank), roles.count)
+            advise(f"{place}: {is_blank.sum():,} record(s) with no count were read as present.")
+    if roles.status is not None:
+        status = _read_counts(table, records, roles.status, min_count=None).values
+        values[np.isnan(values)] = 1
+        values[status == 0] = 0
+    return values
+
+
+def _refuse_blank_samples(table: Table, records: Records, roles: _Roles) -> None:
+    is_blank = records.columns[roles.sample].is_any("")
+    if is_blank.any():
+        raise InputError(f"{table.place(records.first_row(is_blank), roles.sample)}: the sample is blank.")
+
+
+def _is_total(records: Records, roles: _Roles) -> Flags:
+    """For each record, whether it has a word like "Total" for its sample, and no species."""
+    samples = records.columns[roles.sample]
+    species = records.columns[roles.species]
+    total_names = [text for text in samples.texts if names.key(text) in names.TOTALS]
+    return samples.is_any(*total_names) & species.is_any(*_NO_SPECIES)
+
+
+def _tabulate(table: Table, records: Records, roles: _Roles, values: Floats) -> Counts:
+    """The records as a matrix of samples by species."""
+    samples = records.columns[roles.sample]
+    species = records.columns[roles.species]
+    is_nameless = species.is_any(*_NO_SPECIES)
+    if is_nameless.any():
+        place = table.place(records.first_row(is_nameless), roles.species)
         advise(
-            f"{table.place(rows[nameless][0], species)}: {nameless.sum():,} record(s) name no species. "
+            f"{place}: {is_nameless.sum():,} record(s) name no species. "
             "They count only as showing that their sample was taken."
         )
-    samples, listed = columns[sample], columns[species]
-    named = [k for k, text in enumerate(listed.texts) if text not in ("", "NA")]
-    cells = (samples.codes[~nameless], np.searchsorted(named, listed.codes[~nameless]))
-    matrix = sparse.coo_array((values[~nameless], cells), shape=(len(samples.texts), len(named)))
-    counts = Counts(matrix, samples.texts, [listed.texts[k] for k in named], lists_empty_samples=False)
+    named_codes = _named_codes(species)
+    rows = samples.codes[~is_nameless]
+    columns = np.searchsorted(named_codes, species.codes[~is_nameless])
+    shape = (len(samples.texts), len(named_codes))
+    matrix = sparse.coo_array((values[~is_nameless], (rows, columns)), shape=shape)
+    species_ids = [species.texts[code] for code in named_codes]
+    return Counts(matrix, samples.texts, species_ids, lists_empty_samples=False)
 
-    extra = [k for k in others if k != count]
-    ranks = [k for k in extra if names.key(table.header[k]) in names.RANKS + names.LINEAGE]
-    by_species = {k: v for k in ranks if (v := _constant_by(listed.codes, len(listed.texts), columns[k]))}
-    by_sample = {
-        k: v
-        for k in extra
-        if k not in ranks and (v := _constant_by(samples.codes, len(samples.texts), columns[k]))
-    }
+
+def _named_codes(species: CodedColumn) -> list[int]:
+    return [code for code, text in enumerate(species.texts) if text not in _NO_SPECIES]
+
+
+def _add_annotations(counts: Counts, table: Table, records: Records, roles: _Roles) -> None:
+    """Ranks that are constant for a species are its taxonomy. Columns constant for a sample are covariates."""
+    samples = records.columns[roles.sample]
+    species = records.columns[roles.species]
+    by_species = {}
+    by_sample = {}
+    unused = []
+    for position in roles.annotations:
+        is_rank = table.key(position) in names.TAXONOMY
+        texts = records.columns[position].constant_by(species if is_rank else samples)
+        if not texts:
+            unused.append(table.header[position])
+        elif is_rank:
+            by_species[position] = texts
+        else:
+            by_sample[position] = texts
     if by_species:
-        counts.taxonomy = frame_of(table, by_species, listed.texts, table.header).iloc[named]
+        taxonomy = frame_of(table, by_species, species.texts, text_columns=table.header)
+        counts.taxonomy = taxonomy.iloc[_named_codes(species)]
     if by_sample:
         counts.covariates = frame_of(table, by_sample, samples.texts)
-    roles = {"samples": sample, "species": species, "counts": count, "presence or absence": status}
-    described = ", ".join(f"{role} in {table.header[k]!r}" for role, k in roles.items() if k is not None)
-    counts.notes = [*table.notes, f"A long table, with {described}."]
-    if unused := [table.header[k] for k in extra if k not in by_sample and k not in by_species]:
+    if unused:
         counts.notes.append(f"Columns that vary within a sample, and were not used: {listing(unused)}.")
-        if names.find(table.header, ["occurrenceid", "basisofrecord"]) is None:
+        if not _is_darwin_core(table):  # where such columns are to be expected
             advise(
                 f"{table.name}: every row counts as a record of its sample; {listing(unused)} was not used."
             )
+
+
+def read_long(table: Table, request: Request) -> Counts:
+    if not 2 <= len(table.header) <= MAX_COLUMNS:
+        raise InputError(f"{table.name} has {len(table.header):,} column(s), so it cannot be a long table.")
+    roles = _find_roles(table, request)
+    records = read_records(table, roles.positions())
+    last_needed = max(roles.sample, roles.species, roles.count or 0)
+    table.refuse_short_rows(last_needed + 1)
+    _refuse_blank_samples(table, records, roles)
+    values = _record_values(table, records, roles, request.min_count)
+
+    is_total = _is_total(records, roles)
+    if is_total.any():
+        advise(f"{table.place(records.first_row(is_total), roles.sample)} is a total, so it was left out.")
+        records = records.select(~is_total)
+        values = values[~is_total]
+
+    counts = _tabulate(table, records, roles, values)
+    counts.notes = [*table.notes, roles.note(table.header)]
+    _add_annotations(counts, table, records, roles)
     return counts

@@ -1,68 +1,97 @@
 """mothur's .shared files: a label, a sample, a number of OTUs, then the counts. One file may hold many labels."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
 from pytrace.errors import InputError, advise, listing
 from pytrace.survey import names
-from pytrace.survey.formats.counts import Counts, Request, choose
+from pytrace.survey.formats.counts import MAX_CHOICES_SHOWN, Counts, Request, choose
 from pytrace.survey.formats.wide import read_wide
-from pytrace.survey.tables.table import Row, find_table
+from pytrace.survey.tables.table import Row, RowReader, find_table
+
+# The positions of the columns.
+_LABEL = 0
+_GROUP = 1
+_NUM_OTUS = 2
+_FIRST_COUNT = 3
+
+_ROWS_EXAMINED = 3
+"""One row of another table might state its own length by chance, but hardly this many."""
 
 
-def _filled(rows: Callable[[], Iterator[Row]]) -> Iterator[Row]:
+def _filled_rows(rows: RowReader) -> Iterator[Row]:
+    """Without empty lines, and without the blank cell that a tab at the end of a line leaves."""
     for number, cells in rows():
-        if cells := cells[:-1] if cells and not cells[-1] else cells:
+        if cells and not cells[-1]:
+            cells = cells[:-1]
+        if cells:
             yield number, cells
 
 
 def _is_header(cells: list[str]) -> bool:
     return (
-        len(cells) > 3
-        and [names.key(cell)[:5] for cell in cells[:2]] == ["label", "group"]
-        and names.key(cells[2]).startswith("num")
+        len(cells) > _FIRST_COUNT
+        and names.key(cells[_LABEL]).startswith("label")
+        and names.key(cells[_GROUP]).startswith("group")
+        and names.key(cells[_NUM_OTUS]).startswith("num")
     )
 
 
-def is_shared(rows: Callable[[], Iterator[Row]]) -> bool:
-    """Old versions wrote no header, but each row states its own length."""
-    head = [cells for _, cells in islice(_filled(rows), 3)]
-    return bool(head) and (_is_header(head[0]) or all(cells[2:3] == [str(len(cells) - 3)] for cells in head))
+def _states_its_length(cells: list[str]) -> bool:
+    n_counts = len(cells) - _FIRST_COUNT
+    return n_counts >= 0 and cells[_NUM_OTUS] == str(n_counts)
 
 
-def read_shared(name: str, rows: Callable[[], Iterator[Row]], request: Request) -> Counts:
-    headers: dict[str, list[str]] = {}
-    latest: list[str] = []
-    for number, cells in _filled(rows):
+def is_shared(rows: RowReader) -> bool:
+    """Old versions of mothur write no header, but each row states its own length."""
+    head = [cells for _, cells in islice(_filled_rows(rows), _ROWS_EXAMINED)]
+    if not head:
+        return False
+    return _is_header(head[0]) or all(map(_states_its_length, head))
+
+
+def _numbered_otus(count: int) -> list[str]:
+    digits = len(str(count))
+    return [f"Otu{k:0{digits}}" for k in range(1, count + 1)]
+
+
+def _otus_by_label(name: str, rows: RowReader) -> dict[str, list[str]]:
+    """A header names the OTUs of the label under it. Those of other labels are numbered as mothur would."""
+    otus: dict[str, list[str]] = {}
+    from_header: list[str] = []
+    for number, cells in _filled_rows(rows):
+        n_counts = len(cells) - _FIRST_COUNT
+        label = cells[_LABEL]
         if _is_header(cells):
-            latest = cells[3:]
-        elif cells[2:3] != [str(len(cells) - 3)]:
-            raise InputError(
-                f"{name}, row {number}: column 3 does not match the {len(cells) - 3} counts after it."
-            )
-        elif cells[0] not in headers:
-            # A header names the OTUs of the label under it; mothur numbers those of the others likewise.
-            count = len(cells) - 3
-            headers[cells[0]] = (
-                latest
-                if len(latest) == count
-                else [f"Otu{k:0{len(str(count))}}" for k in range(1, count + 1)]
-            )
-            latest = []
-    if request.label is None and len(headers) > 1:
+            from_header = cells[_FIRST_COUNT:]
+        elif not _states_its_length(cells):
+            raise InputError(f"{name}, row {number}: column 3 does not match the {n_counts} counts after it.")
+        elif label not in otus:
+            otus[label] = from_header if len(from_header) == n_counts else _numbered_otus(n_counts)
+            from_header = []
+    return otus
+
+
+def read_shared(name: str, rows: RowReader, request: Request) -> Counts:
+    otus_by_label = _otus_by_label(name, rows)
+    labels = list(otus_by_label)
+    if request.label is None and len(labels) > 1:
         advise(
-            f"{name} holds the labels {listing(headers, 20)}. The first was read; choose another with `label`."
+            f"{name} holds the labels {listing(labels, MAX_CHOICES_SHOWN)}. "
+            "The first was read; choose another with `label`."
         )
-    chosen = choose(name, "label", list(headers), request.label or next(iter(headers), None))
+    first_label = labels[0] if labels else None
+    label = choose(name, "label", labels, request.label or first_label)
+    otus = otus_by_label[label]
 
-    def own_rows() -> Iterator[Row]:
-        yield 0, ["sample", "label", "numOtus", *headers[chosen]]
-        yield from (
-            (number, [cells[1], chosen, *cells[2:]]) for number, cells in _filled(rows) if cells[0] == chosen
-        )
+    def wide_rows() -> Iterator[Row]:
+        """With the sample first, and the counts where they are in the file, so that errors point at them."""
+        yield 0, ["sample", "label", "numOtus", *otus]
+        for number, cells in _filled_rows(rows):
+            if cells[_LABEL] == label:
+                yield number, [cells[_GROUP], label, *cells[_NUM_OTUS:]]
 
-    counts = read_wide(
-        find_table(name, own_rows), replace(request, species_in="columns", species_columns=headers[chosen])
-    )
-    return replace(counts, covariates=None, notes=[f"A mothur shared file, at the label {chosen}."])
+    table = find_table(name, wide_rows)
+    counts = read_wide(table, replace(request, species_in="columns", species_columns=otus))
+    return replace(counts, covariates=None, notes=[f"A mothur shared file, at the label {label}."])

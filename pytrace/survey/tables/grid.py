@@ -2,71 +2,96 @@
 
 from array import array
 from collections import Counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from pytrace.numerics.arrays import Flags
 from pytrace.survey.tables.cells import Kind, Meanings, Vocabulary
 from pytrace.survey.tables.table import Table, tidy
 
 
+class Entries(NamedTuple):
+    """Some cells of a grid, in reading order."""
+
+    rows: NDArray[Any]
+    columns: NDArray[Any]
+    """Counted among the columns that were asked for."""
+    codes: NDArray[Any]
+
+
 class Grid:
+    """Each cell is a code into `meanings`. A row's usual text, such as "0" or a blank, is its background."""
+
     def __init__(self, table: Table) -> None:
-        vocabulary, usual = Vocabulary(), "0"
-        columns, codes, ends, backgrounds, numbers = array("i"), array("i"), [0], [], []
+        self.row_numbers: list[int] = []
+        vocabulary = Vocabulary()
+        backgrounds = []
+        columns = array("i")
+        codes = array("i")
+        row_starts = [0]
+        background = "0"
         for number, cells in table.body():
-            if 2 * cells.count(usual) < len(cells):
-                usual = Counter(cells).most_common(1)[0][0]
-            different = [k for k, cell in enumerate(cells) if cell != usual]
+            # Counting every text is slow, and the background of the row above nearly always serves.
+            if 2 * cells.count(background) < len(cells):
+                background, _ = Counter(cells).most_common(1)[0]
+            different = [k for k, cell in enumerate(cells) if cell != background]
             columns.extend(different)
             codes.extend([vocabulary[cells[k]] for k in different])
-            ends.append(len(columns))
-            backgrounds.append(vocabulary[usual])
-            numbers.append(number)
-        self.numbers: list[int] = numbers
+            row_starts.append(len(columns))
+            backgrounds.append(vocabulary[background])
+            self.row_numbers.append(number)
         self.meanings = Meanings.of(vocabulary)
         self._background = np.array(backgrounds, np.int32)
-        shape = (len(numbers), len(table.header))
-        self._codes = sparse.csr_array((np.array(codes, np.int32) + 1, columns, ends), shape=shape).tocsc()
+        # Codes are stored plus one, since a sparse matrix keeps 0 for the cells that it does not hold.
+        stored = np.array(codes, np.int32) + 1
+        shape = (len(self.row_numbers), len(table.header))
+        self._stored = sparse.csr_array((stored, columns, row_starts), shape=shape).tocsc()
 
-    def column(self, position: int) -> NDArray[np.int32]:
-        codes, entries = self._background.copy(), slice(*self._codes.indptr[position : position + 2])
-        codes[self._codes.indices[entries]] = self._codes.data[entries] - 1
+    def _codes(self, column: int) -> NDArray[np.int32]:
+        start, stop = self._stored.indptr[column : column + 2]
+        rows = self._stored.indices[start:stop]
+        codes = self._background.copy()
+        codes[rows] = self._stored.data[start:stop] - 1
         return codes
 
-    def texts(self, position: int) -> list[str]:
-        return [tidy(self.meanings.texts[code]) for code in self.column(position)]
+    def texts(self, column: int) -> list[str]:
+        return [tidy(self.meanings.texts[code]) for code in self._codes(column)]
 
-    def is_text(self, position: int) -> bool:
+    def is_text(self, column: int) -> bool:
         """Whether a column holds words, as against counts with a slip or two."""
-        kinds = self.meanings.kinds[self.column(position)]
-        text, filled = (kinds == Kind.TEXT).sum(), ((kinds != Kind.BLANK) & (kinds != Kind.MISSING)).sum()
-        return bool(text >= min(2, len(kinds)) and 2 * text > filled)
+        kinds = self.meanings.kinds[self._codes(column)]
+        n_text = (kinds == Kind.TEXT).sum()
+        n_filled = ((kinds != Kind.BLANK) & (kinds != Kind.MISSING)).sum()
+        is_more_than_a_slip = n_text > 1 or n_text == len(kinds)
+        return bool(is_more_than_a_slip and n_text > n_filled / 2)
 
-    def has_numbers(self, position: int) -> bool:
-        return bool((self.meanings.kinds[self.column(position)] == Kind.NUMBER).any())
+    def has_numbers(self, column: int) -> bool:
+        kinds = self.meanings.kinds[self._codes(column)]
+        return bool((kinds == Kind.NUMBER).any())
 
-    def cells(self, positions: list[int], skip: NDArray[np.bool_]) -> tuple[NDArray[Any], ...]:
-        """Rows, columns and codes of the cells in these columns, in reading order.
+    def entries(self, columns: list[int], skip: Flags) -> Entries:
+        """The cells in these columns.
 
-        `skip` marks, by code, the texts that may be left out where they are a row's most common one.
+        `skip` marks, by code, the texts that may be left out where they are a row's background.
         """
-        stored = self._codes[:, positions].tocsr()
-        filled = np.flatnonzero(~skip[self._background] & (np.diff(stored.indptr) < len(positions)))
-        if len(filled):
-            gaps = (stored[filled].toarray() == 0) * (self._background[filled, None] + 1)
-            rows, columns = np.nonzero(gaps)
-            stored = stored + sparse.csr_array(
-                (gaps[rows, columns], (filled[rows], columns)), shape=stored.shape
-            )
-        entries = sparse.coo_array(stored)
-        return entries.coords[0], entries.coords[1], entries.data - 1
+        stored = self._stored[:, columns].tocsr()
+        shows_background = np.diff(stored.indptr) < len(columns)
+        rows_to_fill = np.flatnonzero(shows_background & ~skip[self._background])
+        if len(rows_to_fill):
+            gap_rows, gap_columns = np.nonzero(stored[rows_to_fill].toarray() == 0)
+            gap_rows = rows_to_fill[gap_rows]
+            fill = self._background[gap_rows] + 1
+            stored = stored + sparse.csr_array((fill, (gap_rows, gap_columns)), shape=stored.shape)
+        cells = sparse.coo_array(stored)
+        return Entries(cells.row, cells.col, cells.data - 1)
 
-    def used(self, positions: list[int]) -> NDArray[np.bool_]:
+    def used(self, columns: list[int]) -> Flags:
         """By code, whether it occurs in these columns."""
-        stored = self._codes[:, positions]
-        showing = np.bincount(stored.indices, minlength=len(self._background)) < len(positions)
-        codes = np.concatenate([stored.data - 1, self._background[showing]])
+        stored = self._stored[:, columns]
+        stored_per_row = np.bincount(stored.indices, minlength=len(self._background))
+        shows_background = stored_per_row < len(columns)
+        codes = np.concatenate([stored.data - 1, self._background[shows_background]])
         return np.bincount(codes, minlength=len(self.meanings.texts)) > 0

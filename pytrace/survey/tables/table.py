@@ -10,28 +10,43 @@ from pytrace.survey import names
 from pytrace.survey.tables.cells import is_count
 
 Row = tuple[int, list[str]]
-"""A row's number in the file, from 1, and its cells."""
+"""A row's number in the file, from 1, and its cells. A plain tuple, as there may be millions."""
+RowReader = Callable[[], Iterator[Row]]
+"""Reads the rows afresh at each call, so that a large file is never held whole."""
+
+HEAD_ROWS = 60
+"""How many rows are examined to find the header and the layout: more than any likely title, yet quick to read."""
+MAX_TITLE_CELLS = 4
+"""A title may be a few cells, such as "Exported:" and a date. A row with more is sooner a header with gaps."""
+MIN_EXTRA_WORDS_IN_REMARK = 2
+"""How much longer than the ids a lone text must be to count as a remark. One more word could still be an id."""
+
+_INVISIBLE = dict.fromkeys(map(ord, "\N{ZERO WIDTH NO-BREAK SPACE}\N{ZERO WIDTH SPACE}"))
+_QIIME_DIRECTIVE = "#q2:"
 
 
 class NoCountsError(InputError):
     """There is no table of counts here at all, as against one with a fault in it."""
 
 
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b"))
-
-
 def tidy(cell: str) -> str:
     """Without the differences that a reader cannot see: kinds and runs of spaces, and ways to encode an accent."""
-    return " ".join(
-        (cell if cell.isascii() else unicodedata.normalize("NFC", cell.translate(_INVISIBLE))).split()
-    )
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE))
+    return " ".join(cell.split())
 
 
 def _width(cells: list[str]) -> int:
+    """The number of cells, less the blank ones at the end."""
     width = len(cells)
     while width and not cells[width - 1].strip():
         width -= 1
     return width
+
+
+def _fitted(cells: list[str], width: int) -> list[str]:
+    """Cut, or filled with blanks, to this width."""
+    return cells[:width] + [""] * (width - len(cells))
 
 
 @dataclass
@@ -41,8 +56,9 @@ class Table:
     header_row: int
     decimal_comma: bool
     """Whether a comma in a number can be a decimal mark."""
-    _rows: Callable[[], Iterator[Row]]
+    _rows: RowReader
     _margin: int
+    """The number of empty columns to the left of the table."""
     head: list[list[str]] = field(default_factory=list)
     """The first rows under the header."""
     types: list[str] | None = None
@@ -53,41 +69,56 @@ class Table:
     """Whether short rows are to be expected, as editors trim the tabs at the end of a line."""
     notes: list[str] = field(default_factory=list)
 
-    def _is_remark(self, text: str) -> bool:
-        """Whether a row with only this in it is a note, and not an id whose other cells are blank."""
-        return (
-            text.count(" ")
-            >= max(cells[0].count(" ") for cells in self.head[: max(len(self.head) // 2, 1)]) + 2
-        )
+    def head_of(self, column: int) -> list[str]:
+        """The first cells under the header in one column."""
+        return [cells[column] for cells in self.head]
+
+    def key(self, column: int) -> str:
+        """A column's header, as the lists in `names` spell it."""
+        return names.key(self.header[column])
+
+    def place(self, row: int, column: int) -> str:
+        """Where a cell is in the file, for a message."""
+        title = f" ({self.header[column]!r})" if self.header[column] else ""
+        return f"{self.name}, row {row}, column {column + self._margin + 1}{title}"
 
     def body(self) -> Iterator[Row]:
         """The rows under the header, all as wide as it is. Cells are not yet tidied."""
-        width, margin, start = len(self.header), self._margin, self.header_row
+        # The loop runs for every row of the file, so an ordinary row takes as few steps as it can.
+        width = len(self.header)
+        margin = self._margin
+        header_row = self.header_row
         for number, cells in self._rows():
-            if number <= start:
+            if number <= header_row:
                 continue
             if margin:
                 if _width(cells[:margin]):
                     raise InputError(f"{self.name}, row {number}: a value stands to the left of the table.")
                 cells = cells[margin:]
-            if len(cells) != width or not cells[-1] or not cells[0].strip() or cells[0][0] == "#":
+            is_ordinary = len(cells) == width and cells[-1] and cells[0].strip() and cells[0][0] != "#"
+            if not is_ordinary:
                 used = _width(cells)
-                if used == 0 or (cells[0].startswith("#") and (used == 1 or cells[0].startswith("#q2:"))):
+                if used == 0:
                     continue
-                if used == 1 < width and self._is_remark(cells[0].strip()):
+                is_comment = used == 1 and cells[0].startswith("#")
+                if is_comment or cells[0].startswith(_QIIME_DIRECTIVE):
+                    continue
+                if used == 1 and width > 1 and self._is_remark(cells[0].strip()):
                     advise(f"{self.name}, row {number} was taken as a remark: {cells[0]!r}.")
                     continue
                 if used > width:
                     raise InputError(
-                        f"{self.name}, row {number} has {used} cells, but the header in row {start} has {width}. "
-                        "Does a cell hold the separator, without quotes around it?"
+                        f"{self.name}, row {number} has {used} cells, but the header in row {header_row} has "
+                        f"{width}. Does a cell hold the separator, without quotes around it?"
                     )
                 if len(cells) < width:
                     self.short_rows[number] = len(cells)
-                cells = cells[:width] + [""] * (width - len(cells))
+                if len(cells) != width:
+                    cells = _fitted(cells, width)
             yield number, cells
 
     def refuse_short_rows(self, needed: int) -> None:
+        """Refuse the table if `body` met a row with fewer cells than this."""
         for number, length in self.short_rows.items():
             if length < needed:
                 raise InputError(
@@ -95,52 +126,83 @@ class Table:
                     "Is a cell missing, or the file cut short?"
                 )
 
-    def place(self, row: int, column: int) -> str:
-        title = f" ({self.header[column]!r})" if self.header[column] else ""
-        return f"{self.name}, row {row}, column {column + self._margin + 1}{title}"
+    def _is_remark(self, text: str) -> bool:
+        """Whether a row with only this in it is a note, and not an id whose other cells are blank."""
+        # In a short table the remarks at its foot are within `head`, so only the upper half is compared.
+        upper_half = self.head[: max(len(self.head) // 2, 1)]
+        spaces_in_ids = max(cells[0].count(" ") for cells in upper_half)
+        return text.count(" ") >= spaces_in_ids + MIN_EXTRA_WORDS_IN_REMARK
 
 
 def _is_title(cells: list[str], below: list[list[str]]) -> bool:
     """Whether a row above the others is a title or a comment, not their header."""
-    filled, width = sum(map(bool, cells)), max(map(_width, below))
-    if cells[0].startswith("#") and (below[0][0].startswith("#") or filled + 1 < width):
-        return not below[0][0].startswith("#q2:")
-    if width < 2 or (width == 2 and filled == 1 and is_count(below[0][-1]) and below[0][-1] != ""):
+    filled = sum(map(bool, cells))
+    width = max(map(_width, below))
+    next_row = below[0]
+    is_too_short = filled < width - 1  # a header may lack one name, that of the ids
+
+    # A header may start with "#" too, as "#OTU ID" does. QIIME 2's directives stand right under the header.
+    if cells[0].startswith("#") and (next_row[0].startswith("#") or is_too_short):
+        return not next_row[0].startswith(_QIIME_DIRECTIVE)
+    if width < 2:
+        return False
+    if width == 2 and filled == 1 and is_count(next_row[-1]) and next_row[-1] != "":
         return False  # the one name that R writes above a single column of numbers
     if filled == 1 and (cells[0] or width > 2):
         return True
-    if names.find(cells, names.SAMPLE + names.SPECIES) is not None and 2 * filled > width:
+
+    is_mostly_filled = filled > width / 2
+    if is_mostly_filled and names.find(cells, names.SAMPLE + names.SPECIES) is not None:
         return False
-    is_long = all(names.find(below[0], side) is not None for side in (names.SAMPLE, names.SPECIES))
-    return is_long or (filled + 1 < width and 2 * filled <= width and filled <= 4)
+    next_names_samples = names.find(next_row, names.SAMPLE) is not None
+    next_names_species = names.find(next_row, names.SPECIES) is not None
+    if next_names_samples and next_names_species:
+        return True  # the header of a long table comes next
+    return is_too_short and not is_mostly_filled and filled <= MAX_TITLE_CELLS
 
 
-def find_table(name: str, rows: Callable[[], Iterator[Row]], *, decimal_comma: bool = True) -> Table:
+def _header_position(name: str, head: list[list[str]]) -> int:
+    """The first of these rows that is no title, and has a row under it."""
+    if not head:
+        raise NoCountsError(f"{name} is empty.")
+    for position in range(len(head) - 1):
+        if not _is_title(head[position], head[position + 1 :]):
+            return position
+    raise NoCountsError(f"{name} has no rows of data under a header.")
+
+
+def _leading_blanks(cells: list[str]) -> int:
+    return next(k for k, cell in enumerate(cells) if cell)
+
+
+def _lacks_first_name(header: list[str], data: list[list[str]]) -> bool:
+    """Whether the header has no cell above the row names, as R's write.table leaves it."""
+    rows_are_one_longer = all(len(cells) == len(header) + 1 for cells in data)
+    return bool(header[0]) and rows_are_one_longer and any(cells[-1] for cells in data)
+
+
+def find_table(name: str, rows: RowReader, *, decimal_comma: bool = True) -> Table:
     """Skip titles, comments and an empty margin, and allow for the short header of R's write.table."""
-    filled = (row for row in rows() if _width(row[1]))
-    numbers, head = [], []
-    for number, cells in islice(filled, 60):
+    filled_rows = ((number, cells) for number, cells in rows() if _width(cells))
+    numbers = []
+    head = []
+    for number, cells in islice(filled_rows, HEAD_ROWS):
         numbers.append(number)
         head.append([tidy(cell) for cell in cells])
-    start = 0
-    while start < len(head) - 1 and _is_title(head[start], head[start + 1 :]):
-        start += 1
-    if start >= len(head) - 1:
-        raise NoCountsError(
-            f"{name} is empty." if not head else f"{name} has no rows of data under a header."
-        )
-    margin = min(next(k for k, cell in enumerate(cells) if cell) for cells in head[start:])
-    header, body = head[start][margin:], [cells[margin:] for cells in head[start + 1 :]]
-    data = [cells for cells in body if not cells[0].startswith("#")] or body
-    if (
-        header[0]
-        and all(len(cells) == len(header) + 1 for cells in data)
-        and any(cells[-1] for cells in data)
-    ):
+
+    start = _header_position(name, head)
+    margin = min(_leading_blanks(cells) for cells in head[start:])
+    header = head[start][margin:]
+    below = [cells[margin:] for cells in head[start + 1 :]]
+    uncommented = [cells for cells in below if not cells[0].startswith("#")]
+    data = uncommented or below
+    if _lacks_first_name(header, data):
         header = ["", *header]
-    table = Table(name, header[: _width(header)], numbers[start], decimal_comma, rows, margin)
-    table.head = [(cells + [""] * len(header))[: len(table.header)] for cells in data]
-    table.types = next((cells for cells in body if cells[0].lower() == "#q2:types"), None)
-    if start:
+    header = header[: _width(header)]
+
+    table = Table(name, header, numbers[start], decimal_comma, rows, margin)
+    table.head = [_fitted(cells, len(header)) for cells in data]
+    table.types = next((cells for cells in below if cells[0].lower() == "#q2:types"), None)
+    if start > 0:
         table.notes.append(f"The header is row {numbers[start]}; what stands above it was taken as a title.")
     return table

@@ -3,57 +3,88 @@
 import datetime
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from pytrace.errors import InputError
 from pytrace.survey.tables.source import Source
 from pytrace.survey.tables.table import Row, Table, find_table
 
-OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-MOST_CELLS = 100_000_000
+MAX_CELLS = 100_000_000
+"""A sheet is held whole, and Python's pointers to this many cells alone take 800 MB."""
+
+_XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
+_MAIN_MEMBERS = ("xl/workbook.xml", "xl/workbook.bin", "content.xml")
+"""The zip member that marks an .xlsx, an .xlsb and an .ods file."""
+_LAST_CELL = re.compile(rb'<dimension ref="\w+:(?P<column>[A-Z]+)(?P<row>\d+)"')
 
 
-def is_workbook(members: list[str]) -> bool:
-    return any(name in members for name in ("xl/workbook.xml", "xl/workbook.bin", "content.xml"))
+def is_workbook(source: Source, members: list[str]) -> bool:
+    return any(name in members for name in _MAIN_MEMBERS) or source.head.startswith(_XLS_SIGNATURE)
 
 
 def _text(cell: object) -> str:
     if isinstance(cell, float):
+        if cell.is_integer():
+            return str(int(cell))
         # A fourth decimal keeps 1.234 from looking like a thousand and more.
-        return str(int(cell)) if cell.is_integer() else re.sub(r"\.\d{3}$", r"\g<0>0", repr(cell))
-    return cell.isoformat() if isinstance(cell, datetime.date) else str(cell)
+        return re.sub(r"\.\d{3}$", r"\g<0>0", repr(cell))
+    if isinstance(cell, datetime.date):
+        return cell.isoformat()
+    return str(cell)
+
+
+def _column_number(letters: str) -> int:
+    """A spreadsheet's column as a number.
+
+    >>> _column_number("A"), _column_number("AB")
+    (1, 28)
+    """
+    number = 0
+    for letter in letters:
+        number = 26 * number + ord(letter) - ord("A") + 1
+    return number
 
 
 def _refuse_huge_sheets(source: Source) -> None:
     """A sheet is held as one rectangle, which a single stray cell can make vast."""
-    for member in source.members() if source.head.startswith(b"PK") else ():
-        found = member.startswith("xl/worksheets/") and re.search(
-            rb'<dimension ref="\w+:([A-Z]+)(\d+)"', source.inside(member).head
-        )
-        if found and sum((c - 64) * 26**k for k, c in enumerate(found[1][::-1])) * int(found[2]) > MOST_CELLS:
+    is_zip = source.head.startswith(b"PK")
+    if not is_zip:
+        return
+    for member in source.members():
+        if not member.startswith("xl/worksheets/"):
+            continue
+        last_cell = _LAST_CELL.search(source.inside(member).head)
+        if last_cell is None:
+            continue
+        column = last_cell["column"].decode()
+        row = last_cell["row"].decode()
+        if _column_number(column) * int(row) > MAX_CELLS:
             raise InputError(
-                f"{source.name} has a sheet that reaches cell {(found[1] + found[2]).decode()}, beyond the limit of "
-                f"{MOST_CELLS:,} cells. Delete its stray cells, or save it as CSV."
+                f"{source.name} has a sheet that reaches cell {column}{row}, beyond the limit of "
+                f"{MAX_CELLS:,} cells. Delete its stray cells, or save it as CSV."
             )
 
 
 class Workbook:
+    """`sheets` names those of its sheets that are not empty."""
+
     def __init__(self, source: Source) -> None:
         import python_calamine
 
         _refuse_huge_sheets(source)
-        self._name, self._damage = source.name, python_calamine.CalamineError
+        self._name = source.name
+        self._damage = python_calamine.CalamineError
         try:
             self._book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(source.read()))
         except self._damage as problem:
             raise InputError(
                 f"{source.name} is damaged, has a password, or is not a workbook ({problem})."
             ) from None
-        self.sheets = [name for name in self._book.sheet_names if self._cells(name, 1)]
+        self.sheets = [name for name in self._book.sheet_names if self._cells(name, max_rows=1)]
 
-    def _cells(self, sheet: str, most: int | None = None) -> list[list[object]]:
+    def _cells(self, sheet: str, max_rows: int | None = None) -> Sequence[Sequence[object]]:
         try:
-            return list(self._book.get_sheet_by_name(sheet).to_python(skip_empty_area=False, nrows=most))  # type: ignore[arg-type]
+            return self._book.get_sheet_by_name(sheet).to_python(skip_empty_area=False, nrows=max_rows)
         except self._damage as problem:
             raise InputError(f"{self._name}, sheet {sheet!r} is damaged ({problem}).") from None
 
@@ -61,7 +92,8 @@ class Workbook:
         cells = self._cells(sheet)
 
         def rows() -> Iterator[Row]:
-            return ((number, list(map(_text, row))) for number, row in enumerate(cells, 1))
+            for number, row in enumerate(cells, 1):
+                yield number, list(map(_text, row))
 
         table = find_table(f"{self._name}, sheet {sheet!r}", rows)
         table.notes.insert(0, f"A workbook, at the sheet {sheet!r}.")

@@ -1,0 +1,99 @@
+"""A long table's columns, each held as its distinct texts and a small integer for every row."""
+
+from array import array
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pytrace.numerics.arrays import Flags
+from pytrace.survey.tables.cells import Vocabulary
+from pytrace.survey.tables.table import Table, tidy
+
+_BATCH_CELLS = 20_000
+"""How many cells are coded at a time: enough to make NumPy's calls cheap, and little to hold as text."""
+
+
+@dataclass(frozen=True)
+class CodedColumn:
+    texts: list[str]
+    codes: NDArray[Any]
+    """For each row, the position of its text."""
+
+    def select(self, rows: Flags) -> "CodedColumn":
+        """These rows, and only the texts that they use."""
+        used, codes = np.unique(self.codes[rows], return_inverse=True)
+        return CodedColumn([self.texts[code] for code in used], codes)
+
+    def is_any(self, *texts: str) -> Flags:
+        """For each row, whether it holds one of these texts."""
+        by_code = np.array([text in texts for text in self.texts])
+        return np.asarray(by_code[self.codes])
+
+    def constant_by(self, groups: "CodedColumn") -> list[str] | None:
+        """This column's one text for each text of `groups`. None if it varies within a group."""
+        code_of_group = np.zeros(len(groups.texts), np.int32)
+        code_of_group[groups.codes] = self.codes
+        if (code_of_group[groups.codes] != self.codes).any():
+            return None
+        return [self.texts[code] for code in code_of_group]
+
+
+@dataclass(frozen=True)
+class Records:
+    """The rows of a long table."""
+
+    row_numbers: NDArray[Any]
+    columns: dict[int, CodedColumn]
+    """By position in the table."""
+
+    def select(self, rows: Flags) -> "Records":
+        columns = {position: column.select(rows) for position, column in self.columns.items()}
+        return Records(self.row_numbers[rows], columns)
+
+    def first_row(self, rows: Flags) -> int:
+        """The number in the file of the first of these rows."""
+        return int(self.row_numbers[rows][0])
+
+
+class _Coder:
+    """Builds a column from batches of its cells."""
+
+    def __init__(self) -> None:
+        self._vocabulary = Vocabulary()
+        self._batches: list[NDArray[np.int32]] = []
+
+    def extend(self, cells: list[str]) -> None:
+        self._batches.append(np.fromiter(map(self._vocabulary.__getitem__, cells), np.int32))
+
+    def column(self) -> CodedColumn:
+        """Texts that differ only by stray spaces are merged here, where each is tidied just once."""
+        tidied = Vocabulary()
+        tidied_code = np.array([tidied[tidy(text)] for text in self._vocabulary], np.int32)
+        return CodedColumn(list(tidied), tidied_code[np.concatenate(self._batches)])
+
+
+def read_records(table: Table, wanted: list[int]) -> Records:
+    """The columns at these positions."""
+    coders = {position: _Coder() for position in wanted}
+    width = len(table.header)
+    row_numbers = array("i")
+    batch: list[str] = []  # the cells of several rows, end to end
+
+    def code_batch() -> None:
+        for position, coder in coders.items():
+            coder.extend(batch[position::width])
+        batch.clear()
+
+    for number, cells in table.body():  # rows are let go at once, which keeps the garbage collector idle
+        row_numbers.append(number)
+        batch += cells
+        if len(batch) > _BATCH_CELLS:
+            code_batch()
+    code_batch()
+
+    columns = {}
+    for position in list(coders):
+        columns[position] = coders.pop(position).column()  # popped, so that its batches are freed
+    return Records(np.array(row_numbers), columns)
