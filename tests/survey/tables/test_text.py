@@ -13,28 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pytrace as pt
-from pytrace.survey.tables import source
+from tests.survey.examples import EXPECTED, WIDE
 from tests.surveys import advice_from
-
-WIDE = "sample,Bolète,b,c\n007,2,0,1\n1e5,0,0,12\n7,1,3,0\n"
-EXPECTED = pd.DataFrame([[1, 0, 1], [0, 0, 1], [1, 1, 0]], ["007", "1e5", "7"], ["Bolète", "b", "c"])
-
-
-@pytest.fixture
-def read(tmp_path):
-    """Reads text or bytes as files, and gives the survey and the advice."""
-
-    def saved(name, content):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return tmp_path / name
-
-    def run(content, samples=None, taxonomy=None, **options):
-        others = {
-            name: saved(name, text) for name, text in (("samples", samples), ("taxonomy", taxonomy)) if text
-        }
-        return advice_from(pt.read_survey, saved("counts", content), **others, **options)
-
-    return run
 
 
 def assert_holds(survey, expected):
@@ -62,11 +42,12 @@ def test_random_surveys_come_back(
     tmp_path_factory, samples, species, seed, layout, separator, encoding, ending
 ):
     rng = np.random.default_rng(seed)
-    counts = rng.integers(0, 2, (len(samples), len(species))) * rng.integers(
-        1, 999, (len(samples), len(species))
-    )
-    counts[0], counts[:, 0] = 1000, 5000  # every id has a record, and no row is the others' total
-    cells = [(a, b, counts[i, j]) for i, a in enumerate(samples) for j, b in enumerate(species)]
+    shape = (len(samples), len(species))
+    counts = rng.integers(0, 2, shape) * rng.integers(1, 999, shape)
+    # Every id has a record, and no row is the others' total.
+    counts[0] = 1000
+    counts[:, 0] = 5000
+    cells = [(samples[i], species[j], counts[i, j]) for i, j in np.ndindex(shape)]
     body = [[id_, *row] for id_, row in zip(samples, counts, strict=True)]
     rows = {
         "wide": [["sample", *species], *body],
@@ -78,10 +59,12 @@ def test_random_surveys_come_back(
         "long": [["species", "sample"], *([b, a] for a, b, count in cells if count)],
         "counted": [["Sample ID", "OTU", "Reads"], *cells],
     }[layout]
-    text, path = io.StringIO(), tmp_path_factory.mktemp("random") / "survey.txt"
+    text = io.StringIO()
+    path = tmp_path_factory.mktemp("random") / "survey.txt"
     csv.writer(text, delimiter=separator, lineterminator=ending).writerows(rows)
     path.write_bytes(text.getvalue().encode(encoding))
-    survey = advice_from(pt.read_survey, path, species_in="columns" if layout == "short header" else None)[0]
+    species_in = "columns" if layout == "short header" else None
+    survey, _ = advice_from(pt.read_survey, path, species_in=species_in)
     assert_holds(survey, pd.DataFrame(counts > 0, samples, species))
 
 
@@ -114,36 +97,6 @@ def test_ways_of_saving(read, content, advice):
     assert bool(given) == bool(advice)
 
 
-def test_blanks_among_zeros_are_not_assessed(read):
-    survey, advice = read("sample,a,b\ns1,,1\ns2,0,NA\n")
-    np.testing.assert_array_equal(survey.presence, [[np.nan, 1], [0, np.nan]])
-    assert "row 2, column 2" in advice
-
-
-def test_orientation(read):
-    table = ",p,q\nu,1,0\nv,1,1\nw,0,1\n"
-    assert "species_in='rows'" in read(table)[1]
-    for options in (
-        {"samples": "plot,ph\nq,5\np,6\n"},
-        {"species_in": "rows"},
-        {"taxonomy": "id,genus\nu,A\nv,B\nw,C\n"},
-    ):
-        survey, advice = read(table, **options)
-        assert (list(survey.samples.index), advice) == (["p", "q"], "")
-
-
-def test_min_count_adds_up_repeated_records(read):
-    assert read(WIDE, min_count=3)[0].n_presences == 2
-    survey, _ = read("sample,species,count\na,x,2\na,x,2\nb,x,3\nb,y,NA\n", min_count=4)
-    np.testing.assert_array_equal(survey.presence, [[1, 0], [0, np.nan]])
-
-
-def test_samples_with_no_records_are_empty(read):
-    survey, advice = read("sample,species\nb,x\n", samples="sample,ph\na,5\nb,6\n")
-    assert survey.presence.values.tolist() == [[0], [1]]
-    assert "no records" in advice
-
-
 def test_covariates_get_their_types(read):
     samples = (
         "ph;plot;day;wet;code;unsure\n"
@@ -158,26 +111,6 @@ def test_covariates_get_their_types(read):
     assert list(table["wet"]) == [True, False, True]
     assert list(table["code"].fillna("gap")) == ["a", "gap", "1"]
     assert "day cannot be told from the month" in advice
-
-
-def test_covariates_and_species_in_one_table(read):
-    table = "plot,Depth,a,b,c,d,e\np1,3.5,1,0,2,0,1\np2,4,0,1,1,1,0\n"
-    assert "'Depth' look(s) like covariates" in read(table)[1]
-    survey, advice = read(table, species_columns="a:")
-    assert (survey.n_species, list(survey.samples["Depth"]), advice) == (5, [3.5, 4], "")
-
-
-def test_lineages(read):
-    lineages = ["k__Fungi; p__Asco; g__", "Fungi(100);Fungi_unclassified(100);", "d:Fungi,p:unk,g:Aus(0.98)"]
-    taxonomy = "Feature ID\tTaxon\n" + "".join(
-        f"{id_}\t{text}\n" for id_, text in zip(EXPECTED, lineages, strict=True)
-    )
-    found = read(WIDE, taxonomy=taxonomy)[0].taxonomy
-    assert [row.dropna().to_dict() for _, row in found.iterrows()] == [
-        {"kingdom": "Fungi", "phylum": "Asco"},
-        {"kingdom": "Fungi"},
-        {"domain": "Fungi", "genus": "Aus"},
-    ]
 
 
 @pytest.mark.parametrize(
@@ -203,9 +136,3 @@ def test_lineages(read):
 def test_errors_say_where(read, content, options, message):
     with pytest.raises(pt.InputError, match=message):
         read(content, **options)
-
-
-def test_the_size_limit_counts_decompressed_bytes(read, monkeypatch):
-    monkeypatch.setattr(source, "MAX_BYTES", 10_000)
-    with pytest.raises(pt.InputError, match="once decompressed"):
-        read(gzip.compress(b"sample,species\n" + b"a,b\n" * 5000))
