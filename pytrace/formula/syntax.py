@@ -1,13 +1,17 @@
 """Reading R expressions into trees, and writing them back as R would print them."""
 
+import math
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from pytrace.errors import InputError
 
-LONGEST = 10_000
-DEEPEST = 50
-MOST_PARTS = 250
+# Each limit is far beyond a formula that a person would write. The last two keep the functions that recurse on a
+# tree clear of Python's recursion limit.
+MAX_CHARACTERS = 10_000
+MAX_NESTING = 50
+MAX_TREE_HEIGHT = 250
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,7 @@ class Name:
 class Constant:
     value: float | str | bool
     text: str
+    """How R writes it in a column name."""
 
 
 @dataclass(frozen=True)
@@ -43,15 +48,38 @@ _TOKEN = re.compile(
     )""",
     re.VERBOSE | re.DOTALL,
 )
-_BINDING = {
-    **{"|": 1, "&": 2},
-    **dict.fromkeys(["==", "!=", "<", ">", "<=", ">="], 4),
-    **{"+": 5, "-": 5, "*": 6, "/": 6, "%in%": 7, "%%": 7, "%/%": 7, ":": 8, "^": 10},
+# Higher binds tighter, in the order of R's ?Syntax. The two tables share one scale.
+_BINARY_PRECEDENCE = {
+    "|": 1,
+    "&": 2,
+    "==": 4,
+    "!=": 4,
+    "<": 4,
+    ">": 4,
+    "<=": 4,
+    ">=": 4,
+    "+": 5,
+    "-": 5,
+    "*": 6,
+    "/": 6,
+    "%in%": 7,
+    "%%": 7,
+    "%/%": 7,
+    ":": 8,
+    "^": 10,
 }
-_PREFIX = {"!": 3, "-": 9, "+": 9}
-_UNSPACED = {"/", "^", ":", "%%", "%/%"}
-_RESERVED = {"if", "else", "repeat", "while", "function", "for", "in", "next", "break"}
-_RESERVED |= {"TRUE", "FALSE", "NULL", "NA", "Inf", "NaN"}
+_UNARY_PRECEDENCE = {"!": 3, "-": 9, "+": 9}
+
+_UNSPACED_OPERATORS = {"/", "^", ":", "%%", "%/%"}
+"""R prints these with no space on either side."""
+_LITERALS: dict[str, float | bool] = {"TRUE": True, "FALSE": False, "Inf": math.inf}
+_ESCAPES = {"n": "\n", "t": "\t"}
+_CURLY_QUOTES = "\u201c\u201d\u2018\u2019"
+
+# A name needs backticks unless it is syntactic, as R's ?make.names defines that, and is not in R's ?Reserved.
+_SYNTACTIC_NAME = re.compile(r"(?:[^\W\d_]|\.(?!\d))[\w.]*")
+_RESERVED_WORDS = {"if", "else", "repeat", "while", "function", "for", "in", "next", "break"}
+_RESERVED_WORDS |= {"TRUE", "FALSE", "NULL", "NA", "Inf", "NaN"}
 
 
 def number_text(value: float) -> str:
@@ -60,130 +88,195 @@ def number_text(value: float) -> str:
     >>> [number_text(v) for v in (2.0, 0.5, 100000.0, 123456.0, 0.0001)]
     ['2', '0.5', '1e+05', '123456', '1e-04']
     """
-    if value == 0 or value != value or abs(value) == float("inf"):
-        return "0" if value == 0 else str(value).replace("inf", "Inf").replace("nan", "NA")
-    digits, exponent = f"{value:.14e}".split("e")
-    digits = digits.rstrip("0").rstrip(".")
-    decimals = max(len(digits.partition(".")[2]) - int(exponent), 0)
-    return min(f"{value:.{decimals}f}", f"{digits}e{exponent}", key=len)
+    if value == 0:
+        return "0"
+    if math.isnan(value):
+        return "NA"
+    if math.isinf(value):
+        return "Inf" if value > 0 else "-Inf"
+    mantissa, exponent = f"{value:.14e}".split("e")  # one digit before the point and 14 after it
+    mantissa = mantissa.rstrip("0").rstrip(".")
+    _, _, fraction = mantissa.partition(".")
+    decimals = max(len(fraction) - int(exponent), 0)
+    fixed = f"{value:.{decimals}f}"
+    scientific = f"{mantissa}e{exponent}"
+    return fixed if len(fixed) <= len(scientific) else scientific
 
 
 def _unescape(text: str) -> str:
-    return re.sub(r"\\(.)", lambda m: {"n": "\n", "t": "\t"}.get(m[1], m[1]), text, flags=re.DOTALL)
+    def character(escape: re.Match[str]) -> str:
+        letter = escape[1]
+        return _ESCAPES.get(letter, letter)
+
+    return re.sub(r"\\(.)", character, text, flags=re.DOTALL)
 
 
 def _quote(text: str, mark: str) -> str:
-    escaped = text.replace("\\", "\\\\").replace(mark, "\\" + mark).replace("\n", "\\n").replace("\t", "\\t")
+    escaped = text.replace("\\", "\\\\").replace(mark, "\\" + mark)
+    for letter, character in _ESCAPES.items():
+        escaped = escaped.replace(character, "\\" + letter)
     return mark + escaped + mark
 
 
+def _syntax_error(source: str, position: int) -> InputError:
+    """Says where reading stopped, and guesses why."""
+    rest = source[position:].strip()
+    if not rest:
+        return InputError(f"The formula {source[:200]!r} ends too soon: a term or a ')' is missing.")
+    if rest[0] in _CURLY_QUOTES:
+        hint = "Use straight quotes, not curly ones."
+    elif rest[0] == "~":
+        hint = "The species are the response, so nothing goes before the one '~': write '~ site + week'."
+    else:
+        hint = "Put a name that holds spaces or symbols in backticks, as in `soil pH`."
+    return InputError(f"Cannot read the formula from {rest[:30]!r} on. {hint}")
+
+
+class _Token(NamedTuple):
+    kind: str
+    """The name of a group in `_TOKEN`, or "end"."""
+    text: str
+    position: int
+
+
+def _tokenise(source: str) -> list[_Token]:
+    tokens = []
+    position = 0
+    while position < len(source):
+        match = _TOKEN.match(source, position)
+        if match is None or match.lastgroup is None:
+            raise _syntax_error(source, position)
+        kind = match.lastgroup
+        text = match[kind]
+        if kind == "symbol" and text == "**":
+            text = "^"
+        tokens.append(_Token(kind, text, position))
+        position = match.end()
+    tokens.append(_Token("end", "", position))
+    return tokens
+
+
+def _number(text: str) -> Constant:
+    value = float(text.rstrip("L"))
+    is_integer = text.endswith("L")  # R prints 2L as it was typed
+    return Constant(value, text if is_integer else number_text(value))
+
+
+def _string(quoted: str) -> Constant:
+    value = _unescape(quoted[1:-1])
+    return Constant(value, _quote(value, '"'))
+
+
 class _Parser:
+    """Recursive descent, with precedence climbing for the operators."""
+
     def __init__(self, source: str) -> None:
         self.source = source.strip()
-        self.tokens: list[tuple[str, str, int]] = []
-        self.at = 0
-        position = 0
-        while position < len(self.source):
-            match = _TOKEN.match(self.source, position)
-            if match is None or match.lastgroup is None:
-                raise self.confusion(position)
-            self.tokens.append(
-                (
-                    match.lastgroup,
-                    match[match.lastgroup].replace("**", "^")
-                    if match.lastgroup == "symbol"
-                    else match[match.lastgroup],
-                    position,
-                )
-            )
-            position = match.end()
-        self.tokens.append(("end", "", position))
+        self.tokens = _tokenise(self.source)
+        self.cursor = 0
 
-    def confusion(self, position: int) -> InputError:
-        rest = self.source[position:].strip()
-        if not rest:
-            return InputError(f"The formula {self.source[:200]!r} ends too soon: a term or a ')' is missing.")
-        hint = "Put a name that holds spaces or symbols in backticks, as in `soil pH`."
-        if rest[0] in "\u201c\u201d\u2018\u2019":
-            hint = "Use straight quotes, not curly ones."
-        elif rest[0] == "~":
-            hint = "The species are the response, so nothing goes before the one '~': write '~ site + week'."
-        return InputError(f"Cannot read the formula from {rest[:30]!r} on. {hint}")
+    def peek(self, ahead: int = 0) -> _Token:
+        last = len(self.tokens) - 1
+        return self.tokens[min(self.cursor + ahead, last)]
 
-    def symbol(self, ahead: int = 0) -> str:
-        kind, text, _ = self.tokens[min(self.at + ahead, len(self.tokens) - 1)]
-        return text if kind == "symbol" else ""
+    def peek_symbol(self, ahead: int = 0) -> str:
+        """The coming operator or punctuation, or "" if something else comes."""
+        token = self.peek(ahead)
+        return token.text if token.kind == "symbol" else ""
+
+    def take(self) -> _Token:
+        token = self.peek()
+        self.cursor += 1
+        return token
 
     def accept(self, symbol: str) -> bool:
-        found = self.symbol() == symbol
-        self.at += found
-        return found
+        """Take this symbol if it comes next, and say whether it did."""
+        if self.peek_symbol() != symbol:
+            return False
+        self.take()
+        return True
 
     def expect(self, symbol: str) -> None:
         if not self.accept(symbol):
-            raise self.confusion(self.tokens[self.at][2])
+            raise _syntax_error(self.source, self.peek().position)
 
-    def expression(self, binding: int, depth: int) -> Node:
-        if depth > DEEPEST:
-            raise InputError(f"The formula is nested more than {DEEPEST} deep.")
+    def formula(self) -> Node:
+        self.accept("~")
+        tree = self.expression(depth=0)
+        if self.peek().kind != "end":
+            raise _syntax_error(self.source, self.peek().position)
+        return tree
+
+    def expression(self, depth: int, tighter_than: int = 0) -> Node:
+        """Operands joined by operators whose precedence is above `tighter_than`."""
+        if depth > MAX_NESTING:
+            raise InputError(f"The formula is nested more than {MAX_NESTING} deep.")
         left = self.operand(depth)
-        while _BINDING.get(symbol := self.symbol(), 0) > binding:
-            self.at += 1
-            right = self.expression(_BINDING[symbol] - (symbol == "^"), depth + 1)
-            left = Call(symbol, (left, right))
+        while _BINARY_PRECEDENCE.get(self.peek_symbol(), 0) > tighter_than:
+            operator = self.take().text
+            precedence = _BINARY_PRECEDENCE[operator]
+            if operator == "^":  # it alone groups from the right: a^b^c is a^(b^c)
+                precedence -= 1
+            right = self.expression(depth + 1, tighter_than=precedence)
+            left = Call(operator, (left, right))
         return left
 
     def operand(self, depth: int) -> Node:
-        kind, text, position = self.tokens[self.at]
-        self.at += 1
-        if kind == "number":
-            value = float(text.rstrip("L"))
-            return Constant(value, text if text.endswith("L") else number_text(value))
-        if kind == "text":
-            return Constant(_unescape(text[1:-1]), _quote(_unescape(text[1:-1]), '"'))
-        if kind == "quoted":
-            return Name(_unescape(text))
-        if kind == "name":
-            if text in ("TRUE", "FALSE", "Inf"):
-                return Constant({"TRUE": True, "FALSE": False, "Inf": float("inf")}[text], text)
-            return self.call(text, depth) if self.accept("(") else Name(text)
-        if text in _PREFIX:
-            return Call(text, (self.expression(_PREFIX[text], depth + 1),))
-        if text == "(":
-            inner = self.expression(0, depth + 1)
+        token = self.take()
+        if token.kind == "number":
+            return _number(token.text)
+        if token.kind == "text":
+            return _string(token.text)
+        if token.kind == "quoted":
+            return Name(_unescape(token.text))
+        if token.kind == "name":
+            if token.text in _LITERALS:
+                return Constant(_LITERALS[token.text], token.text)
+            if self.accept("("):
+                return self.call(token.text, depth)
+            return Name(token.text)
+        if token.text in _UNARY_PRECEDENCE:
+            argument = self.expression(depth + 1, tighter_than=_UNARY_PRECEDENCE[token.text])
+            return Call(token.text, (argument,))
+        if token.text == "(":
+            inner = self.expression(depth + 1)
             self.expect(")")
             return Call("(", (inner,))
-        raise self.confusion(position)
+        raise _syntax_error(self.source, token.position)
 
     def call(self, function: str, depth: int) -> Call:
+        """The rest of a call whose opening parenthesis has been taken."""
         arguments: list[Node] = []
         keywords = []
         while not self.accept(")"):
             if arguments:
                 self.expect(",")
-            if self.tokens[self.at][0] == "name" and self.symbol(1) == "=":
-                keywords.append((len(arguments), self.tokens[self.at][1]))
-                self.at += 2
-            arguments.append(self.expression(0, depth + 1))
+            if self.peek().kind == "name" and self.peek_symbol(ahead=1) == "=":
+                keyword = self.take().text
+                self.expect("=")
+                keywords.append((len(arguments), keyword))
+            arguments.append(self.expression(depth + 1))
         return Call(function, tuple(arguments), tuple(keywords))
+
+
+def _height(tree: Node) -> int:
+    """Counted without recursion, since a long sum is a tall tree."""
+    height = 0
+    generation = [tree]
+    while generation:
+        height += 1
+        calls = [node for node in generation if isinstance(node, Call)]
+        generation = [argument for call in calls for argument in call.arguments]
+    return height
 
 
 def parse(formula: str) -> Node:
     """The right-hand side of a one-sided formula. The '~' may be left out."""
-    if len(formula) > LONGEST:
-        raise InputError(f"The formula has {len(formula):,} characters; the limit is {LONGEST:,}.")
-    parser = _Parser(formula)
-    parser.accept("~")
-    tree = parser.expression(0, 0)
-    kind, _, position = parser.tokens[parser.at]
-    if kind != "end":
-        raise parser.confusion(position)
-    level, height = [tree], 0
-    while level:  # a long sum is a tall tree, and everything downstream recurses on it
-        level = [child for node in level if isinstance(node, Call) for child in node.arguments]
-        height += 1
-    if height > MOST_PARTS:
-        raise InputError(f"The formula joins more than {MOST_PARTS} parts in a row.")
+    if len(formula) > MAX_CHARACTERS:
+        raise InputError(f"The formula has {len(formula):,} characters; the limit is {MAX_CHARACTERS:,}.")
+    tree = _Parser(formula).formula()
+    if _height(tree) > MAX_TREE_HEIGHT:
+        raise InputError(f"The formula joins more than {MAX_TREE_HEIGHT} parts in a row.")
     return tree
 
 
@@ -196,14 +289,16 @@ def deparse(node: Node) -> str:
     if isinstance(node, Constant):
         return node.text
     if isinstance(node, Name):
-        plain = re.fullmatch(r"(?:[^\W\d_]|\.(?!\d))[\w.]*", node.name) and node.name not in _RESERVED
-        return node.name if plain else _quote(node.name, "`")
+        is_plain = _SYNTACTIC_NAME.fullmatch(node.name) and node.name not in _RESERVED_WORDS
+        return node.name if is_plain else _quote(node.name, "`")
     parts = list(map(deparse, node.arguments))
     if node.function == "(":
         return f"({parts[0]})"
-    if node.function in _BINDING and len(parts) == 2:
-        return (node.function if node.function in _UNSPACED else f" {node.function} ").join(parts)
-    if node.function in _PREFIX:
+    if node.function in _BINARY_PRECEDENCE and len(parts) == 2:
+        left, right = parts
+        space = "" if node.function in _UNSPACED_OPERATORS else " "
+        return f"{left}{space}{node.function}{space}{right}"
+    if node.function in _UNARY_PRECEDENCE:
         return node.function + parts[0]
     for position, keyword in node.keywords:
         parts[position] = f"{keyword} = {parts[position]}"
@@ -212,6 +307,11 @@ def deparse(node: Node) -> str:
 
 def names_in(node: Node) -> list[str]:
     """Every name that the expression mentions, once each, in order."""
-    if isinstance(node, Call):
-        return list(dict.fromkeys(name for child in map(names_in, node.arguments) for name in child))
-    return [node.name] if isinstance(node, Name) else []
+    if isinstance(node, Constant):
+        return []
+    if isinstance(node, Name):
+        return [node.name]
+    names = []
+    for argument in node.arguments:
+        names += names_in(argument)
+    return list(dict.fromkeys(names))
