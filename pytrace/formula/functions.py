@@ -1,5 +1,6 @@
 """The functions and operators that a formula may use. Any other name is refused."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -8,106 +9,191 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from pytrace.errors import listing
-from pytrace.formula import bases
-from pytrace.formula.bases import NO, YES, Memory
-from pytrace.formula.values import Kind, MisuseError, Value, constant, is_number
+from pytrace.formula import bases, factor_functions
+from pytrace.formula.values import (
+    FALSE,
+    Kind,
+    Memory,
+    MisuseError,
+    NotFiniteError,
+    Value,
+    any_per_sample,
+    constant,
+)
 
 Function = Callable[..., Value]
-"""Takes a `Memory` of its own, then the arguments. R's `na.rm` is spelt `na_rm`."""
+"""Takes a `Memory` of its own, then the arguments.
+
+A formula may give arguments by name, so the parameters have R's names. R's `na.rm` is spelt `na_rm`.
+"""
+
+MAX_SEQUENCE_SPAN = 10_000
+"""For a:b. Ample for levels or knots, while a slip such as 1:1e9 cannot fill the memory."""
+MAX_ROUNDING_DIGITS = 300
+"""On either side of the point. Floats end near 1e308, so more could overflow."""
 
 
-def _per_sample(*values: Value) -> bool:
-    varying = any(value.per_sample for value in values)
-    lengths = {len(value.data) for value in values if not value.per_sample} - {1}
-    if len(lengths) > (not varying):
+def _check_lengths(*values: Value) -> None:
+    """Only a single value is recycled, where R would repeat any shorter vector."""
+    fixed_lengths = {len(value.data) for value in values if not value.per_sample}
+    vector_lengths = fixed_lengths - {1}
+    allowed = 0 if any_per_sample(*values) else 1
+    if len(vector_lengths) > allowed:
         raise MisuseError("its arguments differ in length")
-    return varying
+
+
+def _apply_elementwise(operation: Callable[..., Any], *values: Value, kind: Kind = "number") -> Value:
+    """The result is missing wherever an argument is."""
+    _check_lengths(*values)
+    operands = [value.numbers() for value in values]
+    result = np.asarray(operation(*operands), dtype=float)
+    for value in values:
+        result = np.where(value.missing, np.nan, result)
+    return Value(kind, result, any_per_sample(*values))
 
 
 def _elementwise(
     operation: Callable[..., Any], kind: Kind = "number", arity: tuple[int, ...] = (1,)
 ) -> Function:
+    """A formula's function from one on arrays. `arity` lists the numbers of arguments that it accepts."""
+
     def apply(memory: Memory, *values: Value) -> Value:
         if len(values) not in arity:
-            raise MisuseError(f"it takes {' or '.join(map(str, arity))} argument(s)")
-        varying = _per_sample(*values)
-        result = np.asarray(operation(*(value.numbers() for value in values)), dtype=float)
-        for value in values:
-            result = np.where(value.missing, np.nan, result)
-        return Value(kind, result, varying)
+            counts = " or ".join(map(str, arity))
+            raise MisuseError(f"it takes {counts} argument(s)")
+        return _apply_elementwise(operation, *values, kind=kind)
 
     return apply
+
+
+def _binary(operation: Callable[..., Any]) -> Function:
+    return _elementwise(operation, arity=(2,))
+
+
+def _plus(left: Any, right: Any = 0.0) -> Any:
+    return left + right
+
+
+def _minus(left: Any, right: Any = None) -> Any:
+    return -left if right is None else left - right
+
+
+def _common_levels(left: Value, right: Value, needs_order: bool) -> tuple[str, ...]:
+    """The levels by whose positions two texts are compared."""
+    levels = None
+    if left.ordered:
+        levels = left.levels
+    elif right.ordered:
+        levels = right.levels
+    if levels is None and needs_order:
+        raise MisuseError("text and unordered factors can only be compared with == and !=")
+    if levels:
+        return levels
+    labels = {*left.labels(), *right.labels()}
+    return tuple(labels - {None})
+
+
+def _positions(value: Value, levels: tuple[str, ...]) -> Value:
+    as_factor = replace(value, kind="text", data=value.labels(), levels=levels)
+    return factor_functions.as_numeric({}, as_factor)
 
 
 def _comparison(operation: np.ufunc) -> Function:
+    needs_order = operation not in (np.equal, np.not_equal)
+
     def apply(memory: Memory, left: Value, right: Value) -> Value:
         if "text" in (left.kind, right.kind):
-            scale = next((value.levels for value in (left, right) if value.ordered), None)
-            if scale is None and operation not in (np.equal, np.not_equal):
-                raise MisuseError("text and unordered factors can only be compared with == and !=")
-            scale = scale or tuple({*left.labels(), *right.labels()} - {None})
-            left, right = (
-                _as_numeric({}, replace(v, kind="text", data=v.labels(), levels=scale)) for v in (left, right)
-            )
-        return _elementwise(operation, "logical", (2,))(memory, left, right)
+            levels = _common_levels(left, right, needs_order)
+            left = _positions(left, levels)
+            right = _positions(right, levels)
+        return _apply_elementwise(operation, left, right, kind="logical")
 
     return apply
+
+
+def _truth(value: Value) -> Any:
+    """0 for zero, 1 for any other number, and NaN where it is missing."""
+    return np.abs(np.sign(value.numbers()))
 
 
 def _logic(decisive: float) -> Function:
     """`&` and `|`, where one decisive side settles the matter even if the other is missing."""
 
     def apply(memory: Memory, left: Value, right: Value) -> Value:
-        varying = _per_sample(left, right)
-        a, b = np.abs(np.sign(left.numbers())), np.abs(np.sign(right.numbers()))
-        return Value("logical", np.where((a == decisive) | (b == decisive), decisive, a * b), varying)
+        _check_lengths(left, right)
+        left_truth = _truth(left)
+        right_truth = _truth(right)
+        is_settled = (left_truth == decisive) | (right_truth == decisive)
+        # Elsewhere the sides agree or one is missing, and their product is right in both cases.
+        result = np.where(is_settled, decisive, left_truth * right_truth)
+        return Value("logical", result, any_per_sample(left, right))
 
     return apply
 
 
 def _summary(operation: Callable[..., Any]) -> Function:
-    def apply(memory: Memory, x: Value, *, na_rm: Value = NO) -> Value:
+    """A function such as mean(), which keeps for new data the value that it had in the fitted samples."""
+
+    def apply(memory: Memory, x: Value, *, na_rm: Value = FALSE) -> Value:
         if not memory:
-            values = x.numbers()[~x.missing] if na_rm.scalar() else x.numbers()
-            if x.per_sample and not na_rm.scalar() and x.missing.any():
-                raise bases.NotFiniteError(x.missing)
+            drops_missing = na_rm.scalar()
+            values = x.numbers()
+            if drops_missing:
+                values = values[~x.missing]
+            elif x.per_sample and x.missing.any():
+                raise NotFiniteError(x.missing)
             memory["value"] = float(operation(values)) if len(values) else np.nan
         return constant(memory["value"])
 
     return apply
 
 
-def _log(memory: Memory, x: Value, base: Value = constant(2.718281828459045)) -> Value:
-    return _elementwise(lambda a, b: np.log(a) / np.log(b), arity=(2,))(memory, x, base)
+def _standard_deviation(values: Any) -> Any:
+    return np.std(values, ddof=1) if len(values) > 1 else np.nan
+
+
+def _identity(memory: Memory, x: Value) -> Value:
+    return x
+
+
+def _log(memory: Memory, x: Value, base: Value = constant(math.e)) -> Value:
+    return _apply_elementwise(lambda values, radix: np.log(values) / np.log(radix), x, base)
 
 
 def _round(memory: Memory, x: Value, digits: Value = constant(0)) -> Value:
-    places = int(np.clip(digits.scalar(), -300, 300))
-    return _elementwise(lambda values: [round(float(v), places) for v in values])(memory, x)
+    places = int(np.clip(digits.scalar(), -MAX_ROUNDING_DIGITS, MAX_ROUNDING_DIGITS))
+    return _apply_elementwise(lambda values: [round(float(value), places) for value in values], x)
+
+
+def _common_kind(*values: Value) -> Kind:
+    """Of values that are not text: one number among logicals makes numbers of them all."""
+    return "logical" if all(value.kind == "logical" for value in values) else "number"
 
 
 def _combine(memory: Memory, first: Value, *rest: Value) -> Value:
+    """R's c()."""
     values = (first, *rest)
-    if any(value.per_sample for value in values):
+    if any_per_sample(*values):
         raise MisuseError("it joins fixed values only")
     if any(value.kind == "text" for value in values):
-        return Value("text", np.concatenate([value.labels() for value in values]), per_sample=False)
-    return Value(
-        first.kind if all(v.kind == first.kind for v in rest) else "number",
-        np.concatenate([value.data for value in values]),
-        per_sample=False,
-    )
+        labels = np.concatenate([value.labels() for value in values])
+        return Value("text", labels, per_sample=False)
+    numbers = np.concatenate([value.data for value in values])
+    return Value(_common_kind(*values), numbers, per_sample=False)
 
 
 def _sequence(memory: Memory, first: Value, last: Value) -> Value:
-    start, span = first.scalar(), last.scalar() - first.scalar()
-    if abs(span) > 10_000:
+    """R's first:last, which may count down."""
+    start = first.scalar()
+    span = last.scalar() - start
+    if abs(span) > MAX_SEQUENCE_SPAN:
         raise MisuseError("the sequence is too long")
-    return Value("number", start + np.sign(span) * np.arange(int(abs(span)) + 1), per_sample=False)
+    steps = np.arange(int(abs(span)) + 1)
+    return Value("number", start + np.sign(span) * steps, per_sample=False)
 
 
-def _among(memory: Memory, x: Value, table: Value) -> Value:
+def _is_in(memory: Memory, x: Value, table: Value) -> Value:
+    """R's %in%, except that a missing value stays missing."""
     if table.per_sample:
         raise MisuseError("its right side must be fixed values, as in c(1, 2)")
     wanted = set(table.labels())
@@ -116,117 +202,103 @@ def _among(memory: Memory, x: Value, table: Value) -> Value:
 
 
 def _ifelse(memory: Memory, test: Value, yes: Value, no: Value) -> Value:
-    varying, chosen = _per_sample(test, yes, no), test.numbers() != 0
+    _check_lengths(test, yes, no)
+    per_sample = any_per_sample(test, yes, no)
+    is_true = test.numbers() != 0
     if "text" in (yes.kind, no.kind):
-        gap: Any = None
-        return Value(
-            "text", np.where(test.missing, gap, np.where(chosen, yes.labels(), no.labels())), varying
-        )
-    picked = np.where(test.missing, np.nan, np.where(chosen, yes.numbers(), no.numbers()))
-    return Value(yes.kind if yes.kind == no.kind else "number", picked, varying)
+        labels = np.where(is_true, yes.labels(), no.labels())
+        missing_label: Any = None
+        return Value("text", np.where(test.missing, missing_label, labels), per_sample)
+    numbers = np.where(is_true, yes.numbers(), no.numbers())
+    return Value(_common_kind(yes, no), np.where(test.missing, np.nan, numbers), per_sample)
 
 
-def _as_numeric(memory: Memory, x: Value) -> Value:
-    """As in R, a factor gives the positions of its levels, and text is read as numbers."""
-    if x.kind != "text":
-        return replace(x, kind="number")
-    codes = (
-        {level: k + 1.0 for k, level in enumerate(x.levels)}
-        if x.levels is not None
-        else {text: float(text) for text in x.data[~x.missing] if is_number(text)}
-    )
-    return Value("number", np.array([codes.get(label, np.nan) for label in x.data]), x.per_sample)
+def _is_na(memory: Memory, x: Value) -> Value:
+    is_missing = pd.isna(x.labels())
+    return Value("logical", np.asarray(is_missing, dtype=float), x.per_sample)
 
 
-def _factor(
-    memory: Memory,
-    x: Value,
-    levels: Value | None = None,
-    labels: Value | None = None,
-    ordered: Value | None = None,
-) -> Value:
-    if not memory:
-        if any(option is not None and option.per_sample for option in (levels, labels)):
-            raise MisuseError('levels and labels must be fixed values, as in c("a", "b")')
-        given = tuple(levels.labels()) if levels else x.natural_levels()
-        names = tuple(labels.labels()) if labels else given
-        if len(set(given)) < len(given) or len(names) != len(given):
-            raise MisuseError("levels must all differ, and labels must be as many as levels")
-        memory["names"] = dict(zip(given, names, strict=True))
-    known = memory["names"]
-    if unknown := [label for label in dict.fromkeys(x.labels()) if label is not None and label not in known]:
-        raise MisuseError(f"{listing(unknown)} is not among the levels {listing(known, 10)}")
-    data = np.array([known.get(label) for label in x.labels()], dtype=object)
-    is_ordered = bool(ordered.scalar()) if ordered else x.ordered
-    return Value("text", data, x.per_sample, tuple(dict.fromkeys(known.values())), is_ordered)
+def _as_integer(memory: Memory, x: Value) -> Value:
+    return _apply_elementwise(np.trunc, factor_functions.as_numeric(memory, x))
 
 
-def _as_factor(memory: Memory, x: Value) -> Value:
-    return x if x.levels is not None else _factor(memory, x)
+def _as_character(memory: Memory, x: Value) -> Value:
+    return Value("text", x.labels(), x.per_sample)
 
-
-def _ordered(memory: Memory, x: Value, levels: Value | None = None, labels: Value | None = None) -> Value:
-    return _factor(memory, x, levels, labels, YES)
-
-
-def _relevel(memory: Memory, x: Value, ref: Value) -> Value:
-    factor = _as_factor(memory, x)
-    levels = factor.levels or ()
-    if factor.ordered or ref.per_sample or len(ref.data) != 1:
-        raise MisuseError("it takes an unordered factor and one level")
-    first = ref.data[0]
-    if ref.kind != "text" and first in range(1, len(levels) + 1):
-        first = levels[int(first) - 1]
-    if first not in levels:
-        raise MisuseError(f"ref must be one of the levels {listing(levels, 10)}, in quotes")
-    return replace(factor, levels=(first, *(level for level in levels if level != first)))
-
-
-_MATHS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(np, name) for name in ("exp", "expm1", "log2", "log10", "log1p", "sqrt", "abs", "sign")},
-    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "tanh", "floor", "trunc")},
-    **{"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan, "asinh": np.arcsinh, "ceiling": np.ceil},
-    **{"qlogis": special.logit, "plogis": special.expit, "qnorm": special.ndtri, "pnorm": special.ndtr},
-}
-_BINARY: dict[str, Callable[..., Any]] = {
-    **{"*": np.multiply, "/": np.divide, "^": np.power, "%%": np.mod, "%/%": np.floor_divide},
-    **{"pmin": np.minimum, "pmax": np.maximum},
-}
-_COMPARISONS = {"==": np.equal, "!=": np.not_equal, "<": np.less, ">": np.greater}
-_COMPARISONS |= {"<=": np.less_equal, ">=": np.greater_equal}
-_SUMMARIES: dict[str, Callable[..., Any]] = {
-    "mean": np.mean,
-    "median": np.median,
-    "min": np.min,
-    "max": np.max,
-}
 
 FUNCTIONS: dict[str, Function] = {
-    **{name: _elementwise(operation) for name, operation in _MATHS.items()},
-    **{name: _elementwise(operation, arity=(2,)) for name, operation in _BINARY.items()},
-    **{name: _comparison(operation) for name, operation in _COMPARISONS.items()},
-    **{name: _summary(operation) for name, operation in _SUMMARIES.items()},
-    "sd": _summary(lambda values: np.std(values, ddof=1) if len(values) > 1 else np.nan),
-    "+": _elementwise(lambda a, b=0.0: a + b, arity=(1, 2)),
-    "-": _elementwise(lambda a, b=None: -a if b is None else a - b, arity=(1, 2)),
-    "!": _elementwise(np.logical_not, "logical"),
-    "&": _logic(0.0),
-    "|": _logic(1.0),
-    ":": _sequence,
-    "%in%": _among,
-    **dict.fromkeys(["(", "I", "offset"], lambda memory, x: x),
-    "c": _combine,
+    # Arithmetic
+    "+": _elementwise(_plus, arity=(1, 2)),
+    "-": _elementwise(_minus, arity=(1, 2)),
+    "*": _binary(np.multiply),
+    "/": _binary(np.divide),
+    "^": _binary(np.power),
+    "%%": _binary(np.mod),
+    "%/%": _binary(np.floor_divide),
+    "pmin": _binary(np.minimum),
+    "pmax": _binary(np.maximum),
+    # Transformations
+    "abs": _elementwise(np.abs),
+    "sign": _elementwise(np.sign),
+    "sqrt": _elementwise(np.sqrt),
+    "exp": _elementwise(np.exp),
+    "expm1": _elementwise(np.expm1),
     "log": _log,
+    "log2": _elementwise(np.log2),
+    "log10": _elementwise(np.log10),
+    "log1p": _elementwise(np.log1p),
+    "sin": _elementwise(np.sin),
+    "cos": _elementwise(np.cos),
+    "tan": _elementwise(np.tan),
+    "tanh": _elementwise(np.tanh),
+    "asin": _elementwise(np.arcsin),
+    "acos": _elementwise(np.arccos),
+    "atan": _elementwise(np.arctan),
+    "asinh": _elementwise(np.arcsinh),
+    "qlogis": _elementwise(special.logit),
+    "plogis": _elementwise(special.expit),
+    "qnorm": _elementwise(special.ndtri),
+    "pnorm": _elementwise(special.ndtr),
+    # Rounding
     "round": _round,
+    "floor": _elementwise(np.floor),
+    "ceiling": _elementwise(np.ceil),
+    "trunc": _elementwise(np.trunc),
+    # Comparisons and logic
+    "==": _comparison(np.equal),
+    "!=": _comparison(np.not_equal),
+    "<": _comparison(np.less),
+    ">": _comparison(np.greater),
+    "<=": _comparison(np.less_equal),
+    ">=": _comparison(np.greater_equal),
+    "!": _elementwise(np.logical_not, kind="logical"),
+    "&": _logic(decisive=0.0),
+    "|": _logic(decisive=1.0),
+    "%in%": _is_in,
     "ifelse": _ifelse,
-    "is.na": lambda memory, x: Value("logical", np.asarray(pd.isna(x.labels()), dtype=float), x.per_sample),
-    "as.numeric": _as_numeric,
-    "as.integer": lambda memory, x: _elementwise(np.trunc)(memory, _as_numeric(memory, x)),
-    "as.character": lambda memory, x: Value("text", x.labels(), x.per_sample),
-    "factor": _factor,
-    "as.factor": _as_factor,
-    "ordered": _ordered,
-    "relevel": _relevel,
+    "is.na": _is_na,
+    # Summaries of the fitted samples
+    "mean": _summary(np.mean),
+    "median": _summary(np.median),
+    "min": _summary(np.min),
+    "max": _summary(np.max),
+    "sd": _summary(_standard_deviation),
+    # Fixed values
+    "c": _combine,
+    ":": _sequence,
+    # These shape the formula's terms, and leave values alone
+    "(": _identity,
+    "I": _identity,
+    "offset": _identity,
+    # Conversions and factors
+    "as.numeric": factor_functions.as_numeric,
+    "as.integer": _as_integer,
+    "as.character": _as_character,
+    "as.factor": factor_functions.as_factor,
+    "factor": factor_functions.factor,
+    "ordered": factor_functions.ordered,
+    "relevel": factor_functions.relevel,
+    # Bases
     "scale": bases.scale,
     "poly": bases.poly,
     "bs": bases.bs,
