@@ -26,6 +26,7 @@ _FUNGI_FILES = {
     "X_fungi.Rdata": "82fb96c21dea458900c2185e27a3cfa9b5a26c005af74233dc12071aa148ea34",
     "tree_fungi.Rdata": "811aa5f371605826fb59b954ceb96f06605109ee1da46a80e8c586ca07014a32",
 }
+"""The authors' files, with the SHA-256 hash of each."""
 
 
 def demo() -> Survey:
@@ -36,26 +37,28 @@ def demo() -> Survey:
     >>> pt.datasets.demo()
     <Survey: 132 samples, 894 species, 8,187 presences>
     """
-    folder = Path(str(resources.files("pytrace"))) / "_demo"
+    package = Path(str(resources.files("pytrace")))
+    folder = package / "_demo"
     if not folder.is_dir():  # a wheel carries a copy; a checkout has the original
-        folder = folder.parents[1] / "data" / "demo"
+        folder = package.parent / "data" / "demo"
     return read_survey(folder / "occurrences.csv", folder / "samples.csv", folder / "taxonomy.csv")
 
 
-def _fetch(name: str, source: str, cache: PathLike | None) -> Path:
-    expected = _FUNGI_FILES[name]
-    if not source.startswith(("http://", "https://")):
-        file = Path(source).expanduser() / name
-        if not file.is_file():
-            raise InputError(f"{file} does not exist. The folder must hold {', '.join(_FUNGI_FILES)}.")
-        if hashlib.sha256(file.read_bytes()).hexdigest() != expected:
-            raise InputError(f"{file} is not the authors' file: its SHA-256 hash differs.")
-        return file
+def _local_file(name: str, folder: str) -> Path:
+    file = Path(folder).expanduser() / name
+    if not file.is_file():
+        raise InputError(f"{file} does not exist. The folder must hold {', '.join(_FUNGI_FILES)}.")
+    if hashlib.sha256(file.read_bytes()).hexdigest() != _FUNGI_FILES[name]:
+        raise InputError(f"{file} is not the authors' file: its SHA-256 hash differs.")
+    return file
+
+
+def _downloaded_file(name: str, mirror: str, cache: PathLike | None) -> Path:
     folder = pooch.os_cache("pytrace") / "fungi" if cache is None else Path(cache).expanduser()
-    address = f"{source.rstrip('/')}/{name}"
+    address = f"{mirror.rstrip('/')}/{name}"
     try:
-        return Path(pooch.retrieve(address, f"sha256:{expected}", fname=name, path=folder))
-    except ValueError:
+        return Path(pooch.retrieve(address, f"sha256:{_FUNGI_FILES[name]}", fname=name, path=folder))
+    except ValueError:  # how pooch reports a wrong hash
         raise InputError(
             f"{address} is not the authors' file: its SHA-256 hash differs. It was not kept."
         ) from None
@@ -66,8 +69,29 @@ def _fetch(name: str, source: str, cache: PathLike | None) -> Path:
         ) from None
 
 
-def _table(file: Path) -> pd.DataFrame:
-    return frame(r_object(Source.of(file)), str(file))
+def _fungi_table(name: str, source: str, cache: PathLike | None) -> pd.DataFrame:
+    if source.startswith(("http://", "https://")):
+        file = _downloaded_file(name, source, cache)
+    else:
+        file = _local_file(name, source)
+    content = r_object(Source.of(file))
+    return frame(content, str(file))
+
+
+def _fungi_samples(design: pd.DataFrame) -> pd.DataFrame:
+    """The covariates behind the authors' design matrix, in which Site2 is the reference level."""
+    indicators = {"Site1": "site_id1", "Site3": "site_id3", "Site4": "site_id4"}
+    is_at_site = [design[column] == 1 for column in indicators.values()]
+    site = np.select(is_at_site, list(indicators), default="Site2")
+    week = design["week"].to_numpy(int)
+    ids = [f"s{number:03}" for number in range(1, len(design) + 1)]
+    return pd.DataFrame({"site": site, "week": week}, index=ids)
+
+
+def _fungi_taxonomy(ranks: pd.DataFrame) -> pd.DataFrame:
+    ranks = ranks.astype(object).rename(columns=str.lower)
+    ranks = ranks.rename(columns={"species": "species_name"})
+    return tidy_taxonomy(ranks)
 
 
 def fungi(source: PathLike | None = None, *, cache: PathLike | None = None) -> Survey:
@@ -83,16 +107,8 @@ def fungi(source: PathLike | None = None, *, cache: PathLike | None = None) -> S
     >>> pt.datasets.fungi()  # doctest: +SKIP
     <Survey: 134 samples, 1,021 species, 9,320 presences>
     """
-    presence, columns, ranks = (
-        _table(_fetch(name, str(source or _FUNGI_SOURCE), cache)) for name in _FUNGI_FILES
-    )
-    sites = [f"Site{number}" for number in (1, 3, 4)]
-    samples = pd.DataFrame(
-        {
-            "site": np.select([columns[f"site_id{site[-1]}"] == 1 for site in sites], sites, "Site2"),
-            "week": columns["week"].to_numpy(int),
-        },
-        index=[f"s{number:03}" for number in range(1, len(columns) + 1)],
-    )
-    taxonomy = ranks.astype(object).rename(columns=str.lower).rename(columns={"species": "species_name"})
-    return Survey(presence.to_numpy(), samples, tidy_taxonomy(taxonomy))
+    location = str(source or _FUNGI_SOURCE)
+    presence = _fungi_table("fungi_binary.Rdata", location, cache)
+    design = _fungi_table("X_fungi.Rdata", location, cache)
+    ranks = _fungi_table("tree_fungi.Rdata", location, cache)
+    return Survey(presence.to_numpy(), _fungi_samples(design), _fungi_taxonomy(ranks))

@@ -22,7 +22,8 @@ def advise(message: str) -> None:
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, TraceWarning, stacklevel=level)
 
 
@@ -42,4 +43,6 @@ def listing(items: Iterable[object], most: int = 5) -> str:
     """
     names = [str(item) for item in items]
     shown = ", ".join(repr(name) for name in names[:most])
-    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+    if len(names) <= most:
+        return shown
+    return f"{shown} and {len(names) - most:,} more"

@@ -19,7 +19,8 @@ def check_writable(path: PathLike) -> Path:
         raise InputError(f"Cannot write {path}: it is a folder or a device, not a file.")
     if not target.parent.is_dir():
         raise InputError(f"Cannot write {path}: the folder {target.parent} does not exist.")
-    if not os.access(target.parent, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
+    is_read_only = target.exists() and not os.access(target, os.W_OK)
+    if is_read_only or not os.access(target.parent, os.W_OK):
         raise InputError(f"Cannot write {path}: permission denied.")
     return target
 
@@ -28,10 +29,13 @@ def check_writable(path: PathLike) -> Path:
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path, and move it onto `path` only if the block ends without an error."""
     target = check_writable(path)
+    # Beside the target, because a move is atomic only within one file system.
     scratch = target.with_name(f".{secrets.token_hex(8)}.part")
     try:
         yield scratch
-        with scratch.open("rb+") as written:
+        with scratch.open(
+            "rb+"
+        ) as written:  # on the disk before the move, or a crash could leave neither file
             os.fsync(written.fileno())
         if target.exists():
             shutil.copymode(target, scratch)

@@ -12,24 +12,31 @@ from pytrace.support.files import PathLike, replacing
 
 DAMAGE = (OSError, RuntimeError, KeyError, IndexError, ValueError, TypeError, AttributeError)
 """What the libraries raise when a file's content is not what it should be."""
-MOST_BYTES = 16 * 2**30
+GIB = 2**30
+MAX_BYTES = 16 * GIB
+"""Once decompressed. A file is read whole, so this trades the largest fit that opens against exhausted memory."""
 FORMAT_VERSION = 1
+"""Of the layout in docs/archive.md. The R package has its own copy, in archive.R."""
 HDF5 = b"\x89HDF\r\n\x1a\n"
+"""The signature that opens an HDF5 file, and so a NetCDF-4 file."""
 
 
 def _encoding(variable: xr.Variable) -> dict[str, Any]:
     """Numbers carry a checksum, so that a flipped bit is an error and never a wrong result."""
-    if variable.dtype.kind not in "fiu" or variable.ndim == 0 or variable.size == 0:
+    is_numeric = variable.dtype.kind in "fiu"
+    if not is_numeric or variable.ndim == 0 or variable.size == 0:
         return {}
     is_noise = variable.dtype.kind == "f" and "draw" in variable.dims  # zlib would only cost time
     return {"fletcher32": True, "zlib": not is_noise, "complevel": 1}
 
 
 def root_attributes(title: str) -> dict[str, Any]:
+    """The marks that `check_version` looks for."""
     return {"title": title, "format_version": np.int32(FORMAT_VERSION), "pytrace_version": __version__}
 
 
 def check_version(attributes: dict[str, Any], path: PathLike) -> None:
+    """Refuse a file that pytrace did not write, or that is in a later format."""
     version = attributes.get("format_version")
     if "pytrace_version" not in attributes or not isinstance(version, int | np.integer) or version < 1:
         raise InputError(f"{path} is a NetCDF file, but not a pytrace fit or survey.")
@@ -40,43 +47,55 @@ def check_version(attributes: dict[str, Any], path: PathLike) -> None:
         )
 
 
+def _write_group(node: xr.DataTree, file: Path) -> None:
+    """The root makes the file, and every other group is added to it."""
+    dataset = node.to_dataset(inherit=False).drop_encoding()
+    encoding = {name: _encoding(variable) for name, variable in dataset.variables.items()}
+    if node.is_root:
+        dataset.to_netcdf(file, mode="w", engine="netcdf4", encoding=encoding)
+    else:
+        dataset.to_netcdf(file, mode="a", group=node.path, engine="netcdf4", encoding=encoding)
+
+
 def write_tree(tree: xr.DataTree, path: PathLike) -> None:
     with replacing(path) as scratch:
         try:
             for node in tree.subtree:
-                group = node.to_dataset(inherit=False).drop_encoding()
-                encoding = {name: _encoding(variable) for name, variable in group.variables.items()}
-                mode: Any = "w" if node.is_root else "a"
-                group.to_netcdf(
-                    scratch,
-                    mode,
-                    group=None if node.is_root else node.path,
-                    engine="netcdf4",
-                    encoding=encoding,
-                )
+                _write_group(node, scratch)
         except RuntimeError as problem:  # how the NetCDF library reports a full disk
             raise OSError(f"Cannot write {path} ({problem}). Is the disk full?") from None
 
 
+def _is_hdf5(file: Path) -> bool:
+    with file.open("rb") as stream:
+        return stream.read(len(HDF5)) == HDF5
+
+
+def _load_group(node: xr.DataTree) -> xr.Dataset:
+    return node.to_dataset().load().drop_encoding()
+
+
 def read_groups(path: PathLike, expected: str) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
-    """The root's attributes, and each group in memory. The file is closed again."""
+    """The root's attributes, and each group in memory. The file is closed again.
+
+    `expected` says in an error message what the file should have been, such as "a survey".
+    """
     # An absolute path of a real file: the NetCDF library would fetch anything that looks like an address.
     file = Path(path).expanduser().resolve()
+    if not file.exists():
+        raise InputError(f"{path} does not exist.")
     if not file.is_file():
-        raise InputError(f"{path} {'is not a file' if file.exists() else 'does not exist'}.")
+        raise InputError(f"{path} is not a file.")
     try:
-        with file.open("rb") as stream:
-            start = stream.read(8)
-        if start != HDF5:
+        if not _is_hdf5(file):
             raise InputError(f"{path} is not {expected}: it is not a NetCDF-4 file.")
         with xr.open_datatree(file, engine="netcdf4", decode_times=False, decode_timedelta=False) as tree:
-            if tree.nbytes > MOST_BYTES:
-                raise InputError(f"{path} holds more than {MOST_BYTES // 2**30} GiB, which is the limit.")
-            groups = {
-                str(name): node.to_dataset().load().drop_encoding() for name, node in tree.children.items()
-            }
-            return {str(name): value for name, value in tree.attrs.items()}, groups
-    except InputError:
+            if tree.nbytes > MAX_BYTES:
+                raise InputError(f"{path} holds more than {MAX_BYTES // GIB} GiB, which is the limit.")
+            groups = {str(name): _load_group(node) for name, node in tree.children.items()}
+            attributes = {str(name): value for name, value in tree.attrs.items()}
+            return attributes, groups
+    except InputError:  # it is a ValueError, which would count as damage below
         raise
     except PermissionError:
         raise InputError(f"Cannot read {path}: permission denied.") from None

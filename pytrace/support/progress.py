@@ -6,7 +6,10 @@ from contextlib import contextmanager
 
 
 def _is_watched() -> bool:
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    """Whether the output goes to a notebook or a terminal, rather than to a log."""
+    if "ipykernel" in sys.modules:
+        return True
+    return sys.stderr is not None and sys.stderr.isatty()
 
 
 @contextmanager
@@ -14,7 +17,9 @@ def progress_bar(
     wanted: bool | None, title: str, total: int | None, unit: str
 ) -> Iterator[Callable[[float], object]]:
     """Yield a function to call with each amount of work done. `None` shows a bar only where someone looks."""
-    if not (_is_watched() if wanted is None else wanted):
+    if wanted is None:
+        wanted = _is_watched()
+    if not wanted:
         yield lambda amount: None
         return
     from tqdm import tqdm
