@@ -15,25 +15,57 @@ from pytrace.survey.r_objects.r_values import RValue, parse
 
 __all__ = ["from_hmsc", "to_r", "to_survey"]
 
+_MIN_R_FOR_NEWEST_RPY2 = (4, 5)
+_RPY2_FOR_OLDER_R = "3.5.17"
+
+# The R functions that this module calls.
+_SERIALISE = """function(x) {
+    # An Hmsc model's draws and environments can be huge, and are not needed.
+    parts <- c("Y", "XData", "studyDesign", "TrData")
+    if (inherits(x, "Hmsc")) x <- structure(unclass(x)[parts], class = "Hmsc")
+    if (inherits(x, "sparseMatrix")) x <- methods::as(methods::as(x, "generalMatrix"), "CsparseMatrix")
+    serialize(x, NULL, version = 2)
+}"""
+_IS_HMSC_WITH_XDATA = 'function(x) inherits(x, "Hmsc") && is.data.frame(x[["XData"]])'
+_HAS_RANDOM_LEVELS = 'function(x) length(x[["ranLevels"]]) > 0'
+_FORMULA_TEXT = """function(x) {
+    # The dot is expanded here, so that it does not take in the study design's columns.
+    expanded <- stats::formula(stats::terms(x[["XFormula"]], data = x[["XData"]], simplify = TRUE))
+    paste(deparse(expanded, width.cutoff = 500), collapse = " ")
+}"""
+
+
+def _r_version(program: str) -> tuple[int, int] | None:
+    """The major and the minor version, if the program says them."""
+    banner = subprocess.run([program, "--version"], capture_output=True, text=True, check=False)
+    found = re.search(r"version (?P<major>\d+)\.(?P<minor>\d+)", banner.stdout + banner.stderr)
+    if found is None:
+        return None
+    return int(found["major"]), int(found["minor"])
+
 
 def _set_up_advice(problem: Exception) -> str:
+    """Why rpy2 could not be imported, and what to install."""
     if isinstance(problem, ModuleNotFoundError) and (problem.name or "").startswith("rpy2"):
         cause = "rpy2 is not installed."
     else:
         cause = f"rpy2 did not start ({str(problem).strip()})."
-    if (program := shutil.which("R")) is None:
+    program = shutil.which("R")
+    if program is None:
         return f"{cause} pytrace.r needs R on the PATH, and then: pip install rpy2"
-    banner = subprocess.run([program, "--version"], capture_output=True, text=True, check=False)
-    found = re.search(r"version (\d+)\.(\d+)", banner.stdout + banner.stderr)
-    if found and (int(found[1]), int(found[2])) < (4, 5):
+    version = _r_version(program)
+    if version is not None and version < _MIN_R_FOR_NEWEST_RPY2:
+        major, minor = version
         return (
-            f"{cause} R {found[1]}.{found[2]} is too old for the newest rpy2. Run: pip install rpy2==3.5.17"
+            f"{cause} R {major}.{minor} is too old for the newest rpy2. "
+            f"Run: pip install rpy2=={_RPY2_FOR_OLDER_R}"
         )
     return f"{cause} Run: pip install --upgrade rpy2"
 
 
 @cache
 def _interface() -> Any:
+    """rpy2's `robjects`. Importing it starts R, so that waits until it is needed."""
     try:
         from rpy2 import robjects
     except Exception as problem:  # a mismatched rpy2 fails in many ways
@@ -41,34 +73,26 @@ def _interface() -> Any:
     return robjects
 
 
-def _evaluate(function: str, *arguments: Any) -> Any:
-    """Call one of the fixed functions below, whatever conversions the user has switched on."""
+def _call_r(function: str, *arguments: Any) -> Any:
+    """Call the R function with this source, whatever conversions the user has switched on."""
     robjects = _interface()
     with robjects.conversion.localconverter(robjects.default_converter):
         return robjects.r(function)(*arguments)
 
 
 def _parsed(value: Any) -> RValue | None:
+    """One of rpy2's objects as plain data."""
     if value is None:
         return None
-    _interface()
+    _interface()  # first, so that a broken rpy2 gets advice and not a bare ImportError
     from rpy2.rinterface import Sexp
 
     if not isinstance(value, Sexp):
         raise InputError(
             f"Expected an R object, and got a {type(value).__name__}. For Python's tables use Survey."
         )
-    # An Hmsc model's draws and environments can be huge, and are not needed.
-    data = _evaluate(
-        """function(x) {
-            parts <- c("Y", "XData", "studyDesign", "TrData")
-            if (inherits(x, "Hmsc")) x <- structure(unclass(x)[parts], class = "Hmsc")
-            if (inherits(x, "sparseMatrix")) x <- methods::as(methods::as(x, "generalMatrix"), "CsparseMatrix")
-            serialize(x, NULL, version = 2)
-        }""",
-        value,
-    )
-    return parse(bytes(data), "The R object")[""]
+    data = _call_r(_SERIALISE, value)
+    return parse(bytes(data), "The R object")[""]  # a lone object has no name
 
 
 def to_survey(Y: Any, samples: Any = None, taxonomy: Any = None, traits: Any = None) -> Survey:
@@ -78,7 +102,8 @@ def to_survey(Y: Any, samples: Any = None, taxonomy: Any = None, traits: Any = N
     >>> pt.r.to_survey(r("diag(3)"))  # doctest: +SKIP
     <Survey: 3 samples, 3 species, 3 presences>
     """
-    return survey_from_r(_parsed(Y) or RValue("NULL"), _parsed(samples), _parsed(taxonomy), _parsed(traits))
+    counts = _parsed(Y) or RValue("NULL")
+    return survey_from_r(counts, _parsed(samples), _parsed(taxonomy), _parsed(traits))
 
 
 def from_hmsc(model: Any) -> tuple[Survey, str]:
@@ -86,17 +111,10 @@ def from_hmsc(model: Any) -> tuple[Survey, str]:
 
     >>> survey, formula = pt.r.from_hmsc(r["readRDS"]("model.rds"))  # doctest: +SKIP
     """
-    if not _evaluate('function(x) inherits(x, "Hmsc") && is.data.frame(x[["XData"]])', model)[0]:
+    if not _call_r(_IS_HMSC_WITH_XDATA, model)[0]:
         raise InputError("Expected an Hmsc model that was made with XData and XFormula.")
-    # The dot is expanded here, so that it does not take in the study design's columns.
-    formula = _evaluate(
-        """function(x) {
-            expanded <- stats::formula(stats::terms(x[["XFormula"]], data = x[["XData"]], simplify = TRUE))
-            paste(deparse(expanded, width.cutoff = 500), collapse = " ")
-        }""",
-        model,
-    )[0]
-    if _evaluate('function(x) length(x[["ranLevels"]]) > 0', model)[0]:
+    formula = _call_r(_FORMULA_TEXT, model)[0]
+    if _call_r(_HAS_RANDOM_LEVELS, model)[0]:
         advise("The Hmsc model's random levels are not in the formula. Their units are in the sample table.")
     return to_survey(model), str(formula)
 
@@ -107,4 +125,5 @@ def to_r(result: Any) -> Any:
     >>> r["saveRDS"](pt.r.to_r(fit), "fit.rds")  # doctest: +SKIP
     """
     data = serialise(outgoing.to_r(result))
-    return _evaluate("unserialize", _interface().vectors.ByteVector.from_memoryview(memoryview(data)))
+    raw_vector = _interface().vectors.ByteVector.from_memoryview(memoryview(data))
+    return _call_r("unserialize", raw_vector)

@@ -15,24 +15,36 @@ from pytrace.errors import InputError, TraceWarning
 from pytrace.survey.r_objects.r_values import parse
 
 
+def _reply_to(request: bytearray) -> dict[str, Any]:
+    """The result or the error. A `kind` is the class of the condition that R then signals."""
+    try:
+        message = parse(bytes(request), "The argument")[""]  # a lone object has no name
+        result = perform(dict(message.items()))
+        return {"value": to_r(result)}
+    except KeyboardInterrupt:
+        return {"error": "Interrupted.", "kind": "interrupt"}
+    except InputError as problem:
+        return {"error": str(problem), "kind": "trace_input_error"}
+    except (
+        OSError,
+        MemoryError,
+        ImportError,
+    ) as problem:  # the machine's trouble, so no traceback would help
+        return {"error": str(problem) or "Out of memory.", "kind": "trace_error"}
+    except Exception as problem:
+        return {
+            "error": f"{type(problem).__name__}: {problem}",
+            "kind": "trace_error",
+            "traceback": traceback.format_exc(),
+        }
+
+
 def call(request: bytearray) -> bytearray:
     """Never raises: the reply holds a `value` or an `error` with its `kind`, and any `warnings`."""
-    reply: dict[str, Any]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", TraceWarning)
-        try:
-            reply = {"value": to_r(perform(dict(parse(bytes(request), "The argument")[""].items())))}
-        except KeyboardInterrupt:
-            reply = {"error": "Interrupted.", "kind": "interrupt"}
-        except InputError as problem:
-            reply = {"error": str(problem), "kind": "trace_input_error"}
-        except (OSError, MemoryError, ImportError) as problem:
-            reply = {"error": str(problem) or "Out of memory.", "kind": "trace_error"}
-        except Exception as problem:
-            reply = {
-                "error": f"{type(problem).__name__}: {problem}",
-                "kind": "trace_error",
-                "traceback": traceback.format_exc(),
-            }
-    advice = dict.fromkeys(str(warning.message) for warning in caught if warning.category is TraceWarning)
-    return serialise(to_r(reply | {"warnings": list(advice) or None}))
+        reply = _reply_to(request)
+    advice = [str(warning.message) for warning in caught if warning.category is TraceWarning]
+    distinct_advice = list(dict.fromkeys(advice))
+    reply["warnings"] = distinct_advice or None
+    return serialise(to_r(reply))

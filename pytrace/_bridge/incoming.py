@@ -1,6 +1,6 @@
 """R's arguments as Python's."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,17 +14,27 @@ from pytrace.survey.r_objects.r_values import RValue
 from pytrace.survey.taxonomy import tidy_taxonomy
 
 
-def _numbered(count: int) -> "pd.Index[Any]":
-    return pd.Index([str(k) for k in range(1, count + 1)], dtype=object)
+def _automatic_names(count: int) -> "pd.Index[Any]":
+    """The row names that R gives a data frame that has none: "1", "2" and so on."""
+    return pd.Index([str(number) for number in range(1, count + 1)], dtype=object)
 
 
 def _table(value: RValue, what: str) -> pd.DataFrame:
-    """R counts its rows from 1."""
     table = r_tables.frame(value, what)
-    return table.set_axis(pd.RangeIndex(1, len(table) + 1)) if is_unlabelled(table.index) else table
+    if is_unlabelled(table.index):  # R counts its rows from 1
+        return table.set_axis(pd.RangeIndex(1, len(table) + 1))
+    return table
+
+
+def _int_if_whole(entry: Any) -> Any:
+    """In R a number such as 5 is a double, even where it is meant as a count."""
+    if isinstance(entry, float) and entry.is_integer():
+        return int(entry)
+    return entry
 
 
 def from_r(value: RValue, what: str) -> Any:
+    """An ordinary argument, which messages call `what`. A vector of length one becomes a scalar."""
     if value.kind == "NULL":
         return None
     if value.kind == "raw":
@@ -33,25 +43,46 @@ def from_r(value: RValue, what: str) -> Any:
         return _table(value, what)
     if value.kind == "list":
         return {name: from_r(entry, name) for name, entry in value.items()}
-    entries = [
-        int(v) if isinstance(v, float) and v.is_integer() else v for v in r_tables.vector(value).tolist()
-    ]
+    entries = [_int_if_whole(entry) for entry in r_tables.vector(value).tolist()]
     return entries[0] if len(entries) == 1 else entries
 
 
-def _matched(
-    ids: "pd.Index[Any] | None", count: int, table: pd.DataFrame | None, is_frame: bool
-) -> tuple[Any, Any]:
-    """Ids for one side of Y, and its table. Automatic row names are ids where the other side uses them."""
+class _Samples(NamedTuple):
+    ids: "pd.Index[Any] | None"
+    """Of the rows of Y."""
+    table: pd.DataFrame | None
+
+
+def _match_samples(
+    ids: "pd.Index[Any] | None", table: pd.DataFrame | None, n_samples: int, keeps_row_names: bool
+) -> _Samples:
+    """Let automatic row names count as ids where the other side uses them.
+
+    Shuffling a data frame turns its automatic row names into real ones. Its rows must then still be matched
+    with those of the other table, whose names are still automatic.
+    """
     if table is None:
-        return _numbered(count) if ids is None else ids, None
-    if not is_unlabelled(table.index):
-        return _numbered(count) if ids is None and is_frame and _numbered(count).isin(
-            table.index
-        ).all() else ids, table
-    if ids is None or index_of(ids, "").isin(_numbered(len(table))).all():
-        return ids, table.set_axis(_numbered(len(table)))
-    return ids, table
+        if ids is None:
+            ids = _automatic_names(n_samples)
+    elif is_unlabelled(table.index):
+        table_names = _automatic_names(len(table))
+        if ids is None or index_of(ids, "").isin(table_names).all():
+            table = table.set_axis(table_names)
+    elif ids is None and keeps_row_names:
+        y_names = _automatic_names(n_samples)
+        if y_names.isin(table.index).all():
+            ids = y_names
+    return _Samples(ids, table)
+
+
+def _given_or(value: RValue | None, what: str, default: pd.DataFrame | None) -> pd.DataFrame | None:
+    if value is None or value.kind == "NULL":
+        return default
+    return r_tables.frame(value, what)
+
+
+def _has_row_names(table: pd.DataFrame | None) -> bool:
+    return table is not None and not is_unlabelled(table.index)
 
 
 def survey_from_r(
@@ -61,31 +92,27 @@ def survey_from_r(
     traits: RValue | None = None,
 ) -> Survey:
     """Tables that are given take the place of those inside a phyloseq or Hmsc object."""
-    found = r_tables.bundle(counts, "Y")
-    given = [
-        None if v is None or v.kind == "NULL" else r_tables.frame(v, what)
-        for v, what in ((samples, "XData"), (taxonomy, "taxonomy"), (traits, "TrData"))
-    ]
-    covariates, ranks, described = (
-        own if table is None else table
-        for table, own in zip(given, (found.samples, found.taxonomy, found.traits), strict=True)
-    )
-    rows, columns = found.counts.values.shape
-    ids, covariates = _matched(
-        found.counts.samples, rows, covariates, r_tables.is_frame(counts) and not counts.inherits("tbl")
-    )
-    species = found.counts.species
-    if species is None and all(table is None or is_unlabelled(table.index) for table in (ranks, described)):
-        species = _numbered(columns)
-    return Survey(
-        Cells(found.counts.values, ids, species),
-        covariates,
-        None if ranks is None else tidy_taxonomy(ranks),
-        described,
-    )
+    bundle = r_tables.bundle(counts, "Y")
+    sample_table = _given_or(samples, "XData", default=bundle.samples)
+    rank_table = _given_or(taxonomy, "taxonomy", default=bundle.taxonomy)
+    trait_table = _given_or(traits, "TrData", default=bundle.traits)
+    n_samples, n_species = bundle.counts.values.shape
+
+    keeps_row_names = r_tables.is_frame(counts) and not counts.inherits("tbl")  # a tibble drops them
+    matched = _match_samples(bundle.counts.samples, sample_table, n_samples, keeps_row_names)
+
+    species = bundle.counts.species
+    if species is None and not _has_row_names(rank_table) and not _has_row_names(trait_table):
+        species = _automatic_names(n_species)
+
+    cells = Cells(bundle.counts.values, matched.ids, species)
+    if rank_table is not None:
+        rank_table = tidy_taxonomy(rank_table)
+    return Survey(cells, matched.table, rank_table, trait_table)
 
 
 def associations_from_r(value: RValue) -> xr.Dataset:
+    """The list of matrices that R's associations() gave, as the Dataset that it was made from."""
     tables = {name: r_tables.frame(matrix, "associations") for name, matrix in value.items()}
     attributes = {name: from_r(entry, name) for name, entry in value.attributes.items() if name != "names"}
     arrays = {

@@ -17,49 +17,76 @@ from pytrace.errors import InputError, listing
 from pytrace.survey.r_objects.r_tables import cells
 from pytrace.survey.r_objects.r_values import RValue
 
-_KEPT = 3
+MAX_OPEN_FITS = 3
+"""R sends a fit's whole archive with every call. Keeping a few open spends memory to save reading them again."""
 _open_fits: dict[bytes, pt.Fit] = {}
+"""By the hash of their archives, with the most recently used last."""
 
 
-def _remember(archive: bytes, fit: pt.Fit | None = None) -> pt.Fit:
-    """The fit that these bytes hold. The last few stay open, so that a call does not wait for NetCDF."""
+def _open_archive(archive: bytes) -> pt.Fit:
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / "fit.nc"
+        file.write_bytes(archive)
+        return pt.open_fit(file)
+
+
+def _cached_fit(archive: bytes, fit: pt.Fit | None = None) -> pt.Fit:
+    """The fit that these bytes hold. A caller that has it already passes it, to save opening them."""
     key = hashlib.sha256(archive).digest()
-    fit = _open_fits.pop(key, fit)
-    if fit is None:
-        with tempfile.TemporaryDirectory() as folder:
-            (Path(folder) / "fit.nc").write_bytes(archive)
-            fit = pt.open_fit(Path(folder) / "fit.nc")
+    if key in _open_fits:
+        fit = _open_fits.pop(key)
+    elif fit is None:
+        fit = _open_archive(archive)
     _open_fits[key] = fit
-    for stale in list(_open_fits)[:-_KEPT]:
+    for stale in list(_open_fits)[:-MAX_OPEN_FITS]:
         del _open_fits[stale]
     return fit
 
 
+def _call_checked(function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
+    """Call the function, but answer an unknown option with a list of the known ones."""
+    parameters = inspect.signature(function).parameters
+    takes_any = any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters.values())
+    unknown = [name for name in options if name not in parameters]
+    if unknown and not takes_any:
+        supplied_by_wrapper = ("self", "survey", "formula")
+        known = [name for name in parameters if name not in supplied_by_wrapper]
+        raise InputError(f"There is no argument {listing(unknown)}. The options are {listing(known, 20)}.")
+    return function(*arguments, **options)
+
+
 def _fit(survey: pt.Survey, formula: str, **options: Any) -> RValue:
-    fit = _checked(pt.fit, survey, formula, **options)
+    fit = _call_checked(pt.fit, survey, formula, **options)
     result = to_r(fit)
-    _remember(dict(result.items())["archive"].data, fit)
+    parts = dict(result.items())
+    _cached_fit(parts["archive"].data, fit)  # R's next call is likely to be about this fit
     return result
 
 
 def _draws(fit: pt.Fit, variables: str | list[str]) -> dict[str, Any]:
     names = [variables] if isinstance(variables, str) else variables
-    if unknown := [name for name in names if name not in fit.posterior]:
+    unknown = [name for name in names if name not in fit.posterior]
+    if unknown:
         raise InputError(f"This fit has no draws of {listing(unknown)}. It has {listing(fit.posterior, 20)}.")
     return {name: fit.posterior[name].transpose("draw", "chain", ...) for name in names}
 
 
+def _krona(fit: pt.Fit, path: str, by: str | None = None) -> list[str]:
+    return [str(file) for file in pt.krona(fit, path, by=by)]
+
+
 def _shares(associations: Any, groups: pd.DataFrame) -> pd.DataFrame:
+    """`groups` comes as a table of one column, because a vector would lose its names on the way."""
     return pt.association_shares(associations, groups.iloc[:, 0])
 
 
 def _evaluate(
     by: str, fit: pt.Fit | None = None, survey: pt.Survey | None = None, **tables: pd.DataFrame
 ) -> xr.Dataset:
-    given = xr.Dataset(
-        {name: xr.DataArray(table, dims=("sample", "species")) for name, table in tables.items()}
-    )
-    return pt.evaluate(fit or given, survey, by=cast(Any, by))
+    """Score a fit, or the `predicted` and `observed` tables of a cross-validation."""
+    arrays = {name: xr.DataArray(table, dims=("sample", "species")) for name, table in tables.items()}
+    scored = xr.Dataset(arrays) if fit is None else fit
+    return pt.evaluate(scored, survey, by=cast(Any, by))
 
 
 def _backtest(**arguments: Any) -> dict[str, pd.DataFrame]:
@@ -67,52 +94,49 @@ def _backtest(**arguments: Any) -> dict[str, pd.DataFrame]:
     return {"scores": result.scores, "forecasts": result.forecasts}
 
 
-_METHODS = [
-    name for name, member in vars(pt.Fit).items() if inspect.isfunction(member) and not name.startswith("_")
-]
-_FUNCTIONS = (
-    "associated_pairs",
-    "cross_validate",
-    "read_survey",
-    "report",
-    "residuals",
-    "variance_partition",
-    "waic",
-)
+def _public_methods(kind: type) -> dict[str, Callable[..., Any]]:
+    public = {name: member for name, member in vars(kind).items() if not name.startswith("_")}
+    return {name: member for name, member in public.items() if inspect.isfunction(member)}
+
+
 _OPERATIONS: dict[str, Callable[..., Any]] = {
+    # Adapted to what R sends or expects
     "fit": _fit,
     "draws": _draws,
-    "krona": lambda fit, path, by=None: [str(file) for file in pt.krona(fit, path, by=by)],
+    "krona": _krona,
     "evaluate": _evaluate,
     "backtest": _backtest,
     "association_shares": _shares,
-    **{name: getattr(pt.Fit, name) for name in _METHODS},
-    **{name: getattr(pt, name) for name in _FUNCTIONS},
-}
-_READERS: dict[str, Callable[[RValue], Any]] = {
-    "self": lambda value: _remember(value.data),
-    "fit": lambda value: _remember(value.data),
-    "survey": lambda value: survey_from_r(**dict(value.items())),
-    "priors": lambda value: _checked(pt.Priors, **from_r(value, "priors")),
-    "associations": associations_from_r,
-    "given": lambda value: cells(value, "given"),
+    # Called as they are. A method gets its fit as the argument `self`
+    **_public_methods(pt.Fit),
+    "associated_pairs": pt.associated_pairs,
+    "cross_validate": pt.cross_validate,
+    "read_survey": pt.read_survey,
+    "report": pt.report,
+    "residuals": pt.residuals,
+    "variance_partition": pt.variance_partition,
+    "waic": pt.waic,
 }
 
 
-def _checked(function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
-    parameters = inspect.signature(function).parameters
-    takes_any = any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters.values())
-    if unknown := [name for name in options if name not in parameters and not takes_any]:
-        known = [name for name in parameters if name not in ("self", "survey", "formula")]
-        raise InputError(f"There is no argument {listing(unknown)}. The options are {listing(known, 20)}.")
-    return function(*arguments, **options)
+def _argument(name: str, value: RValue) -> Any:
+    """An argument's name decides what Python object it becomes."""
+    if name in ("self", "fit"):
+        return _cached_fit(value.data)
+    if name == "survey":
+        return survey_from_r(**dict(value.items()))
+    if name == "priors":
+        return _call_checked(pt.Priors, **from_r(value, name))
+    if name == "associations":
+        return associations_from_r(value)
+    if name == "given":
+        return cells(value, name)
+    return from_r(value, name)
 
 
 def perform(request: dict[str, RValue]) -> Any:
     """NULL arguments are left out, so that Python's defaults are R's too."""
     given = {name: value for name, value in request["arguments"].items() if value.kind != "NULL"}
-    arguments = {
-        name: _READERS[name](value) if name in _READERS else from_r(value, name)
-        for name, value in given.items()
-    }
-    return _checked(_OPERATIONS[request["operation"].data[0]], **arguments)
+    arguments = {name: _argument(name, value) for name, value in given.items()}
+    operation = request["operation"].data[0]
+    return _call_checked(_OPERATIONS[operation], **arguments)
