@@ -1,59 +1,81 @@
+# The newest layout that this code reads. It is FORMAT_VERSION in pytrace/support/netcdf.py.
 format_version <- 1
 
-# Runs `read` on an open NetCDF file that holds these bytes.
+# Runs `read` on an open NetCDF file that holds these bytes. `name` is what an error message calls them.
 with_archive <- function(bytes, read, name = "The fit") {
   path <- tempfile(fileext = ".nc")
   on.exit(unlink(path))
   writeBin(bytes, path)
-  damaged <- function(problem) fail(paste(name, "is damaged, cut short or not a pytrace fit."), "trace_input_error")
+  report_damage <- function(problem) {
+    if (!inherits(problem, "trace_error")) {
+      fail_on_input(paste(name, "is damaged, cut short or not a pytrace fit."))
+    }
+  }
   withCallingHandlers(
-    error = function(problem) if (!inherits(problem, "trace_error")) damaged(),
     utils::capture.output({ # ncdf4 prints its errors as well as raising them
       file <- ncdf4::nc_open(path, suppress_dimvals = TRUE)
       on.exit(ncdf4::nc_close(file), add = TRUE, after = FALSE)
       result <- read(file)
-    })
+    }),
+    error = report_damage
   )
   result
 }
 
-marked <- function(text) {
-  text <- as.character(text)
-  Encoding(text) <- "UTF-8"
-  text
+# The archive's text is UTF-8, but ncdf4 does not mark it so.
+read_labels <- function(file, name) {
+  labels <- as.character(ncdf4::ncvar_get(file, name))
+  Encoding(labels) <- "UTF-8"
+  labels
+}
+
+read_dimension_labels <- function(file, path) {
+  if (basename(path) %in% c("chain", "draw")) NULL else read_labels(file, path)
 }
 
 # ncdf4 reverses the dimensions, so this has covariates before species, and chains last.
 read_array <- function(file, name) {
-  paths <- vapply(file$var[[name]]$dim, function(dimension) dimension$name, "")
-  labels <- lapply(paths, function(path) if (!basename(path) %in% c("chain", "draw")) read_labels(file, path))
+  paths <- vapply(file$var[[name]]$dim, function(dimension) dimension$name, character(1))
+  labels <- lapply(paths, function(path) read_dimension_labels(file, path))
+  names(labels) <- basename(paths)
   values <- ncdf4::ncvar_get(file, name, collapse_degen = FALSE)
-  array(values, dim(values), structure(labels, names = basename(paths)))
+  array(values, dim = dim(values), dimnames = labels)
 }
 
-read_labels <- function(file, name) {
-  marked(ncdf4::ncvar_get(file, name))
+read_coefficients <- function(file) {
+  fields <- c("estimate", "sd", "lower", "upper", "support")
+  read_field <- function(field) read_array(file, paste0("coefficients/", field))
+  sapply(fields, read_field, simplify = FALSE)
 }
 
+parse_diagnostics <- function(json) {
+  stored <- jsonlite::parse_json(json)
+  mcmc_names <- intersect(c("r_hat", "effective_size"), names(stored))
+  mcmc <- lapply(stored[mcmc_names], unlist)
+  c(
+    stored[c("converged", "iterations")],
+    mcmc[lengths(mcmc) > 0],
+    list(advice = as.character(stored$advice))
+  )
+}
+
+# The same list that Python makes of a new fit, in pytrace/_bridge/outgoing.py, less the archive.
 read_fit <- function(file, path) {
-  root <- ncdf4::ncatt_get(file, 0)
+  root <- ncdf4::ncatt_get(file, varid = 0) # the attributes of the file as a whole
   if (is.null(root$pytrace_version) || is.null(root$call)) {
-    fail(paste(path, "is a NetCDF file, but not a pytrace fit."), "trace_input_error")
+    fail_on_input(paste(path, "is a NetCDF file, but not a pytrace fit."))
   }
   if (root$format_version > format_version) {
-    fail(paste(path, "has a newer format: upgrade pytrace to open it."), "trace_input_error")
+    fail_on_input(paste(path, "has a newer format: upgrade pytrace to open it."))
   }
   call <- jsonlite::parse_json(root$call)
-  found <- jsonlite::parse_json(root$diagnostics)
-  figures <- lapply(found[intersect(c("r_hat", "effective_size"), names(found))], unlist)
-  fields <- c("estimate", "sd", "lower", "upper", "support")
   list(
-    formula = call$formula, method = call$method, seed = as.numeric(root$seed),
+    formula = call$formula,
+    method = call$method,
+    seed = as.numeric(root$seed),
     samples = read_labels(file, "survey/sample"),
-    coefficients = sapply(fields, function(name) read_array(file, paste0("coefficients/", name)), simplify = FALSE),
-    diagnostics = c(
-      found[c("converged", "iterations")], figures[lengths(figures) > 0], list(advice = as.character(found$advice))
-    )
+    coefficients = read_coefficients(file),
+    diagnostics = parse_diagnostics(root$diagnostics)
   )
 }
 
@@ -68,15 +90,17 @@ read_fit <- function(file, path) {
 #' @return `read_trace()` returns the fit, and `write_trace()` the path, invisibly.
 #' @export
 write_trace <- function(fit, path, associations = NULL) {
-  call_method(fit, "to_netcdf", path = normalizePath(path, mustWork = FALSE), associations = associations)
+  call_method(fit, "to_netcdf", path = resolved_path(path), associations = associations)
   invisible(path)
 }
 
 #' @rdname write_trace
 #' @export
 read_trace <- function(path) {
-  if (!utils::file_test("-f", path)) fail(paste(path, "does not exist."), "trace_input_error")
+  if (!utils::file_test("-f", path)) {
+    fail_on_input(paste(path, "does not exist."))
+  }
   bytes <- readBin(path, "raw", file.size(path))
-  parts <- with_archive(bytes, function(file) read_fit(file, path), path)
+  parts <- with_archive(bytes, function(file) read_fit(file, path), name = path)
   structure(c(parts, list(archive = bytes)), class = "trace_fit")
 }

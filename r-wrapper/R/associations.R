@@ -19,7 +19,10 @@
 #' @export
 associations <- function(fit, prior = NULL, species = NULL, omega = NULL, level = 0.9,
                          progress = interactive()) {
-  call_method(fit, "associations", prior = prior, species = species, omega = omega, level = level, progress = progress)
+  call_method(
+    fit, "associations",
+    prior = prior, species = species, omega = omega, level = level, progress = progress
+  )
 }
 
 #' @rdname associations
@@ -31,7 +34,10 @@ associated_pairs <- function(associations) {
 #' @rdname associations
 #' @export
 association_shares <- function(associations, groups) {
-  if (is.null(names(groups))) fail("groups must be named by species.", "trace_input_error")
+  if (is.null(names(groups))) {
+    fail_on_input("groups must be named by species.")
+  }
+  # As a table, because a vector would lose its names on the way to Python.
   groups <- data.frame(group = as.character(groups), row.names = names(groups))
   call_python("association_shares", associations = associations, groups = groups)
 }

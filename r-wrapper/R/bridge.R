@@ -1,82 +1,67 @@
-fail <- function(text, class = NULL, ...) {
-  stop(errorCondition(text, class = unique(c(class, "trace_error")), ...))
-}
+# Calling Python. The other end is pytrace/_bridge, whose operations.py lists what may be asked for.
 
-advise <- function(text) {
-  warning(warningCondition(text, class = "trace_warning"))
+# Windows' number for UTF-8.
+utf8_codepage <- 65001
+
+has_legacy_encoding <- function() {
+  locale <- l10n_info()
+  isTRUE(locale$`Latin-1`) || isTRUE(locale$codepage != utf8_codepage)
 }
 
 # Python reads unmarked text as UTF-8, so other native encodings must be translated first.
 as_utf8 <- function(x) {
-  if (!isTRUE(l10n_info()$`Latin-1`) && !isTRUE(l10n_info()$codepage != 65001) || isS4(x)) {
+  if (!has_legacy_encoding() || isS4(x)) {
     return(x)
   }
   kept <- attributes(x)
-  if (is.character(x)) x <- enc2utf8(x) else if (is.list(x)) x <- lapply(x, as_utf8)
-  for (name in intersect(c("names", "levels", "dimnames", "row.names"), names(kept))) {
+  if (is.character(x)) {
+    x <- enc2utf8(x)
+  } else if (is.list(x)) {
+    x <- lapply(x, as_utf8)
+  }
+  text_attributes <- c("names", "levels", "dimnames", "row.names")
+  for (name in intersect(text_attributes, names(kept))) {
     kept[[name]] <- as_utf8(kept[[name]])
   }
   attributes(x) <- kept
   x
 }
 
-# Every call goes through here as serialised plain data. NULL arguments take Python's defaults.
-call_python <- function(operation, ...) {
-  arguments <- list(...)
-  if (length(arguments) && (is.null(names(arguments)) || !all(nzchar(names(arguments))))) {
-    fail("Further arguments must be named.", "trace_input_error")
-  }
-  status <- pytrace_status()
-  if (!status$ready) fail(format(status), "trace_setup_error")
-  request <- serialize(as_utf8(list(operation = operation, arguments = arguments)), NULL, version = 2)
-  reply <- unserialize(state$bridge$call(request))
+all_named <- function(arguments) {
+  sum(nzchar(names(arguments))) == length(arguments)
+}
+
+# Signals whatever Python raised or advised, and gives its result.
+unpack_reply <- function(reply) {
   if (identical(reply$kind, "interrupt")) {
-    signalCondition(structure(list(message = reply$error, call = NULL), class = c("interrupt", "condition")))
-    invokeRestart("abort")
+    signal_interrupt(reply$error)
   }
-  if (!is.null(reply$error)) fail(reply$error, reply$kind, traceback = reply$traceback)
-  for (text in reply$warnings) advise(text)
+  if (!is.null(reply$error)) {
+    fail(reply$error, reply$kind, traceback = reply$traceback)
+  }
+  for (text in reply$warnings) {
+    advise(text)
+  }
   reply$value
 }
 
-archive_of <- function(fit) {
-  if (!inherits(fit, "trace_fit")) fail("Expected a fit from trace_fit() or read_trace().", "trace_input_error")
-  fit$archive
+# Every call goes through here as serialised plain data. NULL arguments take Python's defaults.
+call_python <- function(operation, ...) {
+  arguments <- list(...)
+  if (!all_named(arguments)) {
+    fail_on_input("Further arguments must be named.")
+  }
+  status <- pytrace_status()
+  if (!status$ready) {
+    fail(format(status), "trace_setup_error")
+  }
+  request <- as_utf8(list(operation = operation, arguments = arguments))
+  request_bytes <- serialize(request, connection = NULL, version = 2)
+  reply <- unserialize(state$bridge$call(request_bytes))
+  unpack_reply(reply)
 }
 
+# Calls a method of Python's Fit.
 call_method <- function(fit, operation, ...) {
   call_python(operation, self = archive_of(fit), ...)
-}
-
-# So that set.seed() governs whatever was given no seed.
-seed_or_random <- function(seed) {
-  if (is.null(seed)) sample.int(.Machine$integer.max, 1) else seed
-}
-
-formula_text <- function(formula) {
-  if (is.character(formula) || is.null(formula)) formula else paste(deparse(formula, 500), collapse = " ")
-}
-
-model_formula <- function(XFormula, XData) {
-  if (!is.null(XFormula)) formula_text(XFormula) else if (is.null(XData)) "~ 1" else "~ ."
-}
-
-factor_counts <- function(factors) {
-  if (is.null(names(factors))) factors else as.list(factors)
-}
-
-survey_parts <- function(Y, XData = NULL, taxonomy = NULL, TrData = NULL) {
-  if (inherits(Y, "trace_survey")) {
-    if (is.null(XData)) XData <- Y$XData
-    if (is.null(taxonomy)) taxonomy <- Y$taxonomy
-    if (is.null(TrData)) TrData <- Y$TrData
-    Y <- Y$Y
-  }
-  if (identical(class(Y)[1], "phyloseq")) {
-    Y@phy_tree <- NULL
-    Y@refseq <- NULL
-  } else if (inherits(Y, "Matrix")) {
-    Y <- methods::as(methods::as(Y, "generalMatrix"), "CsparseMatrix")
-  }
-  list(counts = Y, samples = XData, taxonomy = taxonomy, traits = TrData)
 }

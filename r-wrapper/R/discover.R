@@ -32,6 +32,12 @@ accumulation <- function(fit, effort = NULL, level = 0.9, seed = NULL) {
 #' @export
 as_specaccum <- function(fit, effort = NULL, seed = NULL) {
   curve <- accumulation(fit, effort, seed = seed)
-  parts <- list(call = match.call(), method = "TRACE", sites = curve$effort, richness = curve$estimate, sd = curve$sd)
+  parts <- list(
+    call = match.call(),
+    method = "TRACE",
+    sites = curve$effort,
+    richness = curve$estimate,
+    sd = curve$sd
+  )
   structure(parts, class = "specaccum")
 }

@@ -33,10 +33,16 @@ trace_fit <- function(Y, XFormula = NULL, XData = NULL, taxonomy = NULL, TrData 
                       seed = NULL, progress = interactive()) {
   call_python(
     "fit",
-    survey = survey_parts(Y, XData, taxonomy, TrData), formula = model_formula(XFormula, XData), method = method,
-    priors = if (length(priors)) as.list(priors), seed = seed_or_random(seed),
-    factors = factor_counts(factors), trait_formula = formula_text(TrFormula), ranks = ranks,
-    progress = progress, ...
+    survey = survey_parts(Y, XData, taxonomy, TrData),
+    formula = model_formula(XFormula, XData),
+    method = method,
+    priors = fixed_priors(priors),
+    seed = seed_or_random(seed),
+    factors = factor_counts(factors),
+    trait_formula = formula_text(TrFormula),
+    ranks = ranks,
+    progress = progress,
+    ...
   )
 }
 
@@ -62,13 +68,14 @@ print.trace_summary <- function(x, ...) {
 #' @rdname summary.trace_fit
 #' @export
 print.trace_fit <- function(x, ...) {
+  n_samples <- length(x$samples)
+  n_species <- ncol(x$coefficients$estimate)
+  convergence <- if (x$diagnostics$converged) "converged" else "NOT CONVERGED"
+  notes <- sprintf("Note: %s", x$diagnostics$advice)
   writeLines(c(
     paste("TRACE fit of", x$formula),
-    sprintf(
-      "%d samples, %d species; method %s; %s.", length(x$samples), ncol(x$coefficients$estimate), x$method,
-      if (x$diagnostics$converged) "converged" else "NOT CONVERGED"
-    ),
-    strwrap(sprintf("Note: %s", x$diagnostics$advice), exdent = 2)
+    sprintf("%d samples, %d species; method %s; %s.", n_samples, n_species, x$method, convergence),
+    strwrap(notes, exdent = 2)
   ))
   invisible(x)
 }
@@ -78,34 +85,4 @@ print.trace_fit <- function(x, ...) {
 #' @export
 coef.trace_fit <- function(object, what = c("estimate", "sd", "lower", "upper", "support"), ...) {
   object$coefficients[[match.arg(what)]]
-}
-
-#' Read a survey from files
-#'
-#' Reads wide and long text tables, workbooks, BIOM, QIIME 2, mothur and Darwin Core files. The format and the
-#' orientation are recognised from the content.
-#'
-#' @param path The table of counts.
-#' @param samples,taxonomy,traits Files, or data frames, that describe the samples and the species.
-#' @param ... For files that leave something open: `layout`, `species_in`, `species_columns`, `min_count`,
-#'   `sheet`, `label` and `encoding`.
-#' @return A list with a sparse presence matrix `Y`, and `XData`, `taxonomy` and `TrData`. [trace_fit()] takes
-#'   it as its first argument.
-#' @export
-read_survey <- function(path, samples = NULL, taxonomy = NULL, traits = NULL, ...) {
-  if (!requireNamespace("Matrix", quietly = TRUE)) fail("read_survey() needs the package Matrix.")
-  expand <- function(x) if (is.character(x)) normalizePath(x, mustWork = FALSE) else x
-  parts <- call_python(
-    "read_survey",
-    path = expand(path), samples = expand(samples), taxonomy = expand(taxonomy), traits = expand(traits), ...
-  )
-  ids <- list(rownames(parts$XData), parts$species)
-  Y <- Matrix::sparseMatrix(parts$i, parts$j, x = parts$x, dims = lengths(ids), dimnames = ids)
-  structure(c(list(Y = Y), parts[c("XData", "taxonomy", "TrData")]), class = "trace_survey")
-}
-
-#' @export
-print.trace_survey <- function(x, ...) {
-  cat(sprintf("Survey: %d samples, %d species, %d presences\n", nrow(x$Y), ncol(x$Y), sum(x$Y, na.rm = TRUE)))
-  invisible(x)
 }

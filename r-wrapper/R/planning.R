@@ -43,23 +43,3 @@ species_pool <- function(fit, level = 0.9) {
 frequency_check <- function(fit, level = 0.9) {
   call_method(fit, "frequencies", level = level)
 }
-
-#' Check forecasts on your own survey
-#'
-#' Hides some samples, forecasts the new species in them, and compares pytrace and the baselines with the truth.
-#'
-#' @inheritParams trace_fit
-#' @param hide The share of the samples to hide, or the ids of those to hide in a single split.
-#' @param by A column of `XData` whose groups are hidden whole.
-#' @param latest A column of times: the latest samples are hidden.
-#' @param splits The number of random splits.
-#' @return A list of two data frames: each model's `scores`, and all the `forecasts`.
-#' @export
-backtest <- function(Y, XFormula = NULL, XData = NULL, hide = 0.4, by = NULL, latest = NULL, splits = 10, ...,
-                     seed = NULL, progress = interactive()) {
-  call_python(
-    "backtest",
-    survey = survey_parts(Y, XData), formula = model_formula(XFormula, XData), hide = hide, by = by,
-    latest = latest, splits = splits, seed = seed_or_random(seed), progress = progress, ...
-  )
-}

@@ -1,81 +1,137 @@
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
 blue <- "#0072B2"
+sky_blue <- "#56B4E9"
 orange <- "#D55E00"
 
+solid_circle <- 19 # as a value of pch
+
+# Enough for a curve to look smooth.
+gradient_points <- 40
+
+# About as many names, and as long, as stay legible on a device of the default size.
+max_species_shown <- 30
+max_name_width <- 48
+name_size <- 0.7
+
+# An empty plot, whose defaults the user's own arguments override.
+canvas <- function(defaults, ...) {
+  defaults <- c(defaults, type = "n", bty = "l", las = 1)
+  do.call(graphics::plot, utils::modifyList(defaults, list(...)))
+}
+
+# A line through the estimates, in a shaded interval.
 band <- function(x, summary, colour, lty = 1) {
-  shade <- grDevices::adjustcolor(colour, 0.2)
+  shade <- grDevices::adjustcolor(colour, alpha.f = 0.2)
   graphics::polygon(c(x, rev(x)), c(summary$lower, rev(summary$upper)), col = shade, border = NA)
   graphics::lines(x, summary$estimate, col = colour, lwd = 2, lty = lty)
 }
 
-# An empty plot, whose defaults the user's own arguments override.
-canvas <- function(defaults, ...) {
-  do.call(graphics::plot, utils::modifyList(c(defaults, type = "n", bty = "l", las = 1), list(...)))
+# A point at each estimate, on a vertical interval.
+whiskers <- function(x, summary, colour) {
+  graphics::segments(x, summary$lower, x, summary$upper, col = colour)
+  graphics::points(x, summary$estimate, pch = solid_circle, col = colour)
 }
 
 plot_accumulation <- function(fit, effort, ...) {
   curve <- accumulation(fit, effort)
-  canvas(list(x = c(0, nrow(curve)), y = c(0, max(curve$upper)), xlab = "Samples", ylab = "Species"), ...)
-  past <- curve[!curve$is_forecast, ]
-  ahead <- curve[nrow(past):nrow(curve), ]
-  band(past$effort, past, blue)
-  band(ahead$effort, ahead, orange, lty = 2)
-  graphics::points(nrow(past), ahead$estimate[1], pch = 19, col = blue)
+  axes <- list(
+    x = c(0, nrow(curve)),
+    y = c(0, max(curve$upper)),
+    xlab = "Samples",
+    ylab = "Species"
+  )
+  canvas(axes, ...)
+  observed <- curve[!curve$is_forecast, ]
+  n_observed <- nrow(observed)
+  forecast <- curve[n_observed:nrow(curve), ] # from the last observed point, so that the lines join
+  band(observed$effort, observed, blue)
+  band(forecast$effort, forecast, orange, lty = 2)
+  graphics::points(n_observed, forecast$estimate[1], pch = solid_circle, col = blue)
   graphics::legend("bottomright", c("Observed", "Forecast"), col = c(blue, orange), lty = 1:2, lwd = 2, bty = "n")
   curve
 }
 
-whiskers <- function(x, summary, colour) {
-  graphics::segments(x, summary$lower, x, summary$upper, col = colour)
-  graphics::points(x, summary$estimate, pch = 19, col = colour)
-}
-
 plot_gradient <- function(fit, covariate, ...) {
-  along <- covariate_gradient(fit, covariate, points = 40)
-  found <- richness(fit, along, progress = FALSE)
-  values <- along[[covariate]]
-  is_line <- nrow(along) == 40 && !is.character(values) && !is.factor(values)
-  x <- if (is_line) values else seq_along(values)
-  labels <- list(xlab = covariate, ylab = "Species per sample", xaxt = if (is_line) "s" else "n")
-  canvas(c(list(x = range(x) + c(-0.5, 0.5) * !is_line, y = c(0, max(found$upper))), labels), ...)
-  if (is_line) band(x, found, blue) else whiskers(x, found, blue)
-  if (!is_line) graphics::axis(1, x, as.character(values))
-  cbind(along, found[-1])
+  gradient <- covariate_gradient(fit, covariate, points = gradient_points)
+  expected <- richness(fit, gradient, progress = FALSE)
+  values <- gradient[[covariate]]
+  is_continuous <- nrow(gradient) == gradient_points && !is.character(values) && !is.factor(values)
+  axes <- list(y = c(0, max(expected$upper)), xlab = covariate, ylab = "Species per sample")
+  if (is_continuous) {
+    canvas(c(list(x = range(values), xaxt = "s"), axes), ...)
+    band(values, expected, blue)
+  } else {
+    positions <- seq_along(values)
+    canvas(c(list(x = range(positions) + c(-0.5, 0.5), xaxt = "n"), axes), ...)
+    whiskers(positions, expected, blue)
+    graphics::axis(side = 1, at = positions, labels = as.character(values))
+  }
+  cbind(gradient, expected[-1]) # less the column of sample ids
 }
 
-plot_intervals <- function(fit, covariate, ...) {
-  if (!isTRUE(covariate %in% rownames(coef(fit)))) {
-    fail(paste("covariate must be one of:", toString(rownames(coef(fit)))), "trace_input_error")
+# The species whose responses lie the most standard deviations from zero, in order of their estimates.
+clearest_responses <- function(fit, covariate) {
+  design_columns <- rownames(coef(fit))
+  if (!isTRUE(covariate %in% design_columns)) {
+    fail_on_input(paste("covariate must be one of:", toString(design_columns)))
   }
-  found <- as.data.frame(lapply(fit$coefficients, function(values) values[covariate, ]))
-  found <- utils::head(found[order(-abs(found$estimate / found$sd)), ], 30)
-  found <- found[order(found$estimate), ]
-  names <- strtrim(rownames(found), 48)
-  before <- graphics::par(mai = c(0.9, max(graphics::strwidth(names, "inches", 0.7)) + 0.3, 0.3, 0.3))
-  on.exit(graphics::par(before))
-  rows <- seq_len(nrow(found))
-  labels <- list(xlab = paste("Probit response to", covariate), ylab = "", yaxt = "n")
-  canvas(c(list(x = range(0, found$lower, found$upper), y = range(rows)), labels), ...)
+  fields <- lapply(fit$coefficients, function(values) values[covariate, ])
+  responses <- as.data.frame(fields)
+  z_scores <- responses$estimate / responses$sd
+  clearest <- utils::head(responses[order(-abs(z_scores)), ], max_species_shown)
+  clearest[order(clearest$estimate), ]
+}
+
+plot_coefficients <- function(fit, covariate, ...) {
+  responses <- clearest_responses(fit, covariate)
+  species <- strtrim(rownames(responses), max_name_width)
+  name_inches <- max(graphics::strwidth(species, units = "inches", cex = name_size))
+  previous <- graphics::par(mai = c(0.9, name_inches + 0.3, 0.3, 0.3)) # bottom, left, top and right
+  on.exit(graphics::par(previous))
+  rows <- seq_len(nrow(responses))
+  axes <- list(
+    x = range(0, responses$lower, responses$upper),
+    y = range(rows),
+    xlab = paste("Probit response to", covariate),
+    ylab = "",
+    yaxt = "n"
+  )
+  canvas(axes, ...)
   graphics::abline(v = 0)
-  graphics::segments(found$lower, rows, found$upper, rows, col = blue)
-  graphics::points(found$estimate, rows, pch = 19, col = blue)
-  graphics::axis(2, rows, names, las = 1, cex.axis = 0.7, tick = FALSE, gap.axis = -1)
-  found
+  graphics::segments(responses$lower, rows, responses$upper, rows, col = blue)
+  graphics::points(responses$estimate, rows, pch = solid_circle, col = blue)
+  # A negative gap keeps R from leaving out names that are close together.
+  graphics::axis(side = 2, at = rows, labels = species, las = 1, cex.axis = name_size, tick = FALSE, gap.axis = -1)
+  responses
 }
 
 plot_ordination <- function(fit, ...) {
   scores <- ordination(fit)$scores
   canvas(list(x = scores), ...)
-  graphics::points(scores, pch = 19, col = blue)
+  graphics::points(scores, pch = solid_circle, col = blue)
   as.data.frame(scores)
 }
 
 plot_frequencies <- function(fit, ...) {
-  found <- frequency_check(fit)
-  labels <- list(xlab = "Samples in which a species was found", ylab = "Species (bars observed, points expected)")
-  canvas(c(list(x = c(0.5, nrow(found) + 0.5), y = c(0, max(found$upper, found$observed))), labels), ...)
-  graphics::rect(found$presences - 0.4, 0, found$presences + 0.4, found$observed, col = "#56B4E9", border = NA)
-  whiskers(found$presences, found, "black")
-  found
+  counts <- frequency_check(fit)
+  axes <- list(
+    x = c(0.5, nrow(counts) + 0.5),
+    y = c(0, max(counts$upper, counts$observed)),
+    xlab = "Samples in which a species was found",
+    ylab = "Species (bars observed, points expected)"
+  )
+  canvas(axes, ...)
+  half_width <- 0.4
+  graphics::rect(
+    xleft = counts$presences - half_width,
+    ybottom = 0,
+    xright = counts$presences + half_width,
+    ytop = counts$observed,
+    col = sky_blue,
+    border = NA
+  )
+  whiskers(counts$presences, counts, "black")
+  counts
 }
 
 #' Plot a fit
@@ -92,34 +148,14 @@ plot.trace_fit <- function(x, type = c("accumulation", "gradient", "coefficients
                            covariate = NULL, effort = length(x$samples), ...) {
   type <- match.arg(type)
   if (type %in% c("gradient", "coefficients") && is.null(covariate)) {
-    fail("This plot needs a covariate.", "trace_input_error")
+    fail_on_input("This plot needs a covariate.")
   }
-  invisible(switch(type,
+  drawn <- switch(type,
     accumulation = plot_accumulation(x, effort, ...),
     gradient = plot_gradient(x, covariate, ...),
-    coefficients = plot_intervals(x, covariate, ...),
+    coefficients = plot_coefficients(x, covariate, ...),
     ordination = plot_ordination(x, ...),
     frequencies = plot_frequencies(x, ...)
-  ))
-}
-
-#' Write a report or a taxonomic wheel
-#'
-#' `trace_report()` writes the findings, figures and methods as one HTML file that works offline. `write_krona()`
-#' writes the zoomable wheel alone, or Krona's own text format if `path` ends in `.txt`.
-#'
-#' @param fit A fit.
-#' @param path The file to write.
-#' @param by A column of the samples, such as the site, that splits the curves and the wheel.
-#' @return The files written, invisibly.
-#' @export
-trace_report <- function(fit, path, by = NULL) {
-  call_python("report", fit = archive_of(fit), path = normalizePath(path, mustWork = FALSE), by = by)
-  invisible(path)
-}
-
-#' @rdname trace_report
-#' @export
-write_krona <- function(fit, path, by = NULL) {
-  invisible(call_python("krona", fit = archive_of(fit), path = normalizePath(path, mustWork = FALSE), by = by))
+  )
+  invisible(drawn)
 }

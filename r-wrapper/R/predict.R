@@ -32,7 +32,11 @@ predict.trace_fit <- function(object, newdata = NULL, draws = NULL, kind = "prob
 simulate.trace_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, ...) {
   seed <- seed_or_random(seed)
   drawn <- predict(object, newdata, draws = nsim, kind = "presence", seed = seed, ...)
-  communities <- lapply(seq_len(nsim), function(k) array(drawn[, , k], dim(drawn)[1:2], dimnames(drawn)[1:2]))
+  one_community <- function(draw) {
+    # array() restores a dimension of length one, which the subscript drops.
+    array(drawn[, , draw], dim = dim(drawn)[1:2], dimnames = dimnames(drawn)[1:2])
+  }
+  communities <- lapply(seq_len(nsim), one_community)
   structure(communities, names = paste0("sim_", seq_len(nsim)), seed = seed)
 }
 

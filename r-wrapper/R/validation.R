@@ -17,16 +17,23 @@ cross_validate <- function(Y, XFormula = NULL, XData = NULL, taxonomy = NULL, Tr
                            factors = 0, TrFormula = NULL, ..., seed = NULL, progress = interactive()) {
   call_python(
     "cross_validate",
-    survey = survey_parts(Y, XData, taxonomy, TrData), formula = model_formula(XFormula, XData), folds = folds,
-    by = by, factors = factor_counts(factors), trait_formula = formula_text(TrFormula),
-    seed = seed_or_random(seed), progress = progress, ...
+    survey = survey_parts(Y, XData, taxonomy, TrData),
+    formula = model_formula(XFormula, XData),
+    folds = folds,
+    by = by,
+    factors = factor_counts(factors),
+    trait_formula = formula_text(TrFormula),
+    seed = seed_or_random(seed),
+    progress = progress,
+    ...
   )
 }
 
 #' @rdname cross_validate
 #' @export
 evaluate_fit <- function(x, by = "species") {
-  if (is.list(x) && !is.null(x[["predicted"]])) {
+  is_cross_validation <- is.list(x) && !is.null(x[["predicted"]])
+  if (is_cross_validation) {
     call_python("evaluate", predicted = x$predicted, observed = x$observed, by = by)
   } else {
     call_python("evaluate", fit = archive_of(x), by = by)

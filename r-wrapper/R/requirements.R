@@ -1,0 +1,33 @@
+# The Python code in this package, and what it needs.
+
+# The Python code ships inside this package, so the two can never be of different versions.
+bundled <- function(...) {
+  system.file("python", ..., package = "pytrace")
+}
+
+# The dependencies in pyproject.toml, such as "numpy>=2.0". That file has one on each line.
+requirements <- function() {
+  lines <- readLines(bundled("pyproject.toml"))
+  opening <- match("dependencies = [", lines)
+  if (is.na(opening) || !nzchar(bundled("pytrace", "__init__.py"))) {
+    fail(paste(
+      "This copy of the R package lacks its Python code. Install it from a clone that has its symbolic links;",
+      "on Windows, clone with: git clone -c core.symlinks=true"
+    ))
+  }
+  rest <- lines[-seq_len(opening)]
+  closing <- match("]", rest)
+  entries <- rest[seq_len(closing - 1)]
+  gsub('^ *"|",$', "", entries)
+}
+
+# The names by which Python imports the requirements.
+required_modules <- function() {
+  packages <- sub("[<>=].*", "", requirements())
+  chartr("-", "_", packages)
+}
+
+# matplotlib is optional in Python, and draws the figures of trace_report().
+packages_to_install <- function() {
+  c(requirements(), "matplotlib")
+}

@@ -1,0 +1,39 @@
+#' Read a survey from files
+#'
+#' Reads wide and long text tables, workbooks, BIOM, QIIME 2, mothur and Darwin Core files. The format and the
+#' orientation are recognised from the content.
+#'
+#' @param path The table of counts.
+#' @param samples,taxonomy,traits Files, or data frames, that describe the samples and the species.
+#' @param ... For files that leave something open: `layout`, `species_in`, `species_columns`, `min_count`,
+#'   `sheet`, `label` and `encoding`.
+#' @return A list with a sparse presence matrix `Y`, and `XData`, `taxonomy` and `TrData`. [trace_fit()] takes
+#'   it as its first argument.
+#' @export
+read_survey <- function(path, samples = NULL, taxonomy = NULL, traits = NULL, ...) {
+  if (!requireNamespace("Matrix", quietly = TRUE)) {
+    fail("read_survey() needs the package Matrix.")
+  }
+  file_or_table <- function(x) {
+    if (is.character(x)) resolved_path(x) else x
+  }
+  parts <- call_python(
+    "read_survey",
+    path = file_or_table(path),
+    samples = file_or_table(samples),
+    taxonomy = file_or_table(taxonomy),
+    traits = file_or_table(traits),
+    ...
+  )
+  ids <- list(rownames(parts$XData), parts$species)
+  Y <- Matrix::sparseMatrix(i = parts$i, j = parts$j, x = parts$x, dims = lengths(ids), dimnames = ids)
+  tables <- parts[c("XData", "taxonomy", "TrData")]
+  structure(c(list(Y = Y), tables), class = "trace_survey")
+}
+
+#' @export
+print.trace_survey <- function(x, ...) {
+  n_presences <- sum(x$Y, na.rm = TRUE)
+  cat(sprintf("Survey: %d samples, %d species, %d presences\n", nrow(x$Y), ncol(x$Y), n_presences))
+  invisible(x)
+}
