@@ -17,16 +17,18 @@ from tests.surveys import fungi
 def serve(monkeypatch):
     """Starts a loopback server for a folder, and gives its address and the requests it gets."""
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    servers, requests = [], []
+    servers = []
+    requests = []
 
     class Handler(SimpleHTTPRequestHandler):
         def log_request(self, *arguments):
             requests.append(self.path)
 
     def start(folder):
-        servers.append(HTTPServer(("127.0.0.1", 0), partial(Handler, directory=folder)))
-        threading.Thread(target=servers[-1].serve_forever, daemon=True).start()
-        return f"http://127.0.0.1:{servers[-1].server_port}", requests
+        server = HTTPServer(("127.0.0.1", 0), partial(Handler, directory=folder))
+        servers.append(server)
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        return f"http://127.0.0.1:{server.server_port}", requests
 
     yield start
     for server in servers:
@@ -61,11 +63,10 @@ def test_a_missing_or_altered_file_is_refused(serve, tmp_path):
 
 
 def test_the_script_makes_a_survey_like_the_demo(tmp_path):
-    runpy.run_path(str(Path(__file__).parents[1] / "data" / "make_demo.py"))["main"](tmp_path)
-    made, shipped = (
-        pt.read_survey(*(tmp_path / f"{name}.csv" for name in ("occurrences", "samples", "taxonomy"))),
-        pt.datasets.demo(),
-    )
+    script = runpy.run_path(str(Path(__file__).parents[1] / "data" / "make_demo.py"))
+    script["main"](tmp_path)
+    made = pt.read_survey(tmp_path / "occurrences.csv", tmp_path / "samples.csv", tmp_path / "taxonomy.csv")
+    shipped = pt.datasets.demo()
     assert list(made.taxonomy.columns) == list(shipped.taxonomy.columns)
     assert made.n_samples == shipped.n_samples
     assert made.n_species == pytest.approx(shipped.n_species, rel=0.25)

@@ -22,13 +22,15 @@ def r():
     rscript()
     if importlib.util.find_spec("rpy2") is None:
         unavailable("rpy2 is not installed")
-    return advice_from(pt.r._interface)[0].r
+    robjects, _ = advice_from(pt.r._interface)
+    return robjects.r
 
 
 @pytest.fixture(scope="module")
 def run_with_package(tmp_path_factory):
     """Runs R code in a folder, in a new process that has the R package."""
-    library, program = tmp_path_factory.mktemp("library"), Path(rscript()).with_name("R")
+    library = tmp_path_factory.mktemp("library")
+    program = Path(rscript()).with_name("R")
     package = Path(__file__).parents[1] / "r-wrapper"
     installed = subprocess.run(
         [program, "CMD", "INSTALL", "--no-docs", "-l", library, package], capture_output=True, text=True

@@ -130,14 +130,17 @@ def table(count, seed, reach):
     )
 
 
-FITTED, NEW = table(60, 1, reach=14), table(25, 2, reach=19)
+FITTED = table(60, seed=1, reach=14)
+NEW = table(25, seed=2, reach=19)  # wider, so that the bases must extrapolate
 
 
 @pytest.fixture(scope="module")
 def answers(tmp_path_factory):
+    """A folder with R's design matrix and offset for each formula, in files numbered from 1."""
     folder = tmp_path_factory.mktemp("r")
     for name, frame in [("fitted", FITTED), ("new", NEW)]:
-        frame.assign(wet=np.where(frame.wet, "TRUE", "FALSE")).to_csv(folder / f"{name}.csv", index=False)
+        wet_as_in_r = np.where(frame.wet, "TRUE", "FALSE")
+        frame.assign(wet=wet_as_in_r).to_csv(folder / f"{name}.csv", index=False)
     (folder / "formulas.txt").write_text("\n".join(FORMULAS) + "\n")
     (folder / "script.R").write_text(SCRIPT)
     subprocess.run([rscript(), "script.R"], cwd=folder, check=True)

@@ -90,7 +90,8 @@ def test_new_data_must_keep_a_covariate_numeric():
 def test_new_categories_are_matched_by_label_not_by_code():
     fitted = SAMPLES.assign(tree=pd.Categorical(SAMPLES.tree, ["Oak", "birch", "alder"]))
     new = pd.DataFrame({"tree": pd.Categorical(["alder", "Oak"], ["alder", "Oak"])})
-    assert build_design("~ tree", fitted).rows(new)[0].tolist() == [[1, 0, 1], [1, 0, 0]]
+    matrix, _ = build_design("~ tree", fitted).rows(new)
+    assert matrix.tolist() == [[1, 0, 1], [1, 0, 0]]
 
 
 @pytest.mark.parametrize(
@@ -113,14 +114,17 @@ def test_a_bare_power_gets_advice():
 
 def test_dates_count_days():
     dates = pd.DataFrame({"a": pd.to_datetime(["1970-01-03"]), "b": [datetime.date(1971, 1, 1)]})
-    assert build_design("~ a + b", dates).rows(dates)[0].tolist() == [[1, 2, 365]]
+    matrix, _ = build_design("~ a + b", dates).rows(dates)
+    assert matrix.tolist() == [[1, 2, 365]]
 
 
 @given(st.lists(st.floats(-50, 50), min_size=1, max_size=6))
 def test_a_row_does_not_depend_on_the_other_new_rows(weeks):
     design = build_design("~ poly(week, 2) + ns(week, 2) + scale(week) + I(week / max(week))", SAMPLES)
     new = pd.DataFrame({"week": weeks})
-    np.testing.assert_allclose(design.rows(new)[0][:1], design.rows(new[:1])[0], atol=1e-12)
+    together, _ = design.rows(new)
+    alone, _ = design.rows(new[:1])
+    np.testing.assert_allclose(together[:1], alone, atol=1e-12)
 
 
 @given(st.text(min_size=1, max_size=12))
