@@ -1,4 +1,4 @@
-"""New data along one covariate."""
+"""New data along one covariate, the focal one, with the others held fixed or following it."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,22 +11,31 @@ from pytrace.formula.values import as_text, from_column
 from pytrace.record.record import Record
 from pytrace.support.arguments import one_of, whole
 
+MAX_POINTS = 10_000
+"""Far more than a smooth curve needs. It catches a slip before each point becomes a sample to predict."""
+NEIGHBOUR_SHARE = 0.25
+"""The share of the samples that decide a factor's level at a point. More is steadier, and less local."""
+
 
 def distinct_values(column: "pd.Series[Any]") -> "pd.Series[Any]":
     """One of each value, in the order of R's levels."""
     value = from_column(column)
-    first = {label: row for row, label in reversed(list(enumerate(value.labels())))}
-    return column.iloc[[first[level] for level in value.natural_levels()]]
+    first_row: dict[str, int] = {}
+    for row, label in enumerate(value.labels()):
+        first_row.setdefault(label, row)
+    return column.iloc[[first_row[level] for level in value.natural_levels()]]
 
 
 def is_continuous(record: Record, covariate: str) -> bool:
-    """Whether the formula uses it as a number, and never as a factor or in a comparison."""
-    columns = [column for column in record.design.columns if covariate in column.covariates]
+    """Whether it is a number that the formula never turns into a factor."""
     if from_column(record.survey.samples[covariate]).kind != "number":
         return False
-    return not any(
-        (column.is_indicator and "factor(" in column.term) or "ordered(" in column.term for column in columns
-    )
+    for column in record.design.columns:
+        is_factor = column.is_indicator and "factor(" in column.term
+        is_ordered_factor = "ordered(" in column.term
+        if covariate in column.covariates and (is_factor or is_ordered_factor):
+            return False
+    return True
 
 
 def typical(record: Record, covariate: str) -> Any:
@@ -34,8 +43,9 @@ def typical(record: Record, covariate: str) -> Any:
     column = record.survey.samples[covariate]
     if is_continuous(record, covariate):
         return column.median()
-    values = distinct_values(column)
-    return values.iloc[int(np.argmax([(column == value).sum() for value in values]))]
+    levels = distinct_values(column)
+    counts = [(column == level).sum() for level in levels]
+    return levels.iloc[int(np.argmax(counts))]
 
 
 def landmarks(record: Record, covariate: str, shares: tuple[float, ...]) -> "pd.Series[Any]":
@@ -43,11 +53,14 @@ def landmarks(record: Record, covariate: str, shares: tuple[float, ...]) -> "pd.
     column = record.survey.samples[covariate]
     if not is_continuous(record, covariate) or column.nunique() == 2:
         return distinct_values(column)
-    return column.sort_values().take([int(share * len(column)) for share in shares]).drop_duplicates()
+    ranks = [int(share * len(column)) for share in shares]
+    return column.sort_values().take(ranks).drop_duplicates()
 
 
 def shown(values: "pd.Series[Any]") -> list[str]:
+    """A covariate's values as short labels."""
     if values.dtype.kind == "f":
+        # From 10,000 on, four significant digits would need an exponent.
         return [f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:.4g}" for value in values]
     return [str(label) for label in as_text(values).data]
 
@@ -55,53 +68,86 @@ def shown(values: "pd.Series[Any]") -> list[str]:
 def along(record: Record, covariate: str, values: Any) -> pd.DataFrame:
     """These values of one covariate, with the others at their typical values."""
     table = pd.DataFrame({covariate: pd.Series(values).reset_index(drop=True)})
-    return table.assign(
-        **{name: typical(record, name) for name in record.design.covariates if name != covariate}
-    )
-
-
-def _following(record: Record, covariate: str, values: "pd.Series[Any]", other: str) -> list[Any]:
-    """What the other covariate tends to be at each value of this one."""
-    focal, column = record.survey.samples[covariate], record.survey.samples[other]
-    if not is_continuous(record, covariate):
-        groups = [column[focal == value] for value in values]
-        return [group.mean() if is_continuous(record, other) else group.mode().iloc[0] for group in groups]
-    position, wanted = from_column(focal).data, from_column(values).data
-    if not is_continuous(record, other):
-        nearest = np.argsort(np.abs(position - wanted[:, None]), axis=1, kind="stable")[
-            :, : max(len(focal) // 4, 1)
-        ]
-        return [column.iloc[rows].mode().iloc[0] for rows in nearest]
-    centred = position - position.mean()
-    slope = ((column - column.mean()) * (centred / max(centred @ centred, 1e-300))).sum()
-    return [
-        min(max(column.mean() + slope * step, column.min()), column.max())
-        for step in wanted - position.mean()
-    ]
+    others = {name: typical(record, name) for name in record.design.covariates if name != covariate}
+    return table.assign(**others)
 
 
 def gradient(record: Record, covariate: str, points: int, others: str | Mapping[str, Any]) -> pd.DataFrame:
+    """See `Fit.gradient`."""
+    rules = _checked_rules(record, covariate, others)
+    values = _focal_values(record, covariate, whole("points", points, 2, MAX_POINTS))
+    table = along(record, covariate, values)
+    for name, rule in rules.items():
+        if name == covariate or rule == "typical":
+            continue
+        if rule == "regression":
+            table[name] = _regressed(record, covariate, values, name)
+        else:
+            table[name] = rule
+    return table
+
+
+def _checked_rules(record: Record, covariate: str, others: str | Mapping[str, Any]) -> dict[str, Any]:
+    """By covariate: "typical", "regression" or a fixed value."""
     covariates = record.design.covariates
-    rules = (
-        dict(others)
-        if isinstance(others, Mapping)
-        else {name: others for name in covariates if name != covariate}
-    )
-    if not isinstance(others, Mapping):
+    if isinstance(others, Mapping):
+        rules = dict(others)
+    else:
         one_of("others", others, ("typical", "regression"))
-    levels = [column for level in record.design.levels for column in level.columns]
-    if unknown := [name for name in (covariate, *(rules.keys() - set(levels))) if name not in covariates]:
+        rules = {name: others for name in covariates if name != covariate}
+    random_level_columns = {column for level in record.design.levels for column in level.columns}
+    named = [covariate, *(rules.keys() - random_level_columns)]
+    unknown = [name for name in named if name not in covariates]
+    if unknown:
         raise InputError(
             f"The formula has no covariate {listing(unknown)}. It has {listing(covariates, 12)}."
         )
-    column, points = record.survey.samples[covariate], whole("points", points, 2, 10_000)
-    values = distinct_values(column)
+    return rules
+
+
+def _focal_values(record: Record, covariate: str, points: int) -> "pd.Series[Any]":
+    """Every level of a factor, or evenly spaced points over a number's range."""
+    column = record.survey.samples[covariate]
+    if not is_continuous(record, covariate):
+        return distinct_values(column)
+    start = column.min()
+    extent = column.max() - start
+    # A plain linspace from end to end would not take dates.
+    return pd.Series([start + extent * share for share in np.linspace(0, 1, points)])
+
+
+def _regressed(record: Record, covariate: str, values: "pd.Series[Any]", other: str) -> list[Any]:
+    """What the other covariate tends to be at each of these values of the focal one."""
+    focal = record.survey.samples[covariate]
+    response = record.survey.samples[other]
     if is_continuous(record, covariate):
-        values = pd.Series(
-            [column.min() + (column.max() - column.min()) * share for share in np.linspace(0, 1, points)]
-        )
-    table = along(record, covariate, values)
-    for name, rule in rules.items():
-        if rule != "typical" and name != covariate:
-            table[name] = _following(record, covariate, values, name) if rule == "regression" else rule
-    return table
+        if is_continuous(record, other):
+            return _least_squares_line(focal, response, values)
+        return _nearest_neighbour_modes(focal, response, values)
+    groups = [response[focal == value] for value in values]
+    if is_continuous(record, other):
+        return [group.mean() for group in groups]
+    return [group.mode().iloc[0] for group in groups]
+
+
+def _least_squares_line(
+    focal: "pd.Series[Any]", response: "pd.Series[Any]", values: "pd.Series[Any]"
+) -> list[Any]:
+    """The fitted response at these values, kept within its observed range."""
+    x = from_column(focal).data
+    centred = x - x.mean()
+    sum_of_squares = max(centred @ centred, 1e-300)  # a constant covariate gives a slope of zero
+    slope = ((response - response.mean()) * (centred / sum_of_squares)).sum()
+    steps = from_column(values).data - x.mean()
+    fitted = [response.mean() + slope * step for step in steps]
+    return [min(max(value, response.min()), response.max()) for value in fitted]
+
+
+def _nearest_neighbour_modes(
+    focal: "pd.Series[Any]", response: "pd.Series[Any]", values: "pd.Series[Any]"
+) -> list[Any]:
+    """The response's most common level among the samples that are nearest to each value."""
+    distances = np.abs(from_column(focal).data - from_column(values).data[:, None])
+    n_neighbours = max(int(NEIGHBOUR_SHARE * len(focal)), 1)
+    neighbours = np.argsort(distances, axis=1, kind="stable")[:, :n_neighbours]
+    return [response.iloc[rows].mode().iloc[0] for rows in neighbours]

@@ -13,105 +13,160 @@ from pytrace.record.record import Record
 from pytrace.support.text import Text, columns, number, paragraph
 from pytrace.survey import occurrences_of
 
-MOST_ROWS = 24
 TITLES = {"ep": "TRACE fit", "laplace": "Truncated TRACE fit", "probit": "Multivariate probit fit"}
 
+# The defaults of Fit's methods, so that calling those gives the summary's numbers. The text says "90%".
+LEVEL = 0.9
+FORECAST_DRAWS = 1000
 
-def _interval(summary: xr.Dataset) -> list[str]:
-    return [
-        number(summary.estimate.item()),
-        f"{number(summary.lower.item())} to {number(summary.upper.item())}",
-    ]
+MAX_ROWS = 24
+"""Of a table, so that a factor with many levels does not push the rest off the screen."""
+MAX_FREQUENCY_CLASSES = 6
+"""Species found once, twice and so on: as many columns as suit the width of the text."""
+
+Section = list[str]
+"""A heading, then paragraphs and tables. Empty if there is nothing to say."""
+
+
+def summarise(record: Record, coefficients: xr.Dataset) -> Text:
+    title = TITLES[record.call["method"]]
+    with without_advice():  # the advice is part of the text
+        sections = [
+            [f"{title} of {record.design.formula}"],
+            ["The survey", paragraph(survey_text(record))],
+            _forecast_section(record),
+            _richness_section(record),
+            _responses_section(record, coefficients),
+            _sample_effects_section(record),
+            _checks_section(record),
+        ]
+    texts = ["\n".join(filter(None, section)) for section in sections if section]
+    return Text("\n\n".join(texts))
 
 
 def survey_text(record: Record) -> str:
+    """The survey's size, its rarest species, and its samples' richness."""
     survey = record.survey
-    counts, per_sample = (
-        np.bincount(occurrences_of(survey).prevalence, minlength=3),
-        occurrences_of(survey).present.sum(axis=1),
-    )
+    occurrences = occurrences_of(survey)
+    n_species = len(record.species)
+    never_found, singletons, doubletons = np.bincount(occurrences.prevalence, minlength=3)[:3]
+    per_sample = occurrences.richness
+    n_empty = (per_sample == 0).sum()
     text = (
-        f"{survey.n_samples:,} samples hold {len(record.species):,} species, in {survey.n_presences:,} presences. "
-        f"{counts[1]:,} species ({counts[1] / len(record.species):.0%}) were found in just one sample, and "
-        f"{counts[2]:,} in two. A sample holds {number(per_sample.mean())} species on average, from "
+        f"{survey.n_samples:,} samples hold {n_species:,} species, in {survey.n_presences:,} presences. "
+        f"{singletons:,} species ({singletons / n_species:.0%}) were found in just one sample, and "
+        f"{doubletons:,} in two. A sample holds {number(per_sample.mean())} species on average, from "
         f"{per_sample.min():,} to {per_sample.max():,}."
     )
-    if empty := (per_sample == 0).sum():
-        text += f" {empty:,} samples are empty."
-    if counts[0]:
-        text += f" {counts[0]:,} more species are listed but were never found; they count as unseen."
-    if occurrences_of(survey).missing.nnz:
-        text += f" {occurrences_of(survey).missing.nnz:,} cells were not assessed."
+    if n_empty:
+        text += f" {n_empty:,} samples are empty."
+    if never_found:
+        text += f" {never_found:,} more species are listed but were never found; they count as unseen."
+    if occurrences.missing.nnz:
+        text += f" {occurrences.missing.nnz:,} cells were not assessed."
     return text
 
 
 def completeness_text(record: Record) -> str:
-    share = completeness.coverage(record, 0, 0.9).estimate.item()
-    text = f"Species found so far make up {share:.1%} of a further sample's presences (the sample coverage). "
-    return text + str(completeness.pool(record, 0.9).statement)
+    """The sample coverage, and the size of the species pool."""
+    coverage = completeness.coverage(record, 0, LEVEL).estimate.item()
+    pool = completeness.pool(record, LEVEL)
+    return (
+        f"Species found so far make up {coverage:.1%} of a further sample's presences (the sample coverage). "
+        f"{pool.statement}"
+    )
 
 
 def verdict(record: Record) -> str:
-    return (
-        "The fit converged."
-        if record.diagnostics["converged"]
-        else "THE FIT DID NOT CONVERGE: do not rely on it."
-    )
+    """Whether the fit converged."""
+    if record.diagnostics["converged"]:
+        return "The fit converged."
+    return "THE FIT DID NOT CONVERGE: do not rely on it."
 
 
 def notes(record: Record) -> list[str]:
-    caveats = (record.diagnostics.get(name) for name in ("truncation_advice", "richness_advice"))
+    """The fit's advice, and the caveats that otherwise come only with a forecast or with richness."""
+    caveats = [record.diagnostics.get("truncation_advice"), record.diagnostics.get("richness_advice")]
     return [*record.diagnostics["advice"], *filter(None, caveats)]
 
 
-def _forecast(record: Record) -> list[str]:
-    count = min(record.survey.n_samples, MOST_EFFORT)
-    result = discover(record, count, 0.9, 1000, None, False)
-    efforts = sorted({1, max(count // 10, 1), max(count // 2, 1), count})
-    rows = [[f"{effort:,}", *_interval(result.sel(effort=effort))] for effort in efforts]
-    table = columns([["further samples", "new species", "90% interval"], *rows], left=0)
-    return ["New species to expect from more samples like these", table, paragraph(completeness_text(record))]
+def forecast_effort(record: Record) -> int:
+    """As many samples again, or as many as a forecast takes."""
+    return min(record.survey.n_samples, MOST_EFFORT)
 
 
-def _richness(record: Record) -> list[str]:
-    rows = []
-    for covariate in record.design.covariates:
-        values = landmarks(record, covariate, (0.1, 0.5, 0.9))
-        try:
-            result = richness(record, along(record, covariate, values), 0.9, False)
-        except InputError:  # the typical values need not occur together, as in log(a - b)
-            continue
-        for k, label in enumerate(shown(values)):
-            rows.append([covariate if k == 0 else "", label, *_interval(result.isel(sample=k))])
-    if not rows:
-        return []
-    has_numbers = any(is_continuous(record, name) for name in record.design.covariates)
-    note = (
-        "Numbers are shown at a low, a middle and a high value (10%, 50% and 90% of the samples)."
-        * has_numbers
-    )
-    if len(record.design.covariates) > 1:
-        note += " The other covariates are held at their median or most common level."
+def estimate_and_interval(summary: xr.Dataset) -> list[str]:
+    """A summary of one number, as text such as ["12", "9.5 to 15"]."""
+    estimate = number(summary.estimate.item())
+    lower = number(summary.lower.item())
+    upper = number(summary.upper.item())
+    return [estimate, f"{lower} to {upper}"]
+
+
+def _shortened_table(header: list[str], rows: list[list[str]], left: int) -> str:
+    table = columns([header, *rows[:MAX_ROWS]], left)
+    if len(rows) > MAX_ROWS:
+        table += f"\n    and {len(rows) - MAX_ROWS} more rows"
+    return table
+
+
+def _forecast_section(record: Record) -> Section:
+    full_effort = forecast_effort(record)
+    forecast = discover(record, full_effort, LEVEL, FORECAST_DRAWS, seed=None, progress=False)
+    efforts = sorted({1, max(full_effort // 10, 1), max(full_effort // 2, 1), full_effort})
+    rows = [[f"{effort:,}", *estimate_and_interval(forecast.sel(effort=effort))] for effort in efforts]
     return [
-        "Expected species in one sample, unseen ones included",
-        _table(["covariate", "at", "species", "90% interval"], rows, 2),
-        paragraph(note.strip()),
+        "New species to expect from more samples like these",
+        columns([["further samples", "new species", "90% interval"], *rows], left=0),
+        paragraph(completeness_text(record)),
     ]
 
 
-def _table(header: list[str], rows: list[list[str]], left: int) -> str:
-    more = f"\n    and {len(rows) - MOST_ROWS} more rows" if len(rows) > MOST_ROWS else ""
-    return columns([header, *rows[:MOST_ROWS]], left) + more
-
-
-def _responses(record: Record, coefficients: xr.Dataset) -> list[str]:
-    if record.model.design_size == 1:
+def _richness_rows(record: Record, covariate: str) -> list[list[str]]:
+    values = landmarks(record, covariate, (0.1, 0.5, 0.9))
+    try:
+        expected = richness(record, along(record, covariate, values), LEVEL, progress=False)
+    except InputError:  # the typical values need not occur together, as in log(a - b)
         return []
-    support = coefficients.support.values[:, 1:]
-    tallies = zip(
-        record.design.names[1:], (support > 0.95).sum(axis=0), (support < 0.05).sum(axis=0), strict=True
-    )
-    rows = [[name, f"{up:,}", f"{down:,}", f"{len(support) - up - down:,}"] for name, up, down in tallies]
+    rows = []
+    for k, label in enumerate(shown(values)):
+        name = covariate if k == 0 else ""
+        rows.append([name, label, *estimate_and_interval(expected.isel(sample=k))])
+    return rows
+
+
+def _richness_section(record: Record) -> Section:
+    covariates = record.design.covariates
+    rows = []
+    for covariate in covariates:
+        rows += _richness_rows(record, covariate)
+    if not rows:
+        return []
+    remarks = []
+    if any(is_continuous(record, covariate) for covariate in covariates):
+        remarks.append(
+            "Numbers are shown at a low, a middle and a high value (10%, 50% and 90% of the samples)."
+        )
+    if len(covariates) > 1:
+        remarks.append("The other covariates are held at their median or most common level.")
+    return [
+        "Expected species in one sample, unseen ones included",
+        _shortened_table(["covariate", "at", "species", "90% interval"], rows, left=2),
+        paragraph(" ".join(remarks)),
+    ]
+
+
+def _responses_section(record: Record, coefficients: xr.Dataset) -> Section:
+    names = record.design.names[1:]  # the first column is the intercept
+    if not names:
+        return []
+    rows = []
+    for name, support in zip(names, coefficients.support.values.T[1:], strict=True):
+        # The species whose 90% interval lies above zero, and below it.
+        positive = (support > 0.95).sum()
+        negative = (support < 0.05).sum()
+        unclear = len(support) - positive - negative
+        rows.append([name, f"{positive:,}", f"{negative:,}", f"{unclear:,}"])
     note = (
         "Species that are more or less likely to occur as the column rises, or at a factor's level against its "
         "reference level, with at least 95% probability. A rare species mostly follows the community. Each "
@@ -119,18 +174,26 @@ def _responses(record: Record, coefficients: xr.Dataset) -> list[str]:
     )
     return [
         "How species respond",
-        _table(["design column", "more likely", "less likely", "unclear"], rows, 1),
+        _shortened_table(["design column", "more likely", "less likely", "unclear"], rows, left=1),
         paragraph(note),
     ]
 
 
-def _samples(record: Record) -> list[str]:
+def _sample_effects_section(record: Record) -> Section:
     model = record.model
-    if model.law.variance == 0:
+    effect_variance = model.law.variance
+    if effect_variance == 0:
         return []
-    low, high = np.quantile(model.effect - model.law.trend * model.law.basis(model.x), [0.1, 0.9])
-    scale = np.sqrt(1 + model.covariance[:, 0, 0])
-    poor, rich = (ndtr((model.mean[:, 0] + effect) / scale).sum() for effect in (low, high))
+    effects = model.effect
+    explained_by_covariates = model.law.trend * model.law.basis(model.x)
+    intercept_mean = model.mean[:, 0]
+    intercept_variance = model.covariance[:, 0, 0]
+
+    low_effect, high_effect = np.quantile(effects - explained_by_covariates, [0.1, 0.9])
+    # The mean of Phi(a) over a ~ N(m, v) is Phi(m / sqrt(1 + v)).
+    scale = np.sqrt(1 + intercept_variance)
+    poor = ndtr((intercept_mean + low_effect) / scale).sum()
+    rich = ndtr((intercept_mean + high_effect) / scale).sum()
     text = (
         f"Beyond what the covariates explain, a rich sample (at 90%) holds about {rich / poor:.1f} times as many "
         "species as a poor one (at 10%). The fit allows for this, and its intervals include it."
@@ -138,30 +201,14 @@ def _samples(record: Record) -> list[str]:
     return ["Differences between samples", paragraph(text)]
 
 
-def _frequencies(record: Record) -> str:
-    found = completeness.frequencies(record, 0.9).isel(presences=slice(6))
-    rows = {"species found in": [f"{k} sample{'s' * (k > 1)}" for k in found.presences.values.tolist()]}
-    rows |= {
-        "observed": [f"{v:,}" for v in found.observed.values],
-        "expected": [f"{v:,.0f}" for v in found.estimate.values],
-    }
-    return columns([[name, *cells] for name, cells in rows.items()])
+def _frequency_table(record: Record) -> str:
+    frequencies = completeness.frequencies(record, LEVEL).isel(presences=slice(MAX_FREQUENCY_CLASSES))
+    headings = [f"{k} samples" if k > 1 else f"{k} sample" for k in frequencies.presences.values]
+    observed = [f"{count:,}" for count in frequencies.observed.values]
+    expected = [f"{count:,.0f}" for count in frequencies.estimate.values]
+    return columns([["species found in", *headings], ["observed", *observed], ["expected", *expected]])
 
 
-def summarise(record: Record, coefficients: xr.Dataset) -> Text:
-    with without_advice():  # the advice is part of the text
-        sections = [
-            [f"{TITLES[record.call['method']]} of {record.design.formula}"],
-            ["The survey", paragraph(survey_text(record))],
-            _forecast(record),
-            _richness(record),
-            _responses(record, coefficients),
-            _samples(record),
-            [
-                "Checks",
-                paragraph(verdict(record)),
-                _frequencies(record),
-                *(paragraph(advice, "  - ") for advice in notes(record)),
-            ],
-        ]
-    return Text("\n\n".join("\n".join(filter(None, section)) for section in sections if section))
+def _checks_section(record: Record) -> Section:
+    bullets = [paragraph(note, "  - ") for note in notes(record)]
+    return ["Checks", paragraph(verdict(record)), _frequency_table(record), *bullets]

@@ -16,6 +16,7 @@ def taxa_of(survey: Survey, ranks: Sequence[str]) -> pd.DataFrame:
     if survey.taxonomy is None:
         raise InputError("The survey has no taxonomy. Give one to Survey or read_survey.")
     table = survey.taxonomy[occurrences_of(survey).prevalence > 0]
-    if unknown := [rank for rank in ranks if rank not in table.columns]:
-        raise InputError(f"The taxonomy has no rank {listing(unknown)}. It has {listing(table.columns, 12)}.")
+    absent = [rank for rank in ranks if rank not in table.columns]
+    if absent:
+        raise InputError(f"The taxonomy has no rank {listing(absent)}. It has {listing(table.columns, 12)}.")
     return tidy_taxonomy(table[list(ranks)].astype(object))

@@ -1,6 +1,6 @@
 """Tables made from `Fit.associations`."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,27 +8,33 @@ import xarray as xr
 from scipy import sparse
 
 from pytrace.errors import InputError
-from pytrace.numerics.arrays import Flags
+from pytrace.numerics.arrays import Flags, Floats
 from pytrace.survey.labels import aligned
 
 
+class _ClearPairs(NamedTuple):
+    """(species, partner): whose interval excludes zero. Each pair counts once, above the diagonal."""
+
+    positive: Flags
+    negative: Flags
+
+
 def checked_associations(associations: xr.Dataset) -> xr.Dataset:
-    if (
-        not isinstance(associations, xr.Dataset)
-        or "lower" not in associations
-        or associations["lower"].dims != ("species", "partner")
-    ):
+    has_intervals = isinstance(associations, xr.Dataset) and "lower" in associations
+    if not has_intervals or associations["lower"].dims != ("species", "partner"):
         raise InputError("Expected the result of fit.associations().")
     if not associations.indexes["species"].equals(associations.indexes["partner"]):
         raise InputError("The species and their partners must be the same, in the same order.")
     return associations
 
 
-def _flagged(associations: xr.Dataset) -> tuple[Flags, Flags]:
-    """Above the diagonal: the pairs that are clearly positive, and clearly negative."""
+def _clear_pairs(associations: xr.Dataset) -> _ClearPairs:
     if checked_associations(associations).attrs.get("prior") == "common":
         raise InputError("With prior='common' all pairs share one correlation, so no pair stands out.")
-    return np.triu(associations["lower"].values > 0, 1), np.triu(associations["upper"].values < 0, 1)
+    return _ClearPairs(
+        positive=np.triu(associations["lower"].values > 0, 1),
+        negative=np.triu(associations["upper"].values < 0, 1),
+    )
 
 
 def associated_pairs(associations: xr.Dataset) -> pd.DataFrame:
@@ -37,10 +43,12 @@ def associated_pairs(associations: xr.Dataset) -> pd.DataFrame:
     >>> list(pt.associated_pairs(fit.associations(species=["sp1", "sp2"])).columns[:3])
     ['species', 'partner', 'estimate']
     """
-    rows, columns = np.nonzero(np.logical_or(*_flagged(associations)))
+    clear = _clear_pairs(associations)
+    rows, columns = np.nonzero(clear.positive | clear.negative)
     ids = associations["species"].values
     table = pd.DataFrame({"species": ids[rows], "partner": ids[columns]})
-    table = table.assign(**{str(name): values.values[rows, columns] for name, values in associations.items()})
+    for name, matrix in associations.items():
+        table[str(name)] = matrix.values[rows, columns]
     return table.sort_values("estimate", key=np.abs, ascending=False, kind="stable", ignore_index=True)
 
 
@@ -52,21 +60,37 @@ def association_shares(associations: xr.Dataset, groups: "pd.Series[Any]") -> pd
     >>> list(pt.association_shares(fit.associations(species=["sp1", "sp2"]), survey.taxonomy["kingdom"])["pairs"])
     [1]
     """
-    flagged = _flagged(associations)
+    clear = _clear_pairs(associations)
     if not isinstance(groups, pd.Series):
         raise InputError("groups must be a Series indexed by species, such as survey.taxonomy['order'].")
-    known = aligned(groups.to_frame(), associations.indexes["species"], "groups", gaps_allowed=True).iloc[
-        :, 0
-    ]
-    codes, names = pd.factorize(known, sort=True)
-    cells = (codes[codes >= 0], np.flatnonzero(codes >= 0))
-    member = sparse.csr_array((np.ones(len(cells[0])), cells), shape=(len(names), len(codes)))
-    sizes, (first, second) = np.bincount(cells[0], minlength=len(names)), np.triu_indices(len(names))
-    totals = np.where(first == second, sizes[first] * (sizes[first] - 1) // 2, sizes[first] * sizes[second])
-    table = pd.DataFrame({"group": names[first], "partner_group": names[second], "pairs": totals})
-    for name, flags in zip(("positive", "negative"), flagged, strict=True):
-        counts = (member @ sparse.csr_array(flags) @ member.T).toarray()
-        table[name] = (counts + np.tril(counts, -1).T)[first, second] / np.maximum(totals, 1)
-    return table[totals > 0].sort_values(
-        ["positive", "pairs"], ascending=False, kind="stable", ignore_index=True
+    in_order = aligned(groups.to_frame(), associations.indexes["species"], "groups", gaps_allowed=True)
+    group_of, names = pd.factorize(in_order.iloc[:, 0], sort=True)
+    grouped_species = np.flatnonzero(group_of >= 0)  # pandas gives -1 for a missing group
+    membership = sparse.csr_array(
+        (np.ones(len(grouped_species)), (group_of[grouped_species], grouped_species)),
+        shape=(len(names), len(group_of)),
     )
+    sizes = np.bincount(group_of[grouped_species], minlength=len(names))
+
+    group, partner = np.triu_indices(len(names))
+    pairs_within = sizes[group] * (sizes[group] - 1) // 2
+    pairs_between = sizes[group] * sizes[partner]
+    n_pairs = np.where(group == partner, pairs_within, pairs_between)
+    n_positive = _count_by_groups(clear.positive, membership)[group, partner]
+    n_negative = _count_by_groups(clear.negative, membership)[group, partner]
+
+    table = pd.DataFrame({"group": names[group], "partner_group": names[partner], "pairs": n_pairs})
+    table["positive"] = n_positive / np.maximum(n_pairs, 1)
+    table["negative"] = n_negative / np.maximum(n_pairs, 1)
+    table = table[n_pairs > 0]
+    return table.sort_values(["positive", "pairs"], ascending=False, kind="stable", ignore_index=True)
+
+
+def _count_by_groups(pairs: Flags, membership: sparse.csr_array) -> Floats:
+    """(group, group): on and above the diagonal, how many of these pairs join the two.
+
+    `membership` is (group, species), with 1 where the species is in the group.
+    """
+    counts = (membership @ sparse.csr_array(pairs) @ membership.T).toarray()
+    # A pair lands below the diagonal if its first species is in the later group.
+    return np.asarray(counts + np.tril(counts, -1).T)
