@@ -26,6 +26,11 @@ __all__ = [
     "tau_p",
 ]
 
+_ROUNDING_TOLERANCE = 1e-12
+"""Correlations that cancel exactly may have a mean this far below zero."""
+_INTERCEPT_RANGE = (-20, 40)
+"""Stands for the real line in C_n. The integrand falls like exp(-alpha) above, and like a normal density below."""
+
 
 def tau_p(p: int) -> float:
     """The standard deviation of the intercepts at truncation p (equation 3).
@@ -33,7 +38,9 @@ def tau_p(p: int) -> float:
     >>> round(tau_p(1221), 2)
     3.77
     """
-    return intercept_prior(1.0, whole("p", p, least=2))[1]
+    p = whole("p", p, least=2)
+    _, sd = intercept_prior(1.0, p)  # any gamma gives the same
+    return sd
 
 
 def mu_p(gamma: float, p: int) -> float:
@@ -42,7 +49,26 @@ def mu_p(gamma: float, p: int) -> float:
     >>> round(mu_p(70, 1221), 3)
     -6.261
     """
-    return intercept_prior(positive("gamma", gamma), whole("p", p, least=2))[0]
+    gamma = positive("gamma", gamma)
+    p = whole("p", p, least=2)
+    mean, _ = intercept_prior(gamma, p)
+    return mean
+
+
+def _covariate_multiplier(x: ArrayLike, nu: ArrayLike, psi: ArrayLike) -> Any:
+    """g = exp(x'nu + x'psi x / 2) of Theorem 2, for each row of x."""
+    x = np.atleast_1d(np.asarray(x, float))
+    psi = np.asarray(psi, float)
+    q = x.shape[-1]
+    nu_fits = np.shape(nu) in ((), (q,))
+    psi_fits = psi.shape in ((), (q,), (q, q))
+    if not (nu_fits and psi_fits):
+        raise InputError(
+            f"x has {q} covariates, but nu has shape {np.shape(nu)} and psi has shape {psi.shape}."
+        )
+    nu = np.asarray(nu, float)
+    x_psi = x @ psi if psi.ndim == 2 else x * psi  # a number or a vector stands for a diagonal matrix
+    return np.exp(np.sum(x * (nu + x_psi / 2), axis=-1))
 
 
 def expected_richness(
@@ -53,16 +79,8 @@ def expected_richness(
     >>> round(float(expected_richness(70, [1.0], nu=0.5, psi=1.0)))
     190
     """
-    if x is None:
-        return positive("gamma", gamma)
-    rows, matrix = np.atleast_1d(np.asarray(x, float)), np.asarray(psi, float)
-    size = rows.shape[-1]
-    if np.shape(nu) not in ((), (size,)) or matrix.shape not in ((), (size,), (size, size)):
-        raise InputError(
-            f"x has {size} covariates, but nu has shape {np.shape(nu)} and psi has shape {matrix.shape}."
-        )
-    spread = rows @ matrix if matrix.ndim == 2 else rows * matrix
-    return positive("gamma", gamma) * np.exp(np.sum(rows * (np.asarray(nu, float) + spread / 2), axis=-1))
+    g = 1.0 if x is None else _covariate_multiplier(x, nu, psi)
+    return positive("gamma", gamma) * g  # Theorem 2 (i); Theorem 1 is the case g = 1
 
 
 def richness_variance(
@@ -77,10 +95,11 @@ def richness_variance(
     21
     """
     correlations = np.asarray(rho, float)
-    if not correlations.size or not (np.abs(correlations) <= 1).all() or correlations.mean() < -1e-12:
+    are_correlations = correlations.size > 0 and (np.abs(correlations) <= 1).all()
+    if not are_correlations or correlations.mean() < -_ROUNDING_TOLERANCE:
         raise InputError("rho must lie between -1 and 1, and among many species its mean cannot be negative.")
     mean = expected_richness(gamma, x, nu, psi)
-    return mean + mean**2 * np.expm1(correlations).mean()
+    return mean + mean**2 * np.expm1(correlations).mean()  # compare Proposition 1 and Theorem 2 (ii)
 
 
 def expected_common_species(
@@ -98,14 +117,15 @@ def expected_common_species(
     42
     """
     one_of("model", model, ("trace", "ibp"))
-    level = np.asarray(threshold, float)
-    if not ((level > 0) & (level <= 1)).all():
+    epsilon = np.asarray(threshold, float)
+    if not ((epsilon > 0) & (epsilon <= 1)).all():
         raise InputError("threshold must be a probability above 0.")
     if model == "ibp" and x is not None:
         raise InputError("The Indian buffet process has no covariates.")
-    return expected_richness(gamma, x, nu, psi) * (
-        -np.log(level) if model == "ibp" else np.exp(-ndtri(level) - 0.5)
-    )
+    richness = expected_richness(gamma, x, nu, psi)
+    if model == "ibp":
+        return richness * -np.log(epsilon)  # the display before Proposition 3
+    return richness * np.exp(-ndtri(epsilon) - 0.5)  # Proposition 4; Proposition 3 without covariates
 
 
 def c_n(n: Any) -> Any:
@@ -116,12 +136,16 @@ def c_n(n: Any) -> Any:
     """
     if np.ndim(n):
         return np.array([c_n(count) for count in n])
-    count = whole("n", n)
+    n = whole("n", n)
 
+    # With t = Phi(alpha), C_n is the integral of {1 - Phi(-alpha)^n} exp(-alpha) / sqrt(2 pi) over intercepts.
     def integrand(alpha: float) -> float:
-        return float(-math.expm1(count * log_ndtr(-alpha)) * math.exp(-alpha))
+        probability_found = -math.expm1(n * log_ndtr(-alpha))
+        return probability_found * math.exp(-alpha)
 
-    return quad(integrand, -20, 40, points=[ndtri(1 / (count + 1))], limit=200)[0] / math.sqrt(2 * math.pi)
+    near_peak = ndtri(1 / (n + 1))  # the intercept of a species that is expected about once
+    integral, _ = quad(integrand, *_INTERCEPT_RANGE, points=[near_peak], limit=200)
+    return integral / math.sqrt(2 * math.pi)
 
 
 def expected_total_richness(gamma: float, n: Any, *, model: Literal["trace", "ibp"] = "trace") -> Any:
@@ -133,6 +157,9 @@ def expected_total_richness(gamma: float, n: Any, *, model: Literal["trace", "ib
     one_of("model", model, ("trace", "ibp"))
     if np.ndim(n):
         return np.array([expected_total_richness(gamma, count, model=model) for count in n])
+    gamma = positive("gamma", gamma)
+    n = whole("n", n)
     if model == "ibp":
-        return positive("gamma", gamma) * float(digamma(whole("n", n) + 1) + np.euler_gamma)
-    return positive("gamma", gamma) * math.exp(-0.5) * math.sqrt(2 * math.pi) * c_n(n)
+        harmonic_number = float(digamma(n + 1) + np.euler_gamma)
+        return gamma * harmonic_number  # Griffiths and Ghahramani (2011), as quoted before Theorem 3
+    return gamma * math.exp(-0.5) * math.sqrt(2 * math.pi) * c_n(n)  # Theorem 3

@@ -12,13 +12,15 @@ from pytrace import theory
 
 @pytest.mark.parametrize("p", [10, 1221, 10**6])
 def test_the_intercepts_prior_expects_gamma_species(p):
-    mean, sd = theory.mu_p(7, p), theory.tau_p(p)
+    mean = theory.mu_p(7, p)
+    sd = theory.tau_p(p)
     assert quad(lambda a: ndtr(a) * norm.pdf(a, mean, sd), -15, 25)[0] == pytest.approx(7 / (7 + p), rel=1e-4)
     assert np.exp(sd**2 / 2) == pytest.approx(p)
 
 
 def test_richness_with_covariates_matches_simulation():
-    nu, psi = [0.3, -0.5], [[0.3, 0.1], [0.1, 0.2]]
+    nu = [0.3, -0.5]
+    psi = [[0.3, 0.1], [0.1, 0.2]]
     simulation = pt.simulate(12, covariates=2, gamma=4000, nu=nu, beta_variance=psi, seed=0)
     rows = theory.expected_richness(4000, simulation.survey.samples, nu, psi)
     assert np.abs((simulation.survey.presence.sum("species") - rows) / np.sqrt(rows)).max() < 3.5
@@ -32,7 +34,8 @@ def test_variance_matches_integration_over_the_common_factor(rho):
         )[0]
 
     nodes, weights = np.polynomial.hermite_e.hermegauss(30)
-    means, weights = np.array([given(node) for node in nodes]), weights / weights.sum()
+    means = np.array([given(node) for node in nodes])
+    weights = weights / weights.sum()
     assert theory.richness_variance(5, rho) == pytest.approx(
         weights @ (means + means**2) - (weights @ means) ** 2, rel=1e-4
     )
@@ -62,7 +65,8 @@ def test_total_richness():
 @pytest.mark.parametrize("scenario", ["independent", "factor", "t", "common"])
 def test_the_papers_scenarios_follow_their_truth(scenario):
     simulation = pt.simulate(20_000, gamma=30, truncation=40, scenario=scenario, seed=3)
-    presence, truth = simulation.survey.presence.values, simulation.truth
+    presence = simulation.survey.presence.values
+    truth = simulation.truth
     probability = truth["probability"].values[0]
     np.testing.assert_allclose(presence.mean(axis=0), probability, atol=0.013)
     np.testing.assert_allclose(np.diag(truth["correlation"]), 1)
