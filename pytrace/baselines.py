@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,8 +26,23 @@ from pytrace.survey import Survey, occurrences_of
 
 __all__ = ["Baseline", "chao2", "ibp", "multivariate_probit", "species_probit", "three_parameter_ibp"]
 
-_Rates = Callable[[int, int, np.random.Generator], tuple[Floats, Floats]]
-"""From an effort and a number of draws: the expected new species in each sample, and draws (step, draw) of that."""
+# The three-parameter IBP is fitted over (log(c + sigma), logit(sigma)), where c > -sigma and 0 < sigma < 1
+# hold of themselves. The bounds stop the search where the likelihood is highest at a limit, such as sigma = 0.
+_IBP_START = (1.0, -1.0)
+_IBP_BOUNDS = [(-8, 12), (-12, 8)]
+
+
+class _Rates(NamedTuple):
+    """The Poisson rate of new species in each further sample."""
+
+    mean: Floats
+    """(step)"""
+    draws: Floats
+    """(step, draw)"""
+
+
+_RateForecast = Callable[[int, int, np.random.Generator], _Rates]
+"""Takes the number of further samples, and of draws."""
 
 
 @dataclass(frozen=True)
@@ -37,8 +52,9 @@ class Baseline:
     name: str
     parameters: dict[str, float]
     _survey: Survey = field(repr=False)
-    _rates: _Rates = field(repr=False)
+    _rates: _RateForecast = field(repr=False)
     _probabilities: Callable[[pd.DataFrame], Floats] = field(repr=False)
+    """Over (sample, species) for a table of samples, or over (species) if covariates play no part."""
 
     def discover(
         self,
@@ -56,12 +72,15 @@ class Baseline:
         """
         if effort is not None and newdata is not None:
             raise InputError("Give either a number of samples or newdata, not both.")
-        future = effort if effort is not None else self._survey.n_samples if newdata is None else newdata
+        future = newdata if effort is None else effort
+        if future is None:
+            future = self._survey.n_samples
         ids = None if isinstance(future, int | Real) else ids_of(table_of(self._survey, future))
-        count, draws = checked_request(future if ids is None else len(ids), level, draws)
+        n_further, draws = checked_request(future if ids is None else len(ids), level, draws)
         rng = np.random.default_rng(seed_of(seed))
-        rates, drawn = self._rates(count, draws, rng)
-        return labelled_forecast(np.cumsum(rates), np.cumsum(rng.poisson(drawn), axis=0), level, ids)
+        rates = self._rates(n_further, draws, rng)
+        new_species = rng.poisson(rates.draws)
+        return labelled_forecast(np.cumsum(rates.mean), np.cumsum(new_species, axis=0), level, ids)
 
     def predict(self, newdata: NewData | None = None) -> xr.DataArray:
         """Occurrence probabilities over (sample, species), for the species that were found.
@@ -70,27 +89,25 @@ class Baseline:
         ('sample', 'species')
         """
         table = self._survey.samples if newdata is None else table_of(self._survey, newdata)
-        coords = {
-            "sample": ids_of(table),
-            "species": occurrences_of(self._survey).species[occurrences_of(self._survey).prevalence > 0],
-        }
+        coords = {"sample": ids_of(table), "species": occurrences_of(self._survey).seen().species}
         values = self._probabilities(table) * np.ones((len(table), 1))
         return xr.DataArray(values, coords=coords, dims=tuple(coords), name="probability")
 
 
-def _prevalences(survey: Survey, name: str) -> tuple[Survey, Floats]:
-    survey = checked_survey(survey)
-    if occurrences_of(survey).missing.nnz:
-        raise InputError(f"{name} cannot use a survey with missing cells.")
-    return survey, occurrences_of(survey).prevalence[occurrences_of(survey).prevalence > 0].astype(float)
+def _prevalences(survey: Survey, model_name: str) -> Floats:
+    """The number of samples in which each seen species was found."""
+    occurrences = occurrences_of(survey)
+    if occurrences.missing.nnz:
+        raise InputError(f"{model_name} cannot use a survey with missing cells.")
+    return occurrences.seen().prevalence.astype(float)
 
 
-def _poisson_gamma(shape: float, per_unit: Callable[[Floats], Floats]) -> _Rates:
-    """Rates that are a Gamma(shape, 1) variable times a function of the step, from 1."""
+def _gamma_rates(shape: float, scale_at: Callable[[Floats], Floats]) -> _RateForecast:
+    """Rates that are one Gamma(shape, 1) variable times a scale that depends on the step, from 1."""
 
-    def rates(effort: int, draws: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        curve = per_unit(np.arange(1.0, effort + 1))
-        return shape * curve, np.outer(curve, rng.gamma(shape, size=draws))
+    def rates(effort: int, draws: int, rng: np.random.Generator) -> _Rates:
+        scales = scale_at(np.arange(1.0, effort + 1))
+        return _Rates(mean=shape * scales, draws=np.outer(scales, rng.gamma(shape, size=draws)))
 
     return rates
 
@@ -101,11 +118,51 @@ def ibp(survey: Survey) -> Baseline:
     >>> list(ibp(survey).parameters)
     ['gamma']
     """
-    survey, counts = _prevalences(survey, "The IBP")
-    n, shape = survey.n_samples, 1.0 + len(counts)
-    rate = n / counts.sum() + np.sum(1 / np.arange(1, n + 1))
-    rates = _poisson_gamma(shape, lambda step: 1 / (rate * (n + step)))
-    return Baseline("IBP", {"gamma": float(shape / rate)}, survey, rates, lambda table: counts / (n + 1))
+    survey = checked_survey(survey)
+    prevalences = _prevalences(survey, "The IBP")
+    n = survey.n_samples
+    # The number of species is Poisson(gamma H_n), so gamma's posterior is Gamma(shape, rate).
+    prior_rate = n / prevalences.sum()
+    harmonic_number = np.sum(1 / np.arange(1, n + 1))
+    shape = 1.0 + len(prevalences)
+    rate = prior_rate + harmonic_number
+    # Sample i brings Poisson(gamma / i) new species.
+    rates = _gamma_rates(shape, lambda step: 1 / (rate * (n + step)))
+    return Baseline("IBP", {"gamma": float(shape / rate)}, survey, rates, lambda table: prevalences / (n + 1))
+
+
+def _new_species_rate(i: Floats, c: float, sigma: float) -> Floats:
+    """In sample i of the three-parameter IBP, for gamma = 1. c is the concentration and sigma the exponent."""
+    log_rate = gammaln(1 + c) + gammaln(i - 1 + c + sigma) - gammaln(i + c) - gammaln(c + sigma)
+    return np.asarray(np.exp(log_rate))
+
+
+def _expected_species(n: int, c: float, sigma: float) -> float:
+    """In n samples of the three-parameter IBP, for gamma = 1."""
+    return float(_new_species_rate(np.arange(1.0, n + 1), c, sigma).sum())
+
+
+def _fit_concentration_and_exponent(prevalences: Floats, n: int) -> tuple[float, float]:
+    """Maximise the three-parameter IBP's likelihood, with gamma at its own maximum for each c and sigma."""
+    m, species_with_m = np.unique(prevalences, return_counts=True)
+
+    def constrain(point: Floats) -> tuple[float, float]:
+        log_c_plus_sigma, logit_sigma = point
+        sigma = float(expit(logit_sigma))
+        c = float(np.exp(log_c_plus_sigma) - sigma)
+        return c, sigma
+
+    def loss(point: Floats) -> float:
+        """The negative profile log likelihood per species, up to a constant."""
+        c, sigma = constrain(point)
+        # The likelihood has this factor for each species that was found in m samples.
+        log_numerator = gammaln(m - sigma) + gammaln(n - m + c + sigma) + gammaln(1 + c)
+        log_denominator = gammaln(1 - sigma) + gammaln(c + sigma) + gammaln(n + c)
+        mean_log_factor = species_with_m @ (log_numerator - log_denominator) / len(prevalences)
+        return float(np.log(_expected_species(n, c, sigma)) - mean_log_factor)
+
+    best = minimize(loss, np.array(_IBP_START), method="Nelder-Mead", bounds=_IBP_BOUNDS, tol=1e-9)
+    return constrain(best.x)
 
 
 def three_parameter_ibp(survey: Survey) -> Baseline:
@@ -114,33 +171,31 @@ def three_parameter_ibp(survey: Survey) -> Baseline:
     >>> list(three_parameter_ibp(survey).parameters)
     ['gamma', 'concentration', 'exponent']
     """
-    survey, counts = _prevalences(survey, "The three-parameter IBP")
-    n, (sizes, repeats) = survey.n_samples, np.unique(counts, return_counts=True)
+    survey = checked_survey(survey)
+    prevalences = _prevalences(survey, "The three-parameter IBP")
+    n = survey.n_samples
+    n_species = len(prevalences)
+    c, sigma = _fit_concentration_and_exponent(prevalences, n)
+    species_per_gamma = _expected_species(n, c, sigma)
+    parameters = {"gamma": n_species / species_per_gamma, "concentration": c, "exponent": sigma}
+    rates = _gamma_rates(n_species, lambda step: _new_species_rate(n + step, c, sigma) / species_per_gamma)
+    probabilities = (prevalences - sigma) / (n + c)
+    return Baseline("three-parameter IBP", parameters, survey, rates, lambda table: probabilities)
 
-    def natural(point: Floats) -> tuple[float, float]:
-        return float(np.exp(point[0]) - expit(point[1])), float(expit(point[1]))
 
-    def arrivals(samples: Floats, c: float, sigma: float) -> Floats:
-        return np.asarray(
-            np.exp(
-                gammaln(1 + c) + gammaln(samples - 1 + c + sigma) - gammaln(samples + c) - gammaln(c + sigma)
-            )
-        )
+def _chao2_unseen(n: int, q1: Any, q2: Any) -> Any:
+    """The species that n samples missed, from the q1 that were found once and the q2 that were found twice."""
+    classic = q1**2 / np.maximum(2 * q2, 1)
+    without_doubletons = q1 * (q1 - 1) / 2
+    return (n - 1) / n * np.where(q2 > 0, classic, without_doubletons)
 
-    def loss(point: Floats) -> float:
-        c, sigma = natural(point)
-        each = gammaln(sizes - sigma) + gammaln(n - sizes + c + sigma) + gammaln(1 + c)
-        each -= gammaln(1 - sigma) + gammaln(c + sigma) + gammaln(n + c)
-        return float(np.log(arrivals(np.arange(1.0, n + 1), c, sigma).sum()) - repeats @ each / len(counts))
 
-    best = minimize(loss, np.array([1.0, -1.0]), method="Nelder-Mead", bounds=[(-8, 12), (-12, 8)], tol=1e-9)
-    c, sigma = natural(best.x)
-    total = float(arrivals(np.arange(1.0, n + 1), c, sigma).sum())
-    parameters = {"gamma": len(counts) / total, "concentration": c, "exponent": sigma}
-    rates = _poisson_gamma(len(counts), lambda step: arrivals(n + step, c, sigma) / total)
-    return Baseline(
-        "three-parameter IBP", parameters, survey, rates, lambda table: (counts - sigma) / (n + c)
-    )
+def _chao2_rates(n: int, q1: Any, q2: Any, effort: int) -> Floats:
+    """(step, draw): the new species in each further sample. Single numbers for q1 and q2 count as one draw."""
+    unseen = _chao2_unseen(n, q1, q2)
+    detection = q1 / np.maximum(n * unseen + q1, 1)  # of one unseen species in one sample
+    still_missed = (1 - detection) ** np.arange(effort)[:, None]
+    return np.asarray(unseen * detection * still_missed)
 
 
 def chao2(survey: Survey) -> Baseline:
@@ -151,28 +206,22 @@ def chao2(survey: Survey) -> Baseline:
     >>> round(chao2(survey).parameters["richness"])
     1193
     """
-    survey, counts = _prevalences(survey, "Chao2")
-    n, once, twice = survey.n_samples, np.sum(counts == 1), np.sum(counts == 2)
+    survey = checked_survey(survey)
+    prevalences = _prevalences(survey, "Chao2")
+    n = survey.n_samples
+    singletons = np.sum(prevalences == 1)
+    doubletons = np.sum(prevalences == 2)
 
-    def unseen(q1: Any, q2: Any) -> Any:
-        return (n - 1) / n * np.where(q2 > 0, q1**2 / np.maximum(2 * q2, 1), q1 * (q1 - 1) / 2)
-
-    def curve(effort: int, q1: Any, q2: Any) -> Floats:
-        chance = q1 / np.maximum(n * unseen(q1, q2) + q1, 1)
-        return np.asarray(unseen(q1, q2) * chance * (1 - chance) ** np.arange(effort)[:, None])
-
-    def rates(effort: int, draws: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        return curve(effort, once, twice)[:, 0], curve(
-            effort, rng.poisson(once, draws), rng.poisson(twice, draws)
+    def rates(effort: int, draws: int, rng: np.random.Generator) -> _Rates:
+        drawn_singletons = rng.poisson(singletons, draws)
+        drawn_doubletons = rng.poisson(doubletons, draws)
+        return _Rates(
+            mean=_chao2_rates(n, singletons, doubletons, effort)[:, 0],
+            draws=_chao2_rates(n, drawn_singletons, drawn_doubletons, effort),
         )
 
-    return Baseline(
-        "Chao2",
-        {"richness": len(counts) + float(unseen(once, twice))},
-        survey,
-        rates,
-        lambda table: counts / n,
-    )
+    richness = len(prevalences) + float(_chao2_unseen(n, singletons, doubletons))
+    return Baseline("Chao2", {"richness": richness}, survey, rates, lambda table: prevalences / n)
 
 
 def species_probit(survey: Survey, formula: str = "~ 1") -> Baseline:
@@ -189,25 +238,26 @@ def species_probit(survey: Survey, formula: str = "~ 1") -> Baseline:
             "species_probit needs statsmodels: install the extra pytrace-jsdm[baselines]."
         ) from None
     survey = checked_survey(survey)
-    design, table, coefficients = (
-        build_design(formula, survey.samples),
-        occurrences_of(survey).cells().values.tocsc(),
-        [],
-    )
+    design = build_design(formula, survey.samples)
     x, offset = design.rows(survey.samples)
+    occurrences = occurrences_of(survey)
+    cells = occurrences.cells().values.tocsc()
+    coefficients = []
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # nearly every rare species is perfectly separated
-        for column in np.flatnonzero(occurrences_of(survey).prevalence):
-            y = table[:, [column]].toarray()[:, 0]
-            known = ~np.isnan(y)
-            model = GLM(y[known], x[known], families.Binomial(families.links.Probit()), offset=offset[known])
+        for species in np.flatnonzero(occurrences.prevalence):
+            y = cells[:, [species]].toarray()[:, 0]
+            assessed = ~np.isnan(y)
+            probit = families.Binomial(families.links.Probit())
+            model = GLM(y[assessed], x[assessed], probit, offset=offset[assessed])
             coefficients.append(model.fit().params)
 
     def probabilities(samples: pd.DataFrame) -> Floats:
         rows, offsets = design.rows(samples)
         return np.asarray(ndtr(rows @ np.array(coefficients).T + offsets[:, None]))
 
-    return Baseline("probit for each species", {}, survey, _poisson_gamma(1, np.zeros_like), probabilities)
+    no_new_species = _gamma_rates(1, np.zeros_like)
+    return Baseline("probit for each species", {}, survey, no_new_species, probabilities)
 
 
 def multivariate_probit(

@@ -9,10 +9,14 @@ from tests.surveys import advice_from, fungi, small
 
 def buffet(count, gamma, c, sigma, seed):
     """The three-parameter Indian buffet process, customer by customer."""
-    rng, table, arrivals = np.random.default_rng(seed), np.zeros((count, 0), bool), gamma
+    rng = np.random.default_rng(seed)
+    table = np.zeros((count, 0), bool)
+    arrivals = gamma
     for n in range(count):
         table[n] = rng.random(table.shape[1]) < (table.sum(axis=0) - sigma) / (n + c)
-        table = np.hstack([table, np.repeat((np.arange(count) == n)[:, None], rng.poisson(arrivals), axis=1)])
+        new_dishes = np.zeros((count, rng.poisson(arrivals)), bool)
+        new_dishes[n] = True
+        table = np.hstack([table, new_dishes])
         arrivals *= (n + c + sigma) / (n + 1 + c)
     return table
 
@@ -36,10 +40,9 @@ def test_buffet_processes_are_recovered(model, truth):
     fitted = model(pt.Survey(table[:60]))
     assert fitted.parameters == pytest.approx(truth, rel=0.15)
     last = fitted.discover(90, seed=1).isel(effort=-1)
-    assert abs(last.estimate - (~table[:60].any(axis=0)).sum()) < 3 * last.sd
-    assert fitted.predict().values[0].sum() == pytest.approx(
-        table[60:, table[:60].any(axis=0)].sum() / 90, rel=0.05
-    )
+    seen = table[:60].any(axis=0)
+    assert abs(last.estimate - (~seen).sum()) < 3 * last.sd
+    assert fitted.predict().values[0].sum() == pytest.approx(table[60:, seen].sum() / 90, rel=0.05)
 
 
 def test_species_probit_gives_each_group_its_prevalence():
