@@ -17,8 +17,9 @@ if TYPE_CHECKING:
     from pytrace.simulation import simulate
     from pytrace.survey import Survey, read_survey
     from pytrace.validation.backtesting import backtest
+    from pytrace.validation.cross_validation import cross_validate
+    from pytrace.validation.evaluation import evaluate
     from pytrace.validation.in_sample import residuals, variance_partition, waic
-    from pytrace.validation.scoring import cross_validate, evaluate
 
 __all__ = [
     "Fit",
@@ -57,8 +58,8 @@ _HOMES = {
     "associated_pairs": "analysis.species.pair_tables",
     "association_shares": "analysis.species.pair_tables",
     "backtest": "validation.backtesting",
-    "cross_validate": "validation.scoring",
-    "evaluate": "validation.scoring",
+    "cross_validate": "validation.cross_validation",
+    "evaluate": "validation.evaluation",
     "residuals": "validation.in_sample",
     "variance_partition": "validation.in_sample",
     "waic": "validation.in_sample",

@@ -18,13 +18,16 @@ from pytrace.support.arguments import between, seed_of, whole
 from pytrace.support.progress import progress_bar
 from pytrace.survey import Survey, occurrences_of
 from pytrace.survey.survey import positions
-from pytrace.validation.splits import fit_part, grouping
+from pytrace.validation.splits import advise_if_unconverged, fit_part, group_codes, grouping
 
-_RIVALS = {
+_BASELINES = {
     "Chao2": baselines.chao2,
     "three-parameter IBP": baselines.three_parameter_ibp,
     "IBP": baselines.ibp,
 }
+
+_MIN_COUNT = 0.5
+"""Stands in for a smaller number of species in a ratio or a logarithm, which zero would make infinite."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Backtest:
         table = self.forecasts
         parts = table.assign(
             square=table["log_error"] ** 2,
-            width=(table["upper"] - table["lower"]) / table["estimate"].clip(lower=0.5),
+            width=(table["upper"] - table["lower"]) / table["estimate"].clip(lower=_MIN_COUNT),
         )
         by_model = parts.groupby("model", sort=False)
         return pd.DataFrame(
@@ -53,29 +56,8 @@ class Backtest:
         )
 
     def __repr__(self) -> str:
-        return f"Forecasts of new species in {self.forecasts['split'].nunique()} split(s)\n{self.scores.round(2)}"
-
-
-def _hidden(
-    survey: Survey, by: str | None, latest: str | None, share: float, count: int, rng: np.random.Generator
-) -> list[Flags]:
-    size = survey.n_samples
-    if latest is not None:
-        times = from_column(grouping(survey, latest))
-        if times.kind == "text":
-            raise InputError(f"latest needs numbers or dates, and {latest!r} is text.")
-        # Samples taken at the same time stay together.
-        cuts = np.unique(times.data)[1:]
-        return [
-            times.data
-            >= cuts[np.argmin(np.abs(1 - np.searchsorted(np.sort(times.data), cuts) / size - share))]
-        ]
-    groups = np.arange(size) if by is None else pd.factorize(grouping(survey, by))[0]
-    total = groups.max() + 1
-    taken = int(np.clip(round(share * total), 1, total - 1))
-    if taken == 1 and total <= count:
-        return [groups == group for group in range(total)]
-    return [np.isin(groups, rng.permutation(total)[:taken]) for _ in range(count)]
+        n_splits = self.forecasts["split"].nunique()
+        return f"Forecasts of new species in {n_splits} split(s)\n{self.scores.round(2)}"
 
 
 def backtest(
@@ -103,49 +85,101 @@ def backtest(
     >>> list(pt.backtest(survey, "~ week", splits=2).scores.columns)
     ['error', 'bias', 'coverage', 'width']
     """
-    survey, rng = checked_survey(survey), np.random.default_rng(seed_of(seed))
-    design, rows, unconverged = build_design(formula, survey.samples), [], 0
-    if (by is not None) + (latest is not None) + (not np.isscalar(hide)) > 1:
-        raise InputError("Choose one way to hide samples: by, latest, or their ids.")
-    if isinstance(hide, Iterable):
-        masks = [np.isin(np.arange(survey.n_samples), positions(survey.samples.index, hide))]
-    else:
-        masks = _hidden(survey, by, latest, between("hide", hide, 0, 1), whole("splits", splits), rng)
-    if min(np.sum(~mask) for mask in masks) < 2:
+    survey = checked_survey(survey)
+    rng = np.random.default_rng(seed_of(seed))
+    design = build_design(formula, survey.samples)
+    masks = _hidden_samples(survey, hide, by, latest, splits, rng)
+    if min(np.sum(~hidden) for hidden in masks) < 2:
         raise InputError("At least two samples must be left to fit.")
+    has_missing_cells = occurrences_of(survey).missing.nnz > 0
+
+    rows = []
+    converged = []
     with without_advice(), progress_bar(progress, "Backtesting", len(masks), "splits") as tick:
-        for split, mask in enumerate(masks, 1):
-            past, future = survey.select(samples=~mask), survey.select(samples=mask)
+        for split, hidden in enumerate(masks, 1):
+            past = survey.select(samples=~hidden)
+            future = survey.select(samples=hidden)
             fit = fit_part(past, design, options | {"seed": seed_of(rng)})
-            rivals = (
-                {}
-                if occurrences_of(survey).missing.nnz
-                else {name: rival(past) for name, rival in _RIVALS.items()}
-            )
-            truth, unconverged = (
-                np.sum((occurrences_of(future).prevalence > 0) & (occurrences_of(past).prevalence == 0)),
-                unconverged + (not fit.diagnostics.converged),
-            )
-            models: dict[str, Fit | baselines.Baseline] = {"pytrace": fit, **rivals}
+            converged.append(fit.diagnostics.converged)
+            models: dict[str, Fit | baselines.Baseline] = {"pytrace": fit}
+            if not has_missing_cells:
+                models |= {name: fit_baseline(past) for name, fit_baseline in _BASELINES.items()}
             for name, model in models.items():
-                last = model.discover(future.samples, level=level, seed=fit.seed).isel(effort=-1)
-                known = {
-                    "split": split,
-                    "model": name,
-                    "fitted": past.n_samples,
-                    "hidden": future.n_samples,
-                    "truth": truth,
-                }
-                rows.append(known | {field: last[field].item() for field in ("estimate", "lower", "upper")})
+                forecast = _forecast_and_truth(model, past, future, level, fit.seed)
+                rows.append({"split": split, "model": name, **forecast})
             tick(1)
-    if unconverged:
-        advise(f"{unconverged} of the {len(masks)} fits did not converge.")
-    if occurrences_of(survey).missing.nnz:
+    advise_if_unconverged(converged)
+    if has_missing_cells:
         advise(
             "With missing cells the baselines cannot run, and the truth leaves out species that went unassessed."
         )
-    table = pd.DataFrame(rows)
-    errors = np.log(table["estimate"].clip(lower=0.5) / table["truth"].clip(lower=0.5))
-    return Backtest(
-        table.assign(log_error=errors, covered=table["truth"].between(table["lower"], table["upper"]))
-    )
+    return Backtest(_with_errors(pd.DataFrame(rows)))
+
+
+def _hidden_samples(
+    survey: Survey,
+    hide: float | Iterable[Any],
+    by: str | None,
+    latest: str | None,
+    splits: int,
+    rng: np.random.Generator,
+) -> list[Flags]:
+    """For each split, a mask of the samples to hide."""
+    ways_chosen = [by is not None, latest is not None, not np.isscalar(hide)]
+    if sum(ways_chosen) > 1:
+        raise InputError("Choose one way to hide samples: by, latest, or their ids.")
+    if isinstance(hide, Iterable):
+        chosen = positions(survey.samples.index, hide)
+        return [np.isin(np.arange(survey.n_samples), chosen)]
+    share = between("hide", hide, 0, 1)
+    splits = whole("splits", splits)
+    if latest is not None:
+        return [_latest_samples(survey, latest, share)]
+    return _random_groups(survey, by, share, splits, rng)
+
+
+def _latest_samples(survey: Survey, column: str, share: float) -> Flags:
+    """As near to this share of the samples as is possible while those taken at the same time stay together."""
+    values = from_column(grouping(survey, column))
+    if values.kind == "text":
+        raise InputError(f"latest needs numbers or dates, and {column!r} is text.")
+    times = values.data
+    cutoffs = np.unique(times)[1:]  # the first would hide every sample
+    n_earlier = np.searchsorted(np.sort(times), cutoffs)
+    hidden_shares = 1 - n_earlier / survey.n_samples
+    cutoff = cutoffs[np.argmin(np.abs(hidden_shares - share))]
+    return np.asarray(times >= cutoff)
+
+
+def _random_groups(
+    survey: Survey, by: str | None, share: float, splits: int, rng: np.random.Generator
+) -> list[Flags]:
+    """For each split, the samples of this share of the groups."""
+    groups = group_codes(survey, by)
+    n_groups = groups.max() + 1
+    n_hidden = int(np.clip(round(share * n_groups), 1, n_groups - 1))
+    if n_hidden == 1 and n_groups <= splits:  # random splits would repeat, so each group is hidden once
+        return [groups == group for group in range(n_groups)]
+    return [np.isin(groups, rng.permutation(n_groups)[:n_hidden]) for _ in range(splits)]
+
+
+def _forecast_and_truth(
+    model: Fit | baselines.Baseline, past: Survey, future: Survey, level: float, seed: int
+) -> dict[str, Any]:
+    """The number of species in `future` that `past` lacks, and its forecast by a model fitted to `past`."""
+    is_new = (occurrences_of(future).prevalence > 0) & (occurrences_of(past).prevalence == 0)
+    forecast = model.discover(future.samples, level=level, seed=seed).isel(effort=-1)
+    return {
+        "fitted": past.n_samples,
+        "hidden": future.n_samples,
+        "truth": is_new.sum(),
+        "estimate": forecast["estimate"].item(),
+        "lower": forecast["lower"].item(),
+        "upper": forecast["upper"].item(),
+    }
+
+
+def _with_errors(forecasts: pd.DataFrame) -> pd.DataFrame:
+    ratio = forecasts["estimate"].clip(lower=_MIN_COUNT) / forecasts["truth"].clip(lower=_MIN_COUNT)
+    covered = forecasts["truth"].between(forecasts["lower"], forecasts["upper"])
+    return forecasts.assign(log_error=np.log(ratio), covered=covered)

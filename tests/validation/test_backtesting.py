@@ -30,7 +30,8 @@ def test_whole_groups_even_if_the_formula_uses_them():
 
 
 def test_random_splits_repeat_with_the_seed():
-    first, second = (pt.backtest(small(), splits=3, seed=4) for _ in range(2))
+    first = pt.backtest(small(), splits=3, seed=4)
+    second = pt.backtest(small(), splits=3, seed=4)
     assert first.forecasts.equals(second.forecasts)
     ours = first.forecasts.query("model == 'pytrace'")
     assert list(ours["hidden"]) == [16] * 3

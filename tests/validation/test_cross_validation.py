@@ -3,12 +3,10 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.special import log_ndtr, logsumexp
-from scipy.stats import kstest
 
 import pytrace as pt
 from tests.outside import rscript, unavailable
-from tests.surveys import small, small_fit
+from tests.surveys import small
 
 
 def test_measures_match_r(tmp_path):
@@ -25,7 +23,8 @@ def test_measures_match_r(tmp_path):
     done = subprocess.run([rscript(), "-"], input=script, text=True, cwd=tmp_path, capture_output=True)
     if "no package called" in done.stderr:
         unavailable("pROC is not installed")
-    expected, found = pd.read_csv(tmp_path / "measures.csv", index_col=0), pt.evaluate(checked).to_dataframe()
+    expected = pd.read_csv(tmp_path / "measures.csv", index_col=0)
+    found = pt.evaluate(checked).to_dataframe()
     np.testing.assert_allclose(found.loc[expected.index, expected.columns], expected, atol=1e-9)
     undefined = found.drop(expected.index)
     assert undefined["auc"].isna().all()
@@ -44,32 +43,3 @@ def test_each_fold_is_predicted_from_the_others():
     found = checked["predicted"][labels == 1]
     np.testing.assert_allclose(found.sel(species=expected["species"]), expected, rtol=0.02)
     assert found.drop_sel(species=expected["species"].values).isnull().all()
-
-
-def test_waic_matches_the_draws():
-    fit = pt.fit(small(), "~ depth", draws=3000, seed=1)
-    draws, signs = fit.posterior.isel(chain=0), 2 * small().presence.values - 1
-    predictors = (
-        draws.alpha.values[:, None] + draws.beta.values[:, None, :, 0] * small().samples[["depth"]].values
-    )
-    logs = log_ndtr(signs * (predictors + draws.sample_effect.values[:, :, None]))
-    found = pt.waic(fit)
-    assert found["parameters"].item() == pytest.approx(logs.var(axis=0).sum(), rel=0.02)
-    assert found["elpd"].item() == pytest.approx(
-        np.sum(logsumexp(logs, axis=0) - np.log(3000) - logs.var(axis=0)), rel=0.003
-    )
-
-
-def test_residuals_are_normal_and_keep_their_sign():
-    residuals = pt.residuals(small_fit()).values
-    assert kstest(residuals.ravel(), "norm").statistic < 0.02
-    assert residuals[small().presence.values > 0].mean() > 1
-
-
-def test_variance_partition_finds_the_covariate_that_matters():
-    survey = pt.simulate(
-        150, covariates=2, gamma=40, delta=0.3, beta_variance=[0.6, 0.2], sample_variance=0.2, seed=1
-    ).survey
-    shares = pt.variance_partition(pt.fit(survey, "~ x1 + x2")).mean("species").values
-    assert shares.sum() == pytest.approx(1)
-    assert shares[0] > 1.8 * shares[1]
