@@ -1,8 +1,10 @@
 """Pictures of a fit. Each function takes `ax=` and returns the axes. They need the extra `pytrace-jsdm[plot]`."""
 
 from pytrace.plot.checks import frequencies, residuals, variance_partition
-from pytrace.plot.community import accumulation, common_species, gradient, prevalence
-from pytrace.plot.species import association_shares, associations, coefficients, intervals, ordination
+from pytrace.plot.community import accumulation, common_species, prevalence
+from pytrace.plot.gradients import gradient
+from pytrace.plot.latent_factors import ordination
+from pytrace.plot.species import association_shares, associations, coefficients, intervals
 
 __all__ = [
     "accumulation",

@@ -3,9 +3,14 @@
 import numpy as np
 from scipy.special import ndtri
 
-from pytrace.plot.style import COLOURS, Axes, axes, legend, name_ticks
+from pytrace.plot.style import BLUE, SKY_BLUE, Axes, axes, error_bars, legend, name_ticks
 from pytrace.results.fit import Fit
-from pytrace.validation import in_sample as judging
+from pytrace.validation import in_sample
+
+MAX_RESIDUALS = 2_000_000
+"""A larger table is thinned to about this many cells. More would sharpen the tails, and cost time and memory."""
+MIN_RESIDUALS_IN_TAIL = 10
+"""About this many lie beyond the outermost points. With fewer, those points would be mostly noise."""
 
 
 def frequencies(fit: Fit, *, ax: Axes = None) -> Axes:
@@ -13,14 +18,13 @@ def frequencies(fit: Fit, *, ax: Axes = None) -> Axes:
 
     >>> _ = pt.plot.frequencies(fit)
     """
-    ax, found = axes(ax), fit.frequencies()
-    bars = ax.bar(found["presences"], found["observed"], color=COLOURS[5])
-    spread = np.abs([found["estimate"] - found["lower"], found["upper"] - found["estimate"]])
-    marks = ax.errorbar(
-        found["presences"], found["estimate"], spread, fmt="o", color="black", markersize=4, capsize=3
-    )
+    ax = axes(ax)
+    counts = fit.frequencies()
+    presences = counts["presences"]
+    bars = ax.bar(presences, counts["observed"], color=SKY_BLUE)
+    marks = error_bars(ax, presences, counts, "black", markersize=4)
     legend(ax, [bars, marks], ["Observed", "Expected, with 90% range"], loc="upper right")
-    ax.set(xlabel="Samples in which a species was found", ylabel="Species", xticks=found["presences"].values)
+    ax.set(xlabel="Samples in which a species was found", ylabel="Species", xticks=presences.values)
     return ax
 
 
@@ -29,11 +33,16 @@ def residuals(fit: Fit, *, ax: Axes = None) -> Axes:
 
     >>> _ = pt.plot.residuals(fit)
     """
-    ax, every = axes(ax), judging.residuals(fit)
-    values = every[:, :: max(every.size // 2_000_000, 1)].values
-    shares = 1 / (1 + np.exp(-np.linspace(-1, 1, 81) * np.log(max(values.size / 10, 10))))
+    ax = axes(ax)
+    every_cell = in_sample.residuals(fit)
+    species_step = max(every_cell.size // MAX_RESIDUALS, 1)
+    values = every_cell[:, ::species_step].values
+    # Probabilities that are evenly spaced on the logit scale show the tails as well as the middle.
+    outermost_odds = max(values.size / MIN_RESIDUALS_IN_TAIL, 10)
+    logits = np.linspace(-1, 1, 81) * np.log(outermost_odds)
+    probabilities = 1 / (1 + np.exp(-logits))
     ax.axline((0, 0), slope=1, color="black", linewidth=0.7)
-    ax.plot(ndtri(shares), np.nanquantile(values, shares), "o", color=COLOURS[0], markersize=3)
+    ax.plot(ndtri(probabilities), np.nanquantile(values, probabilities), "o", color=BLUE, markersize=3)
     ax.set(xlabel="Normal quantile", ylabel="Dunn-Smyth residual")
     return ax
 
@@ -43,12 +52,13 @@ def variance_partition(fit: Fit, *, ax: Axes = None) -> Axes:
 
     >>> _ = pt.plot.variance_partition(fit)
     """
-    shares = 100 * judging.variance_partition(fit)
+    shares = 100 * in_sample.variance_partition(fit)
     shares = shares.sortby(shares.mean("species"))
     rows = np.arange(shares.sizes["component"])
-    ax = axes(ax, 1.3 + 0.35 * len(rows))
-    ax.barh(rows, shares.mean("species"), color=COLOURS[5])
-    ax.hlines(rows, *shares.quantile([0.05, 0.95], "species"), colors="black")
+    ax = axes(ax, height=1.3 + 0.35 * len(rows))
+    ax.barh(rows, shares.mean("species"), color=SKY_BLUE)
+    lower, upper = shares.quantile([0.05, 0.95], "species")
+    ax.hlines(rows, lower, upper, colors="black")
     name_ticks(ax.yaxis, shares["component"].values)
     ax.set(xlabel="Share of explained variance (%)")
     return ax
