@@ -9,7 +9,8 @@ from selenium import webdriver
 import pytrace as pt
 from tests.outside import unavailable
 
-SCRIPT, DOLLARS = "<script>alert(1)</script>", "a$b$_c"
+SCRIPT = "<script>alert(1)</script>"
+DOLLARS = "a$b$_c"
 
 
 @cache
@@ -41,7 +42,10 @@ def browser(monkeypatch):
         "disable-background-networking",
         "host-resolver-rules=MAP * ~NOTFOUND",
     ]
-    for flag in flags + ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0):
+    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
+    if is_root:
+        flags.append("no-sandbox")
+    for flag in flags:
         options.add_argument(f"--{flag}")
     with webdriver.Chrome(options, webdriver.ChromeService(program("chromedriver"))) as driver:
         driver.execute_cdp_cmd(
@@ -89,4 +93,6 @@ def test_krona_reads_the_text_format(tmp_path):
     )
     page = (tmp_path / "krona.html").read_text()
     assert page.count("<dataset>") == 5
-    assert float(page.split('<node name="all">')[1].split("<val>")[1].split("<")[0]) == pytest.approx(total)
+    root = page.split('<node name="all">')[1]
+    first_value = root.split("<val>")[1].split("<")[0]
+    assert float(first_value) == pytest.approx(total)
