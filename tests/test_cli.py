@@ -23,24 +23,9 @@ def folder(tmp_path, monkeypatch):
 
 @pytest.mark.usefixtures("folder")
 def test_fit_and_summary(capsys):
-    assert (
-        main(
-            [
-                "fit",
-                "counts.csv",
-                "--samples",
-                "samples.csv",
-                "--formula",
-                "~ site + depth",
-                "--seed",
-                "5",
-                "-o",
-                "new.nc",
-                "--progress",
-            ]
-        )
-        == 0
-    )
+    inputs = ["counts.csv", "--samples", "samples.csv"]
+    options = ["--formula", "~ site + depth", "--seed", "5", "-o", "new.nc", "--progress"]
+    assert main(["fit", *inputs, *options]) == 0
     assert "Fitting" in capsys.readouterr().err
     xr.testing.assert_allclose(pt.open_fit("new.nc").predict(), small_fit().predict())
     assert main(["summary", "new.nc"]) == 0

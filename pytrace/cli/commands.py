@@ -1,4 +1,4 @@
-"""What each command does."""
+"""What each command does. `main` calls the function of the command's name, with the parsed arguments."""
 
 import sys
 from argparse import Namespace
@@ -21,7 +21,8 @@ from pytrace.support.netcdf import write_tree
 from pytrace.survey.reading import read_with_notes
 from pytrace.survey.tables.source import Source
 
-_READING = (
+# The arguments that go on under their own names, to `read_survey` and to `fit`.
+_READING_OPTIONS = (
     "samples",
     "taxonomy",
     "traits",
@@ -33,7 +34,7 @@ _READING = (
     "label",
     "encoding",
 )
-_FITTING = (
+_FITTING_OPTIONS = (
     "method",
     "truncation",
     "factors",
@@ -50,7 +51,9 @@ _FITTING = (
     "seed",
     "progress",
 )
-_INPUTS = ("counts", "samples", "taxonomy", "traits", "fit", "newdata", "candidates")
+_INPUT_FILES = ("counts", "samples", "taxonomy", "traits", "fit", "newdata", "candidates")
+_SCHEDULER_TIMEOUT_SECONDS = 15
+"""Longer suits a cluster that is still starting, and shorter reports a mistyped address sooner."""
 
 
 def _check_output(options: Namespace) -> None:
@@ -58,8 +61,9 @@ def _check_output(options: Namespace) -> None:
     if options.output is None:
         return
     target = check_writable(options.output)
-    for given in filter(None, (getattr(options, name, None) for name in _INPUTS)):
-        if target.exists() and target.samefile(Source.of(given).path):
+    for name in _INPUT_FILES:
+        given = getattr(options, name, None)
+        if given and target.exists() and target.samefile(Source.of(given).path):
             raise InputError(f"{options.output} is one of the inputs. Choose another name for the output.")
 
 
@@ -67,46 +71,56 @@ def _is_netcdf(output: str | None) -> bool:
     return output is not None and Path(output).suffix.lower() in (".nc", ".nc4", ".netcdf")
 
 
-def _write(output: str | None, result: xr.Dataset, table: Callable[[], pd.DataFrame]) -> None:
-    if output is None:
-        sys.stdout.write(csv_text(table()))
-    elif _is_netcdf(output):
+def _write(output: str | None, result: xr.Dataset, as_table: Callable[[], pd.DataFrame]) -> None:
+    """NetCDF or CSV, by the name of the output. `as_table` is called only for CSV, as not every result has one."""
+    if output is not None and _is_netcdf(output):
         write_tree(xr.DataTree(result), output)
     else:
+        _write_csv(output, as_table())
+
+
+def _write_csv(output: str | None, table: pd.DataFrame) -> None:
+    if output is None:
+        sys.stdout.write(csv_text(table))
+    else:
         with replacing(output) as scratch:
-            scratch.write_text(csv_text(table()), encoding="utf-8")
+            scratch.write_text(csv_text(table), encoding="utf-8")
 
 
 def _read(options: Namespace) -> tuple[pt.Survey, list[str]]:
-    return read_with_notes(options.counts, **{name: getattr(options, name) for name in _READING})
+    """The survey, and notes on how its files were understood."""
+    settings = {name: getattr(options, name) for name in _READING_OPTIONS}
+    return read_with_notes(options.counts, **settings)
 
 
 def check(options: Namespace) -> None:
-    print(describe(*_read(options)))
+    survey, notes = _read(options)
+    print(describe(survey, notes))
 
 
-def _cluster(scheduler: str | None) -> AbstractContextManager[Any]:
+def _dask_client(scheduler: str | None) -> AbstractContextManager[Any]:
+    """A context that gives a client of the scheduler at this address or in this file, or else None."""
     if scheduler is None:
         return nullcontext()
     try:
         import distributed
     except ImportError:
         raise InputError("--scheduler needs Dask: install the extra pytrace-jsdm[dask].") from None
-    connect: Any = distributed.Client
+    connect: Callable[..., AbstractContextManager[Any]] = distributed.Client
     try:
-        client: AbstractContextManager[Any] = (
-            connect(scheduler_file=scheduler) if Path(scheduler).is_file() else connect(scheduler, timeout=15)
-        )
+        if Path(scheduler).is_file():
+            return connect(scheduler_file=scheduler)
+        return connect(scheduler, timeout=_SCHEDULER_TIMEOUT_SECONDS)
     except (OSError, ValueError) as problem:
         raise InputError(f"Cannot reach a Dask scheduler at {scheduler}: {problem}") from None
-    return client
 
 
 def fit(options: Namespace) -> None:
     _check_output(options)
-    priors, survey = pt.Priors(gamma=options.gamma, beta_variance=options.beta_variance), _read(options)[0]
-    with _cluster(options.scheduler) as client:
-        settings = {name: getattr(options, name) for name in _FITTING}
+    priors = pt.Priors(gamma=options.gamma, beta_variance=options.beta_variance)
+    survey, _ = _read(options)
+    settings = {name: getattr(options, name) for name in _FITTING_OPTIONS}
+    with _dask_client(options.scheduler) as client:
         result = pt.fit(survey, options.formula, priors=priors, client=client, **settings)
     result.to_netcdf(options.output)
     print(f"{result.summary()}\n\nSaved to {options.output}")
@@ -118,23 +132,34 @@ def summary(options: Namespace) -> None:
 
 def _forecast_table(forecast: xr.Dataset) -> pd.DataFrame:
     table = forecast[["estimate", "lower", "upper", "sd"]].to_dataframe()
-    return table[sorted(table.columns, key=lambda name: name != "sample")]
+    sample_first = sorted(table.columns, key=lambda name: name != "sample")
+    return table[sample_first]
 
 
 def _samples_where(result: pt.Fit, condition: str | None) -> list[str] | None:
+    """The ids of the fitted samples that meet a condition of the form COLUMN=VALUE."""
     if condition is None:
         return None
-    (name, _, value), table = condition.partition("="), result.survey.samples
-    if name not in table.columns or not (matches := as_text(table[name]).data == value).any():
-        raise InputError(f"No fitted sample has {condition}. The columns are {listing(table.columns, 12)}.")
-    return list(table.index[matches])
+    name, _, value = condition.partition("=")
+    samples = result.survey.samples
+    if name in samples.columns:
+        matches = as_text(samples[name]).data == value
+        if matches.any():
+            return list(samples.index[matches])
+    raise InputError(f"No fitted sample has {condition}. The columns are {listing(samples.columns, 12)}.")
 
 
 def discover(options: Namespace) -> None:
     _check_output(options)
     result = pt.open_fit(options.fit)
-    settings = {name: getattr(options, name) for name in ("effort", "newdata", "level", "seed", "progress")}
-    forecast = result.discover(relative_to=_samples_where(result, options.relative_to), **settings)
+    forecast = result.discover(
+        options.effort,
+        newdata=options.newdata,
+        relative_to=_samples_where(result, options.relative_to),
+        level=options.level,
+        seed=options.seed,
+        progress=options.progress,
+    )
     _write(options.output, forecast, lambda: _forecast_table(forecast))
 
 
@@ -143,7 +168,7 @@ def plan(options: Namespace) -> None:
     if _is_netcdf(options.output):
         raise InputError("A plan is a table. Write it with -o FILE.csv.")
     chosen = pt.open_fit(options.fit).plan(options.candidates, options.budget, costs=options.costs)
-    _write(options.output, xr.Dataset(), lambda: chosen)
+    _write_csv(options.output, chosen)
 
 
 def predict(options: Namespace) -> None:
@@ -171,7 +196,7 @@ def demo(options: Namespace) -> None:
     pt.fit(pt.datasets.demo(), "~ site + week", seed=1).to_netcdf(folder / "fit.nc")
     result = pt.open_fit(folder / "fit.nc")
     forecast = result.discover(50)
-    _write(str(folder / "forecast.csv"), forecast, lambda: _forecast_table(forecast))
+    _write_csv(str(folder / "forecast.csv"), _forecast_table(forecast))
     print(f"{result.summary()}\n\nThe fit and the forecast are in {folder}.")
     if find_spec("matplotlib") is None:
         print("For a report with pictures, install the extra pytrace-jsdm[plot].")

@@ -7,6 +7,8 @@ from pytrace._version import __version__
 
 
 class _Parser(argparse.ArgumentParser):
+    """Reports a bad argument in one line, without the whole usage."""
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message}. See {self.prog} --help.\n")
 
@@ -30,6 +32,12 @@ def _run_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, help="makes the random draws repeatable")
     parser.add_argument(
         "--progress", action=argparse.BooleanOptionalAction, help="show progress (default: at a terminal)"
+    )
+
+
+def _csv_or_netcdf_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", help="CSV, or NetCDF if it ends in .nc (default: CSV on stdout)"
     )
 
 
@@ -72,70 +80,76 @@ def _model_arguments(parser: argparse.ArgumentParser) -> None:
     add("--threads", type=int, metavar="N", help="default: one for each processor")
 
 
+def _fit_arguments(parser: argparse.ArgumentParser) -> None:
+    _survey_arguments(parser)
+    parser.add_argument("-o", "--output", required=True, metavar="FILE", help="the NetCDF file to write")
+    _model_arguments(parser)
+    _run_arguments(parser)
+
+
+def _discover_arguments(parser: argparse.ArgumentParser) -> None:
+    future = parser.add_mutually_exclusive_group()
+    future.add_argument(
+        "--effort", type=int, metavar="N", help="samples like the fitted ones (default: as many again)"
+    )
+    future.add_argument("--newdata", metavar="FILE", help="covariates of planned samples, in order")
+    parser.add_argument("--relative-to", metavar="COLUMN=VALUE", help="count what is new to these samples")
+    parser.add_argument("--level", type=float, default=0.9, help="of the interval (default: 0.9)")
+    _csv_or_netcdf_output(parser)
+    _run_arguments(parser)
+
+
+def _plan_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--candidates", required=True, metavar="FILE", help="covariates of the samples on offer"
+    )
+    parser.add_argument(
+        "--budget", required=True, type=float, help="a number of samples, or an amount with --costs"
+    )
+    parser.add_argument("--costs", metavar="COLUMN", help="the candidates' column of costs")
+    parser.add_argument("-o", "--output", metavar="FILE", help="a CSV file (default: stdout)")
+
+
+def _predict_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--newdata", metavar="FILE", help="covariates of new samples (default: the fitted samples)"
+    )
+    parser.add_argument("--draws", type=int, metavar="N", help="posterior draws, in place of their mean")
+    parser.add_argument("--kind", choices=["probability", "presence"], default="probability")
+    _csv_or_netcdf_output(parser)
+    _run_arguments(parser)
+
+
+def _report_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", required=True, metavar="FILE", help="the HTML file to write")
+    parser.add_argument("--by", metavar="COLUMN", help="splits the curves and the wheel, such as the site")
+
+
+def _demo_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o", "--output", default="pytrace-demo", metavar="FOLDER", help="default: pytrace-demo"
+    )
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="pytrace", description="Model every species of a survey, and forecast new ones.")
     parser.add_argument("--version", action="version", version=f"pytrace {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, purpose: str, *, reads_fit: bool = False) -> argparse.ArgumentParser:
+        sentence = f"{purpose[0].upper()}{purpose[1:]}."
         # Abbreviated flags would stop working whenever a new flag began the same way.
-        added = commands.add_parser(
-            name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.", allow_abbrev=False
-        )
+        added = commands.add_parser(name, help=purpose, description=sentence, allow_abbrev=False)
         if reads_fit:
             added.add_argument("fit", help="a file written by pytrace fit")
         return added
 
     _survey_arguments(command("check", "show how the files were understood"))
-
-    fit = command("fit", "fit a survey and save the result")
-    _survey_arguments(fit)
-    fit.add_argument("-o", "--output", required=True, metavar="FILE", help="the NetCDF file to write")
-    _model_arguments(fit)
-    _run_arguments(fit)
-
+    _fit_arguments(command("fit", "fit a survey and save the result"))
     command("summary", "describe a fit in plain words", reads_fit=True)
-
-    discover = command("discover", "forecast the new species in further samples", reads_fit=True)
-    future = discover.add_mutually_exclusive_group()
-    future.add_argument(
-        "--effort", type=int, metavar="N", help="samples like the fitted ones (default: as many again)"
-    )
-    future.add_argument("--newdata", metavar="FILE", help="covariates of planned samples, in order")
-    discover.add_argument("--relative-to", metavar="COLUMN=VALUE", help="count what is new to these samples")
-    discover.add_argument("--level", type=float, default=0.9, help="of the interval (default: 0.9)")
-    discover.add_argument(
-        "-o", "--output", metavar="FILE", help="CSV, or NetCDF if it ends in .nc (default: CSV on stdout)"
-    )
-    _run_arguments(discover)
-
-    plan = command("plan", "choose future samples for the most new species", reads_fit=True)
-    plan.add_argument(
-        "--candidates", required=True, metavar="FILE", help="covariates of the samples on offer"
-    )
-    plan.add_argument(
-        "--budget", required=True, type=float, help="a number of samples, or an amount with --costs"
-    )
-    plan.add_argument("--costs", metavar="COLUMN", help="the candidates' column of costs")
-    plan.add_argument("-o", "--output", metavar="FILE", help="a CSV file (default: stdout)")
-
-    predict = command("predict", "predict each species' occurrence", reads_fit=True)
-    predict.add_argument(
-        "--newdata", metavar="FILE", help="covariates of new samples (default: the fitted samples)"
-    )
-    predict.add_argument("--draws", type=int, metavar="N", help="posterior draws, in place of their mean")
-    predict.add_argument("--kind", choices=["probability", "presence"], default="probability")
-    predict.add_argument(
-        "-o", "--output", metavar="FILE", help="CSV, or NetCDF if it ends in .nc (default: CSV on stdout)"
-    )
-    _run_arguments(predict)
-
-    report = command("report", "write the findings as one HTML file", reads_fit=True)
-    report.add_argument("-o", "--output", required=True, metavar="FILE", help="the HTML file to write")
-    report.add_argument("--by", metavar="COLUMN", help="splits the curves and the wheel, such as the site")
-
-    demo = command("demo", "run the whole job on a simulated survey")
-    demo.add_argument(
-        "-o", "--output", default="pytrace-demo", metavar="FOLDER", help="default: pytrace-demo"
-    )
+    _discover_arguments(command("discover", "forecast the new species in further samples", reads_fit=True))
+    _plan_arguments(command("plan", "choose future samples for the most new species", reads_fit=True))
+    _predict_arguments(command("predict", "predict each species' occurrence", reads_fit=True))
+    _report_arguments(command("report", "write the findings as one HTML file", reads_fit=True))
+    _demo_arguments(command("demo", "run the whole job on a simulated survey"))
     return parser
