@@ -22,6 +22,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 ifneq ($(HAS_R),)
 	Rscript .ci/lint.R $$(git ls-files '*.R' '*.Rmd')
 endif

@@ -11,13 +11,13 @@ from scipy.special import log_ndtr
 from studies import timed
 
 from pytrace.engine.ep.integration import integrate
-from pytrace.engine.ep.kernel import MOST_SWEEPS
+from pytrace.engine.ep.kernel import MAX_SWEEPS
 from pytrace.engine.model.intensity import Intensity
-from pytrace.numerics.arrays import Rows
+from pytrace.engine.model.rows import Rows
 
 if __name__ == "__main__":
     sys.path.append(str(Path(__file__).parents[1]))
-    from tests.engine.twin import expectation_propagation
+    from tests.engine.ep.twin import expectation_propagation
 
     rng, count = np.random.default_rng(0), 1000
     signs = np.where(rng.random((count, 64)) < 0.02, 1, -1).astype(np.int8)
@@ -31,7 +31,7 @@ if __name__ == "__main__":
         seconds = timed(lambda r=rows, i=intensity: integrate(signs, r, i, tolerance=-1.0), 7)[1]
         twin = timed(lambda r=rows, i=intensity: expectation_propagation(signs[:, 0], r, i, 1))[1]
         print(
-            f"size {size}: kernel {1e9 * seconds / signs.size / MOST_SWEEPS:.1f}, twin {1e9 * twin / count:,.0f}"
+            f"size {size}: kernel {1e9 * seconds / signs.size / MAX_SWEEPS:.1f}, twin {1e9 * twin / count:,.0f}"
         )
     values = rng.normal(2, 1, 10**6)
     print(f"scipy.special.log_ndtr: {1e3 * timed(lambda: log_ndtr(values))[1]:.1f}")

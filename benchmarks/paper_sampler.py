@@ -15,8 +15,8 @@ from pytrace.fitting import laplace
 def as_printed(columns, hyperprior, rng):
     state, modes = hyperprior.start(columns.x, rng), columns.start()
     while True:
-        modes, inverses, _ = columns.approximate(state.mean, state.covariance, modes, 1e-3)
-        noise = np.sqrt(inverses[columns.pattern, 0]) * rng.standard_normal((hyperprior.p, 1))
+        modes, covariances, _ = columns.approximate(state.mean, state.covariance, modes, 1e-3)
+        noise = np.sqrt(covariances[columns.pattern, 0]) * rng.standard_normal((hyperprior.p, 1))
         yield (state := hyperprior.update(state, modes[columns.pattern] + noise, rng))
 
 

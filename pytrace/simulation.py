@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,20 +11,32 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, stdtr
 
 from pytrace import theory
-from pytrace.engine.model.intensity import LEAST_DELTA, Intensity
-from pytrace.engine.model.simulation import sample_species
+from pytrace.engine.model.hyperparameters import Responses
+from pytrace.engine.model.intensity import ALPHA_ORIGIN, MIN_DELTA, Intensity
+from pytrace.engine.model.rows import Rows
+from pytrace.engine.model.simulation import simulate_community
 from pytrace.errors import InputError
 from pytrace.formula import build_design
-from pytrace.numerics.arrays import Floats, Rows
+from pytrace.formula.design import MAX_COLUMNS
+from pytrace.numerics.arrays import Floats
 from pytrace.numerics.workers import workers
 from pytrace.support.arguments import between, one_of, positive, seed_of, whole
 from pytrace.survey import Survey
 from pytrace.survey.labels import index_of, is_unlabelled
 from pytrace.survey.matrices import Cells, cells_of
-from pytrace.survey.survey import MOST_DENSE_CELLS
+from pytrace.survey.survey import MAX_DENSE_CELLS
 
-MOST_PRESENCES = 100_000_000
-PAPER_TRUNCATION, PAPER_FACTORS, PAPER_FREEDOM = 500, 50, 10
+# A few gigabytes.
+MAX_PRESENCES = 100_000_000
+MAX_SAMPLES = 1_000_000
+
+# The paper's simulation study, in its Section 3.
+PAPER_TRUNCATION = 500
+PAPER_FACTORS = 50
+PAPER_DEGREES_OF_FREEDOM = 10
+PAPER_MAX_RHO = 0.8
+
+_CELLS = ("sample", "species")
 
 
 @dataclass(frozen=True)
@@ -39,106 +51,144 @@ class Simulation:
     truth: xr.Dataset
 
 
-def _responses(size: int, nu: ArrayLike, beta_variance: ArrayLike) -> tuple[Floats, Floats]:
+class _Simulated(NamedTuple):
+    coefficients: Floats
+    presences: Any
+    truth: dict[str, Any]
+
+
+def _responses(size: int, nu: ArrayLike, beta_variance: ArrayLike) -> Responses:
+    problem = InputError(
+        f"There are {size} design columns. nu must be one number or one for each, and beta_variance "
+        "likewise, above zero, or a positive definite matrix."
+    )
     try:
+        mean = np.broadcast_to(np.asarray(nu, float), size)
         psi = np.asarray(beta_variance, float)
         psi = psi if psi.ndim == 2 else np.diag(np.broadcast_to(psi, size))
-        mean = np.linalg.cholesky(psi) @ np.zeros(size) + np.broadcast_to(np.asarray(nu, float), size)
+        root = np.linalg.cholesky(psi)
     except (ValueError, TypeError):
-        mean = np.full(1, np.nan)
-    if not np.isfinite(mean).all():
-        raise InputError(
-            f"There are {size} design columns. nu must be one number or one for each, and beta_variance "
-            "likewise, above zero, or a positive definite matrix."
-        )
-    return mean, psi
+        raise problem from None
+    if len(root) != size or not (np.isfinite(mean).all() and np.isfinite(root).all()):
+        raise problem
+    return Responses(mean, psi)
+
+
+def _intensity(
+    responses: Responses, gamma: float, kappa: float, delta: float, sample_variance: float
+) -> Intensity:
+    """Eq. 1.5, scaled so that a central sample expects gamma species."""
+    precision = np.pad(np.linalg.inv(responses.psi), (1, 0))
+    precision[0, 0] = delta
+    shift = np.append(ALPHA_ORIGIN * delta - kappa, precision[1:, 1:] @ responses.nu)
+    centre = Rows(np.eye(1, len(precision)), np.zeros(1), np.array([1 + sample_variance]))
+    unscaled_richness = Intensity(0.0, shift, precision).log_richness(centre)
+    return Intensity(math.log(gamma) - float(unscaled_richness[0]), shift, precision)
 
 
 def _untruncated(
     rows: Rows,
-    nu: Floats,
-    psi: Floats,
+    responses: Responses,
     gamma: float,
     kappa: float,
     delta: float,
-    variance: float,
+    sample_variance: float,
     rng: np.random.Generator,
-) -> tuple[Floats, Any, dict[str, Any]]:
-    if (
-        variance < 0
-        or delta < 0
-        or not np.isfinite([variance, delta, kappa]).all()
-        or (delta == 0 and kappa <= 0)
-    ):
+) -> _Simulated:
+    is_negative = sample_variance < 0 or delta < 0
+    if is_negative or not np.isfinite([sample_variance, delta, kappa]).all() or (delta == 0 and kappa <= 0):
         raise InputError(
             "sample_variance and delta cannot be negative, and with delta = 0 kappa must be positive."
         )
-    delta, precision = max(delta, LEAST_DELTA), np.pad(np.linalg.inv(psi), (1, 0))
-    precision[0, 0] = delta
-    shape = Intensity(0.0, np.append(-kappa - 2 * delta, precision[1:, 1:] @ nu), precision)
-    centre = Rows(np.eye(1, len(precision)), np.zeros(1), np.array([1 + variance]))
-    intensity = Intensity(math.log(gamma) - float(shape.log_richness(centre)[0]), shape.shift, precision)
-    effects = math.sqrt(variance) * rng.standard_normal(len(rows))
+    intensity = _intensity(responses, gamma, kappa, max(delta, MIN_DELTA), sample_variance)
+    effects = math.sqrt(sample_variance) * rng.standard_normal(len(rows))
     rows = Rows(rows.x, rows.offset + effects, rows.noise)
-    if np.logaddexp.reduce(intensity.log_richness(rows)) > math.log(MOST_PRESENCES):
+    if np.logaddexp.reduce(intensity.log_richness(rows)) > math.log(MAX_PRESENCES):
         raise InputError(
-            f"These settings give more than {MOST_PRESENCES:,} presences. Richness grows as exp(x'nu + x'Psi x / 2): "
+            f"These settings give more than {MAX_PRESENCES:,} presences. Richness grows as exp(x'nu + x'Psi x / 2): "
             "centre and scale the covariates, or lower gamma or beta_variance."
         )
-    coefficients, presences = sample_species(rows, intensity, rng)
+    coefficients, presences = simulate_community(rows, intensity, rng)
     if not len(coefficients):
         raise InputError("No species turned up in any sample. Raise gamma or n_samples.")
     truth: dict[str, Any] = {
         "kappa": kappa,
-        "delta": delta * (delta > LEAST_DELTA),
-        "sample_variance": variance,
+        "delta": float(delta) if delta > MIN_DELTA else 0.0,
+        "sample_variance": sample_variance,
+        "sample_effect": ("sample", effects),
     }
-    truth["sample_effect"] = ("sample", effects)
-    if len(rows) * len(coefficients) <= MOST_DENSE_CELLS:
-        truth["probability"] = (("sample", "species"), ndtr(rows.x @ coefficients.T + rows.offset[:, None]))
-    return coefficients, presences, truth
+    if len(rows) * len(coefficients) <= MAX_DENSE_CELLS:
+        truth["probability"] = (_CELLS, ndtr(rows.x @ coefficients.T + rows.offset[:, None]))
+    return _Simulated(coefficients, presences, truth)
 
 
 def _truncated(
     rows: Rows,
-    nu: Floats,
-    psi: Floats,
+    responses: Responses,
     gamma: float,
     p: int,
     scenario: str,
     rho: float | None,
     rng: np.random.Generator,
-) -> tuple[Floats, Any, dict[str, Any]]:
-    if max(len(rows), p) * p > 10 * MOST_DENSE_CELLS:
+) -> _Simulated:
+    """The paper's equations 2 and 3."""
+    count = len(rows)
+    if max(count, p) * p > 10 * MAX_DENSE_CELLS:
         raise InputError(
             f"truncation={p:,} is too large to simulate with its correlation matrix: leave it out."
         )
     alpha = rng.normal(theory.mu_p(gamma, p), theory.tau_p(p), p)
-    coefficients = np.column_stack(
-        [alpha, nu + rng.standard_normal((p, len(nu))) @ np.linalg.cholesky(psi).T]
-    )
+    beta = responses.nu + rng.standard_normal((p, len(responses.nu))) @ np.linalg.cholesky(responses.psi).T
+    coefficients = np.column_stack([alpha, beta])
+    predictors = rows.x @ coefficients.T + rows.offset[:, None]
+
     truth: dict[str, Any] = {}
     if scenario == "common":
-        truth["rho"] = rho = rng.uniform(0, 0.8) if rho is None else between("rho", rho, -1e-12, 1)
+        rho = rng.uniform(0, PAPER_MAX_RHO) if rho is None else between("rho", rho, -1e-12, 1)
+        truth["rho"] = rho
         loadings = np.full((p, 1), math.sqrt(max(rho, 0) / (1 - rho)))
     else:
         loadings = rng.standard_normal((p, 0 if scenario == "independent" else PAPER_FACTORS))
-    scale = np.sqrt(1 + np.sum(loadings**2, axis=1))  # Lambda Lambda' + I, rescaled to a correlation matrix
-    noise = (
-        rng.standard_normal((len(rows), loadings.shape[1])) @ loadings.T + rng.standard_normal((len(rows), p))
-    ) / scale
-    predictors = rows.x @ coefficients.T + rows.offset[:, None]
+    sd = np.sqrt(1 + np.sum(loadings**2, axis=1))  # Lambda Lambda' + I is rescaled to a correlation matrix
+    scores = rng.standard_normal((count, loadings.shape[1]))
+    noise = (scores @ loadings.T + rng.standard_normal((count, p))) / sd
     if scenario == "t":
-        noise /= np.sqrt(rng.chisquare(PAPER_FREEDOM, (len(rows), 1)) / PAPER_FREEDOM)
-    truth["probability"] = (
-        ("sample", "species"),
-        stdtr(PAPER_FREEDOM, predictors) if scenario == "t" else ndtr(predictors),
-    )
-    truth["correlation"] = (
-        ("species", "partner"),
-        (loadings @ loadings.T + np.eye(p)) / np.outer(scale, scale),
-    )
-    return coefficients, predictors + noise > 0, truth
+        noise /= np.sqrt(rng.chisquare(PAPER_DEGREES_OF_FREEDOM, (count, 1)) / PAPER_DEGREES_OF_FREEDOM)
+        truth["probability"] = (_CELLS, stdtr(PAPER_DEGREES_OF_FREEDOM, predictors))
+    else:
+        truth["probability"] = (_CELLS, ndtr(predictors))
+    truth["correlation"] = (("species", "partner"), (loadings @ loadings.T + np.eye(p)) / np.outer(sd, sd))
+    return _Simulated(coefficients, predictors + noise > 0, truth)
+
+
+def _sample_table(count: int, covariates: int | pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    if not isinstance(covariates, pd.DataFrame):
+        values = rng.standard_normal((whole("covariates", covariates, least=0, most=MAX_COLUMNS - 1), count))
+        columns = {f"x{number}": column for number, column in enumerate(values, 1)}
+        covariates = pd.DataFrame(columns, index=pd.RangeIndex(count))
+    if len(covariates) != count:
+        raise InputError(f"n_samples is {count:,}, but the table of covariates has {len(covariates):,} rows.")
+    if not is_unlabelled(covariates.index):
+        return covariates.set_axis(index_of(covariates.index, "sample"))
+    digits = len(str(count))
+    return covariates.set_axis(index_of((f"s{number:0{digits}}" for number in range(1, count + 1)), "sample"))
+
+
+def _labelled(simulated: _Simulated, table: pd.DataFrame, columns: list[str], gamma: float) -> Simulation:
+    species = index_of((f"sp{number}" for number in range(1, len(simulated.coefficients) + 1)), "species")
+    coords: dict[str, Any] = {
+        "sample": table.index,
+        "species": species,
+        "covariate": np.array(columns, dtype=object),
+    }
+    if "correlation" in simulated.truth:
+        coords["partner"] = species.to_numpy()
+    truth = simulated.truth | {
+        "coefficients": (("species", "covariate"), simulated.coefficients),
+        "gamma": gamma,
+    }
+    survey = Survey(Cells(cells_of(simulated.presences).values, table.index, species), table)
+    return Simulation(survey, xr.Dataset(truth, coords))
 
 
 def simulate(
@@ -177,60 +227,29 @@ def simulate(
     >>> simulate(30, covariates=2, seed=1).truth["coefficients"].dims
     ('species', 'covariate')
     """
-    count, gamma, rng = (
-        whole("n_samples", n_samples, most=10**6),
-        positive("gamma", gamma),
-        np.random.default_rng(seed_of(seed)),
-    )
+    count = whole("n_samples", n_samples, most=MAX_SAMPLES)
+    gamma = positive("gamma", gamma)
+    rng = np.random.default_rng(seed_of(seed))
     one_of("scenario", scenario, ("independent", "factor", "t", "common", None))
-    scenario = "common" if scenario is None and rho is not None else scenario
+    if scenario is None and rho is not None:
+        scenario = "common"
     is_truncated = scenario is not None or truncation is not None
-    if (is_truncated and (kappa, delta, sample_variance) != (1, 0, 0)) or (
-        rho is not None and scenario != "common"
-    ):
+    has_own_tail = (kappa, delta, sample_variance) != (1, 0, 0)
+    if (is_truncated and has_own_tail) or (rho is not None and scenario != "common"):
         raise InputError(
             "kappa, delta and sample_variance belong to the untruncated model, and rho to scenario='common'."
         )
-    if not isinstance(covariates, pd.DataFrame):
-        values = rng.standard_normal((whole("covariates", covariates, least=0, most=199), count))
-        covariates = pd.DataFrame(
-            {f"x{k}": column for k, column in enumerate(values, 1)}, index=pd.RangeIndex(count)
-        )
-    if len(covariates) != count:
-        raise InputError(f"n_samples is {count:,}, but the table of covariates has {len(covariates):,} rows.")
-    ids = (
-        (f"s{k + 1:0{len(str(count))}}" for k in range(count))
-        if is_unlabelled(covariates.index)
-        else covariates.index
-    )
-    table = covariates.set_axis(index_of(ids, "sample"))
+    table = _sample_table(count, covariates, rng)
     design = build_design(formula if len(table.columns) or formula != "~ ." else "~ 1", table)
-    if not design.has_intercept:
-        raise InputError(
-            "The model needs each species' intercept: remove the '- 1' or '0 +' from the formula."
-        )
+    design.require_intercept()
     rows = Rows(*design.rows(table), np.ones(count))
-    mean, psi = _responses(
-        len(design.names) - 1, nu, (1.0 if is_truncated else 0.1) if beta_variance is None else beta_variance
-    )
+    if beta_variance is None:
+        beta_variance = 1.0 if is_truncated else 0.1
+    responses = _responses(len(design.names) - 1, nu, beta_variance)
     with workers(1):
         if is_truncated:
             p = whole("truncation", PAPER_TRUNCATION if truncation is None else truncation, least=2)
-            coefficients, presences, truth = _truncated(
-                rows, mean, psi, gamma, p, scenario or "independent", rho, rng
-            )
+            simulated = _truncated(rows, responses, gamma, p, scenario or "independent", rho, rng)
         else:
-            coefficients, presences, truth = _untruncated(
-                rows, mean, psi, gamma, kappa, delta, sample_variance, rng
-            )
-    species = index_of((f"sp{k + 1}" for k in range(len(coefficients))), "species")
-    coords: dict[str, Any] = {
-        "sample": table.index,
-        "species": species,
-        "covariate": np.array(design.names, dtype=object),
-    }
-    coords |= {"partner": species.to_numpy()} if "correlation" in truth else {}
-    truth |= {"coefficients": (("species", "covariate"), coefficients), "gamma": gamma}
-    return Simulation(
-        Survey(Cells(cells_of(presences).values, table.index, species), table), xr.Dataset(truth, coords)
-    )
+            simulated = _untruncated(rows, responses, gamma, kappa, delta, sample_variance, rng)
+    return _labelled(simulated, table, design.names, gamma)

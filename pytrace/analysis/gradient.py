@@ -95,7 +95,7 @@ def _checked_rules(record: Record, covariate: str, others: str | Mapping[str, An
     else:
         one_of("others", others, ("typical", "regression"))
         rules = {name: others for name in covariates if name != covariate}
-    random_level_columns = {column for level in record.design.levels for column in level.columns}
+    random_level_columns = {column for term in record.design.random_terms for column in term.columns}
     named = [covariate, *(rules.keys() - random_level_columns)]
     unknown = [name for name in named if name not in covariates]
     if unknown:

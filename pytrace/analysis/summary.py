@@ -5,9 +5,9 @@ import xarray as xr
 from scipy.special import ndtr
 
 from pytrace.analysis.forecasts import completeness
-from pytrace.analysis.forecasts.discovery import MOST_EFFORT, discover
+from pytrace.analysis.forecasts.discovery import MAX_EFFORT, discover
 from pytrace.analysis.gradient import along, is_continuous, landmarks, shown
-from pytrace.analysis.species.prediction import richness
+from pytrace.analysis.richness.expected import richness
 from pytrace.errors import InputError, without_advice
 from pytrace.record.record import Record
 from pytrace.support.text import Text, columns, number, paragraph
@@ -92,7 +92,7 @@ def notes(record: Record) -> list[str]:
 
 def forecast_effort(record: Record) -> int:
     """As many samples again, or as many as a forecast takes."""
-    return min(record.survey.n_samples, MOST_EFFORT)
+    return min(record.survey.n_samples, MAX_EFFORT)
 
 
 def estimate_and_interval(summary: xr.Dataset) -> list[str]:
@@ -181,13 +181,12 @@ def _responses_section(record: Record, coefficients: xr.Dataset) -> Section:
 
 def _sample_effects_section(record: Record) -> Section:
     model = record.model
-    effect_variance = model.law.variance
-    if effect_variance == 0:
+    if not model.has_shared_effect:
         return []
-    effects = model.effect
-    explained_by_covariates = model.law.trend * model.law.basis(model.x)
-    intercept_mean = model.mean[:, 0]
-    intercept_variance = model.covariance[:, 0, 0]
+    effects = model.shared.mean
+    explained_by_covariates = model.shared.law.expected(model.predictor.x)
+    intercept_mean = model.species.mean[:, 0]
+    intercept_variance = model.species.covariance[:, 0, 0]
 
     low_effect, high_effect = np.quantile(effects - explained_by_covariates, [0.1, 0.9])
     # The mean of Phi(a) over a ~ N(m, v) is Phi(m / sqrt(1 + v)).

@@ -7,18 +7,16 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.sparse import csc_array
 
 from pytrace._version import __version__
-from pytrace.analysis.blockwise import memory_budget
 from pytrace.analysis.forecasts.discovery import filtering_advice
-from pytrace.engine.model.structure import Structure
-from pytrace.errors import InputError, TraceWarning, advise, listing
+from pytrace.engine.estimation.fit import Data
+from pytrace.engine.model.terms import Predictor
+from pytrace.errors import InputError, TraceWarning, advise
 from pytrace.fitting.borrowing import Relatives
+from pytrace.fitting.predictor import check_size, terms_of
 from pytrace.fitting.problem import Options, Problem, Solution
 from pytrace.formula import Design, build_design
-from pytrace.formula.design import MOST_COLUMNS
-from pytrace.formula.levels import units_of
 from pytrace.formula.scaling import Scaling, report_aliases, standardise
 from pytrace.numerics.workers import Workers, workers
 from pytrace.record.record import Diagnostics, Record
@@ -50,102 +48,77 @@ def checked_survey(survey: Survey) -> Survey:
     return survey.select()  # a copy, which later changes to the user's tables cannot reach
 
 
-def _checked_design(formula: str | Design, survey: Survey) -> Design:
+def _problem(survey: Survey, formula: str | Design, options: Options, factors: dict[str, int]) -> Problem:
     """Validation hands in a design made from all samples, so that a part of them may lack a level."""
     design = formula if isinstance(formula, Design) else build_design(formula, survey.samples)
-    if not design.has_intercept:
-        raise InputError(
-            "The model needs each species' intercept: remove the '- 1' or '0 +' from the formula."
-        )
-    return design
-
-
-def _structure(design: Design, survey: Survey, factors: dict[str, int]) -> Structure:
-    names = [level.name for level in design.levels]
-    if unknown := [name for name in factors if name not in [*names, "sample"]]:
-        raise InputError(
-            f"factors names {listing(unknown)}. It may name 'sample' and the formula's random levels."
-        )
-    levels = [
-        names.index(name) if name in names else -1 for name, count in factors.items() for _ in range(count)
-    ]
-    structure = Structure(units_of(design.levels, survey.samples, survey.samples), np.array(levels, np.intp))
-    species, size = (
-        np.count_nonzero(occurrences_of(survey).prevalence),
-        len(design.columns) + len(structure.column_level),
-    )
-    for level, count in zip(*np.unique(structure.factor_level, return_counts=True), strict=True):
-        if count >= min(survey.n_samples if level < 0 else structure.sizes[level], species):
-            raise InputError(f"{count} factors need more than that many species, and samples or units.")
-    if size > MOST_COLUMNS:
-        raise InputError(
-            f"The model has {size} coefficients for each species, and the limit is {MOST_COLUMNS}. Each unit of a "
-            "random level takes one, except in the level with the most units."
-        )
-    if (needed := 8 * species * size * (size + structure.sizes.max(initial=0))) > memory_budget():
-        raise InputError(
-            f"{species:,} species with {size} coefficients need {needed / 1e9:.1f} GB for their posteriors "
-            "alone, which is more than this machine can spare. Use a formula with fewer columns or units."
-        )
-    return structure
+    design.require_intercept()
+    matrix, offset = design.rows(survey.samples)
+    scaling = Scaling(np.eye(matrix.shape[1]), 0.0)
+    if options.standardize:
+        scaling = standardise(matrix, offset, design.columns)
+    terms = terms_of(design, survey.samples, factors, sample_effects=options.sample_effects)
+    predictor = Predictor(*scaling.apply(matrix, offset), terms)
+    seen = occurrences_of(survey).seen()
+    check_size(predictor, len(seen.species))
+    report_aliases(matrix, design.names)
+    return Problem(Data(seen.present, seen.missing, predictor), design, scaling, options)
 
 
 def _posterior(solution: Solution, design: Design) -> xr.Dataset:
-    shape = (solution.chains, len(solution.draws) // solution.chains)
+    chains = solution.chains
+    draws = len(solution.draws) // chains
     arrays = {
-        name: values.reshape(*shape, *values.shape[1:]) for name, values in solution.hyperparameters.items()
+        name: values.reshape(chains, draws, *values.shape[1:])
+        for name, values in solution.hyperparameters.items()
     }
-    coords = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
-    if len(design.names) > 1:
-        coords["covariate"] = np.array(design.names[1:], dtype=object)
-    labels = solution.coords | ({"level": [level.name for level in design.levels]} if design.levels else {})
-    coords |= {name: np.array(values, dtype=object) for name, values in labels.items()}
+    coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
+    labels = {"covariate": design.names[1:], **solution.coords}
+    coords |= {name: np.array(values, dtype=object) for name, values in labels.items() if values}
     attributes = {"inference_library": "pytrace", "inference_library_version": __version__}
     return labelled(POSTERIOR, arrays, ("chain", "draw")).assign_coords(coords).assign_attrs(attributes)
+
+
+def _call(problem: Problem, solution: Solution) -> dict[str, Any]:
+    """What the archive records of every method."""
+    model = solution.draws.model
+    return {
+        "formula": problem.design.formula,
+        "truncation": len(model.species) + int(model.spare) if model.is_truncated else None,
+        "sample_effects": model.has_shared_effect,
+        "standardize": problem.options.standardize,
+        "draws": problem.options.draws,
+        "chains": solution.chains,
+        "iterations": problem.options.iterations,
+    }
 
 
 def assemble_fit(
     survey: Survey, formula: str, options: Options, solve: Callable[[Problem, Workers], Solution], **call: Any
 ) -> Fit:
     """`call` is what the archive should record of the method."""
-    survey, advice = checked_survey(survey), list[str]()
+    survey = checked_survey(survey)
+    advice: list[str] = []
     with workers(options.threads, options.client) as team:
         with _noting(advice):
-            design = _checked_design(formula, survey)
-            matrix, offset = design.rows(survey.samples)
-            structure = _structure(design, survey, call.get("factors") or {})
+            problem = _problem(survey, formula, options, call.get("factors") or {})
             relatives = None
             if call.get("ranks") or call.get("trait_formula"):
                 relatives = Relatives.of(survey, call["ranks"], call["trait_formula"])
-            report_aliases(matrix, design.names)
             if filtered := filtering_advice(survey):
                 advise(filtered)
-        scaling = (
-            standardise(matrix, offset, design.columns)
-            if options.standardize
-            else Scaling(np.eye(matrix.shape[1]), 0.0)
-        )
-        present, missing = (
-            csc_array(cells[:, occurrences_of(survey).prevalence > 0])
-            for cells in (occurrences_of(survey).present, occurrences_of(survey).missing)
-        )
-        problem = Problem(present, missing, *scaling.apply(matrix, offset), scaling, options, structure)
-        solution = (
-            solve(problem, team) if relatives is None else relatives.applied(problem, solve(problem, team))
-        )
+        solution = solve(problem, team)
+        if relatives is not None:
+            solution = relatives.applied(problem, solution)
     for message in solution.advice:
         advise(message)
-    model, posterior = solution.draws.model, _posterior(solution, design)
-    call |= {
-        "formula": design.formula,
-        "truncation": len(model.mean) + int(model.spare) if model.is_truncated else None,
-        "sample_effects": model.law.variance > 0,
-        "standardize": options.standardize,
-        "draws": options.draws,
-        "chains": solution.chains,
-        "iterations": options.iterations,
-    }
-    diagnostics = Diagnostics(solution.diagnostics | {"advice": advice + solution.advice})
-    return Fit(
-        Record(survey, design, scaling, model, solution.draws, posterior, diagnostics, call, options.priors)
+    record = Record(
+        survey=survey,
+        design=problem.design,
+        scaling=problem.scaling,
+        draws=solution.draws,
+        posterior=_posterior(solution, problem.design),
+        diagnostics=Diagnostics(solution.diagnostics | {"advice": advice + solution.advice}),
+        call=call | _call(problem, solution),
+        priors=options.priors,
     )
+    return Fit(record)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pytrace.engine.estimation.fit import Assumptions, Data
 from pytrace.errors import InputError
-from pytrace.fitting.problem import Problem
 from pytrace.numerics.arrays import Floats
 from pytrace.support.files import PathLike, check_writable
 from pytrace.support.netcdf import check_version, read_groups, root_attributes, write_tree
@@ -16,13 +16,23 @@ from pytrace.support.netcdf import check_version, read_groups, root_attributes, 
 _TITLE = "pytrace checkpoint"
 
 
+def _fingerprint(data: Data, assumptions: Assumptions) -> str:
+    """Of all that the position depends on. The design is rounded, since libraries round differently."""
+    predictor = data.predictor
+    settings = (assumptions, [(term.name, term.kind) for term in predictor.terms])
+    digest = hashlib.sha256(repr(settings).encode())
+    parts: list[Any] = [data.present.nonzero(), data.missing.nonzero(), predictor.x, predictor.offset]
+    for term in predictor.terms:
+        parts += [term.basis.matrix.indices, term.basis.matrix.data]
+    for part in parts:
+        digest.update((np.asarray(part, float).round(6) + 0.0).tobytes())  # adding 0 turns -0 into 0
+    return digest.hexdigest()
+
+
 class Checkpoint:
-    def __init__(self, path: PathLike, problem: Problem, settings: object) -> None:
-        digest, self._path = hashlib.sha256(repr(settings).encode()), check_writable(path)
-        parts: list[Any] = [cells.nonzero() for cells in (problem.present, problem.missing)]
-        for part in (*parts, problem.x.round(6), problem.offset.round(6), *vars(problem.structure).values()):
-            digest.update((np.asarray(part, float) + 0.0).tobytes())
-        self._fingerprint = digest.hexdigest()
+    def __init__(self, path: PathLike, data: Data, assumptions: Assumptions) -> None:
+        self._path = check_writable(path)
+        self._fingerprint = _fingerprint(data, assumptions)
 
     def load(self) -> Floats | None:
         """The saved position, if there is one. Any other file is left as it is, with an error."""
@@ -38,9 +48,5 @@ class Checkpoint:
 
     def save(self, position: Floats) -> None:
         root = xr.Dataset(attrs=root_attributes(_TITLE) | {"fingerprint": self._fingerprint})
-        write_tree(
-            xr.DataTree.from_dict(
-                {"/": root, "optimiser": xr.Dataset({"position": ("parameter", position)})}
-            ),
-            self._path,
-        )
+        optimiser = xr.Dataset({"position": ("parameter", position)})
+        write_tree(xr.DataTree.from_dict({"/": root, "optimiser": optimiser}), self._path)

@@ -15,6 +15,22 @@ from pytrace.support.arguments import checked_client, one_of, whole
 from pytrace.support.files import PathLike
 from pytrace.survey import Survey
 
+MAX_FACTORS = 20
+"""On each level. Ordinations use two or three, and time grows with the square."""
+
+
+def _factor_counts(factors: int | Mapping[str, int]) -> dict[str, int]:
+    """By level, leaving out those with none."""
+    asked = factors if isinstance(factors, Mapping) else {"sample": factors}
+    counts = {str(name): whole("factors", count, least=0, most=MAX_FACTORS) for name, count in asked.items()}
+    return {name: count for name, count in counts.items() if count}
+
+
+def _rank_names(ranks: Sequence[str] | None) -> list[str] | None:
+    if ranks is None:
+        return None
+    return [ranks] if isinstance(ranks, str) else [str(rank) for rank in ranks]
+
 
 def fit(
     survey: Survey,
@@ -72,7 +88,12 @@ def fit(
     one_of("tail", tail, ("flexible", "trace"))
     one_of("sample_effects", sample_effects, (True, False, None))
     options = Options.checked(priors, standardize, draws, chains, iterations, seed, threads, progress)
-    options = replace(options, client=checked_client(client), checkpoint=checkpoint)
+    options = replace(
+        options,
+        sample_effects=method == "ep" if sample_effects is None else bool(sample_effects),
+        client=checked_client(client),
+        checkpoint=checkpoint,
+    )
     truncation = None if truncation is None else whole("truncation", truncation, least=2)
     if method == "ep" and (truncation or options.priors.gamma_mean or options.priors.gamma_shape):
         raise InputError("truncation, gamma_mean and gamma_shape belong to method='laplace'.")
@@ -80,18 +101,15 @@ def fit(
         raise InputError(
             "method='laplace' has no sample effects. Its counterpart is fit.associations(prior='common')."
         )
-    asked = factors if isinstance(factors, Mapping) else {"sample": factors}
-    counts = {
-        str(name): count for name in asked if (count := whole("factors", asked[name], least=0, most=20))
-    }
-    names = [ranks] if isinstance(ranks, str) else None if ranks is None else [str(rank) for rank in ranks]
+    counts = _factor_counts(factors)
+    names = _rank_names(ranks)
     if method == "laplace" and (counts or names or trait_formula or checkpoint):
         raise InputError("factors, trait_formula, ranks and checkpoint need method='ep'.")
 
     def solve(problem: Problem, team: Workers) -> Solution:
         if method == "laplace":
             return laplace.solve(problem, truncation, team)
-        return ep.solve(problem, tail, sample_effects is None or bool(sample_effects), team)
+        return ep.solve(problem, tail, team)
 
     return assemble_fit(
         survey,

@@ -3,100 +3,116 @@
 import numpy as np
 
 from pytrace.engine.ep.integration import integrate
-from pytrace.engine.estimation.fit import MOST_ITERATIONS, Estimate, fit_untruncated
-from pytrace.engine.model.intensity import Family
+from pytrace.engine.estimation.fit import MAX_ITERATIONS, Assumptions, Estimate, fit_untruncated
 from pytrace.engine.prediction.draws import Draws, Stream, generator
-from pytrace.engine.prediction.occurrence import Setting
+from pytrace.engine.prediction.samples import new_samples
 from pytrace.fitting.checkpoint import Checkpoint
 from pytrace.fitting.problem import Problem, Solution
-from pytrace.numerics.arrays import Floats, spans
+from pytrace.formula import Design
+from pytrace.numerics.arrays import BLOCK_CELLS, Floats, spans
 from pytrace.numerics.workers import Workers
 from pytrace.support.progress import progress_bar
 
 
 def _gamma(draws: Draws) -> Floats:
+    """The expected richness of a central sample, with its errors to first order (eq. 6.2)."""
     model = draws.model
-    centre = Setting.new(model, np.eye(1, model.size), np.zeros(1)).rows
-    block = integrate(np.ones((1, 1), np.int8), centre, model.intensity)
-    moments = block.moments
-    logs = draws.scores @ model.loadings.on_log_evidence(moments.mean, moments.covariance)[0]
-    logs += block.slope[0, 0] * draws.shared @ model.shared(centre.x)[0]
-    return np.asarray(np.exp(moments.log_evidence[0] + logs))
-
-
-def _hyperparameters(problem: Problem, family: Family, estimate: Estimate, draws: Draws) -> dict[str, Floats]:
-    phi, law, fixed = (
-        estimate.phi + draws.scores @ estimate.phi_loadings,
-        estimate.model.law,
-        problem.options.priors.gamma,
+    centre = new_samples(model, model.predictor.centre())
+    present = integrate(np.ones((1, 1), np.int8), centre.rows, model.intensity)
+    sensitivity = model.sensitivity.of_log_evidence(present.posteriors.mean, present.posteriors.covariance)
+    log_errors = (
+        draws.errors @ sensitivity[0] + present.slope[0, 0] * draws.law_errors @ centre.offset_root[0]
     )
-    found = {"gamma": _gamma(draws) if fixed is None else np.full(len(draws), fixed)}
-    model = estimate.model
-    if family.flexible:
-        found["kappa"], found["delta"] = family.tail(phi)
-    if family.covariates and family.beta_variance is None:
-        parts = []
-        for span in spans(len(draws), 2**20 // family.covariates**2):
-            nu, psi = family.community(phi[span])
-            parts.append(problem.community(nu + draws.common_shift[span, 1 : model.design_size], psi))
-        found |= {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    if family.levels:
-        normals = generator(problem.options.seed, Stream.SAMPLER, 0).standard_normal(
-            (len(draws), family.levels)
-        )
-        found["level_variance"] = model.hidden.level_variance * np.exp(estimate.level_spread * normals)
-    if law.variance > 0:
+    return np.asarray(np.exp(present.log_evidence[0] + log_errors))
+
+
+def _responses(problem: Problem, estimate: Estimate, draws: Draws, phi: Floats) -> dict[str, Floats]:
+    parameterisation = estimate.parameterisation
+    parts = []
+    for span in spans(len(draws), BLOCK_CELLS // parameterisation.covariates**2):
+        nu, psi = parameterisation.responses(phi[span])
+        parts.append(problem.responses(nu + draws.common_shift[span, 1:], psi))
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _families(design: Design) -> dict[str, list[str]]:
+    """The names of the random terms of each family, such as "level"."""
+    names: dict[str, list[str]] = {}
+    for term in design.random_terms:
+        names.setdefault(term.family, []).append(term.name)
+    return names
+
+
+def _own_variances(problem: Problem, estimate: Estimate, count: int) -> dict[str, Floats]:
+    terms = problem.design.random_terms
+    normals = generator(problem.options.seed, Stream.SAMPLER, 0).standard_normal((count, len(terms)))
+    variances = estimate.model.own_variances * np.exp(estimate.log_variance_sds * normals)
+    return {
+        f"{family}_variance": variances[:, [term.family == family for term in terms]]
+        for family in _families(problem.design)
+    }
+
+
+def _hyperparameters(problem: Problem, estimate: Estimate, draws: Draws) -> dict[str, Floats]:
+    """Draws, in the user's units."""
+    parameterisation = estimate.parameterisation
+    phi = estimate.phi + draws.errors @ estimate.phi_root  # eq. 6.1
+    fixed_gamma = problem.options.priors.gamma
+    drawn = {"gamma": _gamma(draws) if fixed_gamma is None else np.full(len(draws), fixed_gamma)}
+    if parameterisation.flexible:
+        drawn |= parameterisation.tail(phi)._asdict()
+    if parameterisation.covariates and parameterisation.beta_variance is None:
+        drawn |= _responses(problem, estimate, draws, phi)
+    drawn |= _own_variances(problem, estimate, len(draws))
+    if estimate.model.has_shared_effect:
+        law = estimate.model.shared.law
         normals = generator(problem.options.seed, Stream.SAMPLER).standard_normal(len(draws))
-        variance = law.variance * np.exp(law.variance_spread * normals)
-        found |= {"sample_variance": variance, "rho": variance / (1 + variance)}
-    return found
+        variance = law.sample_variance * np.exp(law.log_variance_sd * normals)
+        drawn |= {"sample_variance": variance, "rho": variance / (1 + variance)}
+    return drawn
 
 
-def solve(problem: Problem, tail: str, sample_effects: bool, team: Workers) -> Solution:
-    priors, most = problem.options.priors, problem.options.iterations or MOST_ITERATIONS
-    family = Family(
-        problem.x.shape[1] - 1,
-        flexible=tail == "flexible",
-        beta_variance=priors.beta_variance,
-        structure=problem.structure,
-    )
-    path = problem.options.checkpoint
-    saved = None if path is None else Checkpoint(path, problem, (tail, sample_effects, priors))
-    with progress_bar(problem.options.progress, "Fitting", None, "steps") as tick:
+def _advice(estimate: Estimate, max_iterations: int) -> list[str]:
+    if estimate.converged:
+        return []
+    remedy = "Look for covariates with extreme values, keep standardize=True, or try a simpler formula."
+    if estimate.iterations >= max_iterations:
+        remedy = f"Fit again with more than iterations={max_iterations}."
+    return [
+        f"The fit did not converge: after {estimate.iterations} iterations the estimates could still move by "
+        f"{estimate.remaining:.2g} standard errors. {remedy}"
+    ]
 
-        def moved(position: Floats) -> None:
+
+def solve(problem: Problem, tail: str, team: Workers) -> Solution:
+    options = problem.options
+    max_iterations = options.iterations or MAX_ITERATIONS
+    assumptions = Assumptions(tail == "flexible", options.priors.gamma, options.priors.beta_variance)
+    checkpoint = None
+    if options.checkpoint is not None:
+        checkpoint = Checkpoint(options.checkpoint, problem.data, assumptions)
+    with progress_bar(options.progress, "Fitting", None, "steps") as tick:
+
+        def observer(position: Floats) -> None:
             tick(1)
-            if saved is not None:
-                saved.save(position)
+            if checkpoint is not None:
+                checkpoint.save(position)
 
-        estimate = fit_untruncated(
-            problem.present,
-            problem.missing,
-            problem.x,
-            problem.offset,
-            family,
-            gamma=priors.gamma,
-            sample_effects=sample_effects,
-            most_iterations=most,
-            team=team,
-            moved=moved,
-            start=None if saved is None else saved.load(),
-        )
-    chains, advice = problem.options.chains or 1, []
-    if not estimate.converged:
-        remedy = (
-            f"Fit again with more than iterations={most}."
-            if estimate.iterations >= most
-            else "Look for covariates with extreme values, keep standardize=True, or try a simpler formula."
-        )
-        advice.append(
-            f"The fit did not converge: after {estimate.iterations} iterations the estimates could still move by "
-            f"{estimate.remaining:.2g} standard errors. {remedy}"
-        )
-    draws = Draws.fresh(estimate.model, problem.options.seed, chains * problem.options.draws)
+        start = None if checkpoint is None else checkpoint.load()
+        estimate = fit_untruncated(problem.data, assumptions, team, max_iterations, observer, start)
+
+    chains = options.chains or 1
+    draws = Draws.fresh(estimate.model, options.seed, chains * options.draws)
     diagnostics = {
         "converged": bool(estimate.converged),
         "iterations": estimate.iterations,
         "remaining_step": estimate.remaining,
     }
-    return Solution(draws, chains, _hyperparameters(problem, family, estimate, draws), diagnostics, advice)
+    return Solution(
+        draws=draws,
+        chains=chains,
+        hyperparameters=_hyperparameters(problem, estimate, draws),
+        diagnostics=diagnostics,
+        advice=_advice(estimate, max_iterations),
+        coords=_families(problem.design),
+    )

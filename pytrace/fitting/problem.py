@@ -4,17 +4,21 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csc_array
 
-from pytrace.analysis.species.prediction import MOST_DRAWS
-from pytrace.engine.model.structure import Structure
+from pytrace.analysis.species.prediction import MAX_DRAWS
+from pytrace.engine.estimation.fit import Data
 from pytrace.engine.prediction.draws import Draws
 from pytrace.errors import InputError
+from pytrace.formula import Design
 from pytrace.formula.scaling import Scaling
 from pytrace.numerics.arrays import Floats
 from pytrace.priors import Priors
 from pytrace.support.arguments import one_of, seed_of, whole
 from pytrace.support.files import PathLike
+
+# Far above any real need. They catch a slip before it uses up the machine.
+MAX_CHAINS = 64
+MAX_THREADS = 1024
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,7 @@ class Options:
     seed: int
     threads: int | None
     progress: bool | None
+    sample_effects: bool = False
     client: Any = None
     checkpoint: PathLike | None = None
 
@@ -48,29 +53,25 @@ class Options:
                 f"priors must be a Priors, such as Priors(gamma=70), not a {type(priors).__name__}."
             )
         return cls(
-            priors or Priors(),
-            bool(standardize),
-            whole("draws", draws, most=MOST_DRAWS),
-            None if chains is None else whole("chains", chains, most=64),
-            None if iterations is None else whole("iterations", iterations),
-            seed_of(seed),
-            None if threads is None else whole("threads", threads, most=1024),
-            progress,
+            priors=priors or Priors(),
+            standardize=bool(standardize),
+            draws=whole("draws", draws, most=MAX_DRAWS),
+            chains=None if chains is None else whole("chains", chains, most=MAX_CHAINS),
+            iterations=None if iterations is None else whole("iterations", iterations),
+            seed=seed_of(seed),
+            threads=None if threads is None else whole("threads", threads, most=MAX_THREADS),
+            progress=progress,
         )
 
 
 @dataclass(frozen=True)
 class Problem:
-    present: csc_array
-    """(sample, species), for the species that were found."""
-    missing: csc_array
-    x: Floats
-    offset: Floats
+    data: Data
+    design: Design
     scaling: Scaling
     options: Options
-    structure: Structure
 
-    def community(self, nu: Floats, psi: Floats) -> dict[str, Floats]:
+    def responses(self, nu: Floats, psi: Floats) -> dict[str, Floats]:
         """Draws of the responses' mean and covariance, as a mean and standard deviations in the user's units."""
         matrix = self.scaling.matrix[1:, 1:]
         return {"nu": nu @ matrix.T, "beta_sd": np.sqrt(np.sum((matrix @ psi) * matrix, axis=-1))}
@@ -86,3 +87,4 @@ class Solution:
     diagnostics: dict[str, Any]
     advice: list[str]
     coords: dict[str, list[str]] = field(default_factory=dict)
+    """Labels of the hyperparameters' dimensions, other than the covariates."""

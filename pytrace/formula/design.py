@@ -11,14 +11,18 @@ import pandas as pd
 
 from pytrace.errors import InputError, advise, listing
 from pytrace.formula.evaluation import Evaluator, Learned
-from pytrace.formula.levels import Level
+from pytrace.formula.random_terms import READERS, RandomTerm
 from pytrace.formula.syntax import Name, Node, deparse, names_in, parse
-from pytrace.formula.terms import Terms, expand
+from pytrace.formula.terms import Term, Terms, expand
 from pytrace.formula.values import Value, is_number
 from pytrace.numerics.arrays import Floats
+from pytrace.numerics.basis import Basis
 
 INTERCEPT = "(Intercept)"
-MOST_COLUMNS = 200
+MAX_COLUMNS = 200
+"""Time and memory grow with their square. Beyond this an id has usually been taken for a factor."""
+MAX_POLYNOMIAL_LEVELS = 95
+"""R's own limit for the polynomial contrasts of an ordered factor."""
 
 
 @dataclass(frozen=True)
@@ -53,9 +57,8 @@ class _Coding:
             )
         if self.contrasts is not None:
             return self.contrasts[codes]
-        return np.asarray(
-            codes[:, None] == np.arange(len(self.levels) - len(self.suffixes), len(self.levels)), float
-        )
+        first = len(self.levels) - len(self.suffixes)
+        return np.asarray(codes[:, None] == np.arange(first, len(self.levels)), float)
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,7 @@ class Design:
 
     formula: str
     columns: tuple[Column, ...]
+    random_terms: tuple[RandomTerm, ...]
     _terms: Terms
     _codings: list[list[_Coding]]
     _learned: Learned
@@ -73,13 +77,14 @@ class Design:
         return [column.name for column in self.columns]
 
     @property
-    def levels(self) -> tuple[Level, ...]:
-        """The random levels."""
-        return tuple(map(Level, self._terms.levels))
-
-    @property
     def has_intercept(self) -> bool:
         return self._terms.has_intercept
+
+    def require_intercept(self) -> None:
+        if not self.has_intercept:
+            raise InputError(
+                "The model needs each species' intercept: remove the '- 1' or '0 +' from the formula."
+            )
 
     @property
     def covariates(self) -> list[str]:
@@ -99,8 +104,13 @@ class Design:
         offset = sum((_offset(evaluator, node) for node in self._terms.offsets), np.zeros(len(table)))
         return np.hstack(blocks), offset
 
+    def bases(self, fitted: pd.DataFrame, table: pd.DataFrame) -> dict[str, Basis]:
+        """Of the random terms, by name. `fitted` may be a part of the samples that the formula was bound to."""
+        return {term.name: term.basis(_named(fitted), _named(table)) for term in self.random_terms}
+
 
 def _interact(fast: Floats, slow: Floats) -> Floats:
+    """The products of all pairs of columns, in R's order: those of `fast` vary fastest."""
     return (slow[:, :, None] * fast[:, None, :]).reshape(len(fast), slow.shape[1] * fast.shape[1])
 
 
@@ -124,10 +134,12 @@ def _levels(node: Node, value: Value) -> tuple[str, ...] | None:
     """The levels of an expression that is coded as a factor, with advice if they look unintended."""
     if value.kind == "number":
         return None
-    label, used = deparse(node), value.natural_levels()
+    label = deparse(node)
+    used = value.natural_levels()
     levels = ("FALSE", "TRUE") if value.kind == "logical" else value.levels or used
     words = [level for level in used if not is_number(level.replace(",", "."))]
-    if isinstance(node, Name) and value.levels is None and len(used) > 5 and 4 * len(words) < len(used):
+    is_plain_text = isinstance(node, Name) and value.levels is None
+    if is_plain_text and len(used) > 5 and 4 * len(words) < len(used):  # many levels, mostly numbers
         cause = f"because of {listing(words)}" if words else "although its values look like numbers"
         advise(
             f"{label} is text, {cause}, so it is fitted as a factor with {len(used)} levels. "
@@ -143,13 +155,71 @@ def _levels(node: Node, value: Value) -> tuple[str, ...] | None:
 def _coding(part: int, value: Value, levels: tuple[str, ...] | None, all_levels: bool) -> _Coding:
     if levels is None:
         return _Coding(part, value.suffixes)
-    if all_levels or not value.ordered or not 1 < len(levels) < 96:
+    if all_levels or not value.ordered or not 1 < len(levels) <= MAX_POLYNOMIAL_LEVELS:
         return _Coding(part, levels if all_levels else levels[1:], levels)
     from formulaic.transforms.contrasts import PolyContrasts
 
     contrasts = np.asarray(PolyContrasts().get_coding_matrix(list(levels)), dtype=float)
     suffixes = [".L", ".Q", ".C", *(f"^{degree}" for degree in range(4, len(levels)))]
     return _Coding(part, tuple(suffixes[: len(levels) - 1]), levels, contrasts)
+
+
+def _random_terms(terms: Terms, evaluator: Evaluator) -> tuple[RandomTerm, ...]:
+    """Each once, in the formula's order."""
+    found = [term for call in terms.random for term in READERS[call.function](call, evaluator)]
+    return tuple({term.name: term for term in found}.values())
+
+
+def _check_removed_names(terms: Terms, in_use: list[int], evaluator: Evaluator) -> None:
+    """A misspelt name after a minus would otherwise remove nothing, silently."""
+    for part, node in enumerate(terms.parts):
+        if part not in in_use and isinstance(node, Name) and node.name not in evaluator.table.columns:
+            evaluator.checked(node)
+
+
+def _codings(terms: Terms, values: dict[int, Value]) -> list[list[_Coding]]:
+    """By term. With no intercept, the first factor keeps all its levels and so takes the intercept's place."""
+    levels = {part: _levels(terms.parts[part], value) for part, value in values.items()}
+    spans_intercept = terms.has_intercept
+    codings = []
+    for position, term in enumerate(terms.terms):
+        coded = []
+        for part in sorted(term):
+            all_levels = terms.needs_all_levels(position, part) or not spans_intercept
+            coded.append(_coding(part, values[part], levels[part], all_levels))
+            spans_intercept = spans_intercept or levels[part] is not None
+        codings.append(coded)
+    return codings
+
+
+def _term_columns(terms: Terms, term: Term, coded: list[_Coding], learned: Learned) -> list[Column]:
+    mentioned = {name for part in term for name in names_in(terms.parts[part])}
+    covariates = frozenset(mentioned & learned.covariates.keys())
+    is_indicator = all(coding.levels is not None for coding in coded)
+    slowest_first = [
+        [deparse(terms.parts[coding.part]) + suffix for suffix in coding.suffixes]
+        for coding in reversed(coded)
+    ]
+    names = [":".join(reversed(pieces)) for pieces in product(*slowest_first)]
+    return [Column(name, terms.label(term), covariates, is_indicator) for name in names]
+
+
+def _columns(terms: Terms, codings: list[list[_Coding]], learned: Learned) -> tuple[Column, ...]:
+    columns = [Column(INTERCEPT, INTERCEPT, frozenset(), True)] if terms.has_intercept else []
+    for term, coded in zip(terms.terms, codings, strict=True):
+        width = prod(len(coding.suffixes) for coding in coded)
+        if len(columns) + width > MAX_COLUMNS:
+            raise InputError(
+                f"The formula gives more than {MAX_COLUMNS} design columns; {terms.label(term)} alone gives "
+                f"{width:,}. Is an id or a date being used as a factor?"
+            )
+        columns += _term_columns(terms, term, coded, learned)
+    repeated = [name for name, count in Counter(column.name for column in columns).items() if count > 1]
+    if repeated:
+        raise InputError(
+            f"Two design columns would both be named {listing(repeated)}. Rename a covariate or a level."
+        )
+    return tuple(columns)
 
 
 def build_design(formula: str, samples: pd.DataFrame) -> Design:
@@ -163,40 +233,11 @@ def build_design(formula: str, samples: pd.DataFrame) -> Design:
         raise InputError(f"The formula must be text, such as '~ site + week', not {type(formula).__name__}.")
     evaluator = Evaluator(_named(samples), Learned(), learning=True)
     terms = expand(parse(formula), list(evaluator.table.columns))
-    for grouping in terms.levels:
-        Level(grouping).check(evaluator.table)
+    random_terms = _random_terms(terms, evaluator)
     in_use = sorted(frozenset().union(*terms.terms))
-    for part, node in enumerate(terms.parts):
-        if part not in in_use and isinstance(node, Name) and node.name not in evaluator.table.columns:
-            evaluator.checked(node)  # a misspelt name after a minus would otherwise remove nothing, silently
-    values = {part: evaluator.checked(terms.parts[part]) for part in in_use}
-    levels = {part: _levels(terms.parts[part], values[part]) for part in in_use}
+    _check_removed_names(terms, in_use, evaluator)
+    codings = _codings(terms, {part: evaluator.checked(terms.parts[part]) for part in in_use})
     for node in terms.offsets:
         _offset(evaluator, node)
-    columns = [Column(INTERCEPT, INTERCEPT, frozenset(), True)] * terms.has_intercept
-    codings, spanned = [], terms.has_intercept
-    for position, term in enumerate(terms.terms):
-        coded = []
-        for part in sorted(term):
-            all_levels = terms.needs_all_levels(position, part) or not spanned
-            coded.append(_coding(part, values[part], levels[part], all_levels))
-            spanned = spanned or levels[part] is not None
-        codings.append(coded)
-        if len(columns) + (width := prod(len(coding.suffixes) for coding in coded)) > MOST_COLUMNS:
-            raise InputError(
-                f"The formula gives more than {MOST_COLUMNS} design columns; {terms.label(term)} alone gives "
-                f"{width:,}. Is an id or a date being used as a factor?"
-            )
-        mentioned = {name for part in term for name in names_in(terms.parts[part])}
-        covariates = frozenset(mentioned & evaluator.learned.covariates.keys())
-        pieces = [[deparse(terms.parts[c.part]) + suffix for suffix in c.suffixes] for c in reversed(coded)]
-        is_indicator = all(coding.levels is not None for coding in coded)
-        columns += [
-            Column(":".join(reversed(names)), terms.label(term), covariates, is_indicator)
-            for names in product(*pieces)
-        ]
-    if twice := [name for name, count in Counter(column.name for column in columns).items() if count > 1]:
-        raise InputError(
-            f"Two design columns would both be named {listing(twice)}. Rename a covariate or a level."
-        )
-    return Design(formula, tuple(columns), terms, codings, evaluator.learned)
+    columns = _columns(terms, codings, evaluator.learned)
+    return Design(formula, columns, random_terms, terms, codings, evaluator.learned)

@@ -4,9 +4,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from pytrace.errors import InputError, advise
+from pytrace.formula.random_terms import READERS
 from pytrace.formula.syntax import Call, Constant, Name, Node, deparse
 
-MOST_TERMS = 2_000
+MAX_TERMS = 2_000
+"""Ten times the limit on design columns, so that a runaway expansion stops at once."""
 Term = frozenset[int]
 """Positions in `Terms.parts` of the expressions that are multiplied together."""
 
@@ -14,9 +16,11 @@ Term = frozenset[int]
 @dataclass
 class Terms:
     parts: list[Node] = field(default_factory=list)
+    """The distinct expressions, such as `site` and `log(depth)`, that the terms are products of."""
     terms: list[Term] = field(default_factory=list)
     offsets: list[Node] = field(default_factory=list)
-    levels: list[tuple[str, ...]] = field(default_factory=list)
+    random: list[Call] = field(default_factory=list)
+    """The calls that ask for random terms."""
     has_intercept: bool = True
 
     def label(self, term: Term) -> str:
@@ -32,27 +36,13 @@ def _distinct(terms: Iterable[Term]) -> list[Term]:
     found: dict[Term, None] = {}
     for term in terms:
         found[term] = None
-        if len(found) > MOST_TERMS:
-            raise InputError(f"The formula expands to more than {MOST_TERMS:,} terms.")
+        if len(found) > MAX_TERMS:
+            raise InputError(f"The formula expands to more than {MAX_TERMS:,} terms.")
     return list(found)
 
 
 def _products(left: list[Term], right: list[Term]) -> list[Term]:
     return _distinct(a | b for a in left for b in right)
-
-
-def _groupings(node: Node) -> list[tuple[str, ...]]:
-    """As in lme4: a/b is a, and b within a; a:b is their combinations."""
-    if isinstance(node, Name):
-        return [(node.name,)]
-    if isinstance(node, Call) and node.function in ("(", "factor", "as.factor") and len(node.arguments) == 1:
-        return _groupings(node.arguments[0])
-    if isinstance(node, Call) and node.function in ("/", ":"):
-        outer, inner = map(_groupings, node.arguments)
-        return outer * (node.function == "/") + [outer[-1] + level for level in inner]
-    raise InputError(
-        f"A random level is a column's name, or names joined by / or :, and not {deparse(node)}."
-    )
 
 
 class _Expander:
@@ -68,43 +58,48 @@ class _Expander:
         return frozenset([position])
 
     def expand(self, node: Node, adding: bool, summand: bool) -> list[Term]:
-        """`summand` is whether only sums and parentheses lie between the node and the '~'."""
+        """`adding` is false under a minus. `summand` is whether only sums and parentheses lie above the node."""
         if isinstance(node, Constant):
-            if node.value not in (0, 1):
-                raise InputError(
-                    f"{node.text} cannot be a term of the formula. "
-                    "Put arithmetic inside I(), and a column's name in backticks rather than quotes."
-                )
-            self.found.has_intercept = (node.value == 1) == adding
+            self.set_intercept(node, adding)
             return []
         if node == Name("."):
             return _distinct(self.part(Name(column)) for column in self.columns)
         if isinstance(node, Name):
             return [self.part(node)]
-        if node.function == "|":
-            effect = node.arguments[0]
-            if not (adding and summand and isinstance(effect, Constant) and effect.value == 1):
-                raise InputError(
-                    f"({deparse(node)}) cannot be fitted. Add a random level as in '~ week + (1 | trap)'."
-                )
-            self.found.levels += [
-                level for level in _groupings(node.arguments[1]) if level not in self.found.levels
-            ]
+        if node.function in READERS:
+            self.add_random(node, is_added=adding and summand)
             return []
         if node.function in ("offset", "stats::offset"):
-            if not (adding and summand and len(node.arguments) == 1):
-                raise InputError(
-                    f"{deparse(node)} must be added on its own, as in '~ week + offset(log(days))'."
-                )
-            if node not in self.found.offsets:
-                self.found.offsets.append(node)
+            self.add_offset(node, is_added=adding and summand)
             return []
         if node.function in ("(", "+", "-") and len(node.arguments) == 1:
-            inner = self.expand(node.arguments[0], adding != (node.function == "-"), summand)
-            return [] if node.function == "-" else inner
+            is_minus = node.function == "-"
+            inner = self.expand(node.arguments[0], adding != is_minus, summand)
+            return [] if is_minus else inner
         if node.function in ("+", "-", "*", ":", "/", "%in%", "^"):
             return self.combine(node, adding, summand and node.function in "+-")
         return [self.part(node)]
+
+    def set_intercept(self, node: Constant, adding: bool) -> None:
+        if node.value not in (0, 1):
+            raise InputError(
+                f"{node.text} cannot be a term of the formula. "
+                "Put arithmetic inside I(), and a column's name in backticks rather than quotes."
+            )
+        self.found.has_intercept = (node.value == 1) == adding
+
+    def add_random(self, node: Call, is_added: bool) -> None:
+        if not is_added:
+            raise InputError(
+                f"({deparse(node)}) cannot be fitted. Add a random term on its own, as in '~ week + (1 | trap)'."
+            )
+        self.found.random.append(node)
+
+    def add_offset(self, node: Call, is_added: bool) -> None:
+        if not is_added or len(node.arguments) != 1:
+            raise InputError(f"{deparse(node)} must be added on its own, as in '~ week + offset(log(days))'.")
+        if node not in self.found.offsets:
+            self.found.offsets.append(node)
 
     def combine(self, node: Call, adding: bool, summand: bool) -> list[Term]:
         left = self.expand(node.arguments[0], adding, summand)
@@ -121,7 +116,9 @@ class _Expander:
             return _distinct(left + right + _products(left, right))
         if node.function == "/":
             return _distinct(left + _products([frozenset().union(*left)], right))
-        return _products(left, [frozenset().union(*right)] if node.function == "%in%" else right)
+        if node.function == "%in%":
+            return _products(left, [frozenset().union(*right)])
+        return _products(left, right)
 
     def power(self, node: Call, base: list[Term]) -> list[Term]:
         exponent = node.arguments[1]

@@ -1,54 +1,21 @@
-"""Array types, and the rows of a design as the engine sees them."""
+"""Array types, and small operations on stacks of vectors and matrices."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
 
 Floats = NDArray[np.float64 | Any]
 """Doubles. NumPy's stubs often know only that a result is floating, which the Any lets through."""
 Flags = NDArray[np.bool_]
 Ints = NDArray[np.intp]
 Signs = NDArray[np.int8]
-"""Observations: +1 present, -1 absent, 0 not looked at."""
+"""Observations: +1 present, -1 absent, 0 not assessed."""
 
-
-@dataclass(frozen=True)
-class Rows:
-    """Samples. A species with coefficients b occurs with probability Phi((x'b + offset) / sqrt(noise))."""
-
-    x: Floats
-    offset: Floats
-    noise: Floats
-    unit: Ints | None = None
-    """Where there is a random level: each sample's unit, whose effect is added to x'b; -1 for none."""
-
-    def __len__(self) -> int:
-        return len(self.x)
-
-    def __getitem__(self, which: slice | NDArray[Any]) -> "Rows":
-        return Rows(
-            self.x[which],
-            self.offset[which],
-            self.noise[which],
-            None if self.unit is None else self.unit[which],
-        )
-
-    def __add__(self, later: "Rows") -> "Rows":
-        return Rows(
-            np.concatenate([self.x, later.x]),
-            np.concatenate([self.offset, later.offset]),
-            np.concatenate([self.noise, later.noise]),
-            None if self.unit is None or later.unit is None else np.concatenate([self.unit, later.unit]),
-        )
-
-
-def quadratic(x: Floats, matrices: Floats) -> Floats:
-    """x_i' M_j x_i for every row i and matrix j, as one matrix product."""
-    squares = (x[:, :, None] * x[:, None, :]).reshape(len(x), x.shape[1] ** 2)
-    return squares @ matrices.reshape(len(matrices), x.shape[1] ** 2).T
+TINY = 1e-300
+"""Near the least positive double. A floor that keeps a logarithm or a ratio finite."""
+BLOCK_CELLS = 2**20
+"""The numbers in one block of work: 8 MB of doubles, so that a few temporaries cost little memory."""
 
 
 def spans(length: int, size: int) -> list[slice]:
@@ -57,9 +24,36 @@ def spans(length: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, length)) for start in range(0, length, size)]
 
 
-def even_normals(count: int, size: int) -> Floats:
-    """A few standard normal points that are spread evenly, and are the same every time."""
-    primes = [p for p in range(2, 1300) if all(p % d for d in range(2, int(p**0.5) + 1))]
-    return np.asarray(
-        ndtri(np.clip((0.5 + np.outer(np.arange(count), np.sqrt(primes[:size]))) % 1, 0.01, 0.99))
-    )
+def span_length(span: slice) -> int:
+    return int(span.stop - span.start)
+
+
+def quadratic_forms(x: Floats, matrices: Floats) -> Floats:
+    """(i, j): x_i' M_j x_i for every row i and matrix j, as one matrix product."""
+    cells = x.shape[1] ** 2
+    outer_products = x[:, :, None] * x[:, None, :]
+    return outer_products.reshape(len(x), cells) @ matrices.reshape(len(matrices), cells).T
+
+
+def matvec(matrices: Floats, vectors: Floats) -> Floats:
+    """M_j v_j for every j."""
+    return np.asarray(np.einsum("jab,jb->ja", matrices, vectors))
+
+
+def transposed(matrices: Floats) -> Floats:
+    return np.swapaxes(matrices, -1, -2)
+
+
+def diagonals(matrices: Floats) -> Floats:
+    return np.diagonal(matrices, axis1=-2, axis2=-1)
+
+
+def with_eigenvalues(eigenvectors: Floats, eigenvalues: Floats) -> Floats:
+    """The symmetric matrices that have these eigenvectors and eigenvalues."""
+    return (eigenvectors * eigenvalues[..., None, :]) @ transposed(eigenvectors)
+
+
+def normalised_exp(logs: Floats) -> Floats:
+    """Weights that add up to 1, from their logs up to a constant."""
+    weights = np.exp(logs - logs.max())
+    return np.asarray(weights / weights.sum())

@@ -1,19 +1,29 @@
-"""L-BFGS ascent from a given approximation to the curvature.
+"""Maximisation by L-BFGS, from a given approximation to the curvature (Nocedal and Wright, Algorithm 7.4).
 
-SciPy's L-BFGS starts from the identity and needs an objective that never changes. Here the information
-matrix comes free with each evaluation, which saves most of them, and the objective is revised on the way.
+SciPy's L-BFGS starts from the identity and needs an objective that never changes. Here an information matrix
+comes free with each evaluation, which saves most of them, and the objective is revised on the way.
 """
 
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from pytrace.numerics.arrays import Floats
 
 Detail = TypeVar("Detail")
+
+MEMORY = 20
+"""Steps that are remembered. The textbook's range is 3 to 20, and evaluations cost far more than memory does."""
+MAX_BACKTRACKS = 8
+ARMIJO = 1e-4
+"""The share of the promised rise that a step must achieve: the textbook's c1."""
+MIN_CURVATURE = 1e-3
+"""A step that shows less curvature than this share of its promised rise would make the update unstable."""
+VALUE_NOISE = 0.05
+"""An objective that is itself found by iteration is a little noisy. A smaller rise is judged by the gradients."""
 
 
 @dataclass(frozen=True)
@@ -26,43 +36,57 @@ class Point(Generic[Detail]):
     detail: Detail
 
 
-class Ascent:
+class _Secant(NamedTuple):
+    step: Floats
+    fall: Floats
+    """Of the gradient, over that step."""
+
+
+def _backtrack(promised: float, rise: float) -> float:
+    """The factor to shorten a step by: to the peak of the parabola through what is known, within limits."""
+    if not np.isfinite(rise):
+        return 0.2
+    return float(np.clip(promised / (2 * (promised - rise)), 0.1, 0.5))
+
+
+class LBFGS:
     """Takes steps, and remembers what they showed of the curvature."""
 
     def __init__(self) -> None:
-        self._memory: deque[tuple[Floats, Floats]] = deque(maxlen=20)
+        self._secants: deque[_Secant] = deque(maxlen=MEMORY)
 
     def direction(self, point: Point[Detail]) -> Floats:
-        rest, shares = point.gradient.copy(), []
-        for step, change in reversed(self._memory):
-            shares.append(step @ rest / (step @ change))
-            rest -= shares[-1] * change
+        """The quasi-Newton step, by the two-loop recursion."""
+        rest = point.gradient.copy()
+        shares = []
+        for step, fall in reversed(self._secants):
+            share = step @ rest / (step @ fall)
+            rest -= share * fall
+            shares.append(share)
         direction = point.solve(rest)
-        for (step, change), share in zip(self._memory, reversed(shares), strict=True):
-            direction += (share - change @ direction / (step @ change)) * step
+        for (step, fall), share in zip(self._secants, reversed(shares), strict=True):
+            direction += (share - fall @ direction / (step @ fall)) * step
         return direction
 
     def step(
         self, objective: Callable[[Floats], Point[Detail]], point: Point[Detail]
     ) -> Point[Detail] | None:
-        """A higher point, or None if none can be found."""
+        """A higher point, or None if none can be found. No coordinate moves by more than 1."""
         direction = self.direction(point)
         step = direction / max(1.0, np.abs(direction).max())
-        for _ in range(8):
+        for _ in range(MAX_BACKTRACKS):
             new = objective(point.position + step)
-            rise, promised = new.value - point.value, point.gradient @ step
-            # EP leaves a little noise in the value. A rise too small to see is judged by the gradients.
-            if abs(rise) < 0.05:
-                rise = float(promised + new.gradient @ step) / 2
-            if np.isfinite(new.gradient).all() and rise > 1e-4 * promised:
-                change = point.gradient - new.gradient
-                if step @ change > 1e-3 * promised:
-                    self._memory.append((step, change))
+            promised = float(point.gradient @ step)
+            rise = new.value - point.value
+            if abs(rise) < VALUE_NOISE:
+                rise = float(promised + new.gradient @ step) / 2  # the trapezoid rule
+            if np.isfinite(new.gradient).all() and rise > ARMIJO * promised:
+                fall = point.gradient - new.gradient
+                if step @ fall > MIN_CURVATURE * promised:
+                    self._secants.append(_Secant(step, fall))
                 return new
-            step = step * (
-                np.clip(promised / (2 * (promised - rise)), 0.1, 0.5) if np.isfinite(rise) else 0.2
-            )
-        if not self._memory:
+            step = step * _backtrack(promised, rise)
+        if not self._secants:
             return None
-        self._memory.clear()
+        self._secants.clear()  # they may describe an earlier objective
         return self.step(objective, point)

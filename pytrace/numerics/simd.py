@@ -1,20 +1,33 @@
-"""A row of `LANES` numbers as a single value inside compiled kernels, with arithmetic.
+"""SIMD vectors inside compiled kernels: `WIDTH` numbers as a single value, with arithmetic.
 
-LLVM spreads such a value over the processor's vector registers, whatever their width. Left to find
-short loops over rows itself, it spends more time proving that they do not overlap than adding them.
-Lanes are single or double precision, as the array they came from. A plain number takes their precision.
+A kernel reads as if it worked on one species, and works on `WIDTH` of them. An array of vectors has the species
+along its last axis: `load(array, k)` is its kth vector, and `store(array, k, value)` overwrites that.
+
+LLVM spreads a vector over the processor's registers, whatever their size. Left to find short loops over species
+itself, it spends more time proving that the arrays do not overlap than adding them. A vector is single or double
+precision, as the array it came from, and a plain number takes the precision of the vector that it meets.
 """
 
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.extending import intrinsic, models, overload, register_model
 
-LANES = 64
+from pytrace.numerics.arrays import Floats
+from pytrace.numerics.compiling import inlined
+
+WIDTH = 64
+"""Several registers' worth, so that the processor has independent work while one division is under way."""
+CACHE_LINE = 64
+"""Bytes, on x86 and most Arm processors."""
+
+Vector = Any
+"""Exists only in compiled code."""
 
 # numba's extension interface is untyped.
 _intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
@@ -25,123 +38,170 @@ _Type: Any = types.Type
 _Model: Any = models.PrimitiveModel
 
 
-class _Lanes(_Type):  # type: ignore[misc]
+class _VectorType(_Type):  # type: ignore[misc]
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
-        super().__init__(name=f"Lanes{LANES}x{dtype}")
+        super().__init__(name=f"Vector{WIDTH}x{dtype}")
 
     @property
-    def vector(self) -> Any:
-        return ir.VectorType(ir.DoubleType() if self.dtype == types.float64 else ir.FloatType(), LANES)
+    def llvm(self) -> Any:
+        element = ir.DoubleType() if self.dtype == types.float64 else ir.FloatType()
+        return ir.VectorType(element, WIDTH)
 
 
-class _LanesModel(_Model):  # type: ignore[misc]
+class _VectorModel(_Model):  # type: ignore[misc]
     def __init__(self, manager: Any, front_type: Any) -> None:
-        super().__init__(manager, front_type, front_type.vector)
+        super().__init__(manager, front_type, front_type.llvm)
 
 
-_register_model(_Lanes)(_LanesModel)
+_register_model(_VectorType)(_VectorModel)
 
 
-def _holds_rows(array: Any) -> bool:
+def _holds_vectors(array: Any) -> bool:
     return isinstance(array, types.Array) and array.layout == "C" and isinstance(array.dtype, types.Float)
 
 
-def _address(context: Any, builder: Any, array: Any, arguments: Any) -> Any:
-    data = context.make_array(array)(context, builder, arguments[0]).data
-    start = builder.gep(data, [builder.mul(arguments[1], arguments[1].type(LANES))])
-    return builder.bitcast(start, _Lanes(array.dtype).vector.as_pointer())
+def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    start = builder.gep(data, [builder.mul(index, index.type(WIDTH))])
+    return builder.bitcast(start, _VectorType(array_type.dtype).llvm.as_pointer())
 
 
-def _as_lanes(context: Any, builder: Any, value: Any, given: Any, wanted: _Lanes) -> Any:
+def _as_vector(context: Any, builder: Any, value: Any, given: Any, wanted: _VectorType) -> Any:
+    """Change a vector's precision, or repeat a number."""
     if given == wanted:
         return value
-    if isinstance(given, _Lanes):
-        return (builder.fpext if wanted.dtype == types.float64 else builder.fptrunc)(value, wanted.vector)
+    if isinstance(given, _VectorType):
+        convert = builder.fpext if wanted.dtype == types.float64 else builder.fptrunc
+        return convert(value, wanted.llvm)
     number = context.cast(builder, value, given, wanted.dtype)
-    first = builder.insert_element(wanted.vector(ir.Undefined), number, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+    in_first_place = builder.insert_element(wanted.llvm(ir.Undefined), number, ir.IntType(32)(0))
+    all_from_first_place = ir.VectorType(ir.IntType(32), WIDTH)(None)
+    return builder.shuffle_vector(in_first_place, in_first_place, all_from_first_place)
 
 
 @_intrinsic
-def load(typing: Any, array: Any, row: Any) -> Any:
-    """The `row`th run of `LANES` numbers in a contiguous array."""
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """The `index`th run of `WIDTH` numbers in a contiguous array."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, array, arguments), align=4)
+        return builder.load(_address(context, builder, array, *arguments), align=4)
 
-    return (_Lanes(array.dtype)(array, types.intp), generate) if _holds_rows(array) else None
+    if not _holds_vectors(array):
+        return None
+    return _VectorType(array.dtype)(array, types.intp), generate
 
 
 @_intrinsic
-def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
-    """Overwrite that run, with lanes or with one number."""
+def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """Overwrite that run, with a vector or with one number."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        lanes = _as_lanes(context, builder, arguments[2], value, _Lanes(array.dtype))
-        builder.store(lanes, _address(context, builder, array, arguments), 4)
+        *place, stored = arguments
+        vector = _as_vector(context, builder, stored, value, _VectorType(array.dtype))
+        builder.store(vector, _address(context, builder, array, *place), align=4)
         return context.get_dummy_value()
 
-    return (types.none(array, types.intp, value), generate) if _holds_rows(array) else None
+    if not _holds_vectors(array):
+        return None
+    return types.none(array, types.intp, value), generate
 
 
 @_intrinsic
-def root(typing: Any, value: Any) -> Any:
+def sqrt(typing: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        name = f"llvm.sqrt.v{LANES}f{value.dtype.bitwidth}"
-        return builder.call(
-            _declare(builder.module, ir.FunctionType(value.vector, [value.vector]), name), arguments
-        )
+        name = f"llvm.sqrt.v{WIDTH}f{value.dtype.bitwidth}"
+        function = _declare(builder.module, ir.FunctionType(value.llvm, [value.llvm]), name)
+        return builder.call(function, arguments)
 
-    return (value(value), generate) if isinstance(value, _Lanes) else None
+    if not isinstance(value, _VectorType):
+        return None
+    return value(value), generate
+
+
+@_intrinsic
+def where_negative(typing: Any, test: Any, negative: Any, otherwise: Any) -> Any:
+    """As `numpy.where(test < 0, negative, otherwise)`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        is_negative = builder.fcmp_ordered("<", arguments[0], test.llvm(None))
+        if_so = _as_vector(context, builder, arguments[1], signature.args[1], test)
+        if_not = _as_vector(context, builder, arguments[2], signature.args[2], test)
+        return builder.select(is_negative, if_so, if_not)
+
+    if not isinstance(test, _VectorType):
+        return None
+    return test(test, negative, otherwise), generate
 
 
 def _binary(instruction: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
+    """An operation on two vectors, or a vector and a number, in the higher of their precisions."""
+
     @_intrinsic
     def combine(typing: Any, left: Any, right: Any) -> Any:
-        wide = max(
-            (side for side in (left, right) if isinstance(side, _Lanes)), key=lambda side: side.dtype.bitwidth
-        )
+        vectors = [side for side in (left, right) if isinstance(side, _VectorType)]
+        result = max(vectors, key=lambda vector: vector.dtype.bitwidth)
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            sides = zip(arguments, signature.args, strict=True)
-            return instruction(builder, *(_as_lanes(context, builder, *side, wide) for side in sides))
+            first = _as_vector(context, builder, arguments[0], signature.args[0], result)
+            second = _as_vector(context, builder, arguments[1], signature.args[1], result)
+            return instruction(builder, first, second)
 
-        return wide(left, right), generate
+        return result(left, right), generate
 
     return combine
 
 
-larger = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
-smaller = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+maximum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+minimum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 
 
-@_intrinsic
-def by_sign(typing: Any, test: Any, negative: Any, otherwise: Any) -> Any:
-    """In each lane, `negative` where `test` is below zero, and `otherwise` elsewhere."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        options = (
-            _as_lanes(context, builder, *side, test)
-            for side in zip(arguments[1:], signature.args[1:], strict=True)
-        )
-        return builder.select(builder.fcmp_ordered("<", arguments[0], test.vector(None)), *options)
-
-    return (test(test, negative, otherwise), generate) if isinstance(test, _Lanes) else None
-
-
-def _define(symbol: Callable[[Any, Any], Any], name: str) -> None:
-    combine = _binary(lambda builder, a, b: getattr(builder, name)(a, b, flags=("contract",)))
+def _define_operator(symbol: Callable[[Any, Any], Any], instruction: str) -> None:
+    combine = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)))
 
     def choose(left: Any, right: Any) -> Any:
-        if any(isinstance(side, _Lanes) for side in (left, right)):
+        if isinstance(left, _VectorType) or isinstance(right, _VectorType):
             return lambda left, right: combine(left, right)
         return None
 
     _overload(symbol, jit_options={"forceinline": True}, strict=False)(choose)
 
 
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
-_define(operator.truediv, "fdiv")
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")
+
+
+@inlined
+def zeros(count: int) -> Floats:
+    """`count` vectors that start on a cache line, so that no load straddles two lines."""
+    padded = np.zeros(count * WIDTH + CACHE_LINE // 8)
+    start = (-np.intp(padded.ctypes.data) % CACHE_LINE) // 8
+    return padded[start : start + count * WIDTH]
+
+
+def empty(*shape: int) -> Floats:
+    """The same from Python, with the shape (*shape, WIDTH), and not filled."""
+    size = int(np.prod(shape)) * WIDTH
+    padded = np.empty(size + CACHE_LINE // 8)
+    start = (-padded.ctypes.data % CACHE_LINE) // 8
+    return padded[start : start + size].reshape(*shape, WIDTH)
+
+
+@inlined
+def add_to(array: Floats, index: int, value: Vector) -> None:
+    store(array, index, load(array, index) + value)
+
+
+@inlined
+def multiply_into(array: Floats, index: int, value: Vector) -> None:
+    store(array, index, load(array, index) * value)
+
+
+@inlined
+def load_integers(array: Any, index: int, scratch: Floats) -> Vector:
+    """Row `index` of an (index, WIDTH) array of integers, by way of one vector of doubles."""
+    for j in range(WIDTH):
+        scratch[j] = array[index, j]
+    return load(scratch, 0)

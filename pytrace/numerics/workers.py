@@ -15,12 +15,15 @@ Result = TypeVar("Result")
 Tick = Callable[[float], object]
 """Told how much more of the work is done."""
 
+JOBS_AHEAD = 4
+"""Jobs under way for each thread: enough that none waits while an earlier job's result is used."""
+
 
 def quiet(amount: float) -> None:
     """The `Tick` of work that nobody watches."""
 
 
-def _alone(job: Callable[[], Result]) -> Result:
+def _with_one_blas_thread(job: Callable[[], Result]) -> Result:
     with _libraries().limit(limits=1, user_api="blas"):
         return job()
 
@@ -46,20 +49,23 @@ class Workers:
     def __init__(
         self, executor: ThreadPoolExecutor | None = None, threads: int = 1, client: Any = None
     ) -> None:
-        self._executor, self._threads, self._client = executor, threads, client
+        self._executor = executor
+        self._threads = threads
+        self._client = client
 
     def map(self, work: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Result]:
         """On this machine's threads."""
-        if (executor := self._executor) is None:
+        executor = self._executor
+        if executor is None:
             return map(work, jobs)
-        return _in_order((executor.submit(work, job) for job in jobs), 4 * self._threads)
+        return _in_order((executor.submit(work, job) for job in jobs), JOBS_AHEAD * self._threads)
 
     def distribute(self, jobs: Iterable[Callable[[], Result]]) -> Iterator[Result]:
         """On the Dask cluster, if there is one. A job changes nothing, so a lost worker's jobs are just run again."""
         if self._client is None:
             return self.map(lambda job: job(), jobs)
-        ahead = 4 * max(sum(self._client.nthreads().values()), 1)
-        return _in_order((self._client.submit(_alone, job, pure=False) for job in jobs), ahead)
+        ahead = JOBS_AHEAD * max(sum(self._client.nthreads().values()), 1)
+        return _in_order((self._client.submit(_with_one_blas_thread, job, pure=False) for job in jobs), ahead)
 
 
 @cache
@@ -69,11 +75,17 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def _processors() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
 @contextmanager
 def workers(threads: int | None = None, client: Any = None) -> Iterator[Workers]:
     """A team of threads. BLAS keeps to one thread meanwhile, since its sums depend on how many it has."""
     if threads is None:
-        threads = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        threads = _processors()
     executor = ThreadPoolExecutor(threads) if threads > 1 else None
     try:
         with _libraries().limit(limits=1, user_api="blas"):

@@ -1,88 +1,140 @@
 """A fit as one NetCDF-4 file. `docs/archive.md` describes the layout."""
 
 import json
+from collections.abc import Collection
 from dataclasses import asdict, fields, is_dataclass
-from typing import Any
+from typing import Any, get_type_hints
 
 import numpy as np
 import xarray as xr
 
-from pytrace.engine.model.fitted import Hidden, Loadings, Model
-from pytrace.engine.model.intensity import Intensity
-from pytrace.engine.model.sample_effects import EffectLaw
-from pytrace.engine.model.structure import Structure
+from pytrace.engine.model.fitted import Model
+from pytrace.engine.model.terms import SAMPLES, Kind, Predictor, Term
 from pytrace.engine.prediction.draws import Draws
 from pytrace.errors import InputError, without_advice
-from pytrace.formula import build_design
+from pytrace.formula import Design, build_design
 from pytrace.formula.scaling import Scaling
+from pytrace.numerics.basis import Basis
 from pytrace.priors import Priors
+from pytrace.record import format_1
 from pytrace.record.record import Diagnostics, Record
 from pytrace.record.variables import MODEL, labelled
 from pytrace.support.files import PathLike
 from pytrace.support.netcdf import DAMAGE, check_version, read_groups, root_attributes
-from pytrace.survey.survey import survey_from_groups, survey_to_groups
+from pytrace.survey.survey import Survey, survey_from_groups, survey_to_groups
 
-MOST_STORED_DRAWS = 8_000_000
-"""With more numbers than this, the species' and samples' draws are left out, and made again from the seed."""
+MAX_STORED_DRAWS = 8_000_000
+"""Numbers, or 64 MB. With more, the species' and samples' draws are left out, and made again from the seed."""
+DESIGN_TOLERANCE = 1e-4
+"""Between the stored design and the one that the formula gives now. Libraries round differently."""
 
 
-def _flatten(parts: Any, prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for field in fields(parts):
-        value = getattr(parts, field.name)
-        flat |= _flatten(value, f"{field.name}_") if is_dataclass(value) else {prefix + field.name: value}
-    return flat
+def stores_all_draws(record: Record) -> bool:
+    predictor = record.model.predictor
+    numbers_per_draw = len(record.species) * predictor.design_size + len(predictor)
+    return numbers_per_draw * len(record.draws) <= MAX_STORED_DRAWS
+
+
+def _flatten(part: Any, prefix: str = "", but: Collection[str] = ()) -> dict[str, Any]:
+    """The arrays in a dataclass and in those inside it, each named by its path."""
+    arrays: dict[str, Any] = {}
+    for field in fields(part):
+        value = getattr(part, field.name)
+        if field.name in but:
+            continue
+        if is_dataclass(value):
+            arrays |= _flatten(value, f"{prefix}{field.name}_")
+        else:
+            arrays[prefix + field.name] = value
+    return arrays
+
+
+def _model_group(record: Record) -> xr.Dataset:
+    """The terms' bases are left out: the formula and the sample table give them again."""
+    predictor = record.model.predictor
+    arrays = {
+        "x": predictor.x,
+        "offset": predictor.offset,
+        "term_name": np.array([term.name for term in predictor.terms], dtype=object),
+        "term_kind": np.array([term.kind.value for term in predictor.terms], dtype=object),
+        **_flatten(record.model, but=["predictor"]),
+        **_flatten(record.scaling, "scaling_"),
+        **_flatten(record.draws, "draws_", but=["model", "seed"]),
+    }
+    # NetCDF has no empty arrays.
+    return labelled(MODEL, {name: values for name, values in arrays.items() if np.size(values)})
 
 
 def to_tree(record: Record, results: dict[str, xr.Dataset]) -> xr.DataTree:
     """`results` are the groups meant for people: the posterior and the summaries."""
-    arrays = _flatten(record.model) | _flatten(record.scaling, "scaling_")
-    arrays |= {"draws_scores": record.draws.scores, "draws_shared": record.draws.shared}
     attributes = root_attributes("pytrace fit") | {
         "call": json.dumps(dict(record.call)),
         "priors": json.dumps(asdict(record.priors)),
         "seed": json.dumps(record.draws.seed),
         "diagnostics": json.dumps(dict(record.diagnostics)),
     }
-    groups = (
-        dict(record.kept)
-        | results
-        | {"model": labelled(MODEL, {name: values for name, values in arrays.items() if np.size(values)})}
-        | survey_to_groups(record.survey)
-    )
+    groups = {**record.kept, **results, "model": _model_group(record), **survey_to_groups(record.survey)}
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
 
 
+def _array(group: xr.Dataset, name: str) -> Any:
+    dims, _ = MODEL[name]
+    shape = [group.sizes.get(dim, 0) for dim in dims]
+    if 0 in shape:
+        return np.zeros(shape)
+    values = group[name].transpose(*dims).values
+    if values.ndim == 0:
+        return float(values)
+    return values.astype(np.intp) if values.dtype.kind in "iu" else values
+
+
 def _rebuild(kind: Any, group: xr.Dataset, prefix: str = "", **given: Any) -> Any:
-    for name in (field.name for field in fields(kind) if field.name not in given):
-        dims = MODEL[prefix + name][0]
-        shape = [group.sizes["coefficient"] + 2 if dim == "term" else group.sizes.get(dim, 0) for dim in dims]
-        # NetCDF has no empty arrays, so those are left out.
-        values = np.zeros(shape) if 0 in shape else group[prefix + name].transpose(*dims).values
-        kind_of = np.intp if name in ("order", "units", "factor_level") else float
-        given[name] = float(values) if values.ndim == 0 else values.astype(kind_of)
+    """The reverse of `_flatten`."""
+    for name, field_type in get_type_hints(kind).items():
+        if name in given:
+            continue
+        if is_dataclass(field_type):
+            given[name] = _rebuild(field_type, group, f"{prefix}{name}_")
+        else:
+            given[name] = _array(group, prefix + name)
     return kind(**given)
 
 
-def _record(attributes: dict[str, Any], groups: dict[str, xr.Dataset]) -> Record:
-    survey, call, group = survey_from_groups(groups), json.loads(attributes["call"]), groups["model"]
-    parts = {
-        "law": EffectLaw,
-        "intensity": Intensity,
-        "loadings": Loadings,
-        "structure": Structure,
-        "hidden": Hidden,
-    }
-    model = _rebuild(
-        Model, group, **{name: _rebuild(kind, group, f"{name}_") for name, kind in parts.items()}
+def _predictor(group: xr.Dataset, bases: dict[str, Basis]) -> Predictor:
+    described = zip(_array(group, "term_name"), _array(group, "term_kind"), strict=True)
+    terms = tuple(Term(str(name), Kind(kind), bases[name]) for name, kind in described)
+    return Predictor(_array(group, "x"), _array(group, "offset"), terms)
+
+
+def _check_agreement(record: Record) -> None:
+    model = record.model
+    x, _ = record.scaling.apply(*record.design.rows(record.survey.samples))
+    has_same_shapes = (
+        model.species.mean.shape == (len(record.species), model.predictor.size)
+        and x.shape == model.predictor.x.shape
     )
-    with without_advice():  # they were given when the fit was made
-        design = build_design(call["formula"], survey.samples)
+    if not has_same_shapes or not np.allclose(x, model.predictor.x, atol=DESIGN_TOLERANCE):
+        raise ValueError("its data and its model do not agree")
+
+
+def _design(formula: str, survey: Survey) -> Design:
+    with without_advice():  # it was given when the fit was made
+        return build_design(formula, survey.samples)
+
+
+def _record(attributes: dict[str, Any], groups: dict[str, xr.Dataset]) -> Record:
+    survey = survey_from_groups(groups)
+    call = json.loads(attributes["call"])
+    design = _design(call["formula"], survey)
+    group = groups["model"]
+    if attributes["format_version"] == 1:
+        group = format_1.upgrade(group, [term.name for term in design.random_terms])
+    bases = design.bases(survey.samples, survey.samples) | {SAMPLES: Basis.identity(survey.n_samples)}
+    model = _rebuild(Model, group, predictor=_predictor(group, bases))
     record = Record(
         survey=survey,
         design=design,
         scaling=_rebuild(Scaling, group, "scaling_"),
-        model=model,
         draws=_rebuild(Draws, group, "draws_", model=model, seed=int(json.loads(attributes["seed"]))),
         posterior=groups["posterior"],
         diagnostics=Diagnostics(json.loads(attributes["diagnostics"])),
@@ -90,13 +142,7 @@ def _record(attributes: dict[str, Any], groups: dict[str, xr.Dataset]) -> Record
         priors=Priors(**json.loads(attributes["priors"])),
         kept={name: groups[name] for name in ["associations"] if name in groups},
     )
-    x, _ = record.scaling.apply(*design.rows(survey.samples))
-    if (
-        len(record.species) != len(model.mean)
-        or x.shape != model.x[:, : model.design_size].shape
-        or not np.allclose(x, model.x[:, : model.design_size], atol=1e-4)
-    ):
-        raise ValueError("its data and its model do not agree")
+    _check_agreement(record)
     return record
 
 

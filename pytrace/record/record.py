@@ -13,7 +13,9 @@ from pytrace.engine.model.fitted import Model
 from pytrace.engine.prediction.draws import Draws
 from pytrace.formula import Design
 from pytrace.formula.scaling import Scaling
+from pytrace.numerics.arrays import Ints
 from pytrace.priors import Priors
+from pytrace.support.arguments import seed_of
 from pytrace.survey import Survey, occurrences_of
 from pytrace.survey.occurrences import Occurrences
 
@@ -54,8 +56,8 @@ class Record:
     survey: Survey
     design: Design
     scaling: Scaling
-    model: Model
     draws: Draws
+    """With the model."""
     posterior: xr.Dataset
     """The draws that are held. Those of the species and samples are otherwise made on demand."""
     diagnostics: Diagnostics
@@ -71,8 +73,16 @@ class Record:
             self._memory[name] = compute()
         return cast(Result, self._memory[name])
 
+    def seed_or(self, seed: int | None) -> int:
+        """The seed that a user gave, or else the fit's own."""
+        return self.draws.seed if seed is None else seed_of(seed)
+
+    @property
+    def model(self) -> Model:
+        return self.draws.model
+
     @cached_property
-    def seen(self) -> np.ndarray[Any, Any]:
+    def seen(self) -> Ints:
         """The positions in the survey of the model's species."""
         return np.flatnonzero(occurrences_of(self.survey).prevalence)
 
@@ -81,9 +91,9 @@ class Record:
         """Of the model's species."""
         return occurrences_of(self.survey).seen()
 
-    @cached_property
+    @property
     def species(self) -> "pd.Index[Any]":
-        return occurrences_of(self.survey).species[self.seen]
+        return self.occurrences.species
 
     @property
     def samples(self) -> "pd.Index[Any]":

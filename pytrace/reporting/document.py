@@ -187,7 +187,7 @@ def _associations(fit: Fit) -> Section:
         figure(plot.associations, associations, caption=f"The {associations.attrs['title']}.", height=6),
         "" if strongest.empty else table(strongest),
     ]
-    n_factors = len(record.model.structure.factor_level)
+    n_factors = record.model.predictor.factor_count
     if n_factors > 1:
         caption = "Samples and species on the latent factors."
         section.append(figure(plot.ordination, fit, caption=caption, height=5))

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pytrace.analysis.taxa import UNKNOWN, taxa_of
-from pytrace.engine.prediction.occurrence import Setting, probabilities, species_spans
+from pytrace.engine.prediction.occurrence import probabilities, species_spans
+from pytrace.engine.prediction.samples import fitted_samples
 from pytrace.errors import InputError
 from pytrace.formula.values import as_text
 from pytrace.numerics.arrays import Floats, Ints
@@ -104,12 +105,12 @@ def _composition(record: Record, by: str | None) -> _Composition:
 def _mean_probabilities(record: Record, membership: Floats) -> Floats:
     """(species, group). `membership` is (sample, group), with 1 where the sample is in the group."""
     model = record.model
-    setting = Setting.fitted(model)
-    blocks = species_spans(model, len(setting))
+    samples = fitted_samples(model)
+    blocks = species_spans(model, len(samples))
     sample_weights = membership / membership.sum(axis=0)
 
     def block_means(species: slice) -> Floats:
-        by_sample = probabilities(model, setting, species)
+        by_sample = probabilities(model, samples, species)
         return np.asarray(by_sample.T @ sample_weights)
 
     with workers() as team:

@@ -11,9 +11,9 @@ import xarray as xr
 from pytrace.analysis import gradient, summary
 from pytrace.analysis.forecasts import accumulation, completeness, discovery, planning
 from pytrace.analysis.newdata import NewData
-from pytrace.analysis.richness import effects as tables
+from pytrace.analysis.richness import effects, expected
 from pytrace.analysis.species import associations as pairs
-from pytrace.analysis.species import coefficients, ordination, prediction
+from pytrace.analysis.species import coefficients, ordination, prediction, rarest
 from pytrace.analysis.species.pair_tables import checked_associations
 from pytrace.errors import InputError
 from pytrace.record import archive
@@ -122,7 +122,7 @@ class Fit:
         >>> fit.richness().sizes["sample"]
         132
         """
-        return prediction.richness(self._record, newdata, level, progress)
+        return expected.richness(self._record, newdata, level, progress)
 
     def discover(
         self,
@@ -150,9 +150,9 @@ class Fit:
         """
         if effort is not None and newdata is not None:
             raise InputError("Give either a number of samples or newdata, not both.")
-        future = (
-            effort if effort is not None else self._record.survey.n_samples if newdata is None else newdata
-        )
+        future = newdata if effort is None else effort
+        if future is None:
+            future = self._record.survey.n_samples
         return discovery.discover(self._record, future, level, draws, seed, progress, relative_to, by)
 
     def accumulation(
@@ -251,7 +251,8 @@ class Fit:
         >>> fit.associations(species=["sp1", "sp2", "sp3"])["estimate"].shape
         (3, 3)
         """
-        prior = prior or ("factor" if self._record.call.get("factors") and omega is None else "hierarchical")
+        if not prior:
+            prior = "factor" if self._record.call.get("factors") and omega is None else "hierarchical"
         return pairs.associations(self._record, prior, species, omega, level, progress, client)
 
     def ordination(self) -> xr.Dataset:
@@ -284,7 +285,7 @@ class Fit:
         >>> fit.richness_effects()["to"].tolist()
         ['Heath', 'Island', 'Meadow', '40']
         """
-        return tables.richness_effects(self._record, level)
+        return effects.richness_effects(self._record, level)
 
     def rarest(self, count: int = 20, newdata: NewData | None = None) -> pd.DataFrame:
         """The rarest species, each with a sample it was `found_in` and the other one where it is most likely.
@@ -294,7 +295,7 @@ class Fit:
         >>> fit.rarest(3)["presences"].tolist()
         [1, 1, 1]
         """
-        return tables.rarest(self._record, count, newdata)
+        return rarest.rarest(self._record, count, newdata)
 
     def _tree(self, posterior: xr.Dataset, **extra: xr.Dataset) -> xr.DataTree:
         return archive.to_tree(
@@ -320,14 +321,13 @@ class Fit:
         >>> fit.to_netcdf("fit.nc")
         """
         check_writable(path)
-        extra = {} if associations is None else {"associations": checked_associations(associations)}
-        if extra and not extra["associations"].indexes["species"].isin(self._record.species).all():
-            raise InputError("These associations are among species that this fit does not have.")
-        model = self._record.model
-        is_small = (len(model.mean) * model.design_size + len(model.x)) * len(
-            self._record.draws
-        ) <= archive.MOST_STORED_DRAWS
-        write_tree(self._tree(self._posterior if is_small else self._record.posterior, **extra), path)
+        extra = {}
+        if associations is not None:
+            extra["associations"] = checked_associations(associations)
+            if not associations.indexes["species"].isin(self._record.species).all():
+                raise InputError("These associations are among species that this fit does not have.")
+        posterior = self._posterior if archive.stores_all_draws(self._record) else self._record.posterior
+        write_tree(self._tree(posterior, **extra), path)
 
     def __repr__(self) -> str:
         record = self._record

@@ -15,7 +15,7 @@ DAMAGE = (OSError, RuntimeError, KeyError, IndexError, ValueError, TypeError, At
 GIB = 2**30
 MAX_BYTES = 16 * GIB
 """Once decompressed. A file is read whole, so this trades the largest fit that opens against exhausted memory."""
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 """Of the layout in docs/archive.md. The R package has its own copy, in archive.R."""
 HDF5 = b"\x89HDF\r\n\x1a\n"
 """The signature that opens an HDF5 file, and so a NetCDF-4 file."""

@@ -16,7 +16,7 @@ from pytrace.survey.labels import aligned, checked_ids, index_of, is_unlabelled,
 from pytrace.survey.matrices import Cells, cells_of
 from pytrace.survey.occurrences import Occurrences
 
-MOST_DENSE_CELLS = 20_000_000
+MAX_DENSE_CELLS = 20_000_000
 """Up to here `presence` is a dense array, which is the easier to work with and takes at most 80 MB."""
 
 
@@ -123,7 +123,7 @@ class Survey:
         """(sample, species): 1 present, 0 absent, NaN not assessed. Sparse above 20 million cells."""
         dtype = np.float32 if self._missing.nnz else np.int32  # an integer cannot be NaN
         values = occurrences_of(self).cells().values.astype(dtype)
-        if self.n_samples * self.n_species <= MOST_DENSE_CELLS:
+        if self.n_samples * self.n_species <= MAX_DENSE_CELLS:
             data: Any = values.toarray()
         else:
             from sparse import COO

@@ -1,5 +1,5 @@
 # The newest layout that this code reads. It is FORMAT_VERSION in pytrace/support/netcdf.py.
-format_version <- 1
+format_version <- 2
 
 # Runs `read` on an open NetCDF file that holds these bytes. `name` is what an error message calls them.
 with_archive <- function(bytes, read, name = "The fit") {

@@ -10,7 +10,7 @@ from scipy.special import log_ndtr, logsumexp, ndtr
 from scipy.stats import norm
 
 import pytrace as pt
-from pytrace.engine.ep.patterns import Incidence
+from pytrace.engine.ep.patterns import Patterns
 from pytrace.engine.paper.laplace import Columns
 from pytrace.results.fit import record_of
 from pytrace.survey import occurrences_of
@@ -33,8 +33,8 @@ def test_first_stage_matches_the_authors():
     expected, fit = pd.read_csv(shared("reference/fungi_laplace.csv"), index_col=0), reference_fit()
     found = fit.coefficients.sel(species=list(expected.index[:-1]))
     np.testing.assert_allclose(np.hstack([found.estimate, found.sd]), expected[:-1], atol=1e-5)
-    incidence = Incidence.merge(occurrences_of(fungi()).present, occurrences_of(fungi()).missing)
-    columns = Columns(incidence, 200, record_of(fit).model.x, np.zeros(134))
+    patterns = Patterns.merge(occurrences_of(fungi()).present, occurrences_of(fungi()).missing)
+    columns = Columns(patterns, 200, record_of(fit).model.predictor.x, np.zeros(134))
     modes, inverses, _ = columns.approximate(PRIOR_MEAN, np.diag(PRIOR_SD**2), columns.start(), 1e-9)
     np.testing.assert_allclose(
         [*modes[-1], *np.sqrt(np.diag(inverses[-1]))], expected.loc["unseen"], atol=1e-5

@@ -12,9 +12,9 @@ import pytest
 import xarray as xr
 
 import pytrace as pt
-from pytrace.analysis import blockwise as large
+from pytrace.analysis import blockwise
 from pytrace.cli import main
-from pytrace.engine.ep import pattern_sets as totals
+from pytrace.engine.ep import pattern_sets
 from pytrace.engine.estimation import likelihood
 from tests.surveys import advice_from, small, small_fit
 
@@ -33,8 +33,8 @@ def assert_agree(found, expected, most):
 def test_a_subset_of_species_finds_the_same_fit(monkeypatch):
     survey = pt.simulate(100, covariates=2, gamma=300, delta=0.2, sample_variance=0.1, seed=1).survey
     expected = pt.fit(survey, "~ .", seed=1)
-    monkeypatch.setattr(totals, "SITE_MEMORY", 1e6)
-    monkeypatch.setattr(likelihood, "LEAST_SUBSET", 400)
+    monkeypatch.setattr(pattern_sets, "SITE_MEMORY", 1e6)
+    monkeypatch.setattr(likelihood, "MIN_SUBSET", 400)
     found = pt.fit(survey, "~ .", seed=1)
     assert not found.coefficients.equals(expected.coefficients)
     assert_agree(found, expected, 0.05)
@@ -43,7 +43,7 @@ def test_a_subset_of_species_finds_the_same_fit(monkeypatch):
 def test_thinned_absences_find_the_same_fit(monkeypatch):
     survey = pt.simulate(1400, covariates=2, gamma=8, delta=0.2, sample_variance=0.1, seed=2).survey
     found = pt.fit(survey, "~ .", seed=1)
-    monkeypatch.setattr(totals, "THINNED_ROWS", 10**6)
+    monkeypatch.setattr(pattern_sets, "THINNED_ROWS", 10**6)
     expected = pt.fit(survey, "~ .", seed=1)
     assert not found.coefficients.equals(expected.coefficients)
     assert_agree(found, expected, 0.1)
@@ -136,6 +136,6 @@ def test_ctrl_c_leaves_no_broken_file(tmp_path):
 def test_lazy_predictions_stream_to_a_file(tmp_path, monkeypatch):
     small_fit().to_netcdf(tmp_path / "fit.nc")
     expected = small_fit().predict(draws=30)
-    monkeypatch.setattr(large, "memory_budget", lambda: 100)
+    monkeypatch.setattr(blockwise, "memory_budget", lambda: 100)
     assert main(["predict", str(tmp_path / "fit.nc"), "--draws", "30", "-o", str(tmp_path / "out.nc")]) == 0
     np.testing.assert_allclose(xr.load_dataarray(tmp_path / "out.nc"), expected, rtol=1e-12)

@@ -10,13 +10,31 @@ from scipy.sparse import csc_array
 from pytrace.analysis.forecasts.discovery import discover
 from pytrace.analysis.newdata import NewData
 from pytrace.engine.prediction.draws import Stream, generator
+from pytrace.numerics.arrays import Floats, Ints
 from pytrace.record.record import Record
 from pytrace.record.variables import summarised
-from pytrace.support.arguments import between, seed_of
-from pytrace.survey import occurrences_of
+from pytrace.support.arguments import between
 from pytrace.survey.survey import positions
 
 ORDERS = 200
+"""Random orders of the samples, for the range. Ten of them fall beyond each end of a 90% one."""
+
+
+def _rarefied(prevalence: Ints, count: int) -> Floats:
+    """The mean number of species in 1 to `count` samples, from the hypergeometric chance of not having met each."""
+    presences, species = np.unique(prevalence, return_counts=True)
+    not_yet_met = species.astype(float)
+    mean = np.empty(count)
+    for taken in range(count):
+        not_yet_met *= np.maximum(1 - presences / (count - taken), 0)
+        mean[taken] = len(prevalence) - not_yet_met.sum()
+    return mean
+
+
+def _in_random_order(present: csc_array, seen: Ints, rng: np.random.Generator) -> Ints:
+    count = present.shape[0]
+    first_found = np.minimum.reduceat(rng.permutation(count)[present.indices], present.indptr[seen])
+    return np.cumsum(np.bincount(first_found, minlength=count))
 
 
 def curve(
@@ -26,31 +44,22 @@ def curve(
     level: float,
     seed: int | None,
 ) -> xr.Dataset:
-    part, tail = positions(record.samples, samples), (1 - between("level", level, 0, 1)) / 2
-    present, count = csc_array(occurrences_of(record.survey).present[part]), len(part)
-    seen = np.flatnonzero(np.diff(present.indptr))
-    rng = generator(record.draws.seed if seed is None else seed_of(seed), Stream.FORECAST, 1)
-    sizes, repeats = np.unique(np.diff(present.indptr)[seen], return_counts=True)
-    unfound, mean = repeats.astype(float), []
-    for taken in range(count):  # hypergeometric chances of not yet having met a species
-        unfound *= np.maximum(1 - sizes / (count - taken), 0)
-        mean.append(len(seen) - unfound.sum())
-    firsts = (
-        np.minimum.reduceat(rng.permutation(count)[present.indices], present.indptr[seen])
-        for _ in range(ORDERS)
-    )
-    curves = np.array([np.cumsum(np.bincount(first, minlength=count)) for first in firsts])
+    part = positions(record.samples, samples)
+    tail = (1 - between("level", level, 0, 1)) / 2
+    present = csc_array(record.occurrences.present[part])
+    prevalence = np.diff(present.indptr).astype(np.intp)
+    seen = np.flatnonzero(prevalence)
+    rng = generator(record.seed_or(seed), Stream.FORECAST, 1)
+    curves = np.array([_in_random_order(present, seen, rng) for _ in range(ORDERS)])
     lower, upper = np.quantile(curves, [tail, 1 - tail], axis=0)
-    arrays = {"estimate": np.array(mean), "sd": curves.std(axis=0), "lower": lower, "upper": upper}
+    mean = _rarefied(prevalence[seen], len(part))
+    arrays = {"estimate": mean, "sd": curves.std(axis=0), "lower": lower, "upper": upper}
     if future is not None:
-        forecast = discover(
-            record, future, level, 1000, seed, None, None if samples is None else record.samples[part]
-        )
-        arrays = {
-            name: np.append(past, forecast[name] + len(seen) * (name != "sd"))
-            for name, past in arrays.items()
-        }
+        relative_to = None if samples is None else record.samples[part]
+        forecast = discover(record, future, level, 1000, seed, None, relative_to)
+        for name in arrays:
+            so_far = 0 if name == "sd" else len(seen)
+            arrays[name] = np.append(arrays[name], so_far + forecast[name])
     effort = np.arange(1, len(arrays["estimate"]) + 1)
-    return summarised("total number of species", level, {"effort": effort}, **arrays).assign_coords(
-        is_forecast=("effort", effort > count)
-    )
+    result = summarised("total number of species", level, {"effort": effort}, **arrays)
+    return result.assign_coords(is_forecast=("effort", effort > len(part)))

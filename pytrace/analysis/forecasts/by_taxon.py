@@ -1,74 +1,77 @@
-"""The survey's taxonomy, and a forecast split by it."""
+"""A forecast, split by taxon.
+
+New species are shared among taxa as the singletons are, each weighted by its chance in the future samples.
+A singleton that is alone in its taxon stands for taxa not yet seen, as in the Good-Turing estimate.
+"""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pytrace.analysis.taxa import UNKNOWN, taxa_of
-from pytrace.engine.prediction.occurrence import Setting, probabilities
+from pytrace.engine.prediction.occurrence import probabilities
+from pytrace.engine.prediction.samples import Samples, repeated_samples
 from pytrace.errors import InputError
-from pytrace.numerics.arrays import spans
+from pytrace.numerics.arrays import BLOCK_CELLS, Floats, Ints, spans
+from pytrace.numerics.sampling import count_interval
 from pytrace.record.record import Record
 from pytrace.record.variables import summarised
-from pytrace.survey import occurrences_of
 
 NOT_YET_SEEN = "(not yet seen)"
+MAX_BINOMIAL_DRAWS = 2e9
+"""About a minute."""
 
 
-def split_forecast(
-    record: Record, forecast: xr.Dataset, rank: str, future: Setting | None, rng: np.random.Generator
-) -> xr.Dataset:
-    """New species are shared among taxa as the singletons are, each weighted by its chance in the future samples.
+def _relative_chances(record: Record, singletons: Ints, future: Samples | None) -> Floats:
+    """Of each singleton in the future samples, over that in samples like the fitted ones."""
+    if future is None:
+        return np.ones(len(singletons))
+    past = repeated_samples(record.model)
+    ratios = []
+    for span in spans(len(singletons), BLOCK_CELLS // max(len(future), len(past))):
+        in_future = probabilities(record.model, future, singletons[span]).mean(axis=0)
+        in_past = probabilities(record.model, past, singletons[span]).mean(axis=0)
+        ratios.append(in_future / in_past)
+    return np.concatenate(ratios)
 
-    A singleton that is alone in its taxon stands for taxa not yet seen, as in the Good-Turing estimate.
-    """
+
+def _dirichlet_counts(record: Record, rank: str, future: Samples | None) -> "pd.Series[float]":
+    """By taxon: the posterior of the taxa's shares is Dirichlet with these."""
     taxa = taxa_of(record.survey, [rank]).iloc[:, 0]
-    singles = np.flatnonzero(occurrences_of(record.survey).prevalence[record.seen] == 1)
-    if len(singles) == 0:
+    singletons = np.flatnonzero(record.occurrences.prevalence == 1)
+    if len(singletons) == 0:
         raise InputError(
             "No species was found just once, so nothing tells which taxa the new ones belong to."
         )
-    labels = (
-        taxa.astype(object)
-        .where(taxa.duplicated(keep=False), NOT_YET_SEEN)
-        .where(taxa.notna(), UNKNOWN)
-        .astype(str)
-    )
-    names, weights = (
-        pd.Index(sorted({*labels, *taxa.dropna().astype(str)}), dtype=object),
-        np.ones(len(singles)),
-    )
-    if future is not None:
-        model, past = record.model, Setting.again(record.model)
-        parts = [singles[span] for span in spans(len(singles), 2**20 // max(len(future), len(past)))]
-        weights = np.concatenate(
-            [
-                probabilities(model, future, part).mean(0) / probabilities(model, past, part).mean(0)
-                for part in parts
-            ]
-        )
-    counts = np.bincount(names.get_indexer(pd.Index(labels.iloc[singles])), weights, len(names))
+    has_relatives = taxa.duplicated(keep=False)
+    labels = taxa.astype(object).where(has_relatives, NOT_YET_SEEN).where(taxa.notna(), UNKNOWN).astype(str)
+    names = pd.Index(sorted({*labels, *taxa.dropna().astype(str)}), dtype=object)
+    weights = _relative_chances(record, singletons, future)
+    totals = np.bincount(names.get_indexer(pd.Index(labels.iloc[singletons])), weights, len(names))
+    effective_singletons = weights.sum() ** 2 / np.sum(weights**2)
     # One more singleton's worth, spread over all taxa, allows for those that have none.
-    counts = counts / counts.sum() * weights.sum() ** 2 / np.sum(weights**2) + 1 / len(names)
-    steps, tail = np.diff(forecast["draws"].values, axis=0, prepend=0), (1 - forecast.attrs["level"]) / 2
-    if steps.size * len(names) > 2e9:
-        raise InputError(f"{len(names):,} taxa are too many for so long a forecast. Choose a higher rank.")
-    drawn = (
-        np.cumsum(rng.binomial(steps, rng.beta(own, counts.sum() - own + 1e-9, steps.shape[1])), axis=0)
-        for own in counts
-    )
-    lower, upper, sd = np.array(
-        [[*np.quantile(d, [tail, 1 - tail], axis=1, method="inverted_cdf"), d.std(axis=1)] for d in drawn]
-    ).transpose(1, 2, 0)
-    arrays = {
-        "estimate": np.outer(forecast["estimate"], counts / counts.sum()),
-        "sd": sd,
-        "lower": lower,
-        "upper": upper,
-    }
+    return pd.Series(totals / totals.sum() * effective_singletons + 1 / len(names), names)
+
+
+def split_forecast(
+    record: Record, forecast: xr.Dataset, rank: str, future: Samples | None, rng: np.random.Generator
+) -> xr.Dataset:
+    by_taxon = _dirichlet_counts(record, rank, future)
+    counts = by_taxon.to_numpy()
+    level = forecast.attrs["level"]
+    new_species = np.diff(forecast["draws"].values, axis=0, prepend=0)
+    if new_species.size * len(counts) > MAX_BINOMIAL_DRAWS:
+        raise InputError(f"{len(counts):,} taxa are too many for so long a forecast. Choose a higher rank.")
+    estimate = np.outer(forecast["estimate"], counts / counts.sum())
+    sd = np.empty_like(estimate)
+    lower = np.empty_like(estimate)
+    upper = np.empty_like(estimate)
+    for taxon, count in enumerate(counts):
+        shares = rng.beta(count, counts.sum() - count + 1e-9, new_species.shape[1])
+        drawn = np.cumsum(rng.binomial(new_species, shares), axis=0)
+        sd[:, taxon] = drawn.std(axis=1)
+        lower[:, taxon], upper[:, taxon] = count_interval(drawn, level)
+    coords = {"effort": forecast["effort"].values, "taxon": by_taxon.index}
     return summarised(
-        f"cumulative new species by {rank}",
-        forecast.attrs["level"],
-        {"effort": forecast["effort"].values, "taxon": names},
-        **arrays,
+        f"cumulative new species by {rank}", level, coords, estimate=estimate, sd=sd, lower=lower, upper=upper
     )

@@ -4,31 +4,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from pytrace.engine.discovery import forecast
 from pytrace.engine.discovery.calibration import Calibration
-from pytrace.engine.discovery.forecast import Outlook
-from pytrace.engine.discovery.spectrum import MOST_COUNTED, Spectrum, spectrum
-from pytrace.engine.paper import spare_columns
-from pytrace.engine.prediction.unseen import Rates, Search
-from pytrace.numerics.arrays import Floats, Ints, Rows
+from pytrace.engine.discovery.rates import RateCurve, planned_curve, similar_curve
+from pytrace.engine.discovery.spectrum import MAX_PRESENCES, Spectrum, expected_spectrum
+from pytrace.engine.paper.forecast import first_sightings
+from pytrace.engine.prediction.samples import Samples
+from pytrace.engine.prediction.unseen import History, Rates
+from pytrace.numerics.arrays import Floats, Ints
 from pytrace.numerics.workers import Tick, Workers, quiet
 from pytrace.record.record import Record
-from pytrace.survey import occurrences_of
 
 
-def singles(record: Record, team: Workers) -> Rates:
-    """The singletons that the model expects in each fitted sample, in the model's order."""
-    return record.once("singles", lambda: Search.of(record.model).left_out(record.model.order, team))
+def expected_singletons(record: Record, team: Workers) -> Rates:
+    """In each fitted sample, in the model's order."""
+    return record.once(
+        "singletons", lambda: History.of(record.model).rates_left_out(record.model.order, team)
+    )
 
 
-def expected_spectrum(record: Record, team: Workers) -> Spectrum:
-    return record.once("spectrum", lambda: spectrum(record.model, singles(record, team)))
+def spectrum(record: Record, team: Workers) -> Spectrum:
+    return record.once("spectrum", lambda: expected_spectrum(record.model, expected_singletons(record, team)))
 
 
 def observed_spectrum(record: Record) -> Ints:
-    return np.bincount(occurrences_of(record.survey).prevalence, minlength=MOST_COUNTED + 1)[
-        1 : MOST_COUNTED + 1
-    ]
+    return np.bincount(record.occurrences.prevalence, minlength=MAX_PRESENCES + 1)[1 : MAX_PRESENCES + 1]
 
 
 def calibration(record: Record, team: Workers) -> Calibration | None:
@@ -37,19 +36,13 @@ def calibration(record: Record, team: Workers) -> Calibration | None:
         return None
 
     def learn() -> Calibration:
-        survey = record.survey
-        singletons = np.bincount(
-            occurrences_of(survey).present.indices[
-                occurrences_of(survey).present.indptr[:-1][occurrences_of(survey).prevalence == 1]
-            ],
-            minlength=survey.n_samples,
-        )
+        singletons = record.occurrences.of_species(np.flatnonzero(record.occurrences.prevalence == 1))
         return Calibration.learn(
             record.model,
-            singles(record, team),
-            expected_spectrum(record, team),
+            expected_singletons(record, team),
+            spectrum(record, team),
             observed_spectrum(record),
-            singletons,
+            singletons.richness,
             team,
         )
 
@@ -58,34 +51,38 @@ def calibration(record: Record, team: Workers) -> Calibration | None:
 
 def next_sample_factor(record: Record, x: Floats | None, log_rate: Floats, team: Workers) -> Floats:
     """The correction to the rate of samples that are taken next. Without `x` they are the fitted ones."""
-    if (known := calibration(record, team)) is None:
+    known = calibration(record, team)
+    if known is None:
         return np.ones(len(log_rate))
-    own = np.zeros(len(log_rate)) if x is None else known.for_samples(record.model, x, log_rate)[0]
-    return np.asarray(np.exp(own + known.tilt(np.zeros(1))[0]))
+    own = np.zeros(len(log_rate)) if x is None else known.for_samples(record.model, x, log_rate).log_factor
+    return np.asarray(np.exp(own + known.reweighting.after(np.zeros(1)).log_factor))
 
 
-def outlook(record: Record, future: Rows | int, team: Workers, tick: Tick = quiet) -> Outlook:
-    model, past, known = record.model, singles(record, team), calibration(record, team)
+def rate_curve(record: Record, future: Samples | int, team: Workers, tick: Tick = quiet) -> RateCurve:
+    model = record.model
+    past = expected_singletons(record, team)
+    known = calibration(record, team)
     if isinstance(future, int):
-        found = forecast.similar_samples(model, future, past, team, tick)
+        curve = similar_curve(model, future, past, team, tick)
         effort = np.full(future, past.rate.mean())
     else:
-        found = forecast.known_samples(model, future, past, team, tick)
-        effort = found.kinds.rate
+        curve = planned_curve(model, future, past, team, tick)
+        effort = curve.candidates.rate
         if known is not None:
-            logs, loadings, trust = known.for_samples(model, future.x, found.kinds.log_rate)
-            found = replace(found.corrected(logs, loadings), shared=found.shared * trust[:, None])
-    return (
-        found
-        if known is None
-        else found.corrected(*known.tilt((np.cumsum(effort) - effort / 2) / found.past_effort))
-    )
+            curve = curve.corrected(*known.for_samples(model, future.rows.x, curve.candidates.log_rate))
+            curve = replace(
+                curve, offset_root=future.offset_root * known.slopes(model, future.rows.x)[:, None]
+            )
+    if known is None:
+        return curve
+    elapsed = (np.cumsum(effort) - effort / 2) / curve.past_effort
+    return curve.corrected(*known.reweighting.after(elapsed))
 
 
 def mean_rates(record: Record, effort: int, team: Workers) -> tuple[Floats, Floats]:
-    """The expected new species in each of so many similar samples, and the loadings of its log."""
+    """The expected new species in each of so many similar samples, and the sensitivity of its log."""
     if record.model.is_truncated:
-        chances, loadings = spare_columns.first_sighting_chances(record.model, effort)
-        return record.model.spare * chances, loadings
-    found = outlook(record, effort, team)
-    return found.rate, found.loadings
+        sightings = first_sightings(record.model, effort)
+        return record.model.spare * sightings.chance, sightings.sensitivity
+    curve = rate_curve(record, effort, team)
+    return curve.rate, curve.sensitivity

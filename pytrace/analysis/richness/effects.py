@@ -1,87 +1,52 @@
-"""Tables for a paper: what each covariate does to richness, and where the rarest species are."""
-
-from typing import Any
+"""What each covariate does to richness."""
 
 import numpy as np
 import pandas as pd
 
 from pytrace.analysis.forecasts.rates import next_sample_factor
 from pytrace.analysis.gradient import along, landmarks, shown
-from pytrace.analysis.newdata import NewData, setting_of
+from pytrace.analysis.newdata import samples_of
 from pytrace.engine.prediction.draws import Draws, blocks
-from pytrace.engine.prediction.occurrence import Setting, probabilities
-from pytrace.engine.prediction.unseen import Search
+from pytrace.engine.prediction.samples import Samples
+from pytrace.engine.prediction.unseen import History
 from pytrace.errors import InputError
 from pytrace.numerics.arrays import Floats
 from pytrace.numerics.workers import workers
 from pytrace.record.record import Record
-from pytrace.support.arguments import between, whole
-from pytrace.survey import occurrences_of
+from pytrace.support.arguments import between
+
+MAX_CELLS_FOR_ALL_DRAWS = 2e5
+"""Species times samples. Beyond it a fifth of the draws are made, to keep the time near a second."""
 
 
-def _richness_draws(record: Record, setting: Setting) -> Floats:
+def _richness_draws(record: Record, samples: Samples) -> Floats:
     """(sample, draw)."""
-    draws = Draws.fresh(
-        record.model, record.draws.seed, 1000 if len(record.species) * len(setting) < 2e5 else 200
-    )
+    model = record.model
+    count = 1000 if len(record.species) * len(samples) < MAX_CELLS_FOR_ALL_DRAWS else 200
+    draws = Draws.fresh(model, record.draws.seed, count)
     with workers() as team:
-        offsets, unseen = (
-            draws.offsets(setting, setting.own_variance),
-            Search.of(record.model).alone(setting.rows, team),
-        )
+        offsets = draws.offsets(samples, samples.estimation_variance)
         seen = sum(
-            team.map(
-                lambda block: draws.probabilities(setting, offsets, block).sum(axis=1), blocks(record.model)
-            )
+            team.map(lambda block: draws.probabilities(samples, offsets, block).sum(axis=1), blocks(model))
         )
-        logs = unseen.loadings @ draws.scores.T + unseen.slope[:, None] * (
-            offsets - setting.rows.offset[:, None]
-        )
-        rate = unseen.rate * next_sample_factor(record, setting.rows.x, unseen.log_rate, team)
-    return np.asarray(seen + rate[:, None] * np.exp(logs) / np.exp(logs).mean(axis=1, keepdims=True))
+        unseen = History.of(model).rates_alone(samples.rows, team)
+        offset_errors = offsets - samples.rows.offset[:, None]
+        errors = np.exp(unseen.sensitivity @ draws.errors.T + unseen.slope[:, None] * offset_errors)
+        rate = unseen.rate * next_sample_factor(record, samples.rows.x, unseen.log_rate, team)
+    return np.asarray(seen + rate[:, None] * errors / errors.mean(axis=1, keepdims=True))
 
 
 def richness_effects(record: Record, level: float) -> pd.DataFrame:
-    tail, rows = (1 - between("level", level, 0, 1)) / 2, []
+    tail = (1 - between("level", level, 0, 1)) / 2
     if not record.design.covariates:
         raise InputError("The formula has no covariates.")
+    rows = []
     for covariate in record.design.covariates:
         values = landmarks(record, covariate, (0.1, 0.9))
-        drawn, labels = (
-            _richness_draws(record, setting_of(record, along(record, covariate, values))[0]),
-            shown(values),
-        )
-        for label, ratios in zip(labels[1:], drawn[1:] / drawn[0], strict=True):
-            rows.append(
-                [
-                    covariate,
-                    labels[0],
-                    label,
-                    ratios.mean(),
-                    *np.quantile(ratios, [tail, 1 - tail]),
-                    np.mean(ratios > 1),
-                ]
-            )
+        samples, _ = samples_of(record, along(record, covariate, values))
+        drawn = _richness_draws(record, samples)
+        first, *others = shown(values)
+        for label, ratios in zip(others, drawn[1:] / drawn[0], strict=True):
+            lower, upper = np.quantile(ratios, [tail, 1 - tail])
+            rows.append([covariate, first, label, ratios.mean(), lower, upper, np.mean(ratios > 1)])
     return pd.DataFrame(rows, columns=["covariate", "from", "to", "estimate", "lower", "upper", "support"])
-
-
-def rarest(record: Record, count: int, newdata: NewData | None) -> pd.DataFrame:
-    (setting, ids), presences = (
-        setting_of(record, newdata),
-        occurrences_of(record.survey).prevalence[record.seen],
-    )
-    expected = record.model.mean[:, 0]
-    chosen = np.lexsort([expected, presences])[: whole("count", count, most=10_000)]
-    with workers(1):
-        chances = np.hstack(
-            [
-                probabilities(record.model, setting, part)
-                for part in np.array_split(chosen, len(chosen) // 256 + 1)
-            ]
-        )
-    found = occurrences_of(record.survey).present[:, record.seen[chosen]]
-    table: dict[str, Any] = {"presences": presences[chosen], "found_in": record.samples[found.argmax(axis=0)]}
-    if newdata is None:  # where to look next, not where it was found
-        chances[found.toarray()] = -1
-    table |= {"best_sample": ids[chances.argmax(axis=0)], "probability": chances.max(axis=0).clip(0)}
-    return pd.DataFrame({name: np.asarray(values) for name, values in table.items()}, record.species[chosen])

@@ -5,49 +5,48 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.sparse import csc_array
 from scipy.special import expit, ndtri
 
 from pytrace.analysis.blockwise import memory_budget
 from pytrace.analysis.newdata import seen_positions
 from pytrace.analysis.species.ordination import factor_correlations
-from pytrace.engine.ep.patterns import Incidence
-from pytrace.engine.estimation.fit import MOST_ITERATIONS, fit_untruncated
-from pytrace.engine.model.intensity import Family
+from pytrace.engine.ep.patterns import Patterns
+from pytrace.engine.estimation.fit import Assumptions, Data, fit_untruncated
+from pytrace.engine.model.shared_effect import EffectLaw
+from pytrace.engine.model.terms import SAMPLES, Kind, Predictor, Term
 from pytrace.engine.paper import pairs
 from pytrace.engine.paper.margins import fitted_margins, left_out_margins
-from pytrace.engine.paper.pairs import PairPrior
+from pytrace.engine.paper.omega import omega_posterior
+from pytrace.engine.paper.pairs import PairPrior, Tile
 from pytrace.errors import InputError, advise
 from pytrace.formula.scaling import standardise
-from pytrace.numerics.arrays import Floats, Ints
+from pytrace.numerics.arrays import Floats, Ints, span_length
+from pytrace.numerics.basis import Basis
+from pytrace.numerics.sampling import midpoints
 from pytrace.numerics.workers import Workers, workers
 from pytrace.record.record import Record
 from pytrace.record.variables import summarised
 from pytrace.support.arguments import between, checked_client, one_of, positive
 from pytrace.support.progress import progress_bar
-from pytrace.survey import occurrences_of
 
 _FIELDS = ("estimate", "sd", "lower", "upper", "support")
+BYTES_PER_PAIR = 2 * 8 * len(_FIELDS)
+"""The fields are held once by pattern, and once by species."""
 
 
 def _chosen(record: Record, species: Iterable[Any] | None) -> Ints:
     """Positions among the seen species."""
     chosen = np.arange(len(record.species)) if species is None else seen_positions(record, species)
-    if (needed := 2 * 8 * len(_FIELDS) * len(chosen) ** 2) > memory_budget():
-        most = int(len(chosen) * np.sqrt(memory_budget() / needed))
-        least = np.sort(occurrences_of(record.survey).prevalence)[::-1][most] + 1
+    needed = BYTES_PER_PAIR * len(chosen) ** 2
+    if needed > memory_budget():
+        affordable = int(len(chosen) * np.sqrt(memory_budget() / needed))
+        min_presences = np.sort(record.occurrences.prevalence)[::-1][affordable] + 1
         raise InputError(
             f"Associations among {len(chosen):,} species need {needed / 1e9:,.1f} GB of memory. Choose at most "
-            f"{most:,} with `species`, such as those with {least} or more presences: rarer ones say little."
+            f"{affordable:,} with `species`, such as those with {min_presences} or more presences: "
+            "rarer ones say little."
         )
     return chosen
-
-
-def _cells(record: Record, chosen: Ints | slice = slice(None)) -> tuple[csc_array, csc_array]:
-    survey, columns = record.survey, record.seen[chosen]
-    return csc_array(occurrences_of(survey).present[:, columns]), csc_array(
-        occurrences_of(survey).missing[:, columns]
-    )
 
 
 def _omega(record: Record, team: Workers, progress: bool | None) -> float:
@@ -58,12 +57,13 @@ def _omega(record: Record, team: Workers, progress: bool | None) -> float:
         return float(record.posterior["omega"].mean())
 
     def learn() -> float:
+        model = record.model
+        patterns = Patterns.merge(record.occurrences.present, record.occurrences.missing)
         with progress_bar(progress, "Learning the shrinkage", None, "pairs") as tick:
-            incidence, model = Incidence.merge(*_cells(record)), record.model
-            grid, mass = pairs.omega_posterior(
-                incidence.signs(), incidence.counts, model.fitted_rows, model.intensity, team, tick
+            omega = omega_posterior(
+                patterns.signs(), patterns.counts, model.rows, model.intensity, team, tick
             )
-        return float(grid @ mass)
+        return float(omega.grid @ omega.mass)
 
     return record.once("omega", learn)
 
@@ -71,60 +71,72 @@ def _omega(record: Record, team: Workers, progress: bool | None) -> float:
 def _pairwise(
     record: Record, chosen: Ints, prior: PairPrior, level: float, team: Workers, progress: bool | None
 ) -> Floats:
-    incidence, model = Incidence.merge(*_cells(record, chosen)), record.model
-    pattern, values = incidence.pattern, np.zeros((len(_FIELDS), len(incidence), len(incidence)))
+    """(field, species, species). Species with the same pattern have the same correlations."""
+    model = record.model
+    occurrences = record.occurrences.of_species(chosen)
+    patterns = Patterns.merge(occurrences.present, occurrences.missing)
     if model.is_truncated:
-        examples = chosen[np.unique(pattern, return_index=True)[1]]
-        margins = fitted_margins(
-            incidence.signs(), model.fitted_rows, model.mean[examples], model.covariance[examples]
-        )
+        _, one_of_each = np.unique(patterns.of_species, return_index=True)
+        margins = fitted_margins(patterns.signs(), model.rows, model.species[chosen[one_of_each]])
     else:
-        margins = left_out_margins(incidence.signs(), model.fitted_rows, model.intensity, team)
-
+        margins = left_out_margins(patterns.signs(), model.rows, model.intensity, team)
     samples = len(margins)
 
-    def use(rows: slice, columns: slice, logs: Floats) -> tuple[slice, slice, Floats]:
-        return rows, columns, pairs.summarise(logs, prior, samples, level)
+    def summarise(tile: Tile) -> tuple[slice, slice, Floats]:
+        return tile.rows, tile.columns, pairs.summarise(tile.log_likelihood, prior, samples, level)
 
-    with progress_bar(progress, "Associations", pairs.pair_count(len(incidence)), "pairs") as tick:
-        for rows, columns, tile in pairs.tiles(margins, use, team, tick):
-            values[:, rows, columns] = tile.reshape(len(_FIELDS), rows.stop - rows.start, -1)
-    whole = np.empty((len(_FIELDS), len(chosen), len(chosen)))
-    for row, own in enumerate(pattern):
-        whole[:, row] = values[:, np.maximum(own, pattern), np.minimum(own, pattern)]
-    return whole
+    lower_triangle = np.zeros((len(_FIELDS), len(patterns), len(patterns)))
+    with progress_bar(progress, "Associations", pairs.pair_count(len(patterns)), "pairs") as tick:
+        for rows, columns, summary in pairs.tiles(margins, summarise, team, tick):
+            lower_triangle[:, rows, columns] = summary.reshape(len(_FIELDS), span_length(rows), -1)
+    by_species = np.empty((len(_FIELDS), len(chosen), len(chosen)))
+    others = patterns.of_species
+    for row, own in enumerate(patterns.of_species):
+        by_species[:, row] = lower_triangle[:, np.maximum(own, others), np.minimum(own, others)]
+    return by_species
+
+
+def _law_with_sample_effects(record: Record, team: Workers) -> EffectLaw:
+    if record.model.has_shared_effect:
+        return record.model.shared.law
+    matrix, offset = record.design.rows(record.survey.samples)
+    x, offset = standardise(matrix, offset, record.design.columns).apply(matrix, offset)
+    predictor = Predictor(x, offset, (Term(SAMPLES, Kind.SHARED, Basis.identity(len(x))),))
+    data = Data(record.occurrences.present, record.occurrences.missing, predictor)
+    return fit_untruncated(data, Assumptions(), team).model.shared.law
 
 
 def _common(record: Record, count: int, level: float, team: Workers) -> Floats:
     """A correlation common to all pairs is a sample effect, and is best estimated jointly with the species."""
-    law = record.model.law
-    if law.variance == 0:
-        matrix, offset = record.design.rows(record.survey.samples)
-        x, offset = standardise(matrix, offset, record.design.columns).apply(matrix, offset)
-        family = Family(x.shape[1] - 1, flexible=True)
-        law = fit_untruncated(
-            *_cells(record),
-            x,
-            offset,
-            family,
-            gamma=None,
-            sample_effects=True,
-            most_iterations=MOST_ITERATIONS,
-            team=team,
-        ).model.law
-    if law.variance == 0:
+    law = _law_with_sample_effects(record, team)
+    if law.sample_variance == 0:
         raise InputError("A common correlation needs more samples than design columns.")
-    shares = np.append([(1 - level) / 2, (1 + level) / 2], (np.arange(2000) + 0.5) / 2000)
-    rho = expit(np.log(law.variance) + law.variance_spread * ndtri(shares))
-    return np.tile(np.array([rho[2:].mean(), rho[2:].std(), *rho[:2], 1])[:, None, None], (count, count))
+
+    def quantiles(shares: Floats) -> Floats:
+        """Of rho = lambda / (1 + lambda)."""
+        return np.asarray(expit(np.log(law.sample_variance) + law.log_variance_sd * ndtri(shares)))
+
+    rho = quantiles(midpoints(2000))
+    lower, upper = quantiles(np.array([1 - level, 1 + level]) / 2)
+    return np.tile(np.array([rho.mean(), rho.std(), lower, upper, 1])[:, None, None], (count, count))
 
 
 def _kept(record: Record, attributes: dict[str, Any], chosen: Ints) -> xr.Dataset | None:
     """The archive's associations, if they answer this request."""
-    kept, ids = record.kept.get("associations"), record.species[chosen]
+    kept = record.kept.get("associations")
+    ids = record.species[chosen]
     if kept is None or any(kept.attrs.get(name) != value for name, value in attributes.items()):
         return None
     return kept.sel(species=ids, partner=ids.to_numpy()) if ids.isin(kept.indexes["species"]).all() else None
+
+
+def _title(record: Record, prior: str) -> str:
+    title = "correlation between species, given the covariates"
+    if record.model.has_shared_effect and prior != "common":
+        title += " and sample effects"
+    if record.design.random_terms:
+        title += ", with the random levels"
+    return title
 
 
 def associations(
@@ -136,41 +148,36 @@ def associations(
     progress: bool | None,
     client: Any = None,
 ) -> xr.Dataset:
+    model = record.model
     one_of("prior", prior, ("hierarchical", "lkj", "common", "factor"))
     if omega is not None and prior != "hierarchical":
         raise InputError("omega belongs to prior='hierarchical'.")
-    if prior in ("hierarchical", "lkj") and len(record.model.structure.factor_level):
+    if prior in ("hierarchical", "lkj") and model.predictor.factor_count:
         advise("These are the correlations that the latent factors leave. For theirs, use prior='factor'.")
-    chosen, level, model = _chosen(record, species), between("level", level, 0, 1), record.model
+    chosen = _chosen(record, species)
+    level = between("level", level, 0, 1)
     attributes: dict[str, Any] = {"prior": prior, "level": level}
-    if prior == "hierarchical":
-        attributes |= (
-            {"omega_is": "learned"}
-            if omega is None
-            else {"omega_is": "given", "omega": positive("omega", omega)}
-        )
-    if (kept := _kept(record, attributes, chosen)) is not None:
+    if omega is not None:
+        attributes |= {"omega_is": "given", "omega": positive("omega", omega)}
+    elif prior == "hierarchical":
+        attributes["omega_is"] = "learned"
+    kept = _kept(record, attributes, chosen)
+    if kept is not None:
         return kept
+
     with workers(client=checked_client(client)) as team:
         if prior == "common":
             values = _common(record, len(chosen), level, team)
         elif prior == "factor":
             values = factor_correlations(record, chosen, level)
         elif prior == "lkj":
-            p = len(model.mean) + (int(model.spare) if model.is_truncated else 0)
+            p = len(model.species) + (int(model.spare) if model.is_truncated else 0)
             values = _pairwise(record, chosen, PairPrior.lkj(p), level, team, progress)
         else:
             attributes["omega"] = attributes.get("omega") or _omega(record, team, progress)
             values = _pairwise(record, chosen, PairPrior.normal(attributes["omega"]), level, team, progress)
-    for name, matrix in zip(_FIELDS, values, strict=True):
-        np.fill_diagonal(matrix, name != "sd")
-    given = "covariates and sample effects" if model.law.variance > 0 and prior != "common" else "covariates"
-    given += ", with the random levels" * bool(record.design.levels)
+    fields = dict(zip(_FIELDS, values, strict=True))
+    for name, matrix in fields.items():
+        np.fill_diagonal(matrix, 0 if name == "sd" else 1)
     coords = {"species": record.species[chosen], "partner": record.species[chosen].to_numpy()}
-    summary = summarised(
-        f"correlation between species, given the {given}",
-        level,
-        coords,
-        **dict(zip(_FIELDS, values, strict=True)),
-    )
-    return summary.assign_attrs(attributes)
+    return summarised(_title(record, prior), level, coords, **fields).assign_attrs(attributes)

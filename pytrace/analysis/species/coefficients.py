@@ -1,4 +1,4 @@
-"""Species' coefficients in the user's units: their summary, and their draws."""
+"""Species' coefficients in the user's units: their summary, and their draws (eq. 6.5)."""
 
 import numpy as np
 import xarray as xr
@@ -6,7 +6,8 @@ from scipy.special import ndtr, ndtri
 
 from pytrace.analysis.blockwise import assemble
 from pytrace.engine.prediction.draws import blocks
-from pytrace.engine.prediction.occurrence import Setting, species_spans
+from pytrace.engine.prediction.occurrence import species_spans
+from pytrace.engine.prediction.samples import fitted_samples
 from pytrace.numerics.arrays import Floats
 from pytrace.numerics.workers import workers
 from pytrace.record.record import Record
@@ -14,42 +15,61 @@ from pytrace.record.variables import POSTERIOR, labelled, summarised
 
 
 def coefficient_summary(record: Record, level: float = 0.9) -> xr.Dataset:
-    model, matrix = record.model, record.scaling.matrix
+    model = record.model
+    to_user_units = record.scaling.matrix
+    design = slice(model.predictor.design_size)
+    shift_root = model.shared.law.shift_root
 
     def variance(span: slice) -> Floats:
-        covariance = model.spread(span)[0] + model.law.common @ model.law.common.T
-        covariance = covariance[:, : len(matrix), : len(matrix)]
-        return np.asarray(np.sum((matrix @ covariance) * matrix, axis=2))
+        covariance = model.marginal_posteriors(span).covariance[:, design, design] + shift_root @ shift_root.T
+        return np.asarray(np.sum((to_user_units @ covariance) * to_user_units, axis=2))
 
     with workers() as team:
-        mean = record.scaling.coefficients(model.mean)
+        mean = record.scaling.coefficients(model.species.mean)
         sd = np.sqrt(np.concatenate(list(team.map(variance, species_spans(model, 1)))))
-    reach, support = ndtri((1 + level) / 2) * sd, ndtr(mean / np.where(sd > 0, sd, 1))
-    coords = {"species": record.species, "covariate": np.array(record.design.names, dtype=object)}
-    arrays = {"estimate": mean, "sd": sd, "lower": mean - reach, "upper": mean + reach, "support": support}
-    return summarised("coefficients on the probit scale", level, coords, **arrays)
+    half_width = ndtri((1 + level) / 2) * sd
+    return summarised(
+        "coefficients on the probit scale",
+        level,
+        {"species": record.species, "covariate": np.array(record.design.names, dtype=object)},
+        estimate=mean,
+        sd=sd,
+        lower=mean - half_width,
+        upper=mean + half_width,
+        support=ndtr(mean / np.where(sd > 0, sd, 1)),
+    )
+
+
+def _sample_effects(record: Record, common_shift: Floats) -> Floats:
+    """(draw, sample). What the common shift gives to the coefficients, it takes from the effects."""
+    model = record.model
+    offsets = record.draws.offsets(fitted_samples(model), model.shared.variance)
+    return np.asarray(offsets.T - common_shift @ model.predictor.x.T - model.predictor.offset)
 
 
 def full_posterior(record: Record) -> xr.Dataset:
     """The hyperparameters' draws, joined by those of every species and sample."""
     if "alpha" in record.posterior:
         return record.posterior
-    model, draws = record.model, record.draws
+    model = record.model
+    design_size = model.predictor.design_size
     leading = (record.posterior.sizes["chain"], record.posterior.sizes["draw"])
     with workers(1):
-        shift = draws.common_shift[:, None, :]
+        common_shift = record.draws.common_shift
 
     def make(block: slice) -> Floats:
-        values = record.scaling.coefficients(draws.coefficients(block).transpose(2, 0, 1) + shift)
+        by_draw = record.draws.coefficients(block)[:, :design_size].transpose(2, 0, 1)
+        values = record.scaling.coefficients(by_draw + common_shift[:, None, :])
         return values.reshape(*leading, *values.shape[1:])
 
-    values = assemble(make, blocks(model), (*leading, len(model.mean), model.design_size), 2)
-    arrays = {"alpha": values[..., 0]} | ({"beta": values[..., 1:]} if model.design_size > 1 else {})
+    coefficients = assemble(make, blocks(model), (*leading, len(model.species), design_size), 2)
+    arrays = {"alpha": coefficients[..., 0]}
     coords = {"species": record.species}
-    if model.law.variance > 0:
+    if design_size > 1:
+        arrays["beta"] = coefficients[..., 1:]
+    if model.has_shared_effect:
         with workers(1):
-            effects = draws.offsets(Setting.fitted(model), model.effect_variance).T - shift[:, 0] @ model.x.T
-        arrays["sample_effect"] = (effects - model.offset).reshape(*leading, -1)
+            arrays["sample_effect"] = _sample_effects(record, common_shift).reshape(*leading, -1)
         coords["sample"] = record.samples
     drawn = labelled(POSTERIOR, arrays, ("chain", "draw")).assign_coords(coords)
     return drawn.assign(record.posterior.data_vars).assign_attrs(record.posterior.attrs)

@@ -1,146 +1,75 @@
-"""The number of new species in further samples: its mean, and draws from its predictive distribution."""
+"""Draws from the predictive distribution of the number of new species (eq. 8.6)."""
 
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
-from pytrace.engine.model.fitted import Model
-from pytrace.engine.prediction.unseen import Rates, Search
-from pytrace.numerics.arrays import Floats, Ints, Rows
-from pytrace.numerics.workers import Tick, Workers, quiet
+from pytrace.engine.discovery.rates import RateCurve
+from pytrace.engine.model.shared_effect import EffectLaw
+from pytrace.numerics.arrays import TINY, Floats, Ints
+from pytrace.numerics.sampling import stratified_normals
 
-MOST_PROBES = 128
-_GOLDEN = (np.sqrt(5) - 1) / 2
-
-
-@dataclass(frozen=True)
-class Outlook:
-    """Future samples, in the order they will be taken."""
-
-    rate: Floats
-    """The expected number of new species in each."""
-    loadings: Floats
-    """(step, score): of the log rate."""
-    kinds: Rates
-    """The kinds of sample that may be taken, each as if it were the next."""
-    shared: Floats
-    """(kind, score): loadings of the offset on the errors that all future samples share."""
-    in_order: bool
-    """Whether step k is of kind k, and not of a kind picked at random."""
-    past_effort: float
-    """The fitted samples' worth, in the units of `kinds.rate`."""
-
-    def corrected(self, log_factor: Floats, loadings: Floats) -> "Outlook":
-        """With each step's rate multiplied by an uncertain factor."""
-        return replace(
-            self, rate=self.rate * np.exp(log_factor), loadings=np.hstack([self.loadings, loadings])
-        )
+MIN_DRAWS = 1000
+"""Draws are scaled to have the exact mean, which needs many of them to be harmless."""
+MAX_DEPLETION = 3.0
+MAX_POISSON_MEAN = 1e12
+"""NumPy refuses much larger ones."""
 
 
-def known_samples(model: Model, future: Rows, past: Rates, team: Workers, tick: Tick = quiet) -> Outlook:
-    """`past` has the fitted samples' rates when left out, in the model's order."""
-    search = Search.of(model)
-    rates = search.in_turn(future, team, tick)
-    return Outlook(
-        rates.rate,
-        rates.loadings,
-        search.alone(future, team),
-        model.shared(future.x),
-        True,
-        float(past.rate.sum()),
-    )
+class Counts(NamedTuple):
+    cumulative: Ints
+    """(step, draw): new species."""
+    effects: Floats | None
+    """(step, draw): the samples' effects behind them, where the samples are planned ones."""
 
 
-def similar_samples(model: Model, effort: int, kinds: Rates, team: Workers, tick: Tick = quiet) -> Outlook:
-    """Future samples from the population that the fitted ones came from.
-
-    Each fitted sample, with its covariates and its effect, stands in for a future one. It is left out of the
-    past meanwhile, as a real future sample would be: a mere repeat finds less. The mean rate is measured
-    after a few numbers of further samples and interpolated, being close to a power of the total effort.
-    The numbers do not depend on `effort`, so a longer forecast extends a shorter one.
-    """
-    search, count = Search.of(model), len(model.x)
-    ranked = np.argsort(kinds.log_rate, kind="stable")
-    if count <= MOST_PROBES:
-        probes, weights = np.arange(count), np.full(count, 1 / count)
-    else:  # picked in proportion to their rate, which keeps the estimate steady
-        marks = (np.arange(MOST_PROBES) + 0.5) / MOST_PROBES * kinds.rate.sum()
-        probes = ranked[np.searchsorted(np.cumsum(kinds.rate[ranked]), marks)]
-        weights = kinds.rate.mean() / kinds.rate[probes] / MOST_PROBES
-    steps = np.unique(np.round(count * (2 ** (np.arange(80) / 4) - 1)).astype(int))
-    taken = (count + steps) * (1 - 1 / count)
-    used = int(np.searchsorted(taken, count + effort - 1)) + 1
-    # Every run of this sequence holds poor and rich samples in their true shares, and each lap holds all.
-    lap = model.order[ranked[np.argsort(np.argsort((0.5 + np.arange(count) * _GOLDEN) % 1))]]
-    measured = []
-    for step, share in zip(steps[:used], np.array_split(np.arange(effort), used), strict=True):
-        repeats = np.resize(lap, step)
-        rates = search.after(model.fitted_rows[repeats], repeats).left_out(model.order[probes], team)
-        parts = weights * rates.rate
-        measured.append([np.log(parts.sum()), *(parts @ rates.loadings / parts.sum())])
-        tick(len(share))
-    at, known = np.log(count + np.arange(effort)), np.log(taken[:used])
-    curves = np.column_stack([np.interp(at, known, column) for column in np.array(measured).T])
-    return Outlook(
-        np.exp(curves[:, 0]), curves[:, 1:], kinds, np.zeros((count, 1)), False, float(kinds.rate.sum())
-    )
+def _depletion(curve: RateCurve, effort: Floats) -> float:
+    """The power of the total effort at which the rate falls: a weighted regression through the origin."""
+    log_growth = np.log1p((np.cumsum(effort) - effort) / curve.past_effort)
+    log_fall = np.log(np.maximum(effort, TINY)) - np.log(np.maximum(curve.rate, TINY))
+    slope = (effort * log_growth) @ log_fall / max(effort @ log_growth**2, TINY)
+    return float(np.clip(slope, 0, MAX_DEPLETION))
 
 
-def _normals(rng: np.random.Generator, rows: int, draws: int) -> Floats:
-    """Standard normals, one from each of `draws` equally likely intervals in every row."""
-    intervals = rng.permuted(np.tile(np.arange(draws), (rows, 1)), axis=1)
-    return np.asarray(ndtri((intervals + rng.random((rows, draws))) / draws))
-
-
-def _depletion(outlook: Outlook, effort: Floats) -> float:
-    """The power of the total effort at which the rate falls."""
-    elapsed = np.log1p((np.cumsum(effort) - effort) / outlook.past_effort)
-    fall = np.log(np.maximum(effort, 1e-300)) - np.log(np.maximum(outlook.rate, 1e-300))
-    return float(np.clip((effort * elapsed) @ fall / max(effort @ elapsed**2, 1e-300), 0, 3))
-
-
-def draw_effects(model: Model, shared: Floats, draws: int, rng: np.random.Generator) -> Floats:
+def _draw_effects(law: EffectLaw, offset_root: Floats, draws: int, rng: np.random.Generator) -> Floats:
     """(sample, draw): new samples' effects about their mean, with the errors that they share."""
-    variance = model.law.variance * np.exp(model.law.variance_spread * _normals(rng, 1, draws))
-    return np.sqrt(variance) * _normals(rng, len(shared), draws) + shared @ _normals(
-        rng, shared.shape[1], draws
-    )
+    variance = law.sample_variance * np.exp(law.log_variance_sd * stratified_normals(rng, 1, draws))
+    own = np.sqrt(variance) * stratified_normals(rng, len(offset_root), draws)
+    return own + offset_root @ stratified_normals(rng, offset_root.shape[1], draws)
 
 
-def draw_means(
-    model: Model, outlook: Outlook, effects: Floats | None, draws: int, rng: np.random.Generator
-) -> Floats:
-    """(step, draw): the Poisson means, given drawn hyperparameters, samples and sample effects.
+def _relative_efforts(law: EffectLaw, curve: RateCurve, effects: Floats) -> Floats:
+    """(step, draw), up to a factor: how many ordinary samples one with this effect is worth."""
+    slope = curve.candidates.slope[:, None]
+    curvature = curve.candidates.curvature[:, None]
+    # The slope and curvature were taken with the effect integrated out; undo that smoothing.
+    sharpening = 1 / (1 - law.sample_variance * curvature)
+    logs = sharpening * effects * (slope - curvature * effects / 2)
+    return np.asarray(np.exp(logs - logs.max(axis=1, keepdims=True)))
 
-    A sample with a high effect finds more, as if it were several samples, and leaves less for later ones.
-    Each step's draws are scaled to have the mean that was computed exactly.
-    """
-    kinds, steps = outlook.kinds, len(outlook.rate)
-    if effects is not None:
-        law, expected = model.law, kinds.rate
-        # The slope and curvature were taken with the effect integrated out; undo that smoothing.
-        sharpen = 1 / (1 - law.variance * kinds.curvature[:, None])
-        logs = sharpen * effects * (kinds.slope[:, None] - kinds.curvature[:, None] * effects / 2)
-        worth = np.exp(logs - logs.max(axis=1, keepdims=True))
+
+def _draw_means(curve: RateCurve, effort: Floats, relative: Floats, rng: np.random.Generator) -> Floats:
+    """(step, draw): the Poisson means. A sample that is worth several finds more, and leaves less for later ones."""
+    relative = relative / relative.mean(axis=1, keepdims=True)
+    drawn_effort = effort[:, None] * relative
+    drawn_total = curve.past_effort + np.cumsum(drawn_effort, axis=0) - drawn_effort / 2
+    usual_total = curve.past_effort + np.cumsum(effort) - effort / 2
+    depletion = (drawn_total / usual_total[:, None]) ** -_depletion(curve, effort)
+    log_errors = curve.sensitivity @ stratified_normals(rng, curve.sensitivity.shape[1], relative.shape[1])
+    means = relative * depletion * np.exp(log_errors - log_errors.max(axis=1, keepdims=True))
+    return np.asarray(means * (curve.rate / means.mean(axis=1))[:, None])
+
+
+def draw_counts(law: EffectLaw, curve: RateCurve, draws: int, rng: np.random.Generator) -> Counts:
+    enough = max(draws, MIN_DRAWS)
+    candidates = curve.candidates.rate
+    if curve.offset_root is None:
+        effects = None
+        effort = np.full(len(curve.rate), candidates.mean())
+        relative = candidates[rng.integers(len(candidates), size=(len(effort), enough))] + TINY
     else:
-        expected = np.full(steps, kinds.rate.mean())
-        worth = kinds.rate[rng.integers(len(kinds.rate), size=(steps, draws))] + 1e-300
-    worth /= worth.mean(axis=1, keepdims=True)
-    spent = expected[:, None] * worth
-    drawn, usual = (outlook.past_effort + np.cumsum(e, axis=0) - e / 2 for e in (spent, expected[:, None]))
-    logs = outlook.loadings @ _normals(rng, outlook.loadings.shape[1], draws)
-    means = (
-        worth * (drawn / usual) ** -_depletion(outlook, expected) * np.exp(logs - logs.max(1, keepdims=True))
-    )
-    return np.asarray(means * (outlook.rate / means.mean(axis=1))[:, None])
-
-
-def draw_counts(
-    model: Model, outlook: Outlook, draws: int, rng: np.random.Generator
-) -> tuple[Ints, Floats | None]:
-    """(step, draw): the cumulative number of new species, and the sample effects behind it where they are drawn."""
-    enough = max(draws, 1000)  # the scaling in draw_means needs many draws to be harmless
-    effects = draw_effects(model, outlook.shared, enough, rng) if outlook.in_order else None
-    means = draw_means(model, outlook, effects, enough, rng)[:, :draws]
-    return np.cumsum(rng.poisson(np.minimum(means, 1e12)), axis=0), effects
+        effects = _draw_effects(law, curve.offset_root, enough, rng)
+        effort = candidates
+        relative = _relative_efforts(law, curve, effects)
+    means = _draw_means(curve, effort, relative, rng)[:, :draws]
+    return Counts(np.cumsum(rng.poisson(np.minimum(means, MAX_POISSON_MEAN)), axis=0), effects)

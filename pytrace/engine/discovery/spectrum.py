@@ -1,16 +1,19 @@
-"""The frequency spectrum: how many species the model expects to be found once, twice, and so on."""
+"""The frequency spectrum: how many species the model expects to be found once, twice, and so on (eq. 8.3)."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 from pytrace.engine.ep.integration import integrate
 from pytrace.engine.model.fitted import Model
-from pytrace.engine.prediction.unseen import Rates, Search
-from pytrace.numerics.arrays import Floats, even_normals, spans
+from pytrace.engine.prediction.unseen import History, Rates
+from pytrace.numerics.arrays import Floats, matvec, spans
+from pytrace.numerics.sampling import quasi_normals, weighted_quantile_positions
 
-MOST_COUNTED = 10
+MAX_PRESENCES = 10
+"""The usual limit of a rare species in richness estimators such as ICE."""
 SLICES = 64
 _STEPS = np.arange(-12, 8.1, 0.5)
 """Where alpha is evaluated in each slice, in standard deviations of a singleton's alpha."""
@@ -33,56 +36,60 @@ class Spectrum:
         return self.chances[1:] @ self.mass
 
 
-def _singletons(model: Model, singles: Rates) -> tuple[Floats, Floats, float]:
-    """Typical species that are found once: their coefficients, their unit effects, and alpha's spread given those."""
-    ranked, half = np.argsort(singles.log_rate, kind="stable"), SLICES // 2
-    picked = ranked[
-        np.searchsorted(np.cumsum(singles.rate[ranked]), (np.arange(half) + 0.5) / half * singles.rate.sum())
-    ]
-    found = integrate(
-        *Search.of(model).without(model.order[picked], model.fitted_rows), model.intensity
-    ).moments
-    normals = even_normals(half, model.size)
-    apart = np.einsum("jab,jb->ja", np.linalg.cholesky(found.covariance), normals)
-    centres, terms = np.vstack([found.mean + apart, found.mean - apart]), np.vstack([found.unit_terms] * 2)
-    noise = np.random.default_rng(0).standard_normal((half, terms.shape[1]))
-    effects = (
-        terms[..., -2]
-        - np.einsum("jga,ja->jg", terms[..., :-2], centres)
-        + np.sqrt(terms[..., -1]) * np.vstack([noise, -noise])
+class _Singletons(NamedTuple):
+    coefficients: Floats
+    unit_effects: Floats
+    alpha_sd: float
+    """Given the other coefficients."""
+
+
+def _typical_singletons(model: Model, singletons: Rates) -> _Singletons:
+    """Antithetic pairs of draws of species that are found once."""
+    pairs = SLICES // 2
+    picked = weighted_quantile_positions(
+        singletons.rate, np.argsort(singletons.log_rate, kind="stable"), pairs
     )
-    return centres, effects, float(np.sqrt(np.mean(1 / np.linalg.inv(found.covariance)[:, 0, 0])))
+    sightings = History.of(model).singletons(model.order[picked], model.rows)
+    found = integrate(*sightings, model.intensity).posteriors
+    deviations = matvec(np.linalg.cholesky(found.covariance), quasi_normals(pairs, model.predictor.size))
+    coefficients = np.vstack([found.mean + deviations, found.mean - deviations])
+    both = found[np.tile(np.arange(pairs), 2)]
+    normals = np.random.default_rng(0).standard_normal((pairs, found.unit_count))
+    effects = both.unit_intercept - matvec(both.unit_slope, coefficients)
+    effects += np.sqrt(both.unit_variance) * np.vstack([normals, -normals])
+    alpha_variance = 1 / np.linalg.inv(found.covariance)[:, 0, 0]
+    return _Singletons(coefficients, effects, float(np.sqrt(alpha_variance.mean())))
 
 
-def spectrum(model: Model, singles: Rates) -> Spectrum:
+def expected_spectrum(model: Model, singletons: Rates) -> Spectrum:
     """Slices through the intensity at singletons' responses beta, each integrated over alpha.
 
     Each slice is scaled to hold an equal share of the singletons that EP expects.
     """
-    rows, (centres, effects, spread) = model.fitted_rows, _singletons(model, singles)
-    points = np.repeat(centres, len(_STEPS), axis=0)
-    points[:, 0] += np.tile(spread * _STEPS, SLICES)
-    chances, commonness = np.eye(MOST_COUNTED + 1, 1) * np.ones(len(points)), np.zeros(len(points))
+    rows = model.rows
+    typical = _typical_singletons(model, singletons)
+    points = np.repeat(typical.coefficients, len(_STEPS), axis=0)
+    points[:, 0] += np.tile(typical.alpha_sd * _STEPS, SLICES)
+
+    chances = np.zeros((MAX_PRESENCES + 1, len(points)))
+    chances[0] = 1
+    commonness = np.zeros(len(points))
     for span in spans(len(rows), 64):
         predictors = rows.x[span] @ points.T + rows.offset[span, None]
         if rows.unit is not None:
-            predictors += np.repeat(effects.T[rows.unit[span]], len(_STEPS), axis=1)
+            predictors += np.repeat(typical.unit_effects.T[rows.unit[span]], len(_STEPS), axis=1)
         predictors /= np.sqrt(rows.noise[span, None])
-        for present in ndtr(predictors) * model.searched[span, None]:
-            moved = chances * present
-            chances -= moved
-            chances[1:] += moved[:-1]
+        for present in ndtr(predictors) * model.searched[span, None]:  # the Poisson-binomial recursion
+            one_more = chances * present
+            chances -= one_more
+            chances[1:] += one_more[:-1]
             commonness += present
         chances[chances < 1e-200] = 0  # denormal numbers are slow
+
     intensity = model.intensity
-    logs = (points @ intensity.shift - np.sum(points @ intensity.precision * points, axis=1) / 2).reshape(
-        SLICES, -1
-    )
-    mass = np.exp(logs - logs.max(axis=1, keepdims=True))
-    mass *= (
-        singles.rate
-        @ model.searched[model.order]
-        / SLICES
-        / np.sum(mass * chances[1].reshape(SLICES, -1), axis=1, keepdims=True)
-    )
+    log_density = points @ intensity.shift - np.sum(points @ intensity.precision * points, axis=1) / 2
+    log_density = log_density.reshape(SLICES, -1)
+    mass = np.exp(log_density - log_density.max(axis=1, keepdims=True))
+    singletons_per_slice = singletons.rate @ model.searched[model.order] / SLICES
+    mass *= singletons_per_slice / np.sum(mass * chances[1].reshape(SLICES, -1), axis=1, keepdims=True)
     return Spectrum(mass.ravel(), commonness, chances)

@@ -1,286 +1,290 @@
-"""Expectation propagation (EP) for probit regression, on `LANES` presence patterns at once.
+"""Expectation propagation (EP) for probit regression, on `WIDTH` presence patterns at once (eq. 4.1 to 4.6).
 
-All arithmetic runs across the lanes, with no branch or library call, so it compiles to vector
-instructions. `tests/engine/twin.py` holds the same algorithm in plain NumPy.
+Every value is a SIMD vector with one number for each pattern, and every array has the patterns along its last axis.
+`tests/engine/ep/twin.py` holds the same algorithm in plain NumPy.
 """
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import Chebyshev, Polynomial
-from scipy.special import erfcx
 
 from pytrace.numerics.arrays import Floats, Ints, Signs
 from pytrace.numerics.compiling import inlined, kernel
-from pytrace.numerics.simd import LANES, by_sign, larger, load, root, smaller, store
+from pytrace.numerics.probit import MAX_FACTORS, probit
+from pytrace.numerics.simd import (
+    WIDTH,
+    add_to,
+    load,
+    load_integers,
+    multiply_into,
+    sqrt,
+    store,
+    where_negative,
+    zeros,
+)
+from pytrace.numerics.simd_matrices import invert_negated, multiply, packed, unpack, zero_matrix
 
-MOST_SWEEPS = 60
-_MILLS_TERMS, _EXP_TERMS = 22, 14
-
-
-def _mills_series() -> Floats:
-    """(a + 4) Phi(-a) / phi(a) as a polynomial in t = (a - 4) / (a + 4), for all a >= 0."""
-
-    def target(t: Floats) -> Floats:
-        a = 4 * (1 + t) / (1 - t)
-        return np.asarray((a + 4) * math.sqrt(math.pi / 2) * erfcx(a / math.sqrt(2)))
-
-    return np.array(Chebyshev.interpolate(target, _MILLS_TERMS - 1).convert(kind=Polynomial).coef[::-1])
-
-
-_MILLS = _mills_series()
-_EXP = np.array([1 / math.factorial(k) for k in range(_EXP_TERMS - 1, -1, -1)])
-_PEAK = 1 / math.sqrt(2 * math.pi)
-
-
-@inlined
-def probit(z: Any) -> tuple[Any, Any, Any]:
-    """For lanes: phi(z) / Phi(z), and Phi(z) as a factor and an exponent, so that it never underflows."""
-    inverse = 1.0 / (larger(z, 0.0 - z) + 4.0)
-    t = 1.0 - 8.0 * inverse
-    mills = _MILLS[0] * t + _MILLS[1]
-    for k in range(2, _MILLS_TERMS):
-        mills = mills * t + _MILLS[k]
-    mills, small = mills * inverse, smaller(z * z, 144.0) * (-1 / 256)
-    density = _EXP[0] * small + _EXP[1]
-    for k in range(2, _EXP_TERMS):
-        density = density * small + _EXP[k]
-    for _ in range(7):
-        density = density * density
-    factor = by_sign(z, mills * _PEAK, 1.0 - density * mills * _PEAK)
-    return by_sign(z, _PEAK, density * _PEAK) / factor, factor, by_sign(z, -0.5 * z * z, 0.0)
+MAX_SWEEPS = 60
+"""A sweep gains about a digit, so only a failure gets this far."""
+_SAMPLES_IN_CACHE = 32
+"""Their sites take 16 kB, which stays in the fastest cache while every entry of the precision is summed."""
 
 
-@inlined
-def aligned(rows: int) -> Floats:
-    """Zeroed rows of lanes that start on a cache line, so that no load straddles two."""
-    spare = np.zeros(rows * LANES + 8)
-    start = (-np.intp(spare.ctypes.data) % 64) // 8
-    return spare[start : start + rows * LANES]
+class Data(NamedTuple):
+    signs: Signs
+    """(sample, pattern)."""
+    x: Floats
+    offset: Floats
+    noise: Floats
 
 
-@inlined
-def cell(a: int, b: int) -> int:
-    """Where entry (a, b) of a symmetric matrix is kept."""
-    return max(a, b) * (max(a, b) + 1) // 2 + min(a, b)
+class Prior(NamedTuple):
+    """exp(shift'b - b'precision b / 2), the same for all patterns."""
+
+    precision: Floats
+    shift: Floats
+
+
+class Sites(NamedTuple):
+    """(sample, pattern): a likelihood is replaced by exp(shift eta - precision eta^2 / 2), where eta = x'b."""
+
+    precision: Floats
+    shift: Floats
+
+
+class Derivatives(NamedTuple):
+    """(sample, pattern): the log evidence's first derivative by the offset, and minus its second (eq. 5.3)."""
+
+    slope: Floats
+    curvature: Floats
+
+
+class Gaussian(NamedTuple):
+    """The approximate posterior q(b)."""
+
+    mean: Floats
+    covariance: Floats
+    """Packed."""
+    log_determinant: Floats
+
+
+class Output(NamedTuple):
+    """Ordinary arrays, with the patterns along the first axis."""
+
+    log_evidence: Floats
+    mean: Floats
+    covariance: Floats
+    change: Floats
+    """How far the last sweep moved the posterior, in standard deviations."""
 
 
 @kernel
-def total_shift(x: Floats, prior_shift: Floats, sites: Floats) -> Floats:
+def total_shift(x: Floats, prior: Prior, sites: Sites) -> Floats:
+    """The posterior's precision times its mean (eq. 4.1)."""
     count, size = x.shape
-    shift = aligned(size)
+    shift = zeros(size)
     for a in range(size):
-        total = load(shift, a) + prior_shift[a]
+        total = load(shift, a) + prior.shift[a]
         for i in range(count):
-            total = total + x[i, a] * load(sites, count + i)
+            total = total + x[i, a] * load(sites.shift, i)
         store(shift, a, total)
     return shift
 
 
 @kernel
-def precision_from_sites(x: Floats, prior_precision: Floats, sites: Floats, covariance: Floats) -> None:
-    """Fill `covariance` with minus the posterior precision, ready for `invert`."""
+def negated_precision(x: Floats, prior: Prior, sites: Sites, matrix: Floats) -> None:
+    """Fill `matrix` with minus the posterior's precision (eq. 4.1)."""
     count, size = x.shape
+    site_precision = sites.precision
     for a in range(size):
         for b in range(a + 1):
-            store(covariance, cell(a, b), -prior_precision[a, b])
-    for start in range(0, count, 32):
+            store(matrix, packed(a, b), -prior.precision[a, b])
+    for start in range(0, count, _SAMPLES_IN_CACHE):
         for a in range(size):
             for b in range(a + 1):
-                total = load(covariance, cell(a, b))
-                for i in range(start, min(start + 32, count)):
-                    total = total - x[i, a] * x[i, b] * load(sites, i)
-                store(covariance, cell(a, b), total)
+                total = load(matrix, packed(a, b))
+                for i in range(start, min(start + _SAMPLES_IN_CACHE, count)):
+                    total = total - x[i, a] * x[i, b] * load(site_precision, i)
+                store(matrix, packed(a, b), total)
 
 
 @kernel
-def invert(size: int, shift: Floats, mean: Floats, covariance: Floats) -> Floats:
-    """Turn minus the precision into the covariance, and add the mean to `mean`. Returns the log determinant."""
-    log_determinant, pivot, column = np.zeros(LANES), np.empty(LANES), aligned(size)
-    for k in range(size):  # the sweep operator turns minus the precision into the covariance
-        for a in range(size):
-            store(column, a, load(covariance, cell(a, k)))
-            store(covariance, cell(a, k), 0.0)
-        for lane in range(LANES):
-            pivot[lane] = -1.0 / column[k * LANES + lane]
-            log_determinant[lane] += math.log(pivot[lane])
-        store(column, k, 1.0)
-        for a in range(size):
-            scaled = load(column, a) * load(pivot, 0)
-            for b in range(a + 1):
-                store(covariance, cell(a, b), load(covariance, cell(a, b)) + scaled * load(column, b))
-    for a in range(size):
-        for b in range(size):
-            store(mean, a, load(mean, a) + load(covariance, cell(a, b)) * load(shift, b))
-    return log_determinant
+def combine_sites(x: Floats, prior: Prior, sites: Sites) -> Gaussian:
+    """Eq. 4.1."""
+    size = x.shape[1]
+    mean = zeros(size)
+    covariance = zero_matrix(size)
+    negated_precision(x, prior, sites, covariance)
+    log_determinant = invert_negated(size, covariance)
+    multiply(size, covariance, total_shift(x, prior, sites), mean)
+    return Gaussian(mean, covariance, log_determinant)
 
 
-@kernel
-def combine_sites(
-    x: Floats, prior_precision: Floats, prior_shift: Floats, sites: Floats, mean: Floats, covariance: Floats
-) -> Floats:
-    """Rebuild the mean and covariance from the sites. Returns the covariance's log determinant."""
-    precision_from_sites(x, prior_precision, sites, covariance)
-    return invert(x.shape[1], total_shift(x, prior_shift, sites), mean, covariance)
+@inlined
+def _drain(product: Floats, power: float, total: Floats) -> None:
+    """Add power * log(product) to the total, and start the product afresh."""
+    for j in range(WIDTH):
+        total[j] += power * math.log(product[j])
+    store(product, 0, 1.0)
 
 
 @kernel
 def sweep(
-    signs: Signs,
-    x: Floats,
-    offset: Floats,
-    noise: Floats,
-    visits: Ints,
-    sites: Floats,
-    derivatives: Floats,
-    mean: Floats,
-    covariance: Floats,
-    log_determinant: Floats,
-    copies: float,
+    data: Data, visits: Ints, copies: float, sites: Sites, derivatives: Derivatives, q: Gaussian
 ) -> Floats:
-    """Visit these samples once, each standing for `copies` alike. Returns the sum of the sites' log constants."""
-    count, size = x.shape
-    work, gain, constants = aligned(3), aligned(size), np.zeros(LANES)
-    work[LANES:] = 1.0  # running products of the constants and of the volume
+    """Update these samples' sites in turn. Returns the sum of their log constants (eq. 4.6).
+
+    Each sample stands for `copies` alike, and its site holds all of them (eq. 4.9).
+    """
+    signs, x, offset, noise = data
+    mean, covariance, log_determinant = q
+    size = x.shape[1]
+    scratch = zeros(1)
+    gain = zeros(size)
+    log_constants = zeros(1)
+    squared_constants = zeros(1)
+    determinant_ratios = zeros(1)
+    store(squared_constants, 0, 1.0)
+    store(determinant_ratios, 0, 1.0)
     for done, i in enumerate(visits):
-        for lane in range(LANES):
-            work[lane] = signs[i, lane]
-        sign = load(work, 0)
-        centre = variance = 0.0 * sign
+        sign = load_integers(signs, i, scratch)
+
+        # The posterior of eta = x'b, and its covariance with b.
+        eta_mean = 0.0 * sign
+        eta_variance = 0.0 * sign
         for a in range(size):
-            total = x[i, 0] * load(covariance, cell(a, 0))
+            total = x[i, 0] * load(covariance, packed(a, 0))
             for b in range(1, size):
-                total = total + x[i, b] * load(covariance, cell(a, b))
+                total = total + x[i, b] * load(covariance, packed(a, b))
             store(gain, a, total)
-            centre, variance = centre + x[i, a] * load(mean, a), variance + x[i, a] * total
-        old_precision, old_shift = load(sites, i), load(sites, count + i)
-        widen = 1.0 / (1.0 - old_precision * variance * (1 / copies))
-        cavity_mean, cavity_variance = (
-            (centre - old_shift * variance * (1 / copies)) * widen,
-            variance * widen,
-        )
-        scale = 1.0 / root(noise[i] + cavity_variance)
-        z = sign * (cavity_mean + offset[i]) * scale
+            eta_mean = eta_mean + x[i, a] * load(mean, a)
+            eta_variance = eta_variance + x[i, a] * total
+
+        # The cavity: the same without this sample (eq. 4.2).
+        old_precision = load(sites.precision, i)
+        old_shift = load(sites.shift, i)
+        inflation = 1.0 / (1.0 - old_precision * eta_variance * (1 / copies))
+        cavity_mean = (eta_mean - old_shift * eta_variance * (1 / copies)) * inflation
+        cavity_variance = eta_variance * inflation
+
+        # The cavity times the true likelihood, by the derivatives of its log integral (eq. 4.3).
+        inverse_sd = 1.0 / sqrt(noise[i] + cavity_variance)
+        z = sign * (cavity_mean + offset[i]) * inverse_sd
         ratio, factor, exponent = probit(z)
-        slope = sign * ratio * scale
-        curve = slope * sign * (z + ratio) * scale
-        kept = 1.0 - curve * cavity_variance
-        narrow = 1.0 / kept
-        precision, shift = curve * narrow, (slope + curve * cavity_mean) * narrow
-        change = copies * precision - old_precision
-        volume = kept * widen if copies == 1.0 else 1.0 / (1.0 + change * variance)
-        store(sites, i, copies * precision)
-        store(sites, count + i, copies * shift)
-        store(derivatives, i, slope)
-        store(derivatives, count + i, curve)
-        form = shift * (2.0 * cavity_mean + shift * cavity_variance) - precision * cavity_mean * cavity_mean
-        store(constants, 0, load(constants, 0) + exponent - 0.5 * kept * form)
-        store(work, 1, load(work, 1) * by_sign(0.0 - sign * sign, factor * factor * narrow, 1.0))
-        store(work, 2, load(work, 2) * volume)
-        step, shrink = (copies * shift - old_shift - change * centre) * volume, change * volume
+        slope = sign * ratio * inverse_sd
+        curvature = slope * sign * (z + ratio) * inverse_sd
+        store(derivatives.slope, i, slope)
+        store(derivatives.curvature, i, curvature)
+
+        # The site that gives the same mean and variance (eq. 4.4).
+        variance_ratio = 1.0 - curvature * cavity_variance
+        precision_ratio = 1.0 / variance_ratio
+        precision = curvature * precision_ratio
+        shift = (slope + curvature * cavity_mean) * precision_ratio
+        store(sites.precision, i, copies * precision)
+        store(sites.shift, i, copies * shift)
+
+        # Its constant (eq. 4.6). A sample that was not assessed has the constant 1.
+        square = shift * (2.0 * cavity_mean + shift * cavity_variance) - precision * cavity_mean * cavity_mean
+        store(log_constants, 0, load(log_constants, 0) + exponent - 0.5 * variance_ratio * square)
+        squared_constant = where_negative(0.0 - sign * sign, factor * factor * precision_ratio, 1.0)
+        multiply_into(squared_constants, 0, squared_constant)
+
+        # The posterior with the new site in place of the old one (eq. 4.5). For one copy, no division is needed.
+        added = copies * precision - old_precision
+        determinant_ratio = (
+            variance_ratio * inflation if copies == 1.0 else 1.0 / (1.0 + added * eta_variance)
+        )
+        multiply_into(determinant_ratios, 0, determinant_ratio)
+        mean_step = (copies * shift - old_shift - added * eta_mean) * determinant_ratio
+        covariance_step = added * determinant_ratio
         for a in range(size):
-            store(mean, a, load(mean, a) + step * load(gain, a))
-            scaled, row = shrink * load(gain, a), cell(a, 0)
+            store(mean, a, load(mean, a) + mean_step * load(gain, a))
+            scaled = covariance_step * load(gain, a)
+            row = packed(a, 0)
             for b in range(a + 1):
                 store(covariance, row + b, load(covariance, row + b) - scaled * load(gain, b))
-        if done % 48 == 47 or done == len(visits) - 1:  # logarithms are slow: take them of running products
-            for lane in range(LANES):
-                constants[lane] += 0.5 * math.log(work[LANES + lane])
-                log_determinant[lane] += math.log(work[2 * LANES + lane])
-            work[LANES:] = 1.0
-    for lane in range(LANES):
-        constants[lane] *= copies
-    return constants
+
+        if (done + 1) % MAX_FACTORS == 0 or done + 1 == len(visits):
+            _drain(squared_constants, 0.5, log_constants)
+            _drain(determinant_ratios, 1.0, log_determinant)
+    for j in range(WIDTH):
+        log_constants[j] *= copies
+    return log_constants
 
 
 @kernel
-def start_sites(signs: Signs, offset: Floats, level: Floats, sites: Floats) -> None:
-    """First sites: each likelihood expanded about a linear predictor that is `level` in every sample."""
-    work, centre = aligned(1), load(level, 0)
-    present, absent = probit(centre)[0], probit(0.0 - centre)[0]
+def start_sites(signs: Signs, offset: Floats, level: Floats, sites: Sites) -> None:
+    """First sites: each log likelihood expanded about a linear predictor that is `level` in every sample."""
+    scratch = zeros(1)
+    predictor = load(level, 0)
+    ratio_if_present = probit(predictor)[0]
+    ratio_if_absent = probit(0.0 - predictor)[0]
     for i in range(len(signs)):
-        for lane in range(LANES):
-            work[lane] = signs[i, lane]
-        sign = load(work, 0)
-        slope = sign * by_sign(sign, absent, present)
-        store(sites, i, slope * (centre + slope))
-        store(sites, len(signs) + i, slope + slope * (centre + slope) * (centre - offset[i]))
+        sign = load_integers(signs, i, scratch)
+        slope = sign * where_negative(sign, ratio_if_absent, ratio_if_present)
+        curvature = slope * (predictor + slope)
+        store(sites.precision, i, curvature)
+        store(sites.shift, i, slope + curvature * (predictor - offset[i]))
 
 
 @kernel
-def movement(mean: Floats, covariance: Floats, before: Floats, moved: Floats) -> float:
-    """How far each lane has moved since the last call, in standard deviations. Returns the most."""
-    worst = 0.0
-    for lane in range(LANES):
-        moved[lane] = 0.0
-        for a in range(before.shape[1]):
-            here, variance = mean[a * LANES + lane], covariance[cell(a, a) * LANES + lane]
-            step = abs(here - before[0, a, lane]) / math.sqrt(variance)
-            moved[lane] = max(moved[lane], step, abs(before[1, a, lane] / variance - 1.0))
-            before[0, a, lane], before[1, a, lane] = here, variance
-        worst = max(worst, moved[lane])
-    return worst
+def measure_change(q: Gaussian, last_mean: Floats, last_variance: Floats, change: Floats) -> float:
+    """Fill in how far each posterior has moved since the last call, in standard deviations. Returns the most."""
+    mean, covariance, _ = q
+    largest = 0.0
+    for j in range(WIDTH):
+        change[j] = 0.0
+        for a in range(len(last_mean)):
+            variance = covariance[packed(a, a) * WIDTH + j]
+            in_mean = abs(mean[a * WIDTH + j] - last_mean[a, j]) / math.sqrt(variance)
+            in_variance = abs(last_variance[a, j] / variance - 1.0)
+            change[j] = max(change[j], in_mean, in_variance)
+            last_mean[a, j] = mean[a * WIDTH + j]
+            last_variance[a, j] = variance
+        largest = max(largest, change[j])
+    return largest
 
 
 @kernel
-def finish(
-    size: int, shift: Floats, mean: Floats, covariance: Floats, log_determinant: Floats, log_evidence: Floats
-) -> tuple[Floats, Floats]:
-    """Add the normal integral to the log evidence, and give the means and covariances lane by lane."""
-    means, covariances = np.empty((LANES, size)), np.empty((LANES, size, size))
-    for lane in range(LANES):
-        log_evidence[lane] += 0.5 * (log_determinant[lane] + size * math.log(2 * math.pi))
+def finish(size: int, q: Gaussian, shift: Floats, log_constants: Floats, change: Floats) -> Output:
+    """The log evidence is the sites' log constants plus the log of a normal integral (eq. 4.6)."""
+    log_evidence = np.empty(WIDTH)
+    means = np.empty((WIDTH, size))
+    for j in range(WIDTH):
+        log_evidence[j] = log_constants[j] + 0.5 * (q.log_determinant[j] + size * math.log(2 * math.pi))
         for a in range(size):
-            means[lane, a] = mean[a * LANES + lane]
-            log_evidence[lane] += 0.5 * shift[a * LANES + lane] * means[lane, a]
-            for b in range(size):
-                covariances[lane, a, b] = covariance[cell(a, b) * LANES + lane]
-    return means, covariances
+            means[j, a] = q.mean[a * WIDTH + j]
+            log_evidence[j] += 0.5 * shift[a * WIDTH + j] * means[j, a]
+    return Output(log_evidence, means, unpack(size, q.covariance), change)
 
 
 @kernel
 def propagate(
-    signs: Signs,
-    x: Floats,
-    offset: Floats,
-    noise: Floats,
-    prior_precision: Floats,
-    prior_shift: Floats,
-    sites: Floats,
-    derivatives: Floats,
+    data: Data,
+    prior: Prior,
+    sites: Sites,
+    derivatives: Derivatives,
     tolerance: float,
     thinned: int,
     copies: float,
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Integrate exp(prior_shift'b - b'prior_precision b / 2) against each lane's probit likelihood.
+) -> Output:
+    """Integrate the prior against each pattern's likelihood (eq. 3.1), from these sites, which are updated.
 
-    `signs` is (sample, lane). `sites` (precision and shift, sample, lane) is the warm start, and is
-    updated. `derivatives`, of the same shape, receives the first and minus the second derivative of the
-    log evidence by each sample's offset. Returns, by lane, the log evidence, the mean, the covariance, and
-    how far the last sweep moved them, in standard deviations. The first `thinned` samples count `copies` times.
+    The first `thinned` samples each stand for `copies` alike.
     """
-    size = x.shape[1]
-    mean, covariance = aligned(size), aligned(cell(size, 0))
-    log_determinant = combine_sites(x, prior_precision, prior_shift, sites, mean, covariance)
-    before, moved, log_evidence, visits = (
-        np.zeros((2, size, LANES)),
-        np.zeros(LANES),
-        np.zeros(LANES),
-        np.arange(len(x)),
-    )
-    movement(mean, covariance, before, moved)
-    for _ in range(MOST_SWEEPS):
-        state = (sites, derivatives, mean, covariance, log_determinant)
-        log_evidence = sweep(signs, x, offset, noise, visits[:thinned], *state, copies)
-        store(
-            log_evidence,
-            0,
-            load(log_evidence, 0) + load(sweep(signs, x, offset, noise, visits[thinned:], *state, 1.0), 0),
-        )
-        if not movement(mean, covariance, before, moved) > tolerance:
+    count, size = data.x.shape
+    samples = np.arange(count)
+    q = combine_sites(data.x, prior, sites)
+    log_constants = np.zeros(WIDTH)
+    last_mean = np.zeros((size, WIDTH))
+    last_variance = np.zeros((size, WIDTH))
+    change = np.zeros(WIDTH)
+    measure_change(q, last_mean, last_variance, change)
+    for _ in range(MAX_SWEEPS):
+        store(log_constants, 0, load(sweep(data, samples[:thinned], copies, sites, derivatives, q), 0))
+        add_to(log_constants, 0, load(sweep(data, samples[thinned:], 1.0, sites, derivatives, q), 0))
+        if not measure_change(q, last_mean, last_variance, change) > tolerance:  # NaN stops it too
             break
-    means, covariances = finish(
-        size, total_shift(x, prior_shift, sites), mean, covariance, log_determinant, log_evidence
-    )
-    return log_evidence, means, covariances, moved
+    return finish(size, q, total_shift(data.x, prior, sites), log_constants, change)

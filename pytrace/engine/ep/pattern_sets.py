@@ -1,80 +1,99 @@
-"""Sets of patterns that make up a likelihood, integrated again and again from their last results."""
+"""The sets of patterns that make up a likelihood, integrated again and again from their last sites."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from pytrace.engine.ep.integration import TOLERANCE, Moments, integrate
+from pytrace.engine.ep.integration import NO_THINNING, TOLERANCE, Thinning, integrate
+from pytrace.engine.ep.kernel import Sites
 from pytrace.engine.model.intensity import Intensity
-from pytrace.numerics.arrays import Floats, Ints, Rows, Signs, spans
-from pytrace.numerics.simd import LANES
+from pytrace.engine.model.posterior import Posteriors
+from pytrace.engine.model.rows import Rows
+from pytrace.numerics.arrays import Floats, Ints, Signs, spans
+from pytrace.numerics.simd import WIDTH
 from pytrace.numerics.workers import Workers
 
 SITE_MEMORY = 400e6
-"""Bytes that one set of patterns may keep for warm starts."""
+"""Bytes that one set of patterns may keep for warm starts. A fit has two sets, and should suit a laptop."""
+SITE_BYTES = 16
 THINNED_ROWS = 512
 """A long run of absences is stood in for by between this many of them and twice as many."""
 
 
 @dataclass(frozen=True)
-class Total:
-    """A log likelihood built from patterns, with its derivatives by (offset or factor, sample)."""
+class LogTotal:
+    """The log of a weighted product, or sum, of the patterns' evidences."""
 
-    moments: Moments
     value: float
-    weights: Floats
-    """The derivative of `value` by each pattern's log evidence."""
+    by_log_evidence: Floats
+    """(pattern): the derivative of `value`."""
     slope: Floats
+    """(1 + factor, sample): its derivative by each sample's offset and factor scores."""
     curvature: Floats
     """Minus the second derivative of a product's log; the second derivative of a sum, over the sum."""
+    posteriors: Posteriors
+    change: float
+    """The most that EP's last sweep moved a posterior."""
+
+
+class _Result(NamedTuple):
+    log_evidence: Floats
+    posteriors: Posteriors
+    change: float
+    slope: Floats
+    """Weighted and added over the patterns. In a sum, relative to the block's largest evidence."""
+    curvature: Floats
+    samples: Ints | slice
+    sites: Sites | None
 
 
 @dataclass(frozen=True)
 class _Job:
-    """One block, with all that it needs, so that any thread or machine can run it."""
+    """One block of patterns, with all that it needs, so that any thread or machine can run it."""
 
     signs: Signs
     rows: Rows
+    samples: Ints | slice
+    """Which of all the samples the signs and rows are."""
+    thinning: Thinning
     intensity: Intensity
-    sites: Floats | None
+    sites: Sites | None
     weights: Floats
     tolerance: float
     units: int
     factors: int
     is_sum: bool
     keeps_sites: bool
-    thinned: tuple[int, float]
 
-    def __call__(self) -> tuple[Moments, Floats, Floats | None]:
-        sites = None if self.sites is None else np.require(self.sites, float, ("C", "W"))
-        block = integrate(
-            self.signs, self.rows, self.intensity, sites, self.tolerance, self.units, self.thinned
+    def __call__(self) -> _Result:
+        thinned, copies = self.thinning
+        found = integrate(
+            self.signs, self.rows, self.intensity, self.sites, self.tolerance, self.units, self.thinning
         )
-        block.sites[:, : self.thinned[0]] /= self.thinned[1]
-        (slope, curvature), logs, weights = (
-            block.by_factors(self.rows, self.factors),
-            block.moments.log_evidence,
-            self.weights,
-        )
-        with np.errstate(all="ignore"):
+        found.sites.precision[:thinned] /= copies  # eq. 5.4 is for a single sample's site
+        slope, curvature = found.by_latent_values(self.rows, self.factors)
+        found.sites.precision[:thinned] *= copies
+        weights = self.weights
+        with np.errstate(all="ignore"):  # a step too far gives NaN, and is taken back
             if self.is_sum:
-                weights, curvature = weights * np.exp(logs - logs.max()), slope**2 - curvature
-            derivatives = np.stack([slope @ weights, curvature @ weights])
-        derivatives[..., : self.thinned[0]] *= self.thinned[1]
-        block.sites[:, : self.thinned[0]] *= self.thinned[1]
-        return (
-            block.moments,
-            derivatives,
-            block.sites if self.keeps_sites and np.isfinite(logs).all() else None,
-        )
+                weights = weights * np.exp(found.log_evidence - found.log_evidence.max())
+                curvature = slope**2 - curvature
+            slope = slope @ weights
+            curvature = curvature @ weights
+        slope[:, :thinned] *= copies
+        curvature[:, :thinned] *= copies
+        sites = found.sites if self.keeps_sites and np.isfinite(found.log_evidence).all() else None
+        change = float(found.change.max())
+        return _Result(found.log_evidence, found.posteriors, change, slope, curvature, self.samples, sites)
 
 
-class Patterns:
-    """With `thins`, the patterns are first sightings, whose long runs of absences may be thinned.
+class PatternSet:
+    """`signs` gives those of a block of patterns.
 
-    Each block then keeps every k-th absence, counted k times, and successive blocks keep different ones. That
-    makes their cost linear in the number of samples.
+    With `thins`, the patterns are first sightings. A block then keeps every kth of its earlier absences, counted k
+    times, and successive blocks keep different ones. That makes their cost linear in the number of samples.
     """
 
     def __init__(
@@ -86,67 +105,87 @@ class Patterns:
         thins: bool = False,
         keeps_sites: bool = True,
     ) -> None:
-        self._signs, self._weights, self._tolerance, self._thins = signs, weights, tolerance, thins
-        self._spans = spans(len(weights), LANES)
-        self._memory = SITE_MEMORY * keeps_sites
-        self._sites: dict[int, Floats] = {}
+        self._signs = signs
+        self._weights = weights
+        self._tolerance = tolerance
+        self._thins = thins
+        self._blocks = spans(len(weights), WIDTH)
+        self._memory = SITE_MEMORY if keeps_sites else 0
+        self._sites: dict[int, Sites] = {}
 
-    def _results(
+    def _samples(self, number: int, count: int) -> tuple[Ints | slice, Thinning]:
+        """The samples that a block visits, of the first `count`."""
+        block = self._blocks[number]
+        stride = block.start // THINNED_ROWS
+        if not self._thins or stride < 2:
+            return slice(count), NO_THINNING
+        earlier = np.arange(number % stride, block.start, stride)
+        samples = np.append(earlier, np.arange(block.start, block.stop))
+        return samples, Thinning(len(earlier), block.start / len(earlier))
+
+    def _jobs(self, rows: Rows, intensity: Intensity, factors: int, is_sum: bool) -> Iterator[_Job]:
+        units = 0 if rows.unit is None else int(rows.unit.max()) + 1
+        memory = 0
+        for number, block in enumerate(self._blocks):
+            signs = self._signs(block)
+            samples, thinning = self._samples(number, len(signs))
+            signs = signs[samples]
+            memory += SITE_BYTES * WIDTH * len(signs)
+            yield _Job(
+                signs=signs,
+                rows=rows[samples],
+                samples=samples,
+                thinning=thinning,
+                intensity=intensity,
+                sites=self._sites.pop(number, None),
+                weights=self._weights[block],
+                tolerance=self._tolerance,
+                units=units,
+                factors=factors,
+                is_sum=is_sum,
+                keeps_sites=memory <= self._memory,
+            )
+
+    def _log_total(
         self, rows: Rows, intensity: Intensity, team: Workers, factors: int, is_sum: bool
-    ) -> Iterator[tuple[Moments, Floats, Ints | slice]]:
-        units, places = 0 if rows.unit is None else int(rows.unit.max()) + 1, list[Ints | slice]()
-
-        def jobs() -> Iterator[_Job]:
-            kept = 0
-            for number, span in enumerate(self._spans):
-                signs, stride, thinned = self._signs(span), span.start // THINNED_ROWS, (0, 1.0)
-                places.append(slice(len(signs)))
-                if self._thins and stride > 1:
-                    earlier = np.arange(number % stride, span.start, stride)
-                    places[-1], thinned = (
-                        np.append(earlier, np.arange(span.start, span.stop)),
-                        (len(earlier), span.start / len(earlier)),
-                    )
-                signs = signs[places[-1]]
-                kept += 16 * LANES * len(signs)
-                yield _Job(
-                    signs,
-                    rows[places[-1]],
-                    intensity,
-                    self._sites.pop(number, None),
-                    self._weights[span],
-                    self._tolerance,
-                    units,
-                    factors,
-                    is_sum,
-                    kept <= self._memory,
-                    thinned,
-                )
-
-        for number, (moments, derivatives, sites) in enumerate(team.distribute(jobs())):
-            if sites is not None:
-                self._sites[number] = sites
-            yield moments, derivatives, places[number]
-
-    def product(self, rows: Rows, intensity: Intensity, team: Workers, factors: int = 0) -> Total:
-        """The log of the product of evidence ** weight."""
-        parts, sums = [], np.zeros((2, 1 + factors, len(rows)))
-        for moments, derivatives, _ in self._results(rows, intensity, team, factors, is_sum=False):
-            parts.append(moments)
-            sums += derivatives
-        moments = Moments.join(parts)
-        return Total(moments, float(self._weights @ moments.log_evidence), self._weights, sums[0], sums[1])
-
-    def sum(self, rows: Rows, intensity: Intensity, team: Workers, factors: int = 0) -> Total:
-        """The log of the sum of evidence * weight."""
-        parts, sums, top = [], np.zeros((2, 1 + factors, len(rows))), -np.inf
-        for moments, derivatives, samples in self._results(rows, intensity, team, factors, is_sum=True):
-            parts.append(moments)
-            peak = moments.log_evidence.max()
-            sums *= np.exp(top - max(top, peak))
-            top = max(top, peak)
-            sums[..., samples] += derivatives * np.exp(peak - top)
-        moments = Moments.join(parts)
-        terms = self._weights * np.exp(moments.log_evidence - top)
+    ) -> LogTotal:
+        slope = np.zeros((1 + factors, len(rows)))
+        curvature = np.zeros_like(slope)
+        peak = -np.inf  # the derivatives of a sum are kept relative to the largest evidence so far
+        log_evidences = []
+        posteriors = []
+        changes = []
+        for number, result in enumerate(team.distribute(self._jobs(rows, intensity, factors, is_sum))):
+            if result.sites is not None:
+                self._sites[number] = result.sites
+            log_evidences.append(result.log_evidence)
+            posteriors.append(result.posteriors)
+            changes.append(result.change)
+            scale = 1.0
+            if is_sum:
+                new_peak = max(peak, result.log_evidence.max())
+                slope *= np.exp(peak - new_peak)
+                curvature *= np.exp(peak - new_peak)
+                scale = np.exp(result.log_evidence.max() - new_peak)
+                peak = new_peak
+            slope[:, result.samples] += result.slope * scale
+            curvature[:, result.samples] += result.curvature * scale
+        log_evidence = np.concatenate(log_evidences)
+        joined = Posteriors.concatenate(posteriors)
+        change = float(np.max(changes))
+        if not is_sum:
+            return LogTotal(
+                float(self._weights @ log_evidence), self._weights, slope, curvature, joined, change
+            )
+        terms = self._weights * np.exp(log_evidence - peak)
         total = terms.sum()
-        return Total(moments, float(top + np.log(total)), terms / total, sums[0] / total, sums[1] / total)
+        value = float(peak + np.log(total))
+        return LogTotal(value, terms / total, slope / total, curvature / total, joined, change)
+
+    def log_product(self, rows: Rows, intensity: Intensity, team: Workers, factors: int = 0) -> LogTotal:
+        """Of evidence ** weight. The last `factors` columns of x are factors' scores."""
+        return self._log_total(rows, intensity, team, factors, is_sum=False)
+
+    def log_sum(self, rows: Rows, intensity: Intensity, team: Workers, factors: int = 0) -> LogTotal:
+        """Of evidence * weight."""
+        return self._log_total(rows, intensity, team, factors, is_sum=True)

@@ -1,92 +1,88 @@
-"""A presence table as the engine reads it: equal species merged, in an order that the data alone fix."""
+"""Presence patterns: those of the seen species, and those that stand for unseen ones."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csc_array
 
-from pytrace.numerics.arrays import Floats, Ints, Signs
+from pytrace.numerics.arrays import Floats, Ints, Signs, span_length
+from pytrace.numerics.sampling import GOLDEN, systematic_sample
+
+_MISSING = 1
+_PRESENT = 2
+"""One more than the sign, so that absences are the zeros of a sparse matrix."""
 
 
 def neutral_order(present: csc_array, x: Floats) -> Ints:
     """Samples in a shuffled order that does not depend on the order they came in.
 
-    EP's approximation to the total rate of discovery depends a little on the order of the samples, and is
-    best when similar samples are not neighbours.
+    EP's approximation to eq. 3.2 depends a little on the order of the samples, and is best when similar samples are
+    not neighbours.
     """
     prevalence = np.diff(present.indptr).astype(float)
-    keys = [present @ prevalence**power for power in (2, 1, 0)]
-    order = np.lexsort([*x.round(9).T, *keys])
-    return order[np.argsort(np.arange(len(order)) * (np.sqrt(5) - 1) / 2 % 1)]
-
-
-def pick(worth: Floats, wanted: float) -> tuple[Ints, Floats]:
-    """About `wanted` positions, evenly spaced with chances in proportion to their worth; and those chances."""
-    chances = np.ones(len(worth))
-    for _ in range(30 if len(worth) > wanted else 0):
-        worth = worth * wanted / np.minimum(worth, 1).sum()
-        chances = np.minimum(worth, 1)
-    picked = np.flatnonzero(np.diff(np.floor(np.append(0, np.cumsum(chances)) + 0.5)))
-    return picked, chances[picked]
+    signatures = [present @ prevalence**power for power in (2, 1, 0)]
+    sorted_order = np.lexsort([*x.round(9).T, *signatures])
+    shuffle = np.argsort(np.arange(len(x)) * GOLDEN % 1)
+    return sorted_order[shuffle]
 
 
 @dataclass(frozen=True)
-class Incidence:
-    """Distinct presence patterns, from the rarest to the most common."""
+class Patterns:
+    """The distinct presence patterns of the seen species, from the rarest to the most common."""
 
-    signed: csc_array
-    """(sample, pattern): 2 where present, 1 where not assessed. One less is the pattern's sign."""
+    codes: csc_array
+    """(sample, pattern)."""
     counts: Floats
     """How many species share each pattern."""
-    pattern: Ints
+    of_species: Ints
     """Each species' pattern."""
 
     @classmethod
-    def merge(cls, present: csc_array, missing: csc_array) -> "Incidence":
-        signed = csc_array(present.astype(np.int8) * np.int8(2) + missing.astype(np.int8))
-        signed.sort_indices()
-        codes = signed.indices.astype(np.int64) * 2 + signed.data - 1
-        keys = [(len(column), column.tobytes()) for column in np.split(codes, signed.indptr[1:-1])]
+    def merge(cls, present: csc_array, missing: csc_array) -> "Patterns":
+        codes = csc_array(present.astype(np.int8) * np.int8(_PRESENT) + missing.astype(np.int8))
+        codes.sort_indices()
+        entries = codes.indices.astype(np.int64) * 2 + codes.data - 1  # the sample and the code in one number
+        keys = [(len(column), column.tobytes()) for column in np.split(entries, codes.indptr[1:-1])]
         example = {key: species for species, key in enumerate(keys)}
         number = {key: position for position, key in enumerate(sorted(example))}
-        pattern = np.array([number[key] for key in keys], dtype=np.intp)
-        distinct = csc_array(signed[:, [example[key] for key in number]])
-        return cls(distinct, np.bincount(pattern).astype(float), pattern)
+        of_species = np.array([number[key] for key in keys], dtype=np.intp)
+        distinct = csc_array(codes[:, [example[key] for key in number]])
+        return cls(distinct, np.bincount(of_species).astype(float), of_species)
 
     def __len__(self) -> int:
         return len(self.counts)
 
-    def subset(self, wanted: int) -> "Incidence":
+    def subset(self, wanted: int) -> "Patterns":
         """Some of the patterns, common ones by preference, weighted to stand for them all."""
-        picked, chances = pick(self.counts * np.sqrt(np.diff(self.signed.indptr)), wanted)
-        counts = self.counts[picked] / chances
-        return Incidence(
-            csc_array(self.signed[:, picked]), counts * self.counts.sum() / counts.sum(), np.zeros(0, np.intp)
-        )
+        entries = np.diff(self.codes.indptr)
+        picked, probabilities = systematic_sample(self.counts * np.sqrt(entries), wanted)
+        weights = self.counts[picked] / probabilities
+        counts = weights * self.counts.sum() / weights.sum()
+        return Patterns(csc_array(self.codes[:, picked]), counts, np.zeros(0, np.intp))
 
-    def signs(self, which: slice | None = None) -> Signs:
+    def signs(self, patterns: slice | None = None) -> Signs:
         """(sample, pattern)."""
-        which = which or slice(0, len(self))
-        starts = self.signed.indptr[which.start : which.stop + 1]
-        signs = np.full((self.signed.shape[0], len(starts) - 1), -1, dtype=np.int8)
+        patterns = patterns or slice(0, len(self))
+        starts = self.codes.indptr[patterns.start : patterns.stop + 1]
         entries = slice(starts[0], starts[-1])
         columns = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-        signs[self.signed.indices[entries], columns] = self.signed.data[entries] - 1
+        signs = np.full((self.codes.shape[0], len(starts) - 1), -1, dtype=np.int8)
+        signs[self.codes.indices[entries], columns] = self.codes.data[entries] - 1
         return signs
 
     def _share(self, code: int) -> Floats:
-        weights = np.repeat(self.counts, np.diff(self.signed.indptr)) * (self.signed.data == code)
-        return np.asarray(np.bincount(self.signed.indices, weights, self.signed.shape[0]) / self.counts.sum())
+        species = np.repeat(self.counts, np.diff(self.codes.indptr)) * (self.codes.data == code)
+        return np.asarray(np.bincount(self.codes.indices, species, self.codes.shape[0]) / self.counts.sum())
 
     @property
     def assessed(self) -> Floats:
         """The share of the species that were looked for in each sample."""
-        return 1 - self._share(1)
+        return 1 - self._share(_MISSING)
 
     @property
     def occupied(self) -> Floats:
         """The share of the species that were found in each sample."""
-        return self._share(2)
+        return self._share(_PRESENT)
 
 
 def absences(assessed: Floats, patterns: slice) -> Signs:
@@ -96,15 +92,15 @@ def absences(assessed: Floats, patterns: slice) -> Signs:
     as the seen ones are, with the gaps spread evenly over the patterns.
     """
     if assessed.min(initial=1.0) == 1:
-        return np.full((len(assessed), patterns.stop - patterns.start), -1, dtype=np.int8)
-    samples, lanes = np.arange(len(assessed))[:, None], np.arange(patterns.start, patterns.stop)
-    dither = (samples * np.sqrt(2) + lanes * (np.sqrt(5) - 1) / 2) % 1
-    return np.where(dither < assessed[:, None], -1, 0).astype(np.int8)
+        return np.full((len(assessed), span_length(patterns)), -1, dtype=np.int8)
+    samples = np.arange(len(assessed))[:, None]
+    uniforms = (samples * np.sqrt(2) + np.arange(patterns.start, patterns.stop) * GOLDEN) % 1
+    return np.where(uniforms < assessed[:, None], -1, 0).astype(np.int8)
 
 
-def first_sightings(assessed: Floats, which: slice) -> Signs:
-    """(sample, pattern) signs for "first found in sample i", for each i in `which`. Later rows are cut."""
-    signs = absences(assessed[: which.stop], which)
-    signs[which] = np.triu(signs[which], 1)
-    np.fill_diagonal(signs[which], 1)
+def first_sightings(assessed: Floats, samples: slice) -> Signs:
+    """(sample, pattern) signs for "first found in sample i", for each of these (eq. 3.2). Later rows are cut."""
+    signs = absences(assessed[: samples.stop], samples)
+    signs[samples] = np.triu(signs[samples], 1)
+    np.fill_diagonal(signs[samples], 1)
     return signs

@@ -1,115 +1,157 @@
-"""EP with a random level: each unit, such as a trap, adds its own N(0, variance) effect for each species.
+"""EP with a grouped term: each unit, such as a trap, adds its own N(0, variance) effect u for each species.
 
-Given the coefficients the units are independent, so a unit's effect joins the posterior only while its own
-samples are visited. That is exact, and its cost does not grow with the number of units.
+Given b the units are independent, so a unit's effect joins the posterior only while its own samples are visited
+(eq. 4.7 and 4.8). That is exact, and its cost does not grow with the number of units.
+In this file the last column of x is that of the unit's effect.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from pytrace.engine.ep.kernel import (
-    MOST_SWEEPS,
-    aligned,
-    cell,
+    MAX_SWEEPS,
+    Data,
+    Derivatives,
+    Gaussian,
+    Output,
+    Prior,
+    Sites,
     finish,
-    invert,
-    movement,
-    precision_from_sites,
+    measure_change,
+    negated_precision,
     sweep,
     total_shift,
 )
-from pytrace.numerics.arrays import Floats, Ints, Signs
+from pytrace.numerics.arrays import Floats, Ints
 from pytrace.numerics.compiling import kernel
-from pytrace.numerics.simd import LANES, load, store
+from pytrace.numerics.simd import WIDTH, add_to, load, multiply_into, store, zeros
+from pytrace.numerics.simd_matrices import invert_negated, multiply, packed, zero_matrix
+
+
+class Units(NamedTuple):
+    """Unit g has the samples members[starts[g]:starts[g + 1]]."""
+
+    members: Ints
+    starts: Ints
+    prior_variance: float
+
+
+class Conditionals(NamedTuple):
+    """Given b, a unit's effect is N(intercept - slope'b, variance)."""
+
+    intercept: Floats
+    """(unit, pattern)."""
+    slope: Floats
+    """(unit, coefficient, pattern)."""
+    variance: Floats
 
 
 @kernel
-def _condition(x: Floats, sites: Floats, members: Ints, variance: float, terms: Floats) -> None:
-    """The unit's effect given b is N(terms[-2] - terms[:-2]'b, terms[-1]). The last column of x is its own."""
-    count, size = x.shape[0], x.shape[1] - 1
-    store(terms, size + 1, 1.0 / variance)
-    for a in range(size + 1):
-        store(terms, a, 0.0)
-    for i in members:
+def _condition(x: Floats, sites: Sites, units: Units, g: int, conditionals: Conditionals) -> None:
+    """Find unit g's conditional from the sites of its samples (eq. 4.7)."""
+    size = x.shape[1] - 1
+    slope = conditionals.slope[g]
+    slope[:] = 0.0
+    store(conditionals.intercept, g, 0.0)
+    precision = load(conditionals.intercept, g) + 1.0 / units.prior_variance
+    for i in units.members[units.starts[g] : units.starts[g + 1]]:
         for a in range(size):
-            store(terms, a, load(terms, a) + x[i, size] * x[i, a] * load(sites, i))
-        store(terms, size, load(terms, size) + x[i, size] * load(sites, count + i))
-        store(terms, size + 1, load(terms, size + 1) + x[i, size] * load(sites, i))
-    store(terms, size + 1, 1.0 / load(terms, size + 1))
-    for a in range(size + 1):
-        store(terms, a, load(terms, a) * load(terms, size + 1))
+            add_to(slope, a, x[i, size] * x[i, a] * load(sites.precision, i))
+        add_to(conditionals.intercept, g, x[i, size] * load(sites.shift, i))
+        precision = precision + x[i, size] * load(sites.precision, i)
+    variance = 1.0 / precision
+    store(conditionals.variance, g, variance)
+    multiply_into(conditionals.intercept, g, variance)
+    for a in range(size):
+        multiply_into(slope, a, variance)
 
 
 @kernel
-def _join(terms: Floats, mean: Floats, covariance: Floats) -> None:
-    """Append the unit's effect to the posterior of b."""
-    size = len(terms) - 2
-    store(mean, size, load(terms, size))
-    store(covariance, cell(size, size), load(terms, size + 1))
+def _append_effect(conditionals: Conditionals, g: int, q: Gaussian) -> None:
+    """Make q the joint posterior of b and unit g's effect (eq. 4.8)."""
+    slope = conditionals.slope[g]
+    size = len(slope)
+    mean = load(conditionals.intercept, g)
+    variance = load(conditionals.variance, g)
     for a in range(size):
-        store(mean, size, load(mean, size) - load(terms, a) * load(mean, a))
-        total = load(terms, 0) * load(covariance, cell(a, 0))
+        total = load(slope, 0) * load(q.covariance, packed(a, 0))
         for b in range(1, size):
-            total = total + load(terms, b) * load(covariance, cell(a, b))
-        store(covariance, cell(size, a), 0.0 - total)
-        store(covariance, cell(size, size), load(covariance, cell(size, size)) + total * load(terms, a))
+            total = total + load(slope, b) * load(q.covariance, packed(a, b))
+        store(q.covariance, packed(size, a), 0.0 - total)
+        mean = mean - load(slope, a) * load(q.mean, a)
+        variance = variance + total * load(slope, a)
+    store(q.mean, size, mean)
+    store(q.covariance, packed(size, size), variance)
+
+
+@kernel
+def _marginal_shift(x: Floats, prior: Prior, sites: Sites, conditionals: Conditionals) -> Floats:
+    """The shift of b's posterior, with the units' effects integrated out. `x` has only the columns of b."""
+    shift = total_shift(x, prior, sites)
+    for g in range(len(conditionals.slope)):
+        unit_shift = load(conditionals.intercept, g) / load(conditionals.variance, g)
+        for a in range(x.shape[1]):
+            store(shift, a, load(shift, a) - unit_shift * load(conditionals.slope[g], a))
+    return shift
+
+
+@kernel
+def _combine_sites(
+    x: Floats, prior: Prior, sites: Sites, units: Units, conditionals: Conditionals
+) -> Gaussian:
+    """The posterior of b, with room for one unit's effect. The log determinant counts every unit's."""
+    size = x.shape[1]
+    mean = zeros(size + 1)
+    covariance = zero_matrix(size + 1)
+    log_determinant = np.zeros(WIDTH)
+    negated_precision(x, prior, sites, covariance)
+    for g in range(len(conditionals.slope)):
+        slope = conditionals.slope[g]
+        for a in range(size):
+            scaled = load(slope, a) / load(conditionals.variance, g)
+            for b in range(a + 1):
+                add_to(covariance, packed(a, b), scaled * load(slope, b))
+        for j in range(WIDTH):
+            log_determinant[j] += math.log(conditionals.variance[g, j] / units.prior_variance)
+    add_to(log_determinant, 0, load(invert_negated(size, covariance), 0))
+    multiply(size, covariance, _marginal_shift(x, prior, sites, conditionals), mean)
+    return Gaussian(mean, covariance, log_determinant)
 
 
 @kernel
 def propagate_units(
-    signs: Signs,
-    x: Floats,
-    offset: Floats,
-    noise: Floats,
-    prior_precision: Floats,
-    prior_shift: Floats,
-    sites: Floats,
-    derivatives: Floats,
+    data: Data,
+    prior: Prior,
+    sites: Sites,
+    derivatives: Derivatives,
     tolerance: float,
-    members: Ints,
-    starts: Ints,
-    variance: float,
-    terms: Floats,
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """As `propagate`. Unit g has the samples members[starts[g]:starts[g + 1]], and `terms[g]` receives its law."""
-    size, fixed = x.shape[1] - 1, np.ascontiguousarray(x[:, :-1])
-    mean, covariance, shift = (
-        aligned(size + 1),
-        aligned(cell(size + 1, 0)),
-        total_shift(fixed, prior_shift, sites),
-    )
-    precision_from_sites(fixed, prior_precision, sites, covariance)
-    log_determinant, log_evidence = np.zeros(LANES), np.zeros(LANES)
-    for g in range(len(terms)):
-        own = terms[g]
-        _condition(x, sites, members[starts[g] : starts[g + 1]], variance, own)
-        for a in range(size):
-            scaled = load(own, a) / load(own, size + 1)
-            store(shift, a, load(shift, a) - scaled * load(own, size))
-            for b in range(a + 1):
-                store(covariance, cell(a, b), load(covariance, cell(a, b)) + scaled * load(own, b))
-        for lane in range(LANES):
-            log_determinant[lane] += math.log(own[size + 1, lane] / variance)
-    log_determinant += invert(size, shift, mean, covariance)
-    before, moved = np.zeros((2, size, LANES)), np.zeros(LANES)
-    movement(mean, covariance, before, moved)
-    for _ in range(MOST_SWEEPS):
-        log_evidence[:] = 0.0
-        for g in range(len(terms)):
-            visits = members[starts[g] : starts[g + 1]]
-            _join(terms[g], mean, covariance)
-            log_evidence += sweep(
-                signs, x, offset, noise, visits, sites, derivatives, mean, covariance, log_determinant, 1.0
-            )
-            _condition(x, sites, visits, variance, terms[g])
-        if not movement(mean, covariance, before, moved) > tolerance:
+    units: Units,
+    conditionals: Conditionals,
+) -> Output:
+    """As `propagate`. It also fills in the conditionals."""
+    size = data.x.shape[1] - 1
+    unit_count = len(units.starts) - 1
+    x_of_b = np.ascontiguousarray(data.x[:, :size])
+    for g in range(unit_count):
+        _condition(data.x, sites, units, g, conditionals)
+    q = _combine_sites(x_of_b, prior, sites, units, conditionals)
+    log_constants = np.zeros(WIDTH)
+    last_mean = np.zeros((size, WIDTH))
+    last_variance = np.zeros((size, WIDTH))
+    change = np.zeros(WIDTH)
+    measure_change(q, last_mean, last_variance, change)
+    for _ in range(MAX_SWEEPS):
+        store(log_constants, 0, 0.0)
+        for g in range(unit_count):
+            members = units.members[units.starts[g] : units.starts[g + 1]]
+            _append_effect(conditionals, g, q)
+            add_to(log_constants, 0, load(sweep(data, members, 1.0, sites, derivatives, q), 0))
+            _condition(data.x, sites, units, g, conditionals)
+        if not measure_change(q, last_mean, last_variance, change) > tolerance:
             break
-    shift = total_shift(fixed, prior_shift, sites)
-    for g in range(len(terms)):
-        scaled = load(terms[g], size) / load(terms[g], size + 1)
-        store(log_evidence, 0, load(log_evidence, 0) + 0.5 * scaled * load(terms[g], size))
-        for a in range(size):
-            store(shift, a, load(shift, a) - scaled * load(terms[g], a))
-    means, covariances = finish(size, shift, mean, covariance, log_determinant, log_evidence)
-    return log_evidence, means, covariances, moved
+    for g in range(unit_count):  # what is left of each effect's normal integral
+        intercept = load(conditionals.intercept, g)
+        add_to(log_constants, 0, 0.5 * intercept / load(conditionals.variance, g) * intercept)
+    return finish(size, q, _marginal_shift(x_of_b, prior, sites, conditionals), log_constants, change)

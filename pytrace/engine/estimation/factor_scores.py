@@ -1,93 +1,122 @@
-"""Latent factors: unknown columns of x, with scores N(0, variance) and standard normal loadings."""
+"""Estimating the latent factors' weights and their variances (eq. 2.3 and 5.9)."""
 
 import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import svds
 from scipy.special import ndtr
 
+from pytrace.engine.model.factors import Factors, weight_spans
 from pytrace.engine.model.fitted import Model
-from pytrace.engine.model.sample_effects import EffectSpace
-from pytrace.engine.model.structure import Structure
-from pytrace.numerics.arrays import Floats, Ints
+from pytrace.engine.model.terms import SAMPLES, Kind, Predictor
+from pytrace.numerics.arrays import Floats
+from pytrace.numerics.subspace import OrthogonalComplement
 
-MOST_FOR_START = 3000
+START_SD = 0.3
+"""Of the first scores: a weak factor, but far enough from the saddle point at zero."""
+START_VARIANCE = 0.1
+MIN_VARIANCE = 1e-3
+"""Keeps a factor that the data do not support from stalling the fit as it fades."""
+EM_STEPS = 3
+"""They cost nothing beside an evaluation of the likelihood, but the curvature that they use goes out of date."""
+MAX_SPECIES_FOR_START = 3000
+"""The most common ones. Rarer species add time, and little but noise."""
+MAX_DENSE_SVD = 200
 
 
-class Scores:
-    """All factors' scores as one vector, with what is known of their variances."""
+class FactorEstimator:
+    """Holds the prior and posterior variances, which stay fixed while the optimiser moves the weights."""
 
-    def __init__(self, structure: Structure, order: Ints, x: Floats) -> None:
-        """`x` has the design's columns, in that order."""
-        self._by_sample = np.flatnonzero(structure.factor_level < 0)
-        self._space = EffectSpace(x, x.shape[1])
-        own = [
-            np.arange(len(order)) if level < 0 else structure.units[order, level]
-            for level in structure.factor_level
+    def __init__(self, predictor: Predictor) -> None:
+        self._terms = predictor.of_kind(Kind.FACTOR)
+        self._names = [term.name for term in predictor.terms]
+        self._spans = weight_spans(predictor)
+        self._space = OrthogonalComplement(predictor.x)
+        self._widths = np.array([term.basis.width for term in self._terms], np.intp)
+        self._by_sample = [
+            span for term, span in zip(self._terms, self._spans, strict=True) if term.name == SAMPLES
         ]
-        sizes = np.array([units.max() + 1 for units in own], np.intp)
-        self.index = np.array(own, np.intp).reshape(len(own), len(order)).T + np.cumsum(sizes) - sizes
-        self.factor = np.repeat(np.arange(len(own)), sizes)
-        self.prior_variance, self.variance = np.full(len(own), 0.1), np.zeros(len(self.factor))
+        self.prior_variance = np.full(len(self._terms), START_VARIANCE)
+        self.variance = np.zeros(self._widths.sum())
 
     def __len__(self) -> int:
-        return len(self.factor)
+        return len(self.variance)
 
-    def gather(self, by_sample: Floats) -> Floats:
-        return np.asarray(np.bincount(self.index.ravel(), by_sample.ravel(), len(self)), float)
+    @property
+    def _weight_prior_variance(self) -> Floats:
+        return np.repeat(self.prior_variance, self._widths)
 
-    def project(self, values: Floats, information: Floats | None = None) -> Floats:
-        """Keep samples' scores orthogonal to the design; with `information`, give the Newton step that does.
+    def factors(self, weights: Floats) -> Factors:
+        return Factors(self.prior_variance, weights, self.variance)
 
-        Otherwise factors take over the covariates' effects, which are then lost for new samples.
-        """
-        result = values.copy() if information is None else values / information
-        for own in (self.factor == factor for factor in self._by_sample):
-            result[own] = (
-                self._space.project(values[own])
-                if information is None
-                else self._space.solve(information[own], values[own])
+    def gradient(self, slope: Floats) -> Floats:
+        """By the weights, from the derivatives (factor, sample) by the scores."""
+        parts = [own @ term.basis.known for term, own in zip(self._terms, slope, strict=True)]
+        return np.concatenate([np.zeros(0), *parts])
+
+    def _information(self, curvature: Floats) -> Floats:
+        parts = [own @ term.basis.known.power(2) for term, own in zip(self._terms, curvature, strict=True)]
+        return np.asarray(np.concatenate([np.zeros(0), *parts]) + 1 / self._weight_prior_variance)
+
+    def prior_gradient(self, weights: Floats) -> Floats:
+        return -weights / self._weight_prior_variance
+
+    def project(self, weights: Floats) -> Floats:
+        """Samples' scores are orthogonal to the design. Otherwise they take over effects that new samples need."""
+        projected = weights.copy()
+        for span in self._by_sample:
+            projected[span] = self._space.project(weights[span])
+        return projected
+
+    def newton_step(self, curvature: Floats, gradient: Floats) -> Floats:
+        information = self._information(curvature)
+        step = gradient / information
+        for span in self._by_sample:
+            step[span] = self._space.newton_step(information[span], gradient[span])
+        return step
+
+    def revise(self, weights: Floats, curvature: Floats) -> None:
+        """Eq. 5.9."""
+        for _ in range(EM_STEPS):
+            self.variance = 1 / self._information(curvature)
+            second_moments = weights**2 + self.variance
+            self.prior_variance = np.maximum(
+                [second_moments[span].mean() for span in self._spans], MIN_VARIANCE
             )
-        return result
 
-    def information(self, curvature: Floats) -> Floats:
-        return np.asarray(self.gather(curvature) + 1 / self.prior_variance[self.factor])
+    def start(self, residuals: Floats) -> Floats:
+        """The leading patterns in the residuals (sample, species), from the last level to the first, then by sample."""
+        weights = np.zeros(len(self))
+        bases = {term.name: term.basis for term in self._terms}
+        for name in sorted(bases, key=lambda name: (name == SAMPLES, -self._names.index(name))):
+            own_spans = [
+                span for term, span in zip(self._terms, self._spans, strict=True) if term.name == name
+            ]
+            columns = bases[name].known
+            sizes = columns.power(2).sum(axis=0)[:, None]
+            means = columns.T @ residuals / sizes
+            patterns = _leading_patterns((means - means.mean(axis=0)) * np.sqrt(sizes), len(own_spans))
+            for span, pattern in zip(own_spans, patterns, strict=False):
+                sign = np.sign(
+                    np.sum(pattern**3) + 1e-12
+                )  # so that it does not depend on the linear algebra library
+                weights[span] = START_SD * np.sqrt(len(pattern)) * pattern * sign
+            residuals = residuals - columns @ means
+        return self.project(weights)
 
-    def revise(self, scores: Floats, curvature: Floats) -> None:
-        """A few EM steps. The floor keeps a factor that the data do not support from stalling the fit."""
-        for _ in range(3):
-            self.variance = 1 / self.information(curvature)
-            total = np.bincount(self.factor, scores**2 + self.variance, len(self.prior_variance))
-            self.prior_variance = np.maximum(total / np.bincount(self.factor, minlength=len(total)), 1e-3)
+
+def _leading_patterns(matrix: Floats, count: int) -> Floats:
+    """(pattern, row): the first left singular vectors."""
+    if min(matrix.shape) <= MAX_DENSE_SVD:
+        return np.linalg.svd(matrix, full_matrices=False)[0].T
+    fixed_start = np.cos(np.arange(min(matrix.shape)))
+    return np.asarray(svds(matrix, count, v0=fixed_start)[0][:, ::-1].T)
 
 
-def first_scores(
-    plain: Model, present: csc_array, missing: csc_array, structure: Structure, scores: Scores, order: Ints
-) -> Floats:
-    """The leading patterns in the Pearson residuals of a fit without factors, level by level."""
-    common = np.argsort(-np.diff(present.indptr), kind="stable")[:MOST_FOR_START]
-    rows, start = plain.fitted_rows, np.zeros(len(scores))
-    expected = ndtr(
-        (rows.x @ plain.mean[common].T + rows.offset[:, None]) / np.sqrt(rows.noise)[:, None]
-    ).clip(0.02, 0.98)
-    residuals = (
-        (present[:, common].toarray() - expected)
-        / np.sqrt(expected * (1 - expected))
-        * ~missing[:, common].toarray()
-    )[order]
-    for level in np.unique(structure.factor_level)[::-1]:
-        factors = np.flatnonzero(structure.factor_level == level)
-        own = scores.index[:, factors[0]] - scores.index[:, factors[0]].min()
-        member = csc_array((np.ones(len(own)), (own, np.arange(len(own)))))
-        sizes = np.bincount(own)[:, None]
-        means = member @ residuals / sizes
-        centred = (means - means.mean(axis=0)) * np.sqrt(sizes)
-        if min(centred.shape) > 200:
-            shapes = svds(centred, len(factors), v0=np.cos(np.arange(min(centred.shape))))[0][:, ::-1]
-        else:
-            shapes = np.linalg.svd(centred, full_matrices=False)[0]
-        for factor, shape in zip(factors, shapes.T, strict=False):
-            start[scores.factor == factor] = (
-                0.3 * np.sqrt(len(shape)) * shape * np.sign(np.sum(shape**3) + 1e-12)
-            )
-        residuals = residuals - means[own] * (level >= 0)
-    return scores.project(start)
+def pearson_residuals(model: Model, present: csc_array, missing: csc_array) -> Floats:
+    """(sample, species), of the most common species. Probabilities are clipped, so that no one cell dominates."""
+    common = np.argsort(-np.diff(present.indptr), kind="stable")[:MAX_SPECIES_FOR_START]
+    rows = model.rows
+    predictors = rows.x @ model.species.mean[common].T + rows.offset[:, None]
+    expected = ndtr(predictors / np.sqrt(rows.noise)[:, None]).clip(0.02, 0.98)
+    residuals = (present[:, common].toarray() - expected) / np.sqrt(expected * (1 - expected))
+    return np.asarray(residuals * ~missing[:, common].toarray())

@@ -1,152 +1,200 @@
-"""Fit the untruncated model: climb the EP marginal likelihood in the hyperparameters and sample effects."""
+"""Fit the untruncated model: from presences and a linear predictor to a `Model`."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.sparse import csc_array
 
-from pytrace.engine.ep.patterns import Incidence, neutral_order
-from pytrace.engine.estimation.factor_scores import Scores, first_scores
-from pytrace.engine.estimation.likelihood import Likelihood
-from pytrace.engine.estimation.log_posterior import CLOSE_ENOUGH, Posterior, climb
-from pytrace.engine.model.fitted import Hidden, Loadings, Model
-from pytrace.engine.model.intensity import Family
-from pytrace.engine.model.sample_effects import EffectSpace
-from pytrace.engine.model.structure import Structure
-from pytrace.numerics.arrays import Floats, Ints, Rows
+from pytrace.engine.ep.patterns import Patterns, neutral_order
+from pytrace.engine.estimation.factor_scores import FactorEstimator, pearson_residuals
+from pytrace.engine.estimation.likelihood import Evaluation, Likelihood
+from pytrace.engine.estimation.log_posterior import LogPosterior, Parameters
+from pytrace.engine.estimation.optimisation import CONVERGENCE_TOLERANCE, Observer, find_mode
+from pytrace.engine.estimation.shared_effect import SharedEffectEstimator
+from pytrace.engine.model.factors import Factors, weight_spans
+from pytrace.engine.model.fitted import Model
+from pytrace.engine.model.hyperparameters import Parameterisation
+from pytrace.engine.model.intensity import Sensitivity
+from pytrace.engine.model.shared_effect import SharedEffect
+from pytrace.engine.model.terms import SAMPLES, Kind, Predictor
+from pytrace.numerics.arrays import Floats, Ints
+from pytrace.numerics.basis import Basis
 from pytrace.numerics.workers import Workers
 
-MOST_ITERATIONS = 300
-LEAST_REHEARSED = 250
+MAX_ITERATIONS = 300
+"""A plain fit takes about 20, and one with several factors about 100."""
 WARM_TOLERANCE = 0.03
-"""For EP within the climb, where each evaluation carries on from the last and so refines it."""
+"""For EP within the optimisation, where each evaluation carries on from the last and so refines it."""
+
+# The first steps from a blind start are the dearest, so a large survey takes them on a part of its samples.
+PILOT_SHARE = 6
+MIN_PILOT_SAMPLES = 250
+MAX_PILOT_RICHNESS = 200
+"""In richer samples the effects are so well determined that a pilot's trend is no start for them."""
+PILOT_ITERATIONS = 20
+RESIDUAL_ITERATIONS = 6
+"""Enough for residuals that show the factors."""
+
+
+@dataclass(frozen=True)
+class Data:
+    """Every species is present somewhere."""
+
+    present: csc_array
+    """(sample, species)."""
+    missing: csc_array
+    predictor: Predictor
+
+    def plain(self, samples: Ints) -> "Data":
+        """These samples and their species, with no random term but the sample effects."""
+        found = np.flatnonzero(self.present[samples].sum(axis=0))
+        terms = tuple(
+            replace(term, basis=Basis.identity(len(samples)))
+            for term in self.predictor.of_kind(Kind.SHARED)
+            if term.name == SAMPLES
+        )
+        return Data(
+            csc_array(self.present[samples][:, found]),
+            csc_array(self.missing[samples][:, found]),
+            Predictor(self.predictor.x[samples], self.predictor.offset[samples], terms),
+        )
+
+
+class Assumptions(NamedTuple):
+    flexible: bool = True
+    """Whether kappa and delta are learned."""
+    gamma: float | None = None
+    beta_variance: float | None = None
 
 
 @dataclass(frozen=True)
 class Estimate:
     model: Model
+    parameterisation: Parameterisation
     phi: Floats
-    phi_loadings: Floats
-    """(score, phi)."""
-    level_spread: Floats
-    """The standard deviation of the log of each level's variance."""
+    phi_root: Floats
+    """(error, phi): phi's posterior is phi + errors @ phi_root (eq. 6.1)."""
+    log_variance_sds: Floats
+    """Of each own term's variance."""
     iterations: int
     remaining: float
     """How many standard errors a further step would move the estimates."""
     converged: bool
 
 
-def fit_untruncated(
-    present: csc_array,
-    missing: csc_array,
-    x: Floats,
-    offset: Floats,
-    family: Family,
-    *,
-    gamma: float | None,
-    sample_effects: bool,
-    most_iterations: int,
+def _in_order(predictor: Predictor, order: Ints) -> Predictor:
+    """The samples in another order, which also numbers the weights that belong to single samples."""
+    reordered = predictor[order]
+    identity = Basis.identity(len(order))
+    terms = (replace(term, basis=identity) if term.name == SAMPLES else term for term in reordered.terms)
+    return replace(reordered, terms=tuple(terms))
+
+
+def _in_given_order(factors: Factors, predictor: Predictor, back: Ints) -> Factors:
+    places = np.arange(len(factors.weight_mean))
+    for term, span in zip(predictor.of_kind(Kind.FACTOR), weight_spans(predictor), strict=True):
+        if term.name == SAMPLES:
+            places[span] = places[span][back]
+    return Factors(factors.prior_variance, factors.weight_mean[places], factors.weight_variance[places])
+
+
+def _start(
+    data: Data,
+    order: Ints,
+    patterns: Patterns,
+    log_posterior: LogPosterior,
+    assumptions: Assumptions,
     team: Workers,
-    moved: Callable[[Floats], None] = lambda position: None,
+) -> Floats:
+    phi = log_posterior.parameterisation.start(data.predictor.x)
+    effects = log_posterior.shared.start(patterns)
+    weights = np.zeros(0)
+    if len(log_posterior.factors):
+        plain = fit_untruncated(data.plain(np.arange(len(order))), assumptions, team, RESIDUAL_ITERATIONS)
+        weights = log_posterior.factors.start(
+            pearson_residuals(plain.model, data.present, data.missing)[order]
+        )
+    some = order[: len(order) // PILOT_SHARE]
+    if len(some) >= MIN_PILOT_SAMPLES and 0 < data.present[some].nnz < MAX_PILOT_RICHNESS * len(some):
+        pilot = fit_untruncated(data.plain(some), assumptions, team, PILOT_ITERATIONS)
+        phi[: len(pilot.phi)] = pilot.phi
+        effects = log_posterior.shared.project(pilot.model.shared.law.expected(log_posterior.predictor.x))
+    return Parameters(phi, effects, weights).joined()
+
+
+def _phi_root(information: Floats, own_terms: int) -> Floats:
+    """Eq. 6.1, with the own terms' variances held fixed. The last error is the scale's, and leaves phi alone."""
+    count = len(information) - own_terms
+    root = np.zeros((count + 1, len(information)))
+    cholesky = np.linalg.cholesky(information[:count, :count])
+    root[:count, :count] = solve_triangular(cholesky, np.eye(count), lower=True)
+    return root
+
+
+def _sensitivity(
+    parameterisation: Parameterisation, phi: Floats, phi_root: Floats, likelihood: Evaluation, scale_sd: float
+) -> Sensitivity:
+    log_scale = phi_root @ likelihood.scale_gradient
+    log_scale[-1] = scale_sd
+    natural = phi_root @ parameterisation.jacobian(phi)
+    return Sensitivity(log_scale, parameterisation.shift(natural), parameterisation.precision(natural))
+
+
+def fit_untruncated(
+    data: Data,
+    assumptions: Assumptions,
+    team: Workers,
+    max_iterations: int = MAX_ITERATIONS,
+    observer: Observer = lambda position: None,
     start: Floats | None = None,
 ) -> Estimate:
-    """`present` and `missing` are (sample, species), and every species is present somewhere.
-
-    `x` has the design's columns. Those that the family's structure calls for are added here. `moved` is told each
-    position that the optimiser reaches, and `start` is one to carry on from.
-    """
-    order, structure = neutral_order(present, np.column_stack([x, offset])), family.structure
-    structure = structure if len(structure.units) == len(x) else Structure.none(len(x))
-    incidence, scores = (
-        Incidence.merge(csc_array(present[order]), csc_array(missing[order])),
-        Scores(structure, order, x[order]),
+    """`start` is a position that `observer` was told, to carry on from."""
+    order = neutral_order(data.present, np.column_stack([data.predictor.x, data.predictor.offset]))
+    predictor = _in_order(data.predictor, order)
+    patterns = Patterns.merge(csc_array(data.present[order]), csc_array(data.missing[order]))
+    parameterisation = Parameterisation(
+        predictor, flexible=assumptions.flexible, beta_variance=assumptions.beta_variance
     )
-    wide, unit = structure.place(np.pad(x, ((0, 0), (0, family.size - x.shape[1]))), structure.units)
-    rows, first = Rows(wide, offset, np.ones(len(x)), unit)[order], np.zeros(0)
-    space = EffectSpace(rows.x, x.shape[1] if family.beta_variance is None else 1) if sample_effects else None
-    space = space if space is not None and space.freedom > 0 else None
-    effects = np.zeros(len(x))
-    if space is not None:
-        half = 0.5 / present.shape[1]
-        share = (incidence.occupied + half) / (incidence.assessed + half / incidence.occupied.mean())
-        effects = space.project(np.log(share) / 2 - rows.offset)
-    phi = family.start(x)
-
-    def rehearsal(samples: Ints, most: int) -> Estimate:
-        """A quick fit to these samples, without levels or factors."""
-        simple = Family(family.covariates, flexible=family.flexible, beta_variance=family.beta_variance)
-        found = np.flatnonzero(present[samples].sum(axis=0))
-        found_in, unknown = (csc_array(table[samples][:, found]) for table in (present, missing))
-        return fit_untruncated(
-            found_in,
-            unknown,
-            x[samples],
-            offset[samples],
-            simple,
-            gamma=gamma,
-            sample_effects=sample_effects,
-            most_iterations=most,
-            team=team,
-        )
-
-    if len(scores) and start is None:
-        first = first_scores(
-            rehearsal(np.arange(len(x)), 6).model, present, missing, structure, scores, order
-        )
-    some = order[: len(x) // 6]
-    if len(some) >= LEAST_REHEARSED and start is None and 0 < present[some].nnz < 200 * len(some):
-        # The first steps from a blind start are the dearest. Take them on a sixth of the samples.
-        early = rehearsal(some, 20)
-        phi[: len(early.phi)] = early.phi
-        effects = (
-            effects
-            if space is None
-            else space.project(early.model.law.trend * early.model.law.basis(x[order]))
-        )
-    posterior = Posterior(
-        Likelihood(incidence, family, team, gamma, WARM_TOLERANCE), family, rows, space, scores
+    log_posterior = LogPosterior(
+        predictor,
+        parameterisation,
+        Likelihood(patterns, parameterisation, team, assumptions.gamma, WARM_TOLERANCE),
+        SharedEffectEstimator(predictor, learns_nu=assumptions.beta_variance is None),
+        FactorEstimator(predictor),
     )
-    start = np.concatenate([phi, effects, first]) if start is None else start
-    point, iterations, remaining = climb(posterior, start, most_iterations, moved)
+    if start is None:
+        start = _start(data, order, patterns, log_posterior, assumptions, team)
+    mode = find_mode(log_posterior, start, max_iterations, observer)
 
-    (phi, effects, _), result, back = posterior.split(point.position), point.detail, np.argsort(order)
-    information, shape = posterior.information(phi, result), len(phi) - family.levels
-    # The levels' variances are held fixed here. A last score stands for the scale's own Poisson noise.
-    phi_loadings = np.zeros((shape + 1, len(phi)))
-    phi_loadings[:shape, :shape] = solve_triangular(
-        np.linalg.cholesky(information[:shape, :shape]), np.eye(shape), lower=True
-    )
-    log_scale = phi_loadings @ result.scale_gradient
-    log_scale[-1] = present.shape[1] ** -0.5 if gamma is None else 0.0
+    phi, effects, weights = log_posterior.unpack(mode.point.position)
+    likelihood = mode.point.detail
+    information = log_posterior.information(phi, likelihood)
+    phi_root = _phi_root(information, parameterisation.own_terms)
+    scale_sd = (
+        data.present.shape[1] ** -0.5 if assumptions.gamma is None else 0.0
+    )  # of the log of a Poisson count
+    back = np.argsort(order)
     model = Model(
-        x=posterior.rows_at(point.position).x[back],
-        offset=offset,
-        effect=effects[back],
-        effect_variance=posterior.variance[back],
-        law=posterior.law,
-        mean=result.seen.mean[incidence.pattern],
-        covariance=result.seen.covariance[incidence.pattern],
-        intensity=result.intensity,
-        loadings=Loadings(log_scale, *family.unpack(phi_loadings @ family.jacobian(phi))),
-        searched=incidence.assessed[back],
+        predictor=data.predictor,
+        intensity=likelihood.intensity,
+        sensitivity=_sensitivity(parameterisation, phi, phi_root, likelihood, scale_sd),
+        species=likelihood.posteriors[patterns.of_species],
+        own_variances=np.exp(parameterisation.parts(phi).log_variances),
+        shared=SharedEffect(effects[back], log_posterior.shared.variance[back], log_posterior.shared.law),
+        factors=_in_given_order(log_posterior.factors.factors(weights), predictor, back),
+        searched=patterns.assessed[back],
         order=order,
-        structure=structure,
-        hidden=Hidden(
-            np.exp(family.log_variances(phi)),
-            scores.prior_variance,
-            scores.variance[scores.index][back],
-            result.seen.unit_terms[incidence.pattern],
-        ),
     )
-    converged = remaining <= 3 * CLOSE_ENOUGH and result.moved <= WARM_TOLERANCE
+    standard_errors = np.sqrt(np.diag(np.linalg.inv(information)))
     return Estimate(
-        model,
-        phi,
-        phi_loadings,
-        np.sqrt(np.diag(np.linalg.inv(information))[shape:]),
-        iterations,
-        remaining,
-        converged,
+        model=model,
+        parameterisation=parameterisation,
+        phi=phi,
+        phi_root=phi_root,
+        log_variance_sds=parameterisation.parts(standard_errors).log_variances,
+        iterations=mode.iterations,
+        remaining=mode.remaining,
+        converged=mode.remaining <= CONVERGENCE_TOLERANCE and likelihood.change <= WARM_TOLERANCE,
     )

@@ -1,21 +1,29 @@
-"""The marginal likelihood of the untruncated model: K log c - c L + sum_j log Z(y_j)."""
+"""The marginal likelihood of the untruncated model, with its derivatives (eq. 3.3, 5.5 and 5.6)."""
 
 import math
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from pytrace.engine.ep import pattern_sets as totals
-from pytrace.engine.ep.integration import TOLERANCE, Moments
-from pytrace.engine.ep.pattern_sets import Patterns, Total
-from pytrace.engine.ep.patterns import Incidence, first_sightings
-from pytrace.engine.model.intensity import Family, Intensity
-from pytrace.engine.model.structure import unit_moments
-from pytrace.numerics.arrays import Floats, Rows
+from pytrace.engine.ep import pattern_sets
+from pytrace.engine.ep.integration import TOLERANCE
+from pytrace.engine.ep.pattern_sets import PatternSet
+from pytrace.engine.ep.patterns import Patterns, first_sightings
+from pytrace.engine.model.hyperparameters import Parameterisation
+from pytrace.engine.model.intensity import Intensity
+from pytrace.engine.model.posterior import Posteriors
+from pytrace.engine.model.rows import Rows
+from pytrace.numerics.arrays import Floats
 from pytrace.numerics.workers import Workers
 
-LEAST_SUBSET = 2048
+MIN_SUBSET = 2048
+"""Patterns. Fewer would give a subset's curvature too much noise to guide the optimiser."""
+MAX_SPECIES_TO_THIN = 10
+"""For each sample. Thinning adds noise to a sample's effect, which matters where it holds many singletons."""
+MIN_CURVATURE = 1e-6
+"""For a sample in which nothing was assessed, or nothing could occur."""
 
 
 @dataclass(frozen=True)
@@ -24,43 +32,61 @@ class Evaluation:
     gradient: Floats
     """By phi."""
     information: Floats
-    """Of phi: the sum of the species' squared scores."""
+    """Of phi."""
     slope: Floats
-    """(1 + factor, sample): by each sample's offset, and by its factor scores."""
+    """(1 + factor, sample): the derivative by each sample's offset, and by its factor scores."""
     curvature: Floats
+    """Minus the second derivative."""
     intensity: Intensity
     scale_gradient: Floats
     """Of the intensity's log scale, by phi."""
-    seen: Moments
-    moved: float
+    posteriors: Posteriors
+    """Of the patterns."""
+    change: float
+    """The most that EP's last sweep moved a posterior."""
+
+
+class _Correction(NamedTuple):
+    """How the exact derivatives differed from the approximate ones, at one point (eq. 5.10)."""
+
+    phi: Floats
+    rows: Rows
+    gradient: Floats
+    slope: Floats
+    curvature_ratio: Floats
 
 
 class Likelihood:
-    """The scale c is set to its best value, K / L, or so that a central sample expects `gamma` species."""
+    """The scale c is set to its best value, or so that a central sample expects `gamma` species (eq. 3.4)."""
 
     def __init__(
         self,
-        incidence: Incidence,
-        family: Family,
+        patterns: Patterns,
+        parameterisation: Parameterisation,
         team: Workers,
         gamma: float | None = None,
         tolerance: float = TOLERANCE,
     ) -> None:
-        self._family, self._team, self._gamma = family, team, gamma
-        self._species = float(incidence.counts.sum())
-        assessed = incidence.assessed
-        self._seen = Patterns(incidence.signs, incidence.counts, tolerance)
-        # Thinning adds a little noise to each sample's effect, which matters where samples hold many singletons.
-        thins = family.levels == 0 and self._species < 10 * len(assessed)
-        self._first = Patterns(partial(first_sightings, assessed), assessed, tolerance, thins=thins)
-        self._subset: Patterns | None = None
-        self._anchor: tuple[Floats, Rows, Floats, Floats, Floats] | None = None
-        affordable = max(int(totals.SITE_MEMORY / 16 / len(assessed)), LEAST_SUBSET)
-        if len(incidence) > 1.5 * affordable:  # up to there, starting some blocks cold is cheaper
-            subset = incidence.subset(max(affordable // 2, LEAST_SUBSET))
-            self._seen = Patterns(incidence.signs, incidence.counts, tolerance, keeps_sites=False)
-            self._subset = Patterns(subset.signs, subset.counts, tolerance)
-        self._centre = Patterns(partial(first_sightings, np.ones(1)), np.ones(1), tolerance)
+        self._parameterisation = parameterisation
+        self._team = team
+        self._gamma = gamma
+        self._species = float(patterns.counts.sum())
+        self._correction: _Correction | None = None
+
+        assessed = patterns.assessed
+        thins = parameterisation.own_terms == 0 and self._species < MAX_SPECIES_TO_THIN * len(assessed)
+        self._first_sightings = PatternSet(
+            partial(first_sightings, assessed), assessed, tolerance, thins=thins
+        )
+        self._one_presence = PatternSet(partial(first_sightings, np.ones(1)), np.ones(1), tolerance)
+
+        affordable = max(int(pattern_sets.SITE_MEMORY / pattern_sets.SITE_BYTES / len(assessed)), MIN_SUBSET)
+        needs_subset = len(patterns) > 1.5 * affordable  # up to there, starting some blocks cold is cheaper
+        self._seen = PatternSet(patterns.signs, patterns.counts, tolerance, keeps_sites=not needs_subset)
+        self._subset: PatternSet | None = None
+        if needs_subset:
+            subset = patterns.subset(max(affordable // 2, MIN_SUBSET))
+            self._subset = PatternSet(subset.signs, subset.counts, tolerance)
 
     @property
     def is_approximate(self) -> bool:
@@ -68,65 +94,80 @@ class Likelihood:
         return self._subset is not None
 
     def __call__(self, phi: Floats, rows: Rows, centre: Rows) -> Evaluation:
+        """`centre` is the sample that `gamma` refers to."""
         found = self._evaluate(self._subset or self._seen, phi, rows, centre)
-        if self._anchor is None:
+        correction = self._correction
+        if correction is None:
             return found
-        origin, before, gradient, slope, curvature = self._anchor
-        scores = (rows.x - before.x)[:, rows.x.shape[1] + 1 - len(slope) :]
-        rise = gradient @ (phi - origin) + np.sum(slope * np.vstack([rows.offset - before.offset, scores.T]))
+        factors = slice(rows.x.shape[1] - self._parameterisation.factors, None)
+        latent_steps = np.vstack(
+            [rows.offset - correction.rows.offset, (rows.x - correction.rows.x)[:, factors].T]
+        )
+        rise = correction.gradient @ (phi - correction.phi) + np.sum(
+            correction.slope * latent_steps
+        )  # eq. 5.10
         return replace(
             found,
             value=found.value + float(rise),
-            gradient=found.gradient + gradient,
-            slope=found.slope + slope,
-            curvature=found.curvature * curvature,
+            gradient=found.gradient + correction.gradient,
+            slope=found.slope + correction.slope,
+            curvature=found.curvature * correction.curvature_ratio,
         )
 
-    def anchor(self, phi: Floats, rows: Rows, centre: Rows) -> Evaluation:
-        """Evaluate with all species. From now on the subset is tilted to have the same gradient here."""
-        whole, part = (self._evaluate(seen or self._seen, phi, rows, centre) for seen in (None, self._subset))
-        self._anchor = (
-            phi,
-            rows,
-            whole.gradient - part.gradient,
-            whole.slope - part.slope,
-            whole.curvature / part.curvature,
+    def evaluate_exactly(self, phi: Floats, rows: Rows, centre: Rows) -> Evaluation:
+        """With all species. From now on the approximation is corrected to have the same derivatives here."""
+        exact = self._evaluate(self._seen, phi, rows, centre)
+        approximate = self._evaluate(self._subset or self._seen, phi, rows, centre)
+        self._correction = _Correction(
+            phi=phi,
+            rows=rows,
+            gradient=exact.gradient - approximate.gradient,
+            slope=exact.slope - approximate.slope,
+            curvature_ratio=exact.curvature / approximate.curvature,
         )
-        return whole
+        return exact
 
-    def _evaluate(self, patterns: Patterns, phi: Floats, rows: Rows, centre: Rows) -> Evaluation:
-        shape, jacobian, species = self._family.intensity(phi), self._family.jacobian(phi), self._species
+    def _gradients(self, posteriors: Posteriors, intensity: Intensity, jacobian: Floats) -> Floats:
+        """(pattern, phi): of each log evidence, at a fixed scale."""
+        parameterisation = self._parameterisation
+        statistics = parameterisation.expected_statistics(posteriors.mean, posteriors.covariance)  # eq. 5.1
+        gradients = statistics @ jacobian.T
+        if posteriors.unit_count:
+            effects = posteriors.unit_moments()
+            excess = (effects.mean**2 + effects.variance) / intensity.unit_variance - 1
+            by_log_variances = parameterisation.parts(gradients).log_variances
+            by_log_variances[:, parameterisation.grouped] = excess.sum(axis=1) / 2  # eq. 5.2
+        return gradients
 
-        def scores(total: Total) -> Floats:
-            found = total.moments
-            by_phi = self._family.statistics(found.mean, found.covariance) @ jacobian.T
-            if found.unit_terms.size:
-                effect, variance, _ = unit_moments(found.mean, found.covariance, found.unit_terms)
-                excess = np.sum((effect**2 + variance) / shape.unit_variance - 1, axis=1) / 2
-                self._family.log_variances(by_phi)[:, self._family.structure.largest] = excess
-            return np.asarray(by_phi)
-
-        factors = len(self._family.structure.factor_level)
-        seen, first = (
-            patterns.product(rows, shape, self._team, factors),
-            self._first.sum(rows, shape, self._team, factors),
+    def _evaluate(self, patterns: PatternSet, phi: Floats, rows: Rows, centre: Rows) -> Evaluation:
+        unscaled = self._parameterisation.intensity(phi)
+        gradients = partial(
+            self._gradients, intensity=unscaled, jacobian=self._parameterisation.jacobian(phi)
         )
-        first_score = first.weights @ scores(first)
-        if self._gamma is None:
-            log_scale, scale_gradient = math.log(species) - first.value, -first_score
+        factors = self._parameterisation.factors
+        seen = patterns.log_product(rows, unscaled, self._team, factors)  # sum of log Z(y_j)
+        findable = self._first_sightings.log_sum(rows, unscaled, self._team, factors)  # log L, eq. 3.2
+        findable_gradient = findable.by_log_evidence @ gradients(findable.posteriors)
+
+        if self._gamma is None:  # eq. 3.4
+            log_scale = math.log(self._species) - findable.value
+            scale_gradient = -findable_gradient
         else:
-            central = self._centre.sum(centre, shape, self._team)
-            log_scale, scale_gradient = math.log(self._gamma) - central.value, -scores(central)[0]
-        expected = float(np.exp(log_scale + first.value))
-        by_species = scores(seen) + scale_gradient
+            central = self._one_presence.log_sum(centre, unscaled, self._team)
+            log_scale = math.log(self._gamma) - central.value
+            scale_gradient = -gradients(central.posteriors)[0]
+
+        expected = float(np.exp(log_scale + findable.value))  # c L
+        scores = gradients(seen.posteriors) + scale_gradient
         return Evaluation(
-            value=species * log_scale - expected + seen.value,
-            gradient=seen.weights @ by_species - expected * (first_score + scale_gradient),
-            information=(by_species.T * seen.weights) @ by_species,
-            slope=seen.slope - expected * first.slope,
-            curvature=np.maximum(seen.curvature + expected * first.curvature, 1e-6),
-            intensity=replace(shape, log_scale=log_scale),
+            value=self._species * log_scale - expected + seen.value,  # eq. 3.3
+            gradient=seen.by_log_evidence @ scores
+            - expected * (findable_gradient + scale_gradient),  # eq. 5.5
+            information=(scores.T * seen.by_log_evidence) @ scores,  # eq. 5.6
+            slope=seen.slope - expected * findable.slope,
+            curvature=np.maximum(seen.curvature + expected * findable.curvature, MIN_CURVATURE),
+            intensity=replace(unscaled, log_scale=log_scale),
             scale_gradient=scale_gradient,
-            seen=seen.moments,
-            moved=float(max(seen.moments.moved.max(), first.moments.moved.max())),
+            posteriors=seen.posteriors,
+            change=max(seen.change, findable.change),
         )

@@ -1,161 +1,125 @@
-"""The log posterior of the untruncated model, and the climb to its mode."""
+"""The log posterior of the hyperparameters, the shared effect and the factors' weights."""
 
-from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from pytrace.engine.estimation.factor_scores import Scores
+from pytrace.engine.estimation.factor_scores import FactorEstimator
 from pytrace.engine.estimation.likelihood import Evaluation, Likelihood
-from pytrace.engine.model.intensity import Family
-from pytrace.engine.model.sample_effects import EffectLaw, EffectSpace
-from pytrace.numerics.arrays import Floats, Rows
-from pytrace.numerics.lbfgs import Ascent, Point
+from pytrace.engine.estimation.shared_effect import SharedEffectEstimator
+from pytrace.engine.model import priors
+from pytrace.engine.model.fitted import rows_of
+from pytrace.engine.model.hyperparameters import Parameterisation
+from pytrace.engine.model.rows import Rows
+from pytrace.engine.model.terms import Predictor
+from pytrace.numerics.arrays import Floats
+from pytrace.numerics.lbfgs import Point
 
-MOST_PASSES = 8
-CLOSE_ENOUGH = 0.1
-"""The fit has converged when a further step would move no estimate by more standard errors than this."""
+FACTOR_SLACK = 3.0
+"""Factors can turn into one another at almost no cost, so a fit that has them may stop this much sooner."""
 
 
-class Posterior:
-    """The log posterior of (phi, sample effects, factor scores), given their laws and posterior variances."""
+class Parameters(NamedTuple):
+    """The optimiser's position, or a step or a gradient, cut up."""
+
+    phi: Floats
+    effects: Floats
+    weights: Floats
+
+    def joined(self) -> Floats:
+        return np.concatenate(self)
+
+
+class LogPosterior:
+    """Given the laws and the posterior variances that the two estimators hold. `revise` learns those afresh."""
 
     def __init__(
-        self, likelihood: Likelihood, family: Family, rows: Rows, space: EffectSpace | None, scores: Scores
+        self,
+        predictor: Predictor,
+        parameterisation: Parameterisation,
+        likelihood: Likelihood,
+        shared: SharedEffectEstimator,
+        factors: FactorEstimator,
     ) -> None:
-        self.likelihood, self.family, self.rows, self.space, self.scores = (
-            likelihood,
-            family,
-            rows,
-            space,
-            scores,
-        )
-        self.law, self.variance = EffectLaw.none(rows.x.shape[1]), np.zeros(len(rows))
+        self.predictor = predictor
+        self.parameterisation = parameterisation
+        self.likelihood = likelihood
+        self.shared = shared
+        self.factors = factors
 
-    def split(self, position: Floats) -> list[Floats]:
-        return np.split(
-            position, [len(position) - len(self.scores) - len(self.rows), len(position) - len(self.scores)]
-        )
+    @property
+    def has_laws_to_learn(self) -> bool:
+        return self.shared.is_active or len(self.factors) > 0
 
-    def information(self, phi: Floats, evaluation: Evaluation) -> Floats:
-        return evaluation.information + np.diag(self.family.prior_information(phi))
+    def unpack(self, position: Floats) -> Parameters:
+        hyperparameters = len(self.parameterisation)
+        return Parameters(*np.split(position, [hyperparameters, hyperparameters + len(self.predictor)]))
 
-    def rows_at(self, position: Floats) -> Rows:
-        (_, effects, scores), index, x = self.split(position), self.scores.index, self.rows.x.copy()
-        x[:, x.shape[1] - index.shape[1] :] = scores[index]
-        return Rows(
-            x,
-            self.rows.offset + effects,
-            1 + self.variance + self.scores.variance[index].sum(axis=1),
-            self.rows.unit,
-        )
+    def _centre(self, phi: Floats) -> Rows:
+        """The sample that gamma refers to: at the origin of the design, with every random term averaged over."""
+        x = np.eye(1, self.predictor.size)
+        law = self.shared.law
+        own_variances = np.exp(self.parameterisation.parts(phi).log_variances)
+        variance = law.sample_variance + self.factors.prior_variance.sum() + own_variances.sum()
+        return Rows(x, law.expected(x[:, : self.predictor.design_size]), np.array([1 + variance]))
 
-    def evaluate(self, position: Floats, *, anchors: bool = False) -> Evaluation:
-        phi, x = self.split(position)[0], np.eye(1, self.rows.x.shape[1])
-        hidden = (
-            self.law.variance
-            + self.scores.prior_variance.sum()
-            + np.exp(self.family.log_variances(phi)).sum()
-        )
-        centre = Rows(x, self.law.trend * self.law.basis(x), np.array([1 + hidden]))
+    def log_likelihood(self, position: Floats, *, exactly: bool = False) -> Evaluation:
+        parameters = self.unpack(position)
+        scores = self.factors.factors(parameters.weights).scores(self.predictor)
+        rows = rows_of(self.predictor, parameters.effects, self.shared.variance, scores)
+        evaluate = self.likelihood.evaluate_exactly if exactly else self.likelihood
         with np.errstate(all="ignore"):  # a step too far gives NaN, and is taken back
-            return (self.likelihood.anchor if anchors else self.likelihood)(
-                phi, self.rows_at(position), centre
-            )
+            return evaluate(parameters.phi, rows, self._centre(parameters.phi))
 
     def __call__(self, position: Floats) -> Point[Evaluation]:
-        (phi, effects, scores), evaluation = self.split(position), self.evaluate(position)
-        (value, gradient), slope = self.family.log_prior(phi), np.zeros(len(effects))
-        if self.space is not None:
-            basis, variance = self.law.basis(self.rows.x), self.law.variance
-            pull = (effects - basis * (basis @ effects) / (basis @ basis + variance)) / variance
-            value, slope = value - float(effects @ pull) / 2, self.space.project(evaluation.slope[0] - pull)
-        shrink = scores / self.scores.prior_variance[self.scores.factor]
-        gradient = np.concatenate(
-            [
-                gradient + evaluation.gradient,
-                slope,
-                self.scores.project(self.scores.gather(evaluation.slope[1:].T) - shrink),
-            ]
+        phi, effects, weights = self.unpack(position)
+        likelihood = self.log_likelihood(position)  # eq. 3.3
+        prior = float(priors.log_prior(self.parameterisation, phi))  # eq. 2.2
+
+        # Eq. 2.3. A normal log density with mean zero is half its gradient times its argument.
+        by_effects = self.shared.prior_gradient(effects)
+        by_weights = self.factors.prior_gradient(weights)
+        prior += float(effects @ by_effects + weights @ by_weights) / 2
+
+        gradient = Parameters(
+            phi=likelihood.gradient + priors.log_prior_gradient(self.parameterisation, phi),
+            effects=self.shared.project(likelihood.slope[0] + by_effects),
+            weights=self.factors.project(self.factors.gradient(likelihood.slope[1:]) + by_weights),
         )
-        solve = partial(self._solve, self.information(phi, evaluation), evaluation.curvature)
-        return Point(
-            position, value + evaluation.value - float(scores @ shrink) / 2, gradient, solve, evaluation
+        solve = partial(self._newton_step, self.information(phi, likelihood), likelihood.curvature)
+        return Point(position, likelihood.value + prior, gradient.joined(), solve, likelihood)
+
+    def information(self, phi: Floats, likelihood: Evaluation) -> Floats:
+        """Of phi. Eq. 5.6."""
+        return likelihood.information + np.diag(priors.prior_information(self.parameterisation, phi))
+
+    def _newton_step(self, information: Floats, curvature: Floats, joined_gradient: Floats) -> Floats:
+        """For each of the three parts alone. L-BFGS learns how they interact."""
+        gradient = self.unpack(joined_gradient)
+        step = Parameters(
+            phi=np.linalg.solve(information, gradient.phi),
+            effects=self.shared.newton_step(curvature[0], gradient.effects),
+            weights=self.factors.newton_step(curvature[1:], gradient.weights),
         )
+        return step.joined()
 
-    def _solve(self, information: Floats, curvature: Floats, gradient: Floats) -> Floats:
-        by_phi, by_effects, by_scores = self.split(gradient)
-        if self.space is not None:
-            by_effects = self.space.solve(curvature[0] + 1 / self.law.variance, by_effects)
-        return np.concatenate(
-            [
-                np.linalg.solve(information, by_phi),
-                by_effects,
-                self.scores.project(by_scores, self.scores.information(curvature[1:].T)),
-            ]
-        )
+    def revise(self, position: Floats, likelihood: Evaluation) -> None:
+        parameters = self.unpack(position)
+        beta = slice(1, self.predictor.design_size)
+        psi = np.linalg.inv(likelihood.intensity.precision[beta, beta])
+        self.factors.revise(parameters.weights, likelihood.curvature[1:])
+        self.shared.revise(parameters.effects, likelihood.slope[0], likelihood.curvature[0], psi)
 
-    def revise(self, position: Floats, evaluation: Evaluation) -> None:
-        """Learn the laws and the variances afresh."""
-        (_, effects, scores), curvature = self.split(position), evaluation.curvature
-        self.scores.revise(scores, curvature[1:].T)
-        if self.space is not None:
-            design = slice(1, 1 + self.family.covariates)
-            psi = np.linalg.inv(evaluation.intensity.precision[design, design])
-            self.law = self.space.learn(effects + evaluation.slope[0] / curvature[0], curvature[0], psi)
-            self.variance = 1 / (curvature[0] + 1 / self.law.variance)
-
-    def remaining(self, point: Point[Evaluation], step: Floats) -> float:
-        """The size of a step, in standard errors."""
-        by_phi, by_effects, by_scores = self.split(step)
-        squared = by_phi @ self.information(self.split(point.position)[0], point.detail) @ by_phi
-        sizes = [float(squared), float(np.max(by_effects**2 / np.maximum(self.variance, 1e-12)))]
-        if len(by_scores):  # factors can turn into one another at almost no cost, so less is asked of them
-            return float(np.sqrt(max(*sizes, float(np.mean(by_scores**2 / self.scores.variance)))) / 3)
-        return float(np.sqrt(max(sizes)))
-
-
-def _ascend(
-    posterior: Posterior, ascent: Ascent, start: Floats, most: int, moved: Callable[[Floats], None]
-) -> tuple[Point[Evaluation], int, float]:
-    iterations = 0
-    point = posterior(start)
-    while True:
-        remaining = posterior.remaining(point, ascent.direction(point))
-        if not remaining > CLOSE_ENOUGH or iterations >= most:
-            return point, iterations, remaining
-        # No use in climbing far on an objective that is about to be revised.
-        goal = remaining / 8
-        for _ in range(min(8, most - iterations)):
-            higher = ascent.step(posterior, point)
-            if higher is None:
-                return point, iterations, posterior.remaining(point, ascent.direction(point))
-            point, iterations = higher, iterations + 1
-            moved(point.position)
-            if posterior.remaining(point, ascent.direction(point)) < max(goal, CLOSE_ENOUGH / 2):
-                break
-        if posterior.space is not None or len(posterior.scores):
-            posterior.revise(point.position, point.detail)
-            point = posterior(point.position)
-
-
-def climb(
-    posterior: Posterior, start: Floats, most: int, moved: Callable[[Floats], None]
-) -> tuple[Point[Evaluation], int, float]:
-    """The mode, the number of steps, and how many standard errors a further step would move.
-
-    A climb on a subset of the species is corrected by passes over all of them, until it stays where it is.
-    """
-    ascent = Ascent()
-    posterior.revise(start, posterior.evaluate(start))
-    point, iterations, remaining = _ascend(posterior, ascent, start, most, moved)
-    for passes_left in reversed(range(MOST_PASSES * posterior.likelihood.is_approximate)):
-        whole = posterior.evaluate(point.position, anchors=True)
-        point = posterior(point.position)
-        remaining = posterior.remaining(point, ascent.direction(point))
-        if remaining <= 3 * CLOSE_ENOUGH or iterations >= most or not passes_left:
-            return replace(point, detail=whole), iterations, remaining
-        point, more, _ = _ascend(posterior, ascent, point.position, most - iterations, moved)
-        iterations += more
-    return point, iterations, remaining
+    def standard_errors(self, point: Point[Evaluation], joined_step: Floats) -> float:
+        """The size of a step. Eq. 5.11."""
+        step = self.unpack(joined_step)
+        information = self.information(self.unpack(point.position).phi, point.detail)
+        squares = [
+            float(step.phi @ information @ step.phi),
+            float(np.max(step.effects**2 / np.maximum(self.shared.variance, 1e-12))),
+        ]
+        if len(self.factors) == 0:
+            return float(np.sqrt(max(squares)))
+        squares.append(float(np.mean(step.weights**2 / self.factors.variance)))
+        return float(np.sqrt(max(squares)) / FACTOR_SLACK)

@@ -1,74 +1,41 @@
 """A fitted model, in the engine's units: all that prediction and forecasting need."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from pytrace.engine.model.intensity import Intensity
-from pytrace.engine.model.sample_effects import EffectLaw
-from pytrace.engine.model.structure import Structure
-from pytrace.numerics.arrays import Floats, Ints, Rows
+from pytrace.engine.model.factors import Factors, Scores
+from pytrace.engine.model.intensity import Intensity, Sensitivity
+from pytrace.engine.model.posterior import Posteriors
+from pytrace.engine.model.rows import Rows
+from pytrace.engine.model.shared_effect import SharedEffect
+from pytrace.engine.model.terms import Predictor
+from pytrace.numerics.arrays import Floats, Ints, transposed
 
 
-@dataclass(frozen=True)
-class Loadings:
-    """Uncertainty in the hyperparameters: how the intensity moves with each of some standard normal scores."""
-
-    log_scale: Floats
-    shift: Floats
-    precision: Floats
-
-    def __len__(self) -> int:
-        return len(self.log_scale)
-
-    def on_log_evidence(self, mean: Floats, covariance: Floats) -> Floats:
-        """(pattern, score), to first order."""
-        squares = covariance + mean[:, :, None] * mean[:, None, :]
-        return (
-            self.log_scale + mean @ self.shift.T - np.tensordot(squares, self.precision, ((1, 2), (1, 2))) / 2
-        )
-
-    def on_mean(self, mean: Floats, covariance: Floats) -> Floats:
-        """(pattern, coefficient, score), to first order."""
-        return covariance @ (self.shift.T - np.tensordot(mean, self.precision.T, 1))
-
-
-@dataclass(frozen=True)
-class Hidden:
-    """What was learned of the random levels and the latent factors."""
-
-    level_variance: Floats
-    factor_variance: Floats
-    score_variance: Floats
-    """(sample, factor): the posterior variance of the scores, which are the last columns of x."""
-    unit_terms: Floats
-    """(species, unit, coefficient + 2), as in `Moments`."""
-
-    @classmethod
-    def none(cls, samples: int, species: int, size: int) -> "Hidden":
-        return cls(np.zeros(0), np.zeros(0), np.zeros((samples, 0)), np.zeros((species, 0, size + 2)))
+def rows_of(predictor: Predictor, effect_mean: Floats, effect_variance: Floats, scores: Scores) -> Rows:
+    """With the uncertainty of the shared effect and of the factors' scores counted as noise. Eq. 5.7."""
+    noise = 1 + effect_variance + scores.variance.sum(axis=1)
+    return Rows(predictor.columns(scores.mean), predictor.offset + effect_mean, noise, predictor.unit)
 
 
 @dataclass(frozen=True)
 class Model:
-    x: Floats
-    offset: Floats
-    """The formula's offset in each fitted sample."""
-    effect: Floats
-    """The posterior mean of each fitted sample's effect."""
-    effect_variance: Floats
-    law: EffectLaw
-    mean: Floats
-    """(species, coefficient), given the hyperparameters."""
-    covariance: Floats
+    predictor: Predictor
+    """Of the fitted samples."""
     intensity: Intensity
-    loadings: Loadings
+    sensitivity: Sensitivity
+    species: Posteriors
+    """Of those that were seen."""
+    own_variances: Floats
+    """Of the weights of each own term."""
+    shared: SharedEffect
+    factors: Factors
     searched: Floats
-    """For each fitted sample, the share of the intensity's species that it would have revealed if present."""
+    """For each fitted sample, the share of the unseen species that it would have revealed if present."""
     order: Ints
     """The order in which EP visits the fitted samples."""
-    structure: Structure
-    hidden: Hidden
     spare: float = np.inf
     """How many columns of the truncated model no species has taken."""
 
@@ -77,32 +44,23 @@ class Model:
         return bool(np.isfinite(self.spare))
 
     @property
-    def size(self) -> int:
-        return int(self.x.shape[1])
+    def has_shared_effect(self) -> bool:
+        return self.shared.law.sample_variance > 0
 
-    @property
-    def fitted_rows(self) -> Rows:
-        noise = 1 + self.effect_variance + self.hidden.score_variance.sum(axis=1)
-        unit = self.structure.units[:, self.structure.largest] if self.structure.largest >= 0 else None
-        return Rows(self.x, self.offset + self.effect, noise, unit)
+    @cached_property
+    def scores(self) -> Scores:
+        return self.factors.scores(self.predictor)
 
-    @property
-    def design_size(self) -> int:
-        return self.size - len(self.structure.column_level)
+    @cached_property
+    def rows(self) -> Rows:
+        return rows_of(self.predictor, self.shared.mean, self.shared.variance, self.scores)
 
-    @property
-    def factor_columns(self) -> slice:
-        return slice(self.size - len(self.structure.factor_level), self.size)
+    def mean_sensitivity(self, species: slice | Ints) -> Floats:
+        """(species, coefficient, error). Eq. 6.3."""
+        return self.sensitivity.of_mean(self.species.mean[species], self.species.covariance[species])
 
-    def shared(self, x: Floats) -> Floats:
-        """(sample, score): how errors common to all new samples enter their offsets.
-
-        The fitted effects shift every species' coefficients a little, and the trend is uncertain. In the
-        fitted samples both errors cancel against the effects themselves.
-        """
-        return np.column_stack([x @ self.law.common, self.law.trend_sd * self.law.basis(x)])
-
-    def spread(self, species: slice | Ints) -> tuple[Floats, Floats]:
-        """These species' covariances with the hyperparameters averaged over, and their loadings on those."""
-        loadings = self.loadings.on_mean(self.mean[species], self.covariance[species])
-        return self.covariance[species] + loadings @ loadings.transpose(0, 2, 1), loadings
+    def marginal_posteriors(self, species: slice | Ints) -> Posteriors:
+        """With the hyperparameters' errors averaged over. Eq. 6.5."""
+        given = self.species[species]
+        by_errors = self.mean_sensitivity(species)
+        return replace(given, covariance=given.covariance + by_errors @ transposed(by_errors))

@@ -1,13 +1,14 @@
-"""Steps 1 to 3 of the paper's Algorithm 1, with its normal-inverse-Wishart update.
+"""Steps 1 to 3 of the paper's Algorithm 1, with the normal-inverse-Wishart update of its equation 4.
 
 As printed, step 2 draws from the Laplace approximation and keeps the draw. For a column of zeros that
 approximation is nearly the prior, so the draws are too high and gamma drifts far above its true value.
-Here the draw is a Metropolis-Hastings proposal, which makes the chain exact.
+Here the draw is a Metropolis-Hastings proposal, which makes the chain exact (eq. 10.1).
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -16,14 +17,25 @@ from pytrace.engine.paper.laplace import Columns
 from pytrace.engine.paper.laplace_kernel import propose
 from pytrace.numerics.arrays import Floats
 
-FREEDOM = 6
+PROPOSAL_DEGREES_OF_FREEDOM = 6
 """Proposals are t distributed, since the posterior of a rare species has a heavier tail than its Laplace fit."""
+MODE_TOLERANCE = 0.3
+"""In standard deviations. Newton's method converges quadratically, so what is left after such a step is small."""
+GAMMA_STEPS = 8
+"""They cost nothing beside an update of the species."""
+START_SPREAD = 0.5
+"""On the log scale. Chains start apart, so that R-hat can tell whether they have met."""
 
 
-def intercept_prior(gamma: float, p: int) -> tuple[float, float]:
-    """mu_p and tau_p (equation 3)."""
+class InterceptPrior(NamedTuple):
+    mu_p: float
+    tau_p: float
+
+
+def intercept_prior(gamma: float, p: int) -> InterceptPrior:
+    """The paper's equation 3."""
     variance = 2 * math.log(p)
-    return float(math.sqrt(1 + variance) * ndtri(gamma / (gamma + p))), math.sqrt(variance)
+    return InterceptPrior(float(math.sqrt(1 + variance) * ndtri(gamma / (gamma + p))), math.sqrt(variance))
 
 
 @dataclass(frozen=True)
@@ -33,6 +45,20 @@ class State:
     gamma: float
     mean: Floats
     covariance: Floats
+
+
+def _draw_normal_inverse_wishart(values: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """A mean and a covariance, given rows that were drawn from them, under the prior NIW(0, 1, q + 2, I)."""
+    p, size = values.shape
+    average = values.mean(axis=0)
+    centred = values - average
+    scale = np.eye(size) + centred.T @ centred + p / (p + 1) * np.outer(average, average)
+    # Bartlett's decomposition of a Wishart matrix, inverted.
+    bartlett = np.tril(rng.standard_normal((size, size)), -1)
+    bartlett += np.diag(np.sqrt(rng.chisquare(size + 2 + p - np.arange(size))))
+    root = np.linalg.solve(bartlett, np.linalg.cholesky(scale).T).T
+    mean = (p * average + math.sqrt(p + 1) * root @ rng.standard_normal(size)) / (p + 1)
+    return mean, root @ root.T
 
 
 @dataclass(frozen=True)
@@ -55,83 +81,96 @@ class Hyperprior:
 
     def learned(self, size: int) -> slice:
         """The coefficients that are under the NIW prior."""
-        return slice(0 if self.exchangeable else 1 if self.beta_variance is None else size, size)
+        if self.exchangeable:
+            return slice(0, size)
+        return slice(1 if self.beta_variance is None else size, size)
 
     def state(self, gamma: float, mean: Floats, covariance: Floats) -> State:
         """With the intercept's part set by gamma."""
-        if not self.exchangeable:
-            mean, covariance = mean.copy(), covariance.copy()
-            mean[0], sd = intercept_prior(gamma, self.p)
-            covariance[0, 0] = sd**2
-        return State(gamma, mean, covariance)
+        if self.exchangeable:
+            return State(gamma, mean, covariance)
+        intercept = intercept_prior(gamma, self.p)
+        state = State(gamma, mean.copy(), covariance.copy())
+        state.mean[0] = intercept.mu_p
+        state.covariance[0, 0] = intercept.tau_p**2
+        return state
 
     def start(self, x: Floats, rng: np.random.Generator) -> State:
-        """Chains start apart, so that R-hat can tell whether they have met."""
-        apart = np.exp(rng.normal(0, 0.5, 2))
-        variances = apart[1] / np.maximum(np.mean(x**2, axis=0), 1)
+        gamma_factor, variance_factor = np.exp(rng.normal(0, START_SPREAD, 2))
+        variances = variance_factor / np.maximum(np.mean(x**2, axis=0), 1)
         if self.beta_variance is not None:
             variances[1:] = self.beta_variance
-        return self.state(self.gamma or self.gamma_mean * apart[0], np.zeros(x.shape[1]), np.diag(variances))
+        return self.state(
+            self.gamma or self.gamma_mean * gamma_factor, np.zeros(x.shape[1]), np.diag(variances)
+        )
 
-    def _next_gamma(self, gamma: float, alpha: float, rng: np.random.Generator) -> float:
-        """Random-walk Metropolis on log gamma, given the mean intercept. Steps cost nothing, so take several."""
+    def _draw_gamma(self, gamma: float, mean_alpha: float, rng: np.random.Generator) -> float:
+        """Step 3: random-walk Metropolis on log gamma, with steps that shrink as its posterior does."""
 
         def log_density(value: float) -> float:
-            mean, sd = intercept_prior(value, self.p)
-            return (
-                self.gamma_shape * (math.log(value) - value / self.gamma_mean)
-                - self.p * ((alpha - mean) / sd) ** 2 / 2
-            )
+            intercept = intercept_prior(value, self.p)
+            log_prior = self.gamma_shape * (math.log(value) - value / self.gamma_mean)
+            return log_prior - self.p * ((mean_alpha - intercept.mu_p) / intercept.tau_p) ** 2 / 2
 
-        here = log_density(gamma)
-        for step, threshold in zip(
-            rng.normal(0, 4 / math.sqrt(self.p + 16), 8), rng.exponential(size=8), strict=True
-        ):
-            if (there := log_density(gamma * math.exp(step))) > here - threshold:
-                gamma, here = gamma * math.exp(step), there
+        steps = rng.normal(0, 4 / math.sqrt(self.p + 16), GAMMA_STEPS)
+        thresholds = rng.exponential(size=GAMMA_STEPS)
+        for step, threshold in zip(steps, thresholds, strict=True):
+            proposed = gamma * math.exp(step)
+            if log_density(proposed) > log_density(gamma) - threshold:
+                gamma = proposed
         return gamma
 
     def update(self, state: State, coefficients: Floats, rng: np.random.Generator) -> State:
-        gamma, mean, covariance = state.gamma, state.mean.copy(), state.covariance.copy()
+        gamma = state.gamma
         if self.learns_gamma:
-            gamma = self._next_gamma(gamma, float(coefficients[:, 0].mean()), rng)
-        part = self.learned(len(mean))
-        if size := part.stop - part.start:
-            average = coefficients[:, part].mean(axis=0)
-            centred = coefficients[:, part] - average
-            scale = np.eye(size) + centred.T @ centred + self.p / (self.p + 1) * np.outer(average, average)
-            # Bartlett's decomposition of a Wishart matrix, inverted.
-            bartlett = np.tril(rng.standard_normal((size, size)), -1) + np.diag(
-                np.sqrt(rng.chisquare(size + 2 + self.p - np.arange(size)))
-            )
-            root = np.linalg.solve(bartlett, np.linalg.cholesky(scale).T).T
-            covariance[part, part] = root @ root.T
-            mean[part] = (self.p * average + math.sqrt(self.p + 1) * root @ rng.standard_normal(size)) / (
-                self.p + 1
+            gamma = self._draw_gamma(gamma, float(coefficients[:, 0].mean()), rng)
+        mean = state.mean.copy()
+        covariance = state.covariance.copy()
+        learned = self.learned(len(mean))
+        if learned.start < learned.stop:
+            mean[learned], covariance[learned, learned] = _draw_normal_inverse_wishart(
+                coefficients[:, learned], rng
             )
         return self.state(gamma, mean, covariance)
 
 
-def _squares(rows: Floats) -> Floats:
+def _squared_norms(rows: Floats) -> Floats:
     return np.asarray(np.einsum("ja,ja->j", rows, rows))
 
 
+def _log_prior_over_proposal(state: State, coefficients: Floats, deviates: Floats) -> Floats:
+    """Up to a constant. `deviates` are the coefficients, standardised by their Laplace approximations."""
+    freedom = PROPOSAL_DEGREES_OF_FREEDOM
+    whiten = np.linalg.inv(np.linalg.cholesky(state.covariance)).T
+    log_prior = -_squared_norms((coefficients - state.mean) @ whiten) / 2
+    log_proposal = -(freedom + len(state.mean)) / 2 * np.log1p(_squared_norms(deviates) / freedom)
+    return log_prior - log_proposal
+
+
 def chain(columns: Columns, hyperprior: Hyperprior, rng: np.random.Generator) -> Iterator[State]:
-    state, modes, size = hyperprior.start(columns.x, rng), columns.start(), columns.x.shape[1]
-    current, likelihood = modes[columns.pattern], np.full(hyperprior.p, -np.inf)
+    freedom = PROPOSAL_DEGREES_OF_FREEDOM
+    state = hyperprior.start(columns.x, rng)
+    modes = columns.start()
+    current = modes[columns.pattern]
+    current_likelihood = np.full(hyperprior.p, -np.inf)  # so that the first proposals are all accepted
     while True:
-        modes, inverses, _ = columns.approximate(state.mean, state.covariance, modes, 0.3)
-        steps = rng.standard_normal(current.shape) / np.sqrt(
-            rng.chisquare(FREEDOM, (hyperprior.p, 1)) / FREEDOM
+        # Step 1.
+        modes, covariances, _ = columns.approximate(state.mean, state.covariance, modes, MODE_TOLERANCE)
+
+        # Step 2, with eq. 10.1.
+        deviates = rng.standard_normal(current.shape) / np.sqrt(
+            rng.chisquare(freedom, (hyperprior.p, 1)) / freedom
         )
-        proposed, taken = propose(np.ascontiguousarray(modes), inverses, columns.pattern, current, steps)
-        whiten = np.linalg.inv(np.linalg.cholesky(state.covariance)).T
-        weights = [
-            (FREEDOM + size) / 2 * np.log1p(_squares(z) / FREEDOM) - _squares((b - state.mean) @ whiten) / 2
-            for b, z in ((current, taken), (proposed, steps))
-        ]
-        offered = columns.log_likelihood(proposed)
-        accepted = offered + weights[1] > likelihood + weights[0] - rng.exponential(size=hyperprior.p)
-        current[accepted], likelihood[accepted] = proposed[accepted], offered[accepted]
+        proposed, current_deviates = propose(
+            np.ascontiguousarray(modes), covariances, columns.pattern, current, deviates
+        )
+        proposed_likelihood = columns.log_likelihood(proposed)
+        proposed_weight = proposed_likelihood + _log_prior_over_proposal(state, proposed, deviates)
+        current_weight = current_likelihood + _log_prior_over_proposal(state, current, current_deviates)
+        accepted = proposed_weight > current_weight - rng.exponential(size=hyperprior.p)
+        current[accepted] = proposed[accepted]
+        current_likelihood[accepted] = proposed_likelihood[accepted]
+
+        # Step 3.
         state = hyperprior.update(state, current, rng)
         yield state

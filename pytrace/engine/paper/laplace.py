@@ -1,57 +1,73 @@
-"""The first stage of the paper's recipe: a Laplace approximation for each column of the truncated model."""
+"""The first stage of the paper's recipe: a Laplace approximation for each column of the truncated model.
 
-from typing import Any
+See the paper's Section S.3, and step 1 of its Algorithm 1.
+"""
+
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from pytrace.engine.ep.patterns import Incidence, absences
+from pytrace.engine.ep.integration import for_kernel
+from pytrace.engine.ep.kernel import Prior
+from pytrace.engine.ep.patterns import Patterns, absences
 from pytrace.engine.paper.laplace_kernel import find_modes, log_likelihoods
 from pytrace.numerics.arrays import Floats, Ints, Signs
-from pytrace.numerics.simd import LANES
+from pytrace.numerics.simd import WIDTH
 
 
-def _in_lanes(values: NDArray[Any]) -> NDArray[Any]:
-    """(column, entry) as (block, entry, lane), with the last column repeated to fill the last block."""
-    filled = values[np.minimum(np.arange(-(-len(values) // LANES) * LANES), len(values) - 1)]
-    return np.ascontiguousarray(filled.reshape(-1, LANES, values.shape[1]).transpose(0, 2, 1))
+class Laplace(NamedTuple):
+    modes: Floats
+    """(pattern, coefficient)."""
+    covariances: Floats
+    """The inverse Hessians."""
+    last_step: float
+    """The largest of Newton's last steps, in standard deviations."""
+
+
+def _in_blocks(values: NDArray[Any]) -> NDArray[Any]:
+    """(column, entry) as (block, entry, column), with the last column repeated to fill the last block."""
+    blocks = -(-len(values) // WIDTH)
+    filled = values[np.minimum(np.arange(blocks * WIDTH), len(values) - 1)]
+    return np.ascontiguousarray(filled.reshape(blocks, WIDTH, values.shape[1]).transpose(0, 2, 1))
 
 
 class Columns:
     """The p columns: the seen species, then `spare` columns of zeros. Equal ones are fitted once."""
 
-    def __init__(self, incidence: Incidence, spare: int, x: Floats, offset: Floats) -> None:
-        self.signs = np.hstack([incidence.signs(), absences(incidence.assessed, slice(0, 1))])
-        self.pattern: Ints = np.append(incidence.pattern, np.full(spare, len(incidence)))
-        self.x, self.offset = (np.require(array, float, ("C", "W")) for array in (x, offset))
-        self._distinct = _in_lanes(self.signs.T)
-        self._every: Signs | None = None
+    def __init__(self, patterns: Patterns, spare: int, x: Floats, offset: Floats) -> None:
+        self.signs = np.hstack([patterns.signs(), absences(patterns.assessed, slice(0, 1))])
+        self.pattern: Ints = np.append(patterns.of_species, np.full(spare, len(patterns)))
+        self.x = for_kernel(x)
+        self.offset = for_kernel(offset)
+        self._distinct_signs = _in_blocks(self.signs.T)
+
+    @cached_property
+    def _all_signs(self) -> Signs:
+        return _in_blocks(self.signs.T[self.pattern])
 
     def start(self) -> Floats:
-        """(pattern, coefficient)."""
-        level = ndtri(((self.signs > 0).sum(axis=0) + 0.5) / ((self.signs != 0).sum(axis=0) + 1))
-        return np.pad(level[:, None] - self.offset.mean(), ((0, 0), (0, self.x.shape[1] - 1)))
+        """(pattern, coefficient): the probit of the prevalence, and no responses."""
+        prevalence = ((self.signs > 0).sum(axis=0) + 0.5) / ((self.signs != 0).sum(axis=0) + 1)
+        coefficients = np.zeros((len(prevalence), self.x.shape[1]))
+        coefficients[:, 0] = ndtri(prevalence) - self.offset.mean()
+        return coefficients
 
-    def approximate(
-        self, mean: Floats, covariance: Floats, start: Floats, tolerance: float
-    ) -> tuple[Floats, Floats, float]:
-        """By pattern, the mode and inverse Hessian under the prior N(mean, covariance); and the last step."""
-        precision, modes, size = np.linalg.inv(covariance), _in_lanes(start), len(mean)
-        inverses, step = find_modes(
-            self._distinct, self.x, self.offset, precision, precision @ mean, modes, tolerance
+    def approximate(self, mean: Floats, covariance: Floats, start: Floats, tolerance: float) -> Laplace:
+        """Under the prior N(mean, covariance)."""
+        count, size = start.shape
+        precision = np.linalg.inv(covariance)
+        prior = Prior(precision, precision @ mean)
+        modes = _in_blocks(start)
+        covariances, last_step = find_modes(
+            self._distinct_signs, self.x, self.offset, prior, modes, tolerance
         )
-        used = len(start)
-        return (
-            modes.transpose(0, 2, 1).reshape(-1, size)[:used],
-            inverses.reshape(-1, size, size)[:used],
-            step,
-        )
+        by_pattern = modes.transpose(0, 2, 1).reshape(-1, size)
+        return Laplace(by_pattern[:count], covariances.reshape(-1, size, size)[:count], last_step)
 
     def log_likelihood(self, coefficients: Floats) -> Floats:
         """Of each of the p columns."""
-        if self._every is None:
-            self._every = _in_lanes(self.signs.T[self.pattern])
-        return log_likelihoods(self._every, self.x, self.offset, _in_lanes(coefficients)).ravel()[
-            : len(coefficients)
-        ]
+        values = log_likelihoods(self._all_signs, self.x, self.offset, _in_blocks(coefficients))
+        return values.ravel()[: len(coefficients)]

@@ -1,6 +1,7 @@
-"""What the first stage tells the pair stage: for each cell m = q x'b / sqrt(s), log Phi(m) and q / sqrt(s).
+"""What the first stage tells the pair stage of each cell (eq. 10.3).
 
-q is the cell's sign, and s is the noise plus the variance of x'b. Arrays are (sample, 3, species).
+With q the cell's sign, and s the noise plus the variance of x'b, those are m = q x'b / sqrt(s), log Phi(m) and
+q / sqrt(s). Arrays of margins are (sample, 3, species).
 """
 
 import numpy as np
@@ -9,23 +10,24 @@ from scipy.special import log_ndtr
 
 from pytrace.engine.ep.integration import integrate
 from pytrace.engine.model.intensity import Intensity
-from pytrace.engine.model.structure import predictor_moments
-from pytrace.numerics.arrays import Floats, Rows, Signs, quadratic, spans
-from pytrace.numerics.simd import LANES
+from pytrace.engine.model.posterior import Moments, Posteriors
+from pytrace.engine.model.rows import Rows
+from pytrace.numerics.arrays import Signs, spans
+from pytrace.numerics.simd import WIDTH
 from pytrace.numerics.workers import Workers
 
 Margins = NDArray[np.float32]
 
 
-def _margins(signs: Signs, rows: Rows, mean: Floats, variance: Floats) -> Margins:
-    reach = signs / np.sqrt(rows.noise[:, None] + variance)
-    m = reach * (mean + rows.offset[:, None])
-    return np.stack([m, log_ndtr(m), reach], axis=1, dtype=np.float32)
+def _margins(signs: Signs, rows: Rows, predictor: Moments) -> Margins:
+    scale = signs / np.sqrt(rows.noise[:, None] + predictor.variance)
+    m = scale * (predictor.mean + rows.offset[:, None])
+    return np.stack([m, log_ndtr(m), scale], axis=1, dtype=np.float32)
 
 
-def fitted_margins(signs: Signs, rows: Rows, mean: Floats, covariance: Floats) -> Margins:
+def fitted_margins(signs: Signs, rows: Rows, posteriors: Posteriors) -> Margins:
     """From each species' posterior, as in the paper."""
-    return _margins(signs, rows, rows.x @ mean.T, quadratic(rows.x, covariance))
+    return _margins(signs, rows, posteriors.predictor_moments(rows))
 
 
 def left_out_margins(signs: Signs, rows: Rows, intensity: Intensity, team: Workers) -> Margins:
@@ -36,13 +38,6 @@ def left_out_margins(signs: Signs, rows: Rows, intensity: Intensity, team: Worke
     """
 
     def work(span: slice) -> Margins:
-        block = integrate(signs[:, span], rows, intensity)
-        precision, shift = block.sites[:, :, : span.stop - span.start]
-        found = block.moments
-        mean, variance = predictor_moments(
-            rows.x, rows.unit, found.mean, found.covariance, found.unit_terms, 0.0
-        )
-        widen = 1 / (1 - precision * variance)
-        return _margins(signs[:, span], rows, (mean - shift * variance) * widen, variance * widen)
+        return _margins(signs[:, span], rows, integrate(signs[:, span], rows, intensity).cavities(rows))
 
-    return np.concatenate(list(team.map(work, spans(signs.shape[1], LANES))), axis=2)
+    return np.concatenate(list(team.map(work, spans(signs.shape[1], WIDTH))), axis=2)

@@ -1,4 +1,4 @@
-"""What some of a new sample's species tell of its effect and its factor scores, and so of its other species."""
+"""What some of a new sample's species tell of its effect and factor scores, and so of its other species (eq. 7.5)."""
 
 from dataclasses import replace
 
@@ -6,41 +6,61 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from pytrace.engine.model.fitted import Model
-from pytrace.engine.prediction.occurrence import Setting, moments
-from pytrace.numerics.arrays import Signs, spans
+from pytrace.engine.model.posterior import Moments
+from pytrace.engine.prediction.occurrence import latent_moments
+from pytrace.engine.prediction.samples import Samples
+from pytrace.numerics.arrays import BLOCK_CELLS, Floats, Signs, diagonals, matvec, spans
+
+MAX_ITERATIONS = 100
+STEP_TOLERANCE = 1e-8
+MAX_STEP = 2.0
+"""In prior standard deviations. Newton's method overshoots in the probit's flat tail."""
 
 
-def conditioned(model: Model, setting: Setting, signs: Signs) -> Setting:
-    """`signs` is (sample, species). Each sample's posterior is normal about its mode."""
-    used, factors = np.flatnonzero(signs.any(axis=0)), model.factor_columns
-    loadings = np.column_stack([np.ones(len(used)), model.mean[used][:, factors]])
-    variances = np.column_stack([np.full(len(setting), model.law.variance), setting.hidden])
-    means, remaining, covariance = np.zeros(variances.shape), variances.copy(), model.spread(used)[0]
-    for span in spans(len(setting), 2**20 // max(len(used), 1)):
-        centre, spread = moments(model, setting[span], used, covariance)
-        reach = signs[span][:, used] / np.sqrt(spread - variances[span] @ loadings.T**2)
-        root, scores = np.sqrt(variances[span]), np.zeros(variances[span].shape)
-        for _ in range(100):
-            z = reach * (centre + (root * scores) @ loadings.T)
-            ratio = np.exp(-z * z / 2 - log_ndtr(z)) / np.sqrt(2 * np.pi)
-            curvature = np.einsum(
-                "ij,ja,jb->iab", reach**2 * ratio * (z + ratio), loadings, loadings, optimize=True
-            )
-            inverse = np.linalg.inv(root[:, :, None] * curvature * root[:, None, :] + np.eye(root.shape[1]))
-            step = np.einsum("iab,ib->ia", inverse, root * ((reach * ratio) @ loadings) - scores)
-            scores += step / np.maximum(1, np.abs(step).max(axis=1, keepdims=True) / 2)
-            means[span], remaining[span] = root * scores, variances[span] * np.diagonal(inverse, 0, 1, 2)
-            if np.abs(step).max() < 1e-8:
-                break
-    x, rows = setting.rows.x.copy(), setting.rows
-    x[:, factors] += means[:, 1:]
-    rows = replace(
-        rows, x=x, offset=rows.offset + means[:, 0], noise=rows.noise - (variances - remaining).sum(axis=1)
-    )
+def _laplace(signed_precision: Floats, centre: Floats, loadings: Floats, prior_variance: Floats) -> Moments:
+    """(sample, latent value): each sample's posterior, as normal about its mode.
+
+    Species j is as observed with probability Phi(signed_precision[i, j] (centre[i, j] + loadings[j]' values)).
+    """
+    prior_sd = np.sqrt(prior_variance)
+    identity = np.eye(prior_sd.shape[1])
+    standardised = np.zeros(prior_sd.shape)
+    for _ in range(MAX_ITERATIONS):
+        z = signed_precision * (centre + (prior_sd * standardised) @ loadings.T)
+        ratio = np.exp(-z * z / 2 - log_ndtr(z)) / np.sqrt(2 * np.pi)
+        slope = signed_precision * ratio
+        curvature = signed_precision**2 * ratio * (z + ratio)
+        information = np.einsum("ij,ja,jb->iab", curvature, loadings, loadings, optimize=True)
+        covariance = np.linalg.inv(prior_sd[:, :, None] * information * prior_sd[:, None, :] + identity)
+        step = matvec(covariance, prior_sd * (slope @ loadings) - standardised)
+        standardised += step / np.maximum(1, np.abs(step).max(axis=1, keepdims=True) / MAX_STEP)
+        if np.abs(step).max() < STEP_TOLERANCE:
+            break
+    return Moments(prior_sd * standardised, prior_variance * diagonals(covariance))
+
+
+def conditioned(model: Model, samples: Samples, signs: Signs) -> Samples:
+    """`signs` is (sample, species). A sample's latent values are its effect, and then its factor scores."""
+    known = np.flatnonzero(signs.any(axis=0))
+    factors = model.predictor.factor_columns
+    loadings = np.column_stack([np.ones(len(known)), model.species.mean[known][:, factors]])
+    prior_variance = np.column_stack([samples.effect_variance, samples.score_variance])
+    mean = np.zeros(prior_variance.shape)
+    variance = np.zeros(prior_variance.shape)
+    for span in spans(len(samples), BLOCK_CELLS // max(len(known), 1)):
+        latent = latent_moments(model, samples[span], known)
+        other_variance = latent.variance - prior_variance[span] @ loadings.T**2
+        signed_precision = signs[span][:, known] / np.sqrt(other_variance)
+        mean[span], variance[span] = _laplace(signed_precision, latent.mean, loadings, prior_variance[span])
+
+    rows = samples.rows
+    x = rows.x.copy()
+    x[:, factors] += mean[:, 1:]
+    noise = rows.noise - (prior_variance - variance).sum(axis=1)
     return replace(
-        setting,
-        rows=rows,
-        own_variance=remaining[:, 0],
-        effect_variance=remaining[:, 0],
-        hidden=remaining[:, 1:],
+        samples,
+        rows=replace(rows, x=x, offset=rows.offset + mean[:, 0], noise=noise),
+        effect_variance=variance[:, 0],
+        estimation_variance=variance[:, 0],
+        score_variance=variance[:, 1:],
     )

@@ -1,4 +1,4 @@
-"""Posterior draws. Each block of species has its own stream, so any block can be made again alone."""
+"""Posterior draws (eq. 6.5). Each block of species has its own stream, so any block can be made again alone."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -8,16 +8,25 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from pytrace.engine.model.fitted import Model
-from pytrace.engine.prediction.occurrence import Setting
+from pytrace.engine.model.posterior import Moments
+from pytrace.engine.prediction.samples import Samples
 from pytrace.numerics.arrays import Floats, spans
 
 BLOCK = 32
+"""Species in a stream. Like the streams' numbers, it never changes: archives make their draws again from both."""
 
 
 class Stream(IntEnum):
-    """What a random stream is for. Archives regenerate draws from these numbers, so they never change."""
+    """What a random stream is for."""
 
-    SCORES, SPECIES, EFFECTS, NOISE, FORECAST, SAMPLER, UNITS, FACTORS = range(8)
+    ERRORS = 0
+    SPECIES = 1
+    EFFECTS = 2
+    NOISE = 3
+    FORECAST = 4
+    SAMPLER = 5
+    UNITS = 6
+    FACTORS = 7
 
 
 def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:
@@ -25,94 +34,94 @@ def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:
 
 
 def blocks(model: Model) -> list[slice]:
-    return spans(len(model.mean), BLOCK)
+    return spans(len(model.species), BLOCK)
 
 
 @dataclass(frozen=True)
 class Draws:
-    """The standard normal scores behind the draws: (draw, score), for hyperparameters and shared errors."""
+    """The standard normal errors that all species share in each draw."""
 
     model: Model
     seed: int
-    scores: Floats
-    shared: Floats
+    errors: Floats
+    """(draw, error): of the hyperparameters."""
+    law_errors: Floats
+    """(draw, error): of the shared effect's law."""
 
     @classmethod
     def fresh(cls, model: Model, seed: int, count: int) -> "Draws":
-        normals = generator(seed, Stream.SCORES).standard_normal(
-            (count, len(model.loadings) + model.size + 1)
-        )
-        return cls(model, seed, normals[:, : len(model.loadings)], normals[:, len(model.loadings) :])
+        of_hyperparameters = len(model.sensitivity)
+        of_law = model.shared.law.root.shape[1]
+        normals = generator(seed, Stream.ERRORS).standard_normal((count, of_hyperparameters + of_law))
+        return cls(model, seed, normals[:, :of_hyperparameters], normals[:, of_hyperparameters:])
 
     def __len__(self) -> int:
-        return len(self.scores)
+        return len(self.errors)
+
+    def _normals(self, shape: tuple[int, ...], stream: Stream, *place: int) -> Floats:
+        return generator(self.seed, stream, *place).standard_normal(shape)
 
     @property
     def common_shift(self) -> Floats:
-        """(draw, coefficient): what all species' coefficients share."""
-        return self.shared[:, :-1] @ self.model.law.common.T
+        """(draw, design column): what all species' coefficients share. Eq. 6.4."""
+        return self.law_errors @ self.model.shared.law.shift_root.T
 
     def coefficients(self, block: slice) -> Floats:
         """(species, coefficient, draw), without the common shift."""
-        mean, covariance = self.model.mean[block], self.model.covariance[block]
-        normals = generator(self.seed, Stream.SPECIES, block.start).standard_normal((len(self), *mean.shape))
-        own = np.linalg.cholesky(covariance) @ normals.transpose(1, 2, 0)
-        return mean[:, :, None] + own + self.model.loadings.on_mean(mean, covariance) @ self.scores.T
+        species = self.model.species[block]
+        normals = self._normals((len(self), *species.mean.shape), Stream.SPECIES, block.start)
+        own = np.linalg.cholesky(species.covariance) @ normals.transpose(1, 2, 0)
+        return species.mean[:, :, None] + own + self.model.mean_sensitivity(block) @ self.errors.T
 
-    def offsets(self, setting: Setting, variance: Floats) -> Floats:
-        """(sample, draw): offsets with the shared errors, and effects of this variance."""
-        normals = generator(self.seed, Stream.EFFECTS).standard_normal((len(self), len(setting))).T
-        return (
-            setting.rows.offset[:, None]
-            + setting.shared @ self.shared.T
-            + np.sqrt(variance)[:, None] * normals
-        )
+    def offsets(self, samples: Samples, effect_variance: Floats) -> Floats:
+        """(sample, draw): with the errors of the law, and effects of this variance."""
+        normals = self._normals((len(self), len(samples)), Stream.EFFECTS).T
+        by_law = samples.offset_root @ self.law_errors.T
+        return samples.rows.offset[:, None] + by_law + np.sqrt(effect_variance)[:, None] * normals
 
-    def _predictors(
-        self, setting: Setting, offsets: Floats, block: slice, *, whole: bool
-    ) -> tuple[Floats, Floats]:
-        """(sample, species, draw) linear predictors, and the variance that they leave out.
+    def _latent(self, samples: Samples, offsets: Floats, block: slice, *, whole: bool) -> Moments:
+        """(sample, species, draw): linear predictors, and the variance that they leave out.
 
-        With `whole`, what new samples and new units hide is drawn; otherwise it is left as variance.
+        With `whole`, new samples' factor scores and new units' effects are drawn; otherwise they are left as variance.
         """
-        model, rows, coefficients = self.model, setting.rows, self.coefficients(block)
+        rows = samples.rows
+        coefficients = self.coefficients(block)
         predictors = np.tensordot(rows.x, coefficients, (1, 1)) + offsets[:, None, :]
-        drawn = setting.effect_variance if whole else setting.own_variance
-        rest = (rows.noise - drawn - setting.hidden.sum(axis=1))[:, None, None]
-        loadings = coefficients[:, model.factor_columns]
-        if setting.hidden.size and whole:
-            scores = generator(self.seed, Stream.FACTORS).standard_normal((len(self), *setting.hidden.shape))
-            predictors += np.einsum("dif,jfd->ijd", scores * np.sqrt(setting.hidden), loadings)
-        elif setting.hidden.size:
-            rest = rest + np.tensordot(setting.hidden, loadings**2, (1, 1))
-        terms = model.hidden.unit_terms[block]
+        drawn_variance = samples.effect_variance if whole else samples.estimation_variance
+        rest = (rows.noise - drawn_variance - samples.score_variance.sum(axis=1))[:, None, None]
+
+        loadings = coefficients[:, self.model.predictor.factor_columns]
+        if samples.score_variance.size and whole:
+            normals = self._normals((len(self), *samples.score_variance.shape), Stream.FACTORS)
+            predictors += np.einsum("dif,jfd->ijd", normals * np.sqrt(samples.score_variance), loadings)
+        elif samples.score_variance.size:
+            rest = rest + np.tensordot(samples.score_variance, loadings**2, (1, 1))
+
+        species = self.model.species[block]
+        new_unit_variance = self.model.intensity.unit_variance
         for unit in () if rows.unit is None else np.unique(rows.unit):
-            normals = generator(self.seed, Stream.UNITS, block.start, int(unit)).standard_normal(
-                predictors.shape[1:]
-            )
-            if unit < terms.shape[1]:
-                own = terms[:, unit, :, None]
-                predictors[rows.unit == unit] += (
-                    own[:, -2] - np.sum(own[:, :-2] * coefficients, axis=1) + np.sqrt(own[:, -1]) * normals
-                )
+            members = rows.unit == unit
+            normals = self._normals(predictors.shape[1:], Stream.UNITS, block.start, int(unit))
+            if unit < species.unit_count:  # eq. 4.7
+                by_b = np.sum(species.unit_slope[:, unit, :, None] * coefficients, axis=1)
+                sd = np.sqrt(species.unit_variance[:, unit, None])
+                predictors[members] += species.unit_intercept[:, unit, None] - by_b + sd * normals
             elif whole:
-                predictors[rows.unit == unit] += np.sqrt(model.intensity.unit_variance) * normals
+                predictors[members] += np.sqrt(new_unit_variance) * normals
             else:
-                rest[rows.unit == unit] += model.intensity.unit_variance
-        return predictors, rest
+                rest[members] += new_unit_variance
+        return Moments(predictors, rest)
 
     def probabilities(
-        self, setting: Setting, offsets: Floats, block: slice, *, whole: bool = False
+        self, samples: Samples, offsets: Floats, block: slice, *, whole: bool = False
     ) -> Floats:
         """(sample, species, draw). With `whole`, `offsets` must hold the whole of each sample's effect."""
-        predictors, rest = self._predictors(setting, offsets, block, whole=whole)
+        predictors, rest = self._latent(samples, offsets, block, whole=whole)
         predictors /= np.sqrt(rest)
         return np.asarray(ndtr(predictors, out=predictors))
 
-    def presences(self, setting: Setting, offsets: Floats, block: slice) -> NDArray[np.int8]:
-        """(sample, species, draw). `offsets` must hold the whole of each sample's effect."""
-        predictors, rest = self._predictors(setting, offsets, block, whole=True)
-        predictors += np.sqrt(rest) * generator(self.seed, Stream.NOISE, block.start).standard_normal(
-            predictors.shape
-        )
+    def presences(self, samples: Samples, offsets: Floats, block: slice) -> NDArray[np.int8]:
+        """(sample, species, draw). `offsets` must hold the whole of each sample's effect. Eq. 1.1."""
+        predictors, rest = self._latent(samples, offsets, block, whole=True)
+        predictors += np.sqrt(rest) * self._normals(predictors.shape, Stream.NOISE, block.start)
         return (predictors > 0).astype(np.int8)

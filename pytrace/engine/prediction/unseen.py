@@ -1,37 +1,49 @@
-"""Species that no fitted sample revealed: the rate at which further samples will."""
+"""Species that no fitted sample revealed: the rate at which further samples will (eq. 8.1)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from pytrace.engine.ep.integration import integrate
 from pytrace.engine.ep.patterns import absences, first_sightings
 from pytrace.engine.model.fitted import Model
-from pytrace.numerics.arrays import Floats, Ints, Rows, Signs, spans
-from pytrace.numerics.simd import LANES
+from pytrace.engine.model.rows import Rows
+from pytrace.numerics.arrays import Floats, Ints, Signs, span_length, spans
+from pytrace.numerics.simd import WIDTH
 from pytrace.numerics.workers import Tick, Workers, quiet
 
+TOLERANCE = 1e-4
+"""For EP. It is tight, so that a sample's rate hardly depends on which others share its block."""
 
-@dataclass(frozen=True)
-class Rates:
+
+class Rates(NamedTuple):
     """For each further sample, the expected number of new species in it, and how that responds."""
 
     log_rate: Floats
     slope: Floats
     """The derivative of the log rate by the sample's own offset."""
     curvature: Floats
-    loadings: Floats
-    """(sample, score): its derivative by the hyperparameters' scores."""
+    """Minus the second derivative."""
+    sensitivity: Floats
+    """(sample, error): its derivative by the hyperparameters' errors."""
 
     @property
     def rate(self) -> Floats:
         return np.exp(self.log_rate)
 
 
+class Sightings(NamedTuple):
+    """Patterns with one presence each. Those are in the last rows, in the order of the patterns."""
+
+    signs: Signs
+    rows: Rows
+
+
 @dataclass(frozen=True)
-class Search:
-    """The samples taken so far, as unseen species met them."""
+class History:
+    """The samples taken so far, all of which an unseen species was absent from."""
 
     model: Model
     rows: Rows
@@ -40,62 +52,61 @@ class Search:
     """The fitted sample that each row is, or repeats; -1 for other samples."""
 
     @classmethod
-    def of(cls, model: Model) -> "Search":
+    def of(cls, model: Model) -> "History":
         order = model.order[model.searched[model.order] > 0]
-        return cls(model, model.fitted_rows[order], model.searched[order], order)
+        return cls(model, model.rows[order], model.searched[order], order)
 
-    def after(self, rows: Rows, original: Ints | None = None) -> "Search":
-        labels = np.append(self.original, np.full(len(rows), -1) if original is None else original)
-        return Search(self.model, self.rows + rows, np.append(self.searched, np.ones(len(rows))), labels)
+    def after(self, rows: Rows, original: Ints | None = None) -> "History":
+        original = np.full(len(rows), -1) if original is None else original
+        searched = np.append(self.searched, np.ones(len(rows)))
+        return History(self.model, self.rows + rows, searched, np.append(self.original, original))
 
-    def _rates(
-        self, count: int, layout: Callable[[slice], tuple[Signs, Rows]], team: Workers, tick: Tick
-    ) -> Rates:
-        """`layout` gives a block's signs and rows. Its last rows are the samples asked about, one a lane."""
-
-        def work(span: slice) -> tuple[Floats, ...]:
-            block, width = (
-                integrate(*layout(span), self.model.intensity, tolerance=1e-4),
-                span.stop - span.start,
+    def _rates(self, count: int, sightings: Callable[[slice], Sightings], team: Workers, tick: Tick) -> Rates:
+        def work(span: slice) -> Rates:
+            found = integrate(*sightings(span), self.model.intensity, tolerance=TOLERANCE)
+            own_rows = slice(-span_length(span), None)
+            posteriors = found.posteriors
+            return Rates(
+                log_rate=found.log_evidence,
+                slope=np.diagonal(found.slope[own_rows]).copy(),
+                curvature=np.diagonal(found.curvature[own_rows]).copy(),
+                sensitivity=self.model.sensitivity.of_log_evidence(posteriors.mean, posteriors.covariance),
             )
-            slope, curvature = (
-                np.diagonal(values[-width:]).copy() for values in (block.slope, block.curvature)
-            )
-            loadings = self.model.loadings.on_log_evidence(block.moments.mean, block.moments.covariance)
-            return (block.moments.log_evidence, slope, curvature, loadings)
 
-        parts = []
-        for part in team.map(work, spans(count, LANES)):
-            parts.append(part)
-            tick(len(part[0]))
-        return Rates(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+        blocks = []
+        for block in team.map(work, spans(count, WIDTH)):
+            blocks.append(block)
+            tick(len(block.log_rate))
+        return Rates(*(np.concatenate(parts) for parts in zip(*blocks, strict=True)))
 
-    def alone(self, future: Rows, team: Workers, tick: Tick = quiet) -> Rates:
+    def rates_alone(self, future: Rows, team: Workers, tick: Tick = quiet) -> Rates:
         """Each sample as if it were the next one taken."""
 
-        def layout(span: slice) -> tuple[Signs, Rows]:
-            own = np.eye(span.stop - span.start, dtype=np.int8)
-            # The same gaps in every lane, so that a sample's rate does not depend on its place in the table.
-            past = absences(self.searched, slice(0, 1)).repeat(len(own), axis=1)
-            return np.vstack([past, own]), self.rows + future[span]
+        def sightings(span: slice) -> Sightings:
+            presences = np.eye(span_length(span), dtype=np.int8)
+            # The same gaps in every pattern, so that a sample's rate does not depend on its place in the table.
+            past = absences(self.searched, slice(0, 1)).repeat(len(presences), axis=1)
+            return Sightings(np.vstack([past, presences]), self.rows + future[span])
 
-        return self._rates(len(future), layout, team, tick)
+        return self._rates(len(future), sightings, team, tick)
 
-    def in_turn(self, future: Rows, team: Workers, tick: Tick = quiet) -> Rates:
+    def rates_in_turn(self, future: Rows, team: Workers, tick: Tick = quiet) -> Rates:
         """Each sample after those before it."""
 
-        def layout(span: slice) -> tuple[Signs, Rows]:
+        def sightings(span: slice) -> Sightings:
             signs = np.vstack([absences(self.searched, span), first_sightings(np.ones(span.stop), span)])
-            return signs, self.rows + future[: span.stop]
+            return Sightings(signs, self.rows + future[: span.stop])
 
-        return self._rates(len(future), layout, team, tick)
+        return self._rates(len(future), sightings, team, tick)
 
-    def without(self, samples: Ints, stand_ins: Rows) -> tuple[Signs, Rows]:
-        """Signs and rows for "present in this fitted sample alone". `stand_ins` has a row for each fitted sample."""
-        past = absences(self.searched, slice(0, len(samples))) * (self.original[:, None] != samples)
-        return np.vstack([past, np.eye(len(samples), dtype=np.int8)]), self.rows + stand_ins[samples]
+    def singletons(self, samples: Ints, stand_ins: Rows) -> Sightings:
+        """Present in each of these fitted samples alone. `stand_ins` has a row for each fitted sample."""
+        is_another = self.original[:, None] != samples
+        past = absences(self.searched, slice(0, len(samples))) * is_another
+        presences = np.eye(len(samples), dtype=np.int8)
+        return Sightings(np.vstack([past, presences]), self.rows + stand_ins[samples])
 
-    def left_out(self, samples: Ints, team: Workers, stand_ins: Rows | None = None) -> Rates:
+    def rates_left_out(self, samples: Ints, team: Workers, stand_ins: Rows | None = None) -> Rates:
         """Each of these fitted samples as if it were the next one, and had never been taken before."""
-        rows = self.model.fitted_rows if stand_ins is None else stand_ins
-        return self._rates(len(samples), lambda span: self.without(samples[span], rows), team, quiet)
+        rows = self.model.rows if stand_ins is None else stand_ins
+        return self._rates(len(samples), lambda span: self.singletons(samples[span], rows), team, quiet)

@@ -5,9 +5,10 @@ import pytest
 from scipy.special import ndtr, owens_t
 from scipy.stats import beta
 
+from pytrace.engine.model.posterior import Posteriors
+from pytrace.engine.model.rows import Rows
 from pytrace.engine.paper import pairs
 from pytrace.engine.paper.margins import fitted_margins
-from pytrace.numerics.arrays import Rows
 from pytrace.numerics.workers import Workers
 
 ZETA = np.linspace(-3, 3, 3001)[:-1] + 0.001
@@ -35,8 +36,10 @@ def test_posterior_matches_brute_force(sigma, count, level):
     mean = np.array([[level, 0.5], [level / 2, -0.3]])
     latent = rows.x @ mean.T + rng.multivariate_normal([0, 0], [[1, sigma], [sigma, 1]], count)
     signs = (np.sign(latent) * (rng.random((count, 1)) > 0.05)).astype(np.int8)
-    margins = fitted_margins(signs, rows, mean, np.array([np.eye(2), np.eye(2)]) / count)
-    (logs,) = pairs.tiles(margins, lambda down, across, logs: logs[[2]], Workers())
+    margins = fitted_margins(
+        signs, rows, Posteriors.without_units(mean, np.array([np.eye(2), np.eye(2)]) / count)
+    )
+    (logs,) = pairs.tiles(margins, lambda tile: tile.log_likelihood[[2]], Workers())
 
     m, _, reach = margins[signs[:, 0] != 0].astype(float).transpose(1, 2, 0)
     exact = np.log(np.maximum(bivariate(*m, np.outer(np.tanh(ZETA), reach.prod(axis=0))), 1e-14)).sum(axis=1)

@@ -5,6 +5,7 @@ import xarray as xr
 
 import pytrace as pt
 from pytrace.analysis.species import associations
+from pytrace.engine.paper import omega as omega_module
 from pytrace.engine.paper import pairs
 from tests.surveys import advice_from, small, small_fit
 
@@ -41,7 +42,7 @@ def test_independent_species_are_seldom_flagged(options):
 
 def test_omega_from_a_subset_agrees(monkeypatch):
     whole = simulated({}, scenario="factor")[1].associations().attrs["omega"]
-    monkeypatch.setattr(pairs, "MOST_OMEGA_CELLS", 1)
+    monkeypatch.setattr(omega_module, "MAX_CELLS", 1)
     part = simulated({}, scenario="factor")[1].associations().attrs["omega"]
     assert part != whole
     assert part == pytest.approx(whole, rel=0.1)

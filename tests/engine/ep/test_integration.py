@@ -1,4 +1,3 @@
-import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,30 +6,12 @@ from scipy.special import log_ndtr, logsumexp
 
 from pytrace import theory
 from pytrace.engine.ep.integration import integrate
-from pytrace.engine.ep.kernel import probit
-from pytrace.engine.ep.pattern_sets import Patterns
+from pytrace.engine.ep.pattern_sets import PatternSet
 from pytrace.engine.ep.patterns import first_sightings
-from pytrace.engine.model.intensity import LEAST_DELTA, Intensity
-from pytrace.engine.model.structure import predictor_moments
-from pytrace.numerics.arrays import Rows
-from pytrace.numerics.simd import LANES, load, store
+from pytrace.engine.model.intensity import MIN_DELTA, Intensity
+from pytrace.engine.model.rows import Rows
 from pytrace.numerics.workers import Workers
-from tests.engine.twin import expectation_propagation
-
-
-@numba.njit
-def in_lanes(z):
-    values, results = np.full(LANES, z), np.empty((3, LANES))
-    for row, lanes in enumerate(probit(load(values, 0))):
-        store(results, row, lanes)
-    return results[:, 0]
-
-
-@given(st.floats(-300, 11))
-def test_probit_matches_scipy(z):
-    ratio, factor, exponent = in_lanes(z)
-    assert np.log(factor) + exponent == pytest.approx(log_ndtr(z), rel=1e-12, abs=1e-13)
-    assert ratio == pytest.approx(np.exp(-z * z / 2 - log_ndtr(z)) / np.sqrt(2 * np.pi), rel=1e-9)
+from tests.engine.ep.twin import expectation_propagation
 
 
 @settings(max_examples=15)
@@ -43,20 +24,20 @@ def test_kernel_matches_its_twin(seed, size, count):
     intensity = Intensity(rng.normal(), rng.normal(size=size), root @ root.T + 0.1 * np.eye(size))
     signs = rng.choice(np.array([-1, 0, 1], np.int8), (count, 3), p=[0.7, 0.1, 0.2])
     block = integrate(signs, rows, intensity, tolerance=1e-11)
-    for lane in range(3):
+    for j in range(3):
         ours = (
-            block.moments.log_evidence[lane],
-            block.moments.mean[lane],
-            block.moments.covariance[lane],
-            block.slope[:, lane],
+            block.log_evidence[j],
+            block.posteriors.mean[j],
+            block.posteriors.covariance[j],
+            block.slope[:, j],
         )
         for value, expected in zip(
-            ours, expectation_propagation(signs[:, lane], rows, intensity, 25), strict=True
+            ours, expectation_propagation(signs[:, j], rows, intensity, 25), strict=True
         ):
             np.testing.assert_allclose(value, expected, rtol=1e-6, atol=1e-7)
 
 
-@pytest.mark.parametrize("delta", [LEAST_DELTA, 0.3])
+@pytest.mark.parametrize("delta", [MIN_DELTA, 0.3])
 @pytest.mark.parametrize("presences", [1, 2, 10, 55])
 def test_moments_and_evidence_match_quadrature(presences, delta):
     rng = np.random.default_rng(presences)
@@ -71,21 +52,23 @@ def test_moments_and_evidence_match_quadrature(presences, delta):
 
     # EP's error comes from the posterior's skew, which fades with the rarer of the two outcomes.
     rarer = min(presences, 60 - presences)
-    moments = integrate(signs[:, None], rows, intensity).moments
-    assert moments.log_evidence[0] == pytest.approx(
+    found = integrate(signs[:, None], rows, intensity)
+    assert found.log_evidence[0] == pytest.approx(
         logsumexp(logs) + 2 * np.log(0.04), abs=0.05 / rarer + 0.003
     )
-    assert np.abs((moments.mean[0] - weights @ grid) / sd).max() < 0.02
-    np.testing.assert_allclose(np.sqrt(np.diag(moments.covariance[0])), sd, rtol=0.1 / rarer + 0.01)
+    assert np.abs((found.posteriors.mean[0] - weights @ grid) / sd).max() < 0.02
+    np.testing.assert_allclose(np.sqrt(np.diag(found.posteriors.covariance[0])), sd, rtol=0.1 / rarer + 0.01)
 
 
 def test_first_sightings_add_up_to_theorem_3():
     count, intensity = 150, Intensity(np.log(70) - 0.5, np.array([-1.0]), np.array([[1e-6]]))
     rows = Rows(np.ones((count, 1)), np.zeros(count), np.ones(count))
-    total = Patterns(lambda span: first_sightings(np.ones(count), span), np.ones(count)).sum(
+    total = PatternSet(lambda span: first_sightings(np.ones(count), span), np.ones(count)).log_sum(
         rows, intensity, Workers()
     )
-    assert np.exp(total.moments.log_evidence[0]) == pytest.approx(70, rel=1e-4)
+    assert np.exp(integrate(np.ones((1, 1), np.int8), rows[:1], intensity).log_evidence[0]) == pytest.approx(
+        70, rel=1e-4
+    )
     assert np.exp(total.value) == pytest.approx(theory.expected_total_richness(70, count), rel=0.04)
 
 
@@ -98,17 +81,16 @@ def test_unit_effects_equal_dummy_columns():
     )
     intensity = Intensity(0.0, np.array([-1.0, 0.4]), np.diag([0.3, 2.0]), variance)
     block = integrate(signs, rows, intensity, tolerance=1e-11)
-    found = block.moments
     wide = Rows(np.column_stack([x, unit[:, None] == np.arange(5)]), rows.offset, rows.noise)
     dense = Intensity(
         -2.5 * np.log(2 * np.pi * variance),
         np.pad(intensity.shift, (0, 5)),
         np.diag([0.3, 2, *[1 / variance] * 5]),
     )
-    centre, spread = predictor_moments(x, unit, found.mean, found.covariance, found.unit_terms, variance)
-    for lane in range(2):
-        log_evidence, mean, covariance, slopes = expectation_propagation(signs[:, lane], wide, dense)
-        assert found.log_evidence[lane] == pytest.approx(log_evidence, abs=1e-7)
-        np.testing.assert_allclose(block.slope[:, lane], slopes, atol=1e-7)
-        np.testing.assert_allclose(centre[:, lane], wide.x @ mean, atol=1e-7)
-        np.testing.assert_allclose(spread[:, lane], np.sum(wide.x @ covariance * wide.x, axis=1), atol=1e-7)
+    centre, spread = block.posteriors.predictor_moments(rows, variance)
+    for j in range(2):
+        log_evidence, mean, covariance, slopes = expectation_propagation(signs[:, j], wide, dense)
+        assert block.log_evidence[j] == pytest.approx(log_evidence, abs=1e-7)
+        np.testing.assert_allclose(block.slope[:, j], slopes, atol=1e-7)
+        np.testing.assert_allclose(centre[:, j], wide.x @ mean, atol=1e-7)
+        np.testing.assert_allclose(spread[:, j], np.sum(wide.x @ covariance * wide.x, axis=1), atol=1e-7)

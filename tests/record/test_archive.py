@@ -40,7 +40,7 @@ def test_a_new_process_predicts_identically(saved, tmp_path):
 
 @pytest.mark.parametrize("most", [0, 10**9])
 def test_everything_comes_back(most, tmp_path, monkeypatch):
-    monkeypatch.setattr(archive, "MOST_STORED_DRAWS", most)
+    monkeypatch.setattr(archive, "MAX_STORED_DRAWS", most)
     small_fit().to_netcdf(tmp_path / "fit.nc")
     with xr.open_datatree(tmp_path / "fit.nc") as tree:
         assert ("beta" in tree["posterior"]) == (most > 0)
@@ -77,7 +77,7 @@ def test_awkward_tables_come_back(tmp_path):
 
 def test_xarray_and_arviz_open_it(saved):
     with xr.open_datatree(saved) as tree:
-        assert tree.attrs["format_version"] == 1
+        assert tree.attrs["format_version"] == 2
         assert json.loads(tree.attrs["call"])["formula"] == "~ site + depth"
         assert not tree.coords
     with warnings.catch_warnings():

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.special import ndtr
 
 import pytrace as pt
-from pytrace.analysis import blockwise as large
+from pytrace.analysis import blockwise
 from pytrace.results.fit import record_of
 from tests.surveys import small, small_fit
 
@@ -56,11 +56,8 @@ def test_richness_is_seen_plus_unseen():
 def test_richness_intervals_match_the_draws(newdata):
     # Draws hold seen species only, so empty the pool of unseen ones.
     record = record_of(small_fit())
-    fit = pt.Fit(
-        replace(
-            record, model=replace(record.model, intensity=replace(record.model.intensity, log_scale=-60.0))
-        )
-    )
+    model = replace(record.model, intensity=replace(record.model.intensity, log_scale=-60.0))
+    fit = pt.Fit(replace(record, draws=replace(record.draws, model=model)))
     richness, drawn = fit.richness(newdata), fit.predict(newdata, draws=3000).sum("species")
     np.testing.assert_allclose(richness.sd, drawn.std("draw"), rtol=0.08)
     np.testing.assert_allclose(
@@ -70,7 +67,7 @@ def test_richness_intervals_match_the_draws(newdata):
 
 def test_results_beyond_memory_are_lazy_and_the_same(monkeypatch):
     eager = small_fit().predict(NEW, draws=20)
-    monkeypatch.setattr(large, "memory_budget", lambda: 100)
+    monkeypatch.setattr(blockwise, "memory_budget", lambda: 100)
     lazy = small_fit().predict(NEW, draws=20)
     assert lazy.chunks is not None
     xr.testing.assert_allclose(lazy.compute(), eager, rtol=1e-12)

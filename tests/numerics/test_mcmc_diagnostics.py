@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from pytrace.numerics import mcmc_diagnostics as mixing
+from pytrace.numerics import mcmc_diagnostics
 
 
 @pytest.mark.parametrize(("memory", "apart"), [(0.0, 0.0), (0.8, 0.0), (0.95, 0.0), (0.5, 0.4)])
@@ -18,5 +18,5 @@ def test_against_arviz(memory, apart):
         import arviz
 
         expected = float(arviz.rhat(chains)), float(arviz.ess(chains))
-    assert mixing.r_hat(chains) == pytest.approx(expected[0], abs=1e-6)
-    assert mixing.effective_size(chains) == pytest.approx(expected[1], rel=0.05)
+    assert mcmc_diagnostics.r_hat(chains) == pytest.approx(expected[0], abs=1e-6)
+    assert mcmc_diagnostics.effective_size(chains) == pytest.approx(expected[1], rel=0.05)

@@ -1,0 +1,50 @@
+"""The expected number of species in fitted or new samples."""
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtri
+
+from pytrace.analysis.forecasts.rates import next_sample_factor
+from pytrace.analysis.newdata import NewData, samples_of
+from pytrace.engine.prediction.richness import Richness, expected_richness
+from pytrace.errors import advise
+from pytrace.numerics.arrays import TINY, span_length, spans
+from pytrace.numerics.workers import workers
+from pytrace.record.record import Record
+from pytrace.record.variables import summarised
+from pytrace.support.arguments import between
+from pytrace.support.progress import progress_bar
+
+BLOCK = 512
+"""Samples at a time, which bounds the memory and moves the progress bar."""
+
+
+def richness(record: Record, newdata: NewData | None, level: float, progress: bool | None) -> xr.Dataset:
+    z = ndtri((1 + between("level", level, 0, 1)) / 2)
+    if advice := record.diagnostics.get("richness_advice"):
+        advise(advice)
+    samples, ids = samples_of(record, newdata)
+    blocks = []
+    with workers() as team, progress_bar(progress, "Richness", len(samples), "samples") as tick:
+        for span in spans(len(samples), BLOCK):
+            blocks.append(expected_richness(record.model, samples[span], team))
+            tick(span_length(span))
+        found = Richness(*(np.concatenate(parts) for parts in zip(*blocks, strict=True)))
+        x = None if newdata is None else samples.rows.x
+        factor = next_sample_factor(record, x, np.log(np.maximum(found.unseen, TINY)), team)
+    correction = found.unseen * (factor - 1)
+    mean = found.mean + correction
+    sd = np.sqrt(found.variance)
+    # The interval is that of a log-normal distribution with this mean and variance.
+    log_sd = np.sqrt(np.log1p((sd / np.maximum(mean, TINY)) ** 2))
+    median = mean * np.exp(-(log_sd**2) / 2)
+    return summarised(
+        "expected species per sample",
+        level,
+        {"sample": ids},
+        estimate=mean,
+        sd=sd,
+        lower=median * np.exp(-z * log_sd),
+        upper=median * np.exp(z * log_sd),
+        unseen=found.unseen + correction,
+    )

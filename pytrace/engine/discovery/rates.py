@@ -1,0 +1,89 @@
+"""The expected number of new species in each of a run of future samples (eq. 8.1 and 8.2)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pytrace.engine.model.fitted import Model
+from pytrace.engine.prediction.samples import Samples
+from pytrace.engine.prediction.unseen import History, Rates
+from pytrace.numerics.arrays import Floats, Ints
+from pytrace.numerics.sampling import GOLDEN, weighted_quantile_positions
+from pytrace.numerics.workers import Tick, Workers, quiet
+
+MAX_PROBES = 128
+"""Fitted samples whose rates are averaged: two blocks of patterns."""
+KNOTS_PER_DOUBLING = 4
+MAX_DOUBLINGS = 20
+
+
+@dataclass(frozen=True)
+class RateCurve:
+    """Future samples, in the order they will be taken."""
+
+    rate: Floats
+    """(step): the expected number of new species."""
+    sensitivity: Floats
+    """(step, error): of the log rate."""
+    candidates: Rates
+    """The samples that may be taken, each as if it were the next."""
+    offset_root: Floats | None
+    """(step, error), if step k takes candidate k. None if each step takes one at random."""
+    past_effort: float
+    """The fitted samples' worth, in the units of `candidates.rate`."""
+
+    def corrected(self, log_factor: Floats, sensitivity: Floats) -> "RateCurve":
+        """With each step's rate multiplied by an uncertain factor."""
+        joined = np.hstack([self.sensitivity, sensitivity])
+        return replace(self, rate=self.rate * np.exp(log_factor), sensitivity=joined)
+
+
+def planned_curve(model: Model, future: Samples, past: Rates, team: Workers, tick: Tick = quiet) -> RateCurve:
+    """`past` has the fitted samples' rates when left out, in the model's order."""
+    history = History.of(model)
+    rates = history.rates_in_turn(future.rows, team, tick)
+    candidates = history.rates_alone(future.rows, team)
+    return RateCurve(rates.rate, rates.sensitivity, candidates, future.offset_root, float(past.rate.sum()))
+
+
+def _probes(past: Rates, ranked: Ints) -> tuple[Ints, Floats]:
+    """Samples whose weighted rates give the mean rate. Picking them in proportion to it keeps that steady."""
+    count = len(ranked)
+    if count <= MAX_PROBES:
+        return np.arange(count), np.full(count, 1 / count)
+    probes = weighted_quantile_positions(past.rate, ranked, MAX_PROBES)
+    return probes, past.rate.mean() / past.rate[probes] / MAX_PROBES
+
+
+def similar_curve(model: Model, effort: int, past: Rates, team: Workers, tick: Tick = quiet) -> RateCurve:
+    """Future samples from the population that the fitted ones came from. Eq. 8.2.
+
+    Each fitted sample, with its covariates and its effect, stands in for a future one. It is left out of the
+    past meanwhile, as a real future sample would be: a mere repeat finds less. The mean rate is measured
+    after a few numbers of further samples and interpolated, being close to a power of the total effort.
+    The numbers do not depend on `effort`, so a longer forecast extends a shorter one.
+    """
+    history = History.of(model)
+    count = len(model.predictor)
+    ranked = np.argsort(past.log_rate, kind="stable")
+    probes, weights = _probes(past, ranked)
+
+    doublings = np.arange(KNOTS_PER_DOUBLING * MAX_DOUBLINGS) / KNOTS_PER_DOUBLING
+    further = np.unique(np.round(count * (2**doublings - 1)).astype(int))
+    taken = (count + further) * (1 - 1 / count)  # a probe and its repeats are left out
+    knots = int(np.searchsorted(taken, count + effort - 1)) + 1
+
+    # Every run of this sequence holds poor and rich samples in their true shares, and each lap holds all.
+    ranks = np.argsort(np.argsort((0.5 + np.arange(count) * GOLDEN) % 1))
+    lap = model.order[ranked[ranks]]
+    measured = []
+    for number, steps in zip(further[:knots], np.array_split(np.arange(effort), knots), strict=True):
+        repeats = np.resize(lap, number)
+        rates = history.after(model.rows[repeats], repeats).rates_left_out(model.order[probes], team)
+        parts = weights * rates.rate
+        measured.append([np.log(parts.sum()), *(parts @ rates.sensitivity / parts.sum())])
+        tick(len(steps))
+
+    log_efforts = np.log(count + np.arange(effort))
+    curves = [np.interp(log_efforts, np.log(taken[:knots]), values) for values in np.array(measured).T]
+    return RateCurve(np.exp(curves[0]), np.column_stack(curves[1:]), past, None, float(past.rate.sum()))

@@ -1,0 +1,81 @@
+"""Finding the posterior mode: steps of L-BFGS, between which the laws of the latent values are learned afresh."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+from pytrace.engine.estimation.likelihood import Evaluation
+from pytrace.engine.estimation.log_posterior import LogPosterior
+from pytrace.numerics.arrays import Floats
+from pytrace.numerics.lbfgs import LBFGS, Point
+
+STEP_TOLERANCE = 0.1
+"""The aim, in standard errors (eq. 5.11). An error of this size adds 1% to an estimate's variance."""
+CONVERGENCE_TOLERANCE = 0.3
+"""A fit that a further step would move by more has not converged."""
+MAX_STEPS_BETWEEN_REVISIONS = 8
+SHRINKAGE_BETWEEN_REVISIONS = 8
+"""It is no use going much closer to the peak of an objective that is about to be revised."""
+MAX_EXACT_PASSES = 8
+
+Observer = Callable[[Floats], None]
+"""Told each position that the optimiser reaches."""
+
+
+class Mode(NamedTuple):
+    point: Point[Evaluation]
+    iterations: int
+    remaining: float
+    """How many standard errors a further step would move the estimates."""
+
+
+class _Optimiser:
+    def __init__(self, log_posterior: LogPosterior, max_iterations: int, observer: Observer) -> None:
+        self._log_posterior = log_posterior
+        self._max_iterations = max_iterations
+        self._observer = observer
+        self._lbfgs = LBFGS()
+        self._iterations = 0
+
+    @property
+    def is_exhausted(self) -> bool:
+        return self._iterations >= self._max_iterations
+
+    def describe(self, point: Point[Evaluation]) -> Mode:
+        remaining = self._log_posterior.standard_errors(point, self._lbfgs.direction(point))
+        return Mode(point, self._iterations, remaining)
+
+    def run(self, start: Floats) -> Mode:
+        mode = self.describe(self._log_posterior(start))
+        while mode.remaining > STEP_TOLERANCE and not self.is_exhausted:
+            goal = max(mode.remaining / SHRINKAGE_BETWEEN_REVISIONS, STEP_TOLERANCE / 2)
+            for _ in range(MAX_STEPS_BETWEEN_REVISIONS):
+                higher = self._lbfgs.step(self._log_posterior, mode.point)
+                if higher is None:
+                    return self.describe(mode.point)
+                self._iterations += 1
+                self._observer(higher.position)
+                mode = self.describe(higher)
+                if mode.remaining < goal or self.is_exhausted:
+                    break
+            if self._log_posterior.has_laws_to_learn:
+                self._log_posterior.revise(mode.point.position, mode.point.detail)
+                mode = self.describe(self._log_posterior(mode.point.position))
+        return mode
+
+
+def find_mode(log_posterior: LogPosterior, start: Floats, max_iterations: int, observer: Observer) -> Mode:
+    """The mode of an approximate likelihood is corrected by exact passes, until it stays where it is (eq. 5.10)."""
+    optimiser = _Optimiser(log_posterior, max_iterations, observer)
+    log_posterior.revise(start, log_posterior.log_likelihood(start))
+    mode = optimiser.run(start)
+    passes = 0
+    while log_posterior.likelihood.is_approximate:
+        position = mode.point.position
+        exact = log_posterior.log_likelihood(position, exactly=True)
+        passes += 1
+        mode = optimiser.describe(log_posterior(position))
+        if mode.remaining <= CONVERGENCE_TOLERANCE or optimiser.is_exhausted or passes == MAX_EXACT_PASSES:
+            return mode._replace(point=replace(mode.point, detail=exact))
+        mode = optimiser.run(position)
+    return mode

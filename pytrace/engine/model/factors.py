@@ -1,0 +1,47 @@
+"""Latent factors: unknown columns of x, on which each species has a standard normal loading (eq. 1.3)."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pytrace.engine.model.terms import Kind, Predictor
+from pytrace.numerics.arrays import Floats
+
+
+class Scores(NamedTuple):
+    """(sample, factor)."""
+
+    mean: Floats
+    variance: Floats
+
+
+def weight_spans(predictor: Predictor) -> list[slice]:
+    """Where each factor's weights are, among those of all factors."""
+    widths = [term.basis.width for term in predictor.of_kind(Kind.FACTOR)]
+    return [slice(end - width, end) for width, end in zip(widths, np.cumsum(widths), strict=True)]
+
+
+@dataclass(frozen=True)
+class Factors:
+    """A factor's scores are its basis times its weights."""
+
+    prior_variance: Floats
+    """(factor): of its weights."""
+    weight_mean: Floats
+    """(weight): the posterior means, one factor after another."""
+    weight_variance: Floats
+
+    @classmethod
+    def none(cls) -> "Factors":
+        return cls(np.zeros(0), np.zeros(0), np.zeros(0))
+
+    def scores(self, predictor: Predictor) -> Scores:
+        terms = predictor.of_kind(Kind.FACTOR)
+        mean = np.zeros((len(predictor), len(terms)))
+        variance = np.zeros_like(mean)
+        for k, (term, span) in enumerate(zip(terms, weight_spans(predictor), strict=True)):
+            mean[:, k] = term.basis.known @ self.weight_mean[span]
+            variance[:, k] = term.basis.known.power(2) @ self.weight_variance[span]
+            variance[:, k] += self.prior_variance[k] * term.basis.novel_variance
+        return Scores(mean, variance)

@@ -1,0 +1,55 @@
+"""From the formula and the options to the terms of the linear predictor, if the survey can bear them."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from pytrace.analysis.blockwise import memory_budget
+from pytrace.engine.model.terms import SAMPLES, Kind, Predictor, Term
+from pytrace.errors import InputError, listing
+from pytrace.formula import Design
+from pytrace.formula.design import MAX_COLUMNS
+from pytrace.numerics.basis import Basis
+
+
+def terms_of(
+    design: Design, samples: pd.DataFrame, factors: Mapping[str, int], *, sample_effects: bool
+) -> tuple[Term, ...]:
+    """`factors` gives their number by the name of a random term, or "sample"."""
+    bases = design.bases(samples, samples)
+    unknown = [name for name in factors if name not in [*bases, "sample"]]
+    if unknown:
+        raise InputError(
+            f"factors names {listing(unknown)}. It may name 'sample' and the formula's random levels."
+        )
+    by_sample = Basis.identity(len(samples))
+    terms = [Term(name, Kind.OWN, basis) for name, basis in bases.items()]
+    for name, count in factors.items():
+        factor = (
+            Term(name, Kind.FACTOR, bases[name]) if name in bases else Term(SAMPLES, Kind.FACTOR, by_sample)
+        )
+        terms += [factor] * count
+    if sample_effects:
+        terms.append(Term(SAMPLES, Kind.SHARED, by_sample))
+    return tuple(terms)
+
+
+def check_size(predictor: Predictor, species: int) -> None:
+    factors = predictor.of_kind(Kind.FACTOR)
+    for factor in factors:
+        count = sum(other.name == factor.name for other in factors)
+        if count >= min(factor.basis.width, species):
+            raise InputError(f"{count} factors need more than that many species, and samples or units.")
+    size = predictor.size
+    if size > MAX_COLUMNS:
+        raise InputError(
+            f"The model has {size} coefficients for each species, and the limit is {MAX_COLUMNS}. Each unit of a "
+            "random level takes one, except in the level with the most units."
+        )
+    units = 0 if predictor.unit is None else int(predictor.unit.max()) + 1
+    needed = 8 * species * size * (size + units)  # bytes
+    if needed > memory_budget():
+        raise InputError(
+            f"{species:,} species with {size} coefficients need {needed / 1e9:.1f} GB for their posteriors "
+            "alone, which is more than this machine can spare. Use a formula with fewer columns or units."
+        )

@@ -1,0 +1,57 @@
+"""A basis: the columns that a random term multiplies by its weights."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pytrace.numerics.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Columns evaluated at some samples. Scale them so that a fitted row's squares add up to about 1.
+
+    The first `width` columns are those of the fitted samples. New samples may use further, *novel* columns,
+    such as that of a trap which was never visited. Nothing has been learned of those columns' weights.
+    """
+
+    matrix: csr_array
+    """(sample, column)."""
+    width: int
+    units: Ints | None = None
+    """If each row is a single 1: its column."""
+
+    @classmethod
+    def dense(cls, columns: Floats) -> "Basis":
+        return cls(csr_array(columns), columns.shape[1])
+
+    @classmethod
+    def indicators(cls, units: Ints, width: int) -> "Basis":
+        count = len(units)
+        shape = (count, max(width, int(units.max(initial=-1)) + 1))
+        return cls(csr_array((np.ones(count), units, np.arange(count + 1)), shape=shape), width, units)
+
+    @classmethod
+    def identity(cls, count: int) -> "Basis":
+        return cls.indicators(np.arange(count), count)
+
+    @classmethod
+    def novel(cls, count: int, width: int) -> "Basis":
+        """For samples that share nothing with the fitted ones, or with one another."""
+        return cls.indicators(width + np.arange(count), width)
+
+    def __getitem__(self, samples: slice | Ints) -> "Basis":
+        if self.units is not None:
+            return Basis.indicators(self.units[samples], self.width)
+        return Basis(csr_array(self.matrix[np.arange(self.matrix.shape[0])[samples]]), self.width)
+
+    @property
+    def known(self) -> csr_array:
+        """The columns of the fitted samples."""
+        return self.matrix if self.matrix.shape[1] == self.width else self.matrix[:, : self.width]
+
+    @property
+    def novel_variance(self) -> Floats:
+        """(sample): the variance that the novel columns add, if their weights have variance 1."""
+        return np.asarray(self.matrix[:, self.width :].power(2).sum(axis=1))
