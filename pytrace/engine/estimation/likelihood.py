@@ -156,6 +156,10 @@ class Likelihood:
             central = self._one_presence.log_sum(centre, unscaled, self._team)
             log_scale = math.log(self._gamma) - central.value
             scale_gradient = -gradients(central.posteriors)[0]
+            # The own terms' variances are part of the central sample's noise.
+            own_variances = np.exp(self._parameterisation.parts(phi).log_variances)
+            by_noise = central.curvature[0, 0] / 2  # eq. 5.3
+            self._parameterisation.parts(scale_gradient).log_variances[:] -= own_variances * by_noise
 
         expected = float(np.exp(log_scale + findable.value))  # c L
         scores = gradients(seen.posteriors) + scale_gradient

@@ -49,6 +49,7 @@ def log_posterior_of(terms, flexible, beta_variance, gamma, rng):
         ((), True, None, 9.0),
         ((*LEVELS, *FACTORS), True, None, None),
         ((WAVES,), True, None, None),
+        (LEVELS, True, None, 9.0),
     ],
 )
 def test_gradient_matches_finite_differences(terms, flexible, beta_variance, gamma):
