@@ -1,5 +1,7 @@
 """Array types, and small operations on stacks of vectors and matrices."""
 
+from collections.abc import Iterable
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,11 @@ def spans(length: int, size: int) -> list[slice]:
     """Cut range(length) into slices of at most `size`."""
     size = max(size, 1)
     return [slice(start, min(start + size, length)) for start in range(0, length, size)]
+
+
+def consecutive(lengths: Iterable[int]) -> list[slice]:
+    """Slices of these lengths, one after another."""
+    return [slice(start, stop) for start, stop in pairwise(accumulate(lengths, initial=0))]
 
 
 def span_length(span: slice) -> int:

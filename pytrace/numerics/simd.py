@@ -8,6 +8,7 @@ itself, it spends more time proving that the arrays do not overlap than adding t
 precision, as the array it came from, and a plain number takes the precision of the vector that it meets.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -183,7 +184,7 @@ def zeros(count: int) -> Floats:
 
 def empty(*shape: int) -> Floats:
     """The same from Python, with the shape (*shape, WIDTH), and not filled."""
-    size = int(np.prod(shape)) * WIDTH
+    size = math.prod(shape) * WIDTH
     padded = np.empty(size + CACHE_LINE // 8)
     start = (-padded.ctypes.data % CACHE_LINE) // 8
     return padded[start : start + size].reshape(*shape, WIDTH)

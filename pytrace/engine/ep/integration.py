@@ -69,7 +69,8 @@ class Integrals:
 
 def for_kernel(values: Floats) -> Floats:
     """Kernels are compiled for each layout, and again for read-only arrays, so they are handed just one kind."""
-    return np.require(values, float, ("C", "W"))
+    is_that_kind = values.dtype == float and values.flags.c_contiguous and values.flags.writeable
+    return values if is_that_kind else np.array(values, float, order="C")
 
 
 def _padded(signs: Signs) -> Signs:
@@ -139,7 +140,7 @@ def integrate(
         posteriors = _with_units(output, conditionals, labels, unit_count, intensity.unit_variance)
     return Integrals(
         log_evidence=output.log_evidence[:used] + intensity.log_scale,
-        posteriors=posteriors[:used],
+        posteriors=posteriors if used == simd.WIDTH else posteriors[:used],
         change=output.change[:used],
         slope=derivatives.slope[:, :used],
         curvature=derivatives.curvature[:, :used],

@@ -13,7 +13,7 @@ from pytrace.engine.model.fitted import rows_of
 from pytrace.engine.model.hyperparameters import Parameterisation
 from pytrace.engine.model.rows import Rows
 from pytrace.engine.model.terms import Predictor
-from pytrace.numerics.arrays import Floats
+from pytrace.numerics.arrays import Floats, consecutive
 from pytrace.numerics.lbfgs import Point
 
 FACTOR_SLACK = 3.0
@@ -47,14 +47,14 @@ class LogPosterior:
         self.likelihood = likelihood
         self.shared = shared
         self.factors = factors
+        self._spans = consecutive([len(parameterisation), len(predictor), len(factors)])
 
     @property
     def has_laws_to_learn(self) -> bool:
         return self.shared.is_active or len(self.factors) > 0
 
     def unpack(self, position: Floats) -> Parameters:
-        hyperparameters = len(self.parameterisation)
-        return Parameters(*np.split(position, [hyperparameters, hyperparameters + len(self.predictor)]))
+        return Parameters(*(position[span] for span in self._spans))
 
     def _centre(self, phi: Floats) -> Rows:
         """The sample that gamma refers to: at the origin of the design, with every random term averaged over."""

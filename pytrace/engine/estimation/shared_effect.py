@@ -8,7 +8,7 @@ from pytrace.engine.ep.patterns import Patterns
 from pytrace.engine.model.priors import log_variance_prior
 from pytrace.engine.model.shared_effect import EffectLaw
 from pytrace.engine.model.terms import Kind, Predictor
-from pytrace.numerics.arrays import Floats, normalised_exp, quadratic_forms
+from pytrace.numerics.arrays import Floats, matvec, normalised_exp, quadratic_forms
 from pytrace.numerics.subspace import OrthogonalComplement
 
 COARSE_LOG_VARIANCES = np.linspace(np.log(1e-5), np.log(25), 60)
@@ -19,9 +19,11 @@ NEGLIGIBLE_LOG_DENSITY = 12.0
 
 
 class _Regression(NamedTuple):
-    log_posterior: float
-    trend: float
-    trend_sd: float
+    """By the value of lambda."""
+
+    log_posterior: Floats
+    trend: Floats
+    trend_sd: Floats
 
 
 class SharedEffectEstimator:
@@ -82,33 +84,31 @@ class SharedEffectEstimator:
         prior_precision = np.zeros((regressors.shape[1], regressors.shape[1]))
         prior_precision[-1, -1] = 1.0  # the trend is standard normal, and the shift has a flat prior
 
-        def regress(log_variance: float) -> _Regression:
-            weights = 1 / (np.exp(log_variance) + 1 / information)
-            precision = (regressors.T * weights) @ regressors + prior_precision
-            moment = regressors.T @ (weights * estimates)
+        def regress(log_variances: Floats) -> _Regression:
+            weights = 1 / (np.exp(log_variances)[:, None] + 1 / information)
+            precision = np.array([(regressors.T * own) @ regressors for own in weights]) + prior_precision
+            moment = (weights * estimates) @ regressors
             covariance = np.linalg.inv(precision)
-            residual = weights @ estimates**2 - moment @ covariance @ moment
-            restricted = (np.log(weights).sum() - np.linalg.slogdet(precision)[1] - residual) / 2
-            log_posterior = restricted + float(log_variance_prior(log_variance))
-            return _Regression(log_posterior, (covariance @ moment)[-1], np.sqrt(covariance[-1, -1]))
+            mean = matvec(covariance, moment)
+            residual = weights @ estimates**2 - np.sum(moment * mean, axis=1)
+            restricted = (np.log(weights).sum(axis=1) - np.linalg.slogdet(precision)[1] - residual) / 2
+            log_posterior = restricted + log_variance_prior(log_variances)
+            return _Regression(log_posterior, mean[:, -1], np.sqrt(covariance[:, -1, -1]))
 
-        def log_posteriors(grid: Floats) -> Floats:
-            return np.array([regress(point).log_posterior for point in grid])
-
-        coarse = log_posteriors(COARSE_LOG_VARIANCES)
+        coarse = regress(COARSE_LOG_VARIANCES).log_posterior
         plausible = COARSE_LOG_VARIANCES[coarse > coarse.max() - NEGLIGIBLE_LOG_DENSITY]
         step = COARSE_LOG_VARIANCES[1] - COARSE_LOG_VARIANCES[0]
         grid = np.linspace(plausible[0] - step, plausible[-1] + step, FINE_POINTS)
-        weights = normalised_exp(log_posteriors(grid))
+        weights = normalised_exp(regress(grid).log_posterior)
         log_variance = float(weights @ grid)
         log_variance_sd = float(np.sqrt(weights @ (grid - log_variance) ** 2))
         variance = float(np.exp(log_variance))
-        regression = regress(log_variance)
+        regression = regress(np.array([log_variance]))
 
         mean = np.zeros_like(self.law.mean)
-        mean[-1] = regression.trend
+        mean[-1] = regression.trend[0]
         root = np.zeros_like(self.law.root)
-        root[-1, -1] = regression.trend_sd
+        root[-1, -1] = regression.trend_sd[0]
         sizes = self._space.singular_values
         shift_root = self._space.directions * (np.sqrt(variance) * sizes / (sizes**2 + variance))  # eq. 6.4
         root[: shift_root.shape[0], : shift_root.shape[1]] = shift_root

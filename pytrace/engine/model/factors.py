@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pytrace.engine.model.terms import Kind, Predictor
-from pytrace.numerics.arrays import Floats
+from pytrace.numerics.arrays import Floats, consecutive
 
 
 class Scores(NamedTuple):
@@ -18,8 +18,7 @@ class Scores(NamedTuple):
 
 def weight_spans(predictor: Predictor) -> list[slice]:
     """Where each factor's weights are, among those of all factors."""
-    widths = [term.basis.width for term in predictor.of_kind(Kind.FACTOR)]
-    return [slice(end - width, end) for width, end in zip(widths, np.cumsum(widths), strict=True)]
+    return consecutive(term.basis.width for term in predictor.of_kind(Kind.FACTOR))
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from pytrace.engine.model.intensity import ALPHA_ORIGIN, MIN_DELTA, Intensity
 from pytrace.engine.model.terms import Kind, Predictor
-from pytrace.numerics.arrays import Floats, diagonals, transposed
+from pytrace.numerics.arrays import Floats, consecutive, diagonals, transposed
 from pytrace.numerics.derivatives import Numbers, complex_step
 
 MAX_CORRELATED = 24
@@ -68,14 +68,14 @@ class Parameterisation:
         self._rows = np.append(np.arange(self.size), self.below[0] + 1)
         self._columns = np.append(np.arange(self.size), self.below[1] + 1)
         learned = self.covariates if beta_variance is None else 0
-        self._ends = np.cumsum([2 * flexible, learned, learned, len(self.below[0]), self.own_terms])
+        self._spans = consecutive([2 * flexible, learned, learned, len(self.below[0]), self.own_terms])
 
     def __len__(self) -> int:
-        return int(self._ends[-1])
+        return int(self._spans[-1].stop)
 
     def parts(self, phi: Numbers) -> Parts:
         """Views, through which phi may be changed."""
-        return Parts(*np.split(phi, self._ends[:-1], axis=-1))
+        return Parts(*(phi[..., span] for span in self._spans))
 
     def start(self, x: Floats) -> Floats:
         """The paper's slope, the prior's mode for the rest, and smaller responses to columns with large values."""
