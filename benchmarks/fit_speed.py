@@ -28,10 +28,8 @@ def statsmodels_seconds():
     import statsmodels.api as sm
 
     survey, formula = load("fungi")
-    x, family = (
-        build_design(formula, survey.samples).rows(survey.samples)[0],
-        sm.families.Binomial(sm.families.links.Probit()),
-    )
+    x = build_design(formula, survey.samples).rows(survey.samples)[0]
+    family = sm.families.Binomial(sm.families.links.Probit())
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         return timed(lambda: [sm.GLM(y, x, family=family).fit().params for y in survey.presence.values.T])[1]

@@ -49,7 +49,8 @@ def forecast(case):
 def plan(case):
     survey, formula = subset(*case)
     is_past = np.arange(survey.n_samples) < round(survey.n_samples / 4)
-    past, future = survey.select(samples=is_past), survey.select(samples=~is_past)
+    past = survey.select(samples=is_past)
+    future = survey.select(samples=~is_past)
     chosen = (
         fit_part(past, build_design(formula, survey.samples), {"threads": 1})
         .plan(future.samples, budget=20)
@@ -88,7 +89,8 @@ def report(table):
 
 if __name__ == "__main__":
     first = int(sys.argv[1]) if sys.argv[1:] else 0
-    names, seeds = STUDIES[:7], range(first, first + 20)
+    names = STUDIES[:7]
+    seeds = range(first, first + 20)
     shifted = [(name, "top") for name in names] + [("fungi", "Site1"), ("fungi", "Site2")]
     with get_context("spawn").Pool() as pool:
         for cells in ([(name, split) for name in names for split in ("25%", "60%")], shifted):

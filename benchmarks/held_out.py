@@ -10,7 +10,8 @@ from studies import SHARED, load
 import pytrace as pt
 
 if __name__ == "__main__":
-    (survey, formula), losses = load("fungi"), []
+    (survey, formula) = load("fungi")
+    losses = []
     folds = pd.read_csv(SHARED / "reference" / "fungi_folds.csv", index_col="sample")["fold"]
     for fold in sorted(set(folds)):
         test = survey.select(samples=folds == fold)

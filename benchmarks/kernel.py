@@ -19,7 +19,8 @@ if __name__ == "__main__":
     sys.path.append(str(Path(__file__).parents[1]))
     from tests.engine.ep.twin import expectation_propagation
 
-    rng, count = np.random.default_rng(0), 1000
+    rng = np.random.default_rng(0)
+    count = 1000
     signs = np.where(rng.random((count, 64)) < 0.02, 1, -1).astype(np.int8)
     for size in (1, 6, 12):
         rows = Rows(

@@ -29,7 +29,8 @@ def table_one(survey, formula):
     for site, seed in ((site, seed) for site in ("Site1", "Site2") for seed in range(20)):
         ids = np.random.default_rng(seed).permutation(survey.samples.index[survey.samples["site"] == site])
         held = ids[: len(ids) // 4]
-        train, test = survey.select(samples=~survey.samples.index.isin(held)), survey.select(samples=held)
+        train = survey.select(samples=~survey.samples.index.isin(held))
+        test = survey.select(samples=held)
         local = survey.select(samples=ids[len(held) :])
         unseen = test.presence.values[:, train.presence.sum("sample") == 0]
         truth = np.maximum.accumulate(unseen).sum(axis=1)
@@ -90,7 +91,8 @@ if __name__ == "__main__":
             .to_string()
         )
         found = fit.associations()
-        flagged, shares = pt.associated_pairs(found), pt.association_shares(found, survey.taxonomy["order"])
+        flagged = pt.associated_pairs(found)
+        shares = pt.association_shares(found, survey.taxonomy["order"])
         print(
             f"omega {found.omega:.3f}; {len(flagged)} pairs flagged, {(flagged.estimate < 0).sum()} of them negative"
         )

@@ -13,7 +13,8 @@ from pytrace.fitting import laplace
 
 
 def as_printed(columns, hyperprior, rng):
-    state, modes = hyperprior.start(columns.x, rng), columns.start()
+    state = hyperprior.start(columns.x, rng)
+    modes = columns.start()
     while True:
         modes, covariances, _ = columns.approximate(state.mean, state.covariance, modes, 1e-3)
         noise = np.sqrt(covariances[columns.pattern, 0]) * rng.standard_normal((hyperprior.p, 1))

@@ -19,12 +19,15 @@ CHAINS = {"chains": 1, "iterations": 400, "standardize": False, "seed": 1}
 
 
 def errors(model, simulation, train, test, prior="hierarchical"):
-    predicted, truth = model.predict(train.samples), simulation.truth
-    seen, pairs = predicted.species.values, np.eye(predicted.sizes["species"])
+    predicted = model.predict(train.samples)
+    truth = simulation.truth
+    seen = predicted.species.values
+    pairs = np.eye(predicted.sizes["species"])
     found = {}
     if isinstance(model, pt.Fit):
         result = model.associations(prior)
-        pairs, found["omega"] = result.estimate.values, result.attrs.get("omega")
+        pairs = result.estimate.values
+        found["omega"] = result.attrs.get("omega")
         found["flagged %"] = 200 * len(pt.associated_pairs(result)) / max(len(seen) * (len(seen) - 1), 1)
         if "rho" in model.posterior:  # these pairs are given the sample effect; the truth includes it
             rho = model.posterior["rho"].values.mean()

@@ -27,7 +27,8 @@ TOLERANCE = 1e-8
 
 def demo():
     """With two more groupings, an offset, a trait, and some cells that were not assessed."""
-    survey, rng = pt.datasets.demo(), np.random.default_rng(0)
+    survey = pt.datasets.demo()
+    rng = np.random.default_rng(0)
     samples = survey.samples.assign(
         batch=np.arange(survey.n_samples) % 11, days=rng.uniform(5, 9, survey.n_samples)
     )
@@ -183,7 +184,8 @@ def compare(before, now):
 
 
 if __name__ == "__main__":
-    commit, cases = sys.argv[1], sys.argv[2:] or list(CASES)
+    commit = sys.argv[1]
+    cases = sys.argv[2:] or list(CASES)
     if commit == "--print":
         pickle.dump(results(cases), sys.stdout.buffer)
         sys.exit()

@@ -28,7 +28,8 @@ def losses(predicted, test):
 
 
 def conditional(name):
-    (survey, formula), found = load(name), []
+    (survey, formula) = load(name)
+    found = []
     for train, test in folds(survey):
         fits = [
             fit_part(train, build_design(formula, survey.samples), {"factors": count}) for count in (0, 2)
@@ -50,7 +51,8 @@ def conditional(name):
 
 
 def taxonomy(name):
-    (survey, formula), found = load(name), []
+    (survey, formula) = load(name)
+    found = []
     ranks = [rank for rank in ("order", "family", "genus") if rank in survey.taxonomy]
     for train, test in folds(survey):
         fits = [fit_part(train, build_design(formula, survey.samples), {"ranks": r}) for r in (None, ranks)]
@@ -63,15 +65,14 @@ def taxonomy(name):
 
 
 def levels(name):
-    (survey, formula), level = load(name), {"hja_malaise": "site", "iba_sweden_lepidoptera": "trap"}[name]
+    (survey, formula) = load(name)
+    level = {"hja_malaise": "site", "iba_sweden_lepidoptera": "trap"}[name]
     train, test = folds(survey)[0]
     test = test.select(samples=test.samples[level].isin(train.samples[level]))
     fits = [timed(lambda f=f: pt.fit(train, f), 1) for f in (formula, f"{formula} + (1 | {level})")]
     without, with_level = (losses(fit.predict(test.samples), test).mean() for fit, _ in fits)
-    variance, converged = (
-        fits[1][0].posterior["level_variance"].values.mean(),
-        fits[1][0].diagnostics.converged,
-    )
+    variance = fits[1][0].posterior["level_variance"].values.mean()
+    converged = fits[1][0].diagnostics.converged
     return (
         f"one fold: {without:.5f}, {with_level / without - 1:+.1%} with (1 | {level}); "
         f"variance {variance:.2f}, {fits[1][1]:.0f} s, {converged}"

@@ -42,7 +42,9 @@ SYLLABLES = [
 def made_up_taxonomy(responses, rng):
     """Genera are clusters of species with similar responses, and each higher rank groups the one below."""
     words = iter(rng.permutation([a + b + c for a in SYLLABLES for b in SYLLABLES for c in SYLLABLES]))
-    points, member, ranks = responses / responses.std(axis=0), np.arange(len(responses)), {}
+    points = responses / responses.std(axis=0)
+    member = np.arange(len(responses))
+    ranks = {}
     for rank, (count, ending) in reversed(RANKS.items()):
         centres = points[rng.choice(len(points), count, replace=False)]
         blurred = points + rng.normal(0, 0.6, points.shape)

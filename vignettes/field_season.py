@@ -7,7 +7,8 @@ import pandas as pd
 
 import pytrace as pt
 
-survey, formula = pt.datasets.demo(), "~ site + week"
+survey = pt.datasets.demo()
+formula = "~ site + week"
 
 # Can forecasts be trusted on this survey? Hide some samples and see.
 print(pt.backtest(survey, formula, splits=5, seed=1))
@@ -16,7 +17,8 @@ fit = pt.fit(survey, formula, seed=1)
 print("Samples needed for 100 new species:", fit.effort_needed(new_species=100).to_pandas().to_dict())
 
 # Any site in any week is on offer, but the island costs three times as much to reach.
-sites, weeks = survey.samples["site"].unique(), range(20, 43)
+sites = survey.samples["site"].unique()
+weeks = range(20, 43)
 candidates = pd.MultiIndex.from_product([sites, weeks], names=["site", "week"]).to_frame(index=False)
 candidates["price"] = candidates["site"].map({"Island": 300}).fillna(100)
 plan = fit.plan(candidates, budget=2000, costs="price")

@@ -1,1 +1,1 @@
-"""The statistics: arrays in, arrays out. Numbers in brackets are equations of `docs/mathematics.md`."""
+"""The statistics: arrays in, arrays out. "Eq. 4.2" and the like are in `docs/mathematics.md`."""

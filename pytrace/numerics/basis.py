@@ -36,10 +36,10 @@ class Basis:
     def identity(cls, count: int) -> "Basis":
         return cls.indicators(np.arange(count), count)
 
-    @classmethod
-    def novel(cls, count: int, width: int) -> "Basis":
-        """For samples that share nothing with the fitted ones, or with one another."""
-        return cls.indicators(width + np.arange(count), width)
+    def novel(self, count: int) -> "Basis":
+        """At samples that share nothing with the fitted ones, or with one another."""
+        own_columns = Basis.indicators(self.width + np.arange(count), self.width)
+        return own_columns if self.units is not None else Basis(own_columns.matrix, self.width)
 
     def __getitem__(self, samples: slice | Ints) -> "Basis":
         if self.units is not None:

@@ -15,7 +15,8 @@ def test_richness_effects_follow_theorem_2():
     )
     low, high = pt.theory.expected_richness(1, [[float(row["from"])], [float(row["to"])]], 0.3, 0.2)
     assert row["estimate"] == pytest.approx(high / low, rel=0.15)
-    counts, x = survey.presence.sum("species").values, survey.samples["x1"]
+    counts = survey.presence.sum("species").values
+    x = survey.samples["x1"]
     observed = np.exp(
         np.diff(np.polyval(np.polyfit(x, np.log(counts), 2), [float(row["from"]), float(row["to"])]))
     )[0]
@@ -57,11 +58,9 @@ def test_the_other_covariates():
 
 
 def test_the_rarest_species():
-    table, predicted, present = (
-        small_fit().rarest(5),
-        small_fit().predict().to_pandas(),
-        small().presence.to_pandas(),
-    )
+    table = small_fit().rarest(5)
+    predicted = small_fit().predict().to_pandas()
+    present = small().presence.to_pandas()
     for species, row in table.iterrows():
         assert list(present.index[present[species] > 0]) == [row["found_in"]]
         assert row["best_sample"] == predicted[species].drop(row["found_in"]).idxmax()

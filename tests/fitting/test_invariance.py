@@ -21,11 +21,13 @@ def test_units_and_origin(formula, origin, unit):
 
 
 def test_order_of_samples_and_species():
-    rng, survey = np.random.default_rng(0), fungi()
+    rng = np.random.default_rng(0)
+    survey = fungi()
     shuffled = survey.select(
         samples=rng.permutation(survey.samples.index), species=rng.permutation(survey.taxonomy.index)
     )
-    fit, expected = pt.fit(shuffled, FUNGI_FORMULA), fungi_fit().predict()
+    fit = pt.fit(shuffled, FUNGI_FORMULA)
+    expected = fungi_fit().predict()
     xr.testing.assert_allclose(fit.predict().reindex_like(expected), expected, rtol=1e-6)
     np.testing.assert_allclose(fit.discover(134).estimate, fungi_fit().discover(134).estimate, rtol=1e-6)
 

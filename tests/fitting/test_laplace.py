@@ -30,7 +30,8 @@ def reference_fit():
 
 
 def test_first_stage_matches_the_authors():
-    expected, fit = pd.read_csv(shared("reference/fungi_laplace.csv"), index_col=0), reference_fit()
+    expected = pd.read_csv(shared("reference/fungi_laplace.csv"), index_col=0)
+    fit = reference_fit()
     found = fit.coefficients.sel(species=list(expected.index[:-1]))
     np.testing.assert_allclose(np.hstack([found.estimate, found.sd]), expected[:-1], atol=1e-5)
     patterns = Patterns.merge(occurrences_of(fungi()).present, occurrences_of(fungi()).missing)
@@ -52,7 +53,9 @@ def test_pairs_match_the_reference():
 
 @pytest.mark.parametrize("future", ["planned", "similar"])
 def test_forecast_matches_simulated_spare_columns(future):
-    fit, rng, samples = reference_fit(), np.random.default_rng(0), fungi().samples
+    fit = reference_fit()
+    rng = np.random.default_rng(0)
+    samples = fungi().samples
     x = np.column_stack([np.ones(134), *(samples["site"] == f"Site{k}" for k in (1, 3, 4)), samples["week"]])
     absent = ndtr(-x @ rng.normal(PRIOR_MEAN, PRIOR_SD, (200_000, 5)).T)
     never = absent.prod(axis=0) if future == "planned" else absent.mean(axis=0) ** 134
@@ -64,13 +67,12 @@ def test_forecast_matches_simulated_spare_columns(future):
 
 
 def test_gamma_matches_its_exact_posterior():
-    survey, p = pt.simulate(100, gamma=10, truncation=500, seed=1).survey, 500
+    survey = pt.simulate(100, gamma=10, truncation=500, seed=1).survey
+    p = 500
     fit = pt.fit(survey, method="laplace", truncation=p, iterations=2000, seed=1)
-    counts, alpha, gammas = (
-        survey.presence.sum("sample").values[:, None],
-        np.arange(-35, 12, 0.02),
-        np.arange(2, 25, 0.1),
-    )
+    counts = survey.presence.sum("sample").values[:, None]
+    alpha = np.arange(-35, 12, 0.02)
+    gammas = np.arange(2, 25, 0.1)
     likelihood = counts * log_ndtr(alpha) + (100 - counts) * log_ndtr(-alpha)
     logs = [
         logsumexp(likelihood + norm.logpdf(alpha, pt.theory.mu_p(g, p), pt.theory.tau_p(p)), axis=1).sum()

@@ -58,7 +58,8 @@ def test_real_surveys(study):
 
 @pytest.mark.parametrize("tail", ["flexible", "trace"])
 def test_empty_samples_and_extreme_species(tail):
-    table, samples = small().presence.to_pandas(), small().samples
+    table = small().presence.to_pandas()
+    samples = small().samples
     table = table.assign(everywhere=1, northern=(samples["site"] == "north").astype(int))
     fit, _ = checked_fit(pt.Survey(table, samples), "~ site", tail=tail)
     assert fit.predict().sel(species="everywhere").min() > 0.75

@@ -89,7 +89,8 @@ def test_an_offset_acts_as_a_known_effect():
 
 
 def test_held_out_log_loss_on_fungi():
-    folds, losses = pd.read_csv(shared("reference/fungi_folds.csv")), []
+    folds = pd.read_csv(shared("reference/fungi_folds.csv"))
+    losses = []
     for fold in folds["fold"].unique():
         train, test = (
             fungi().select(samples=folds["sample"][(folds["fold"] == fold) == side]) for side in (False, True)

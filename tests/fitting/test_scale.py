@@ -79,11 +79,9 @@ def test_a_cluster_gives_the_same_answer_even_if_a_worker_dies(tmp_path, monkeyp
             == 0
         )
 
-        victims, submit, count = (
-            [next(iter(client.run(os.getpid).values()))],
-            client.submit,
-            iter(range(10**6)),
-        )
+        victims = [next(iter(client.run(os.getpid).values()))]
+        submit = client.submit
+        count = iter(range(10**6))
 
         def deadly(*arguments, **keywords):
             if next(count) == 25:

@@ -10,7 +10,8 @@ import xarray as xr
 import pytrace as pt
 from tests.surveys import advice_from, small
 
-COUNT, SPECIES = 160, 700
+COUNT = 160
+SPECIES = 700
 
 
 def community(extra, seed=0):
@@ -28,10 +29,8 @@ def log_loss(predicted, table):
 
 @cache
 def with_levels():
-    rng, samples = (
-        np.random.default_rng(1),
-        pd.DataFrame({"trap": np.arange(COUNT) % 20, "day": np.arange(COUNT) // 20}),
-    )
+    rng = np.random.default_rng(1)
+    samples = pd.DataFrame({"trap": np.arange(COUNT) % 20, "day": np.arange(COUNT) // 20})
     table = community(
         rng.normal(0, 0.4**0.5, (20, SPECIES))[samples["trap"]]
         + rng.normal(0, 0.1**0.5, (8, SPECIES))[samples["day"]]
@@ -47,7 +46,8 @@ def test_crossed_levels_are_recovered_and_predict(tmp_path):
     assert fit.posterior["level_variance"].mean(["chain", "draw"]).to_series().to_dict() == pytest.approx(
         {"trap": 0.4, "day": 0.1}, rel=0.2
     )
-    known, new = fit.predict(samples), fit.predict(samples.assign(trap="another", day=None))
+    known = fit.predict(samples)
+    new = fit.predict(samples.assign(trap="another", day=None))
     assert log_loss(known, table) < 0.95 * log_loss(new, table)
     np.testing.assert_allclose(new[0], new[1])
     for rows, expected in ((samples[:3], known[:3]), (samples[:3].assign(trap=99, day=99), new[:3])):
@@ -68,10 +68,8 @@ def test_crossed_levels_are_recovered_and_predict(tmp_path):
 
 
 def test_nested_levels_and_factors_of_a_level():
-    rng, samples = (
-        np.random.default_rng(2),
-        pd.DataFrame({"site": np.arange(COUNT) // 20, "plot": np.arange(COUNT) // 4 % 5}),
-    )
+    rng = np.random.default_rng(2)
+    samples = pd.DataFrame({"site": np.arange(COUNT) // 20, "plot": np.arange(COUNT) // 4 % 5})
     scores = rng.normal(size=40)[np.arange(COUNT) // 4]
     survey = pt.Survey(community(np.outer(scores, rng.normal(0, 0.5, SPECIES))), samples)
     fit = pt.fit(survey, "~ (1 | site/plot)", factors={"site:plot": 1}, seed=1)
@@ -87,19 +85,20 @@ def test_factors_are_recovered_and_inform_conditional_predictions():
     fit = pt.fit(pt.Survey(table[:130]), factors=2, seed=1)
     assert fit.diagnostics.converged
     common = table[:130].mean().between(0.1, 0.9).to_numpy()
-    found, unit = (
-        fit.associations(species=common),
-        (loadings / np.sqrt(1 + np.sum(loadings**2, axis=1, keepdims=True)))[common],
-    )
-    above, true = np.triu_indices(common.sum(), 1), unit @ unit.T
+    found = fit.associations(species=common)
+    unit = (loadings / np.sqrt(1 + np.sum(loadings**2, axis=1, keepdims=True)))[common]
+    above = np.triu_indices(common.sum(), 1)
+    true = unit @ unit.T
     assert np.corrcoef(found.estimate.values[above], true[above])[0, 1] > 0.9
     assert np.polyfit(found.estimate.values[above], true[above], 1)[0] == pytest.approx(1, abs=0.15)
     assert 0.8 < ((found.lower < true) & (true < found.upper)).values[above].mean() < 0.97
     assert np.linalg.eigvalsh(found.estimate).min() > 0
 
-    held, new = table[130:], pd.DataFrame(index=table.index[130:])
+    held = table[130:]
+    new = pd.DataFrame(index=table.index[130:])
     given = held[fit.coefficients["species"].values[::2]]
-    plain, informed = fit.predict(new)[:, 1::2], fit.predict(new, given=given[::-1])
+    plain = fit.predict(new)[:, 1::2]
+    informed = fit.predict(new, given=given[::-1])
     assert log_loss(informed[:, 1::2], held) < 0.9 * log_loss(plain, held)
     np.testing.assert_array_equal(informed[:, ::2], given)
     xr.testing.assert_allclose(fit.predict(new, given=given * np.nan)[:, 1::2], plain)
@@ -119,8 +118,10 @@ def test_needless_factors_do_no_harm():
 
 
 def test_traits_and_taxonomy_are_recovered():
-    rng, family = np.random.default_rng(4), np.arange(SPECIES) % 35
-    x, size = rng.normal(size=(COUNT, 2)), rng.normal(10, 2, SPECIES)
+    rng = np.random.default_rng(4)
+    family = np.arange(SPECIES) % 35
+    x = rng.normal(size=(COUNT, 2))
+    size = rng.normal(10, 2, SPECIES)
     beta = (
         np.outer(size - 10, [0.15, 0])
         + rng.normal(0, 0.3, (35, 2))[family]
@@ -142,7 +143,8 @@ def test_traits_and_taxonomy_are_recovered():
     assert effects.std(axis=0).max() < 0.015
     assert fit.diagnostics.rank_shares["family"] == pytest.approx(0.09 / 0.13, abs=0.15)
 
-    plain, seen = pt.fit(survey, "~ a + b", seed=1), table.any().to_numpy()
+    plain = pt.fit(survey, "~ a + b", seed=1)
+    seen = table.any().to_numpy()
     rare = table.sum()[seen].to_numpy() <= 5
     errors = [
         np.mean((model.coefficients.estimate.values[rare, 1:] - beta[seen][rare]) ** 2)

@@ -28,7 +28,8 @@ def test_a_new_process_predicts_identically(saved, tmp_path):
         "numpy.savez(sys.argv[2], fit.predict(), fit.predict(new, draws=3), fit.discover(new)['draws'])"
     )
     subprocess.run([sys.executable, "-c", script, saved, tmp_path / "out.npz"], check=True)
-    fit, new = small_fit(), small().samples
+    fit = small_fit()
+    new = small().samples
     with np.load(tmp_path / "out.npz") as there:
         for theirs, ours in zip(
             there.values(),

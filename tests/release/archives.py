@@ -37,7 +37,9 @@ NEW = pd.DataFrame(
 
 def structured_survey():
     """24 simulated samples from six sites, with a taxonomy, a trait, and one cell that was not assessed."""
-    rng, count, species = np.random.default_rng(1), 24, 90
+    rng = np.random.default_rng(1)
+    count = 24
+    species = 90
     site = np.arange(count) // 4
     samples = pd.DataFrame(
         {

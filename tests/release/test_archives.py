@@ -42,7 +42,8 @@ def test_other_questions_can_be_asked(archive):
 
 def test_a_saved_survey_and_a_fit_to_it():
     folder = HERE / "format_1"
-    fit, expected = pt.open_fit(folder / "fit-1.nc"), json.loads((folder / "fit-1.json").read_text())
+    fit = pt.open_fit(folder / "fit-1.nc")
+    expected = json.loads((folder / "fit-1.json").read_text())
     new = fit.survey.samples.iloc[:2]
     np.testing.assert_allclose(fit.predict(new).sum("species"), expected["richness"], rtol=1e-8)
     np.testing.assert_allclose(fit.posterior["beta"].mean(), expected["beta"], rtol=1e-12)

@@ -65,7 +65,8 @@ def test_results_keep_their_names():
 
 @pytest.mark.parametrize("command", RELEASED["flags"])
 def test_flags(command):
-    before, now = RELEASED["flags"][command], interface.flags()[command]
+    before = RELEASED["flags"][command]
+    now = interface.flags()[command]
     for flag, described in before.items():
         assert now[flag]["default"] == described["default"], flag
         assert set(now[flag]["choices"]) >= set(described["choices"]), flag

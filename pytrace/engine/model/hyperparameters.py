@@ -151,6 +151,7 @@ class Parameterisation:
 
     def expected_statistics(self, mean: Floats, covariance: Floats) -> Floats:
         """(pattern, natural): the gradient of each pattern's log evidence. Eq. 5.1."""
-        rows, columns = self._rows, self._columns
+        rows = self._rows
+        columns = self._columns
         second_moments = covariance[:, rows, columns] + mean[:, rows] * mean[:, columns]
         return np.hstack([mean, second_moments * np.where(rows == columns, -0.5, -1)])

@@ -60,8 +60,7 @@ class Predictor:
     def at(self, x: Floats, offset: Floats, bases: Mapping[str, Basis]) -> "Predictor":
         """The same terms at other samples. Where no basis is given, each sample is in a new unit of its own."""
         terms = tuple(
-            replace(term, basis=bases.get(term.name) or Basis.novel(len(x), term.basis.width))
-            for term in self.terms
+            replace(term, basis=bases.get(term.name) or term.basis.novel(len(x))) for term in self.terms
         )
         return Predictor(x, offset, terms)
 

@@ -66,10 +66,12 @@ def test_going_far_beyond_the_data_is_announced():
 
 @pytest.mark.filterwarnings("ignore:.*outside the sampled range")
 def test_species_new_to_a_part_of_the_survey():
-    forecasts, truths = [], []
+    forecasts = []
+    truths = []
     for seed in range(12):
         survey = pt.simulate(70, covariates=1, gamma=60, delta=0.2, sample_variance=0.1, seed=seed).survey
-        present, past = survey.presence.values > 0, survey.select(samples=np.arange(70) < 50)
+        present = survey.presence.values > 0
+        past = survey.select(samples=np.arange(70) < 50)
         fit = pt.fit(past, "~ x1", draws=10, seed=seed)
         forecasts.append(
             fit.discover(survey.samples[50:], relative_to=past.samples.index[:10], draws=200).isel(effort=-1)
@@ -97,7 +99,9 @@ def test_forecasts_follow_the_rare_end_when_the_law_is_wrong():
 
 
 def test_accumulation_is_the_mean_over_orders_and_joins_the_forecast():
-    curve, present, rng = small_fit().accumulation(10), small().presence.values, np.random.default_rng(0)
+    curve = small_fit().accumulation(10)
+    present = small().presence.values
+    rng = np.random.default_rng(0)
     orders = [np.maximum.accumulate(rng.permutation(present)).sum(axis=1) for _ in range(3000)]
     np.testing.assert_allclose(curve.estimate[:40], np.mean(orders, axis=0), atol=0.7)
     np.testing.assert_allclose(

@@ -20,7 +20,8 @@ def simulated(options, **settings):
 @pytest.mark.parametrize("options", METHODS)
 def test_omega_and_the_pairs_are_recovered(options):
     truth, fit = simulated(options, scenario="factor")
-    found, above = fit.associations(), np.triu_indices(fit.coefficients.sizes["species"], 1)
+    found = fit.associations()
+    above = np.triu_indices(fit.coefficients.sizes["species"], 1)
     true = truth["correlation"].sel(species=found.species, partner=found.partner).values[above]
     assert found.attrs["omega"] == pytest.approx(np.arctanh(true).std(), rel=0.15)
     assert 0.85 < np.mean((found.lower.values[above] < true) & (true < found.upper.values[above])) < 0.95
@@ -50,7 +51,8 @@ def test_omega_from_a_subset_agrees(monkeypatch):
 
 @pytest.mark.parametrize("prior", ["hierarchical", "lkj"])
 def test_a_pair_does_not_depend_on_the_others_asked_for(prior):
-    whole, chosen = small_fit().associations(prior), ["sp70", "sp2", "sp31"]
+    whole = small_fit().associations(prior)
+    chosen = ["sp70", "sp2", "sp31"]
     np.testing.assert_array_equal(whole.estimate, whole.estimate.T)
     assert (np.diag(whole.estimate) == 1).all()
     xr.testing.assert_allclose(

@@ -16,7 +16,8 @@ NEW = pd.DataFrame({"site": ["south", "north", "Öland"], "depth": [0.3, -1.0, 2
 
 def test_probabilities_follow_from_the_posterior_draws():
     fit = pt.fit(small(), "~ depth", draws=4000, seed=1)
-    draws, depth = fit.posterior, xr.DataArray(small().samples["depth"])
+    draws = fit.posterior
+    depth = xr.DataArray(small().samples["depth"])
     by_hand = ndtr(draws.alpha + draws.beta.sel(covariate="depth") * depth + draws.sample_effect).mean(
         ["chain", "draw"]
     )
@@ -58,7 +59,8 @@ def test_richness_intervals_match_the_draws(newdata):
     record = record_of(small_fit())
     model = replace(record.model, intensity=replace(record.model.intensity, log_scale=-60.0))
     fit = pt.Fit(replace(record, draws=replace(record.draws, model=model)))
-    richness, drawn = fit.richness(newdata), fit.predict(newdata, draws=3000).sum("species")
+    richness = fit.richness(newdata)
+    drawn = fit.predict(newdata, draws=3000).sum("species")
     np.testing.assert_allclose(richness.sd, drawn.std("draw"), rtol=0.08)
     np.testing.assert_allclose(
         [richness.lower, richness.upper], drawn.quantile([0.05, 0.95], "draw"), rtol=0.06

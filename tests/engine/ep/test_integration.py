@@ -61,7 +61,8 @@ def test_moments_and_evidence_match_quadrature(presences, delta):
 
 
 def test_first_sightings_add_up_to_theorem_3():
-    count, intensity = 150, Intensity(np.log(70) - 0.5, np.array([-1.0]), np.array([[1e-6]]))
+    count = 150
+    intensity = Intensity(np.log(70) - 0.5, np.array([-1.0]), np.array([[1e-6]]))
     rows = Rows(np.ones((count, 1)), np.zeros(count), np.ones(count))
     total = PatternSet(lambda span: first_sightings(np.ones(count), span), np.ones(count)).log_sum(
         rows, intensity, Workers()
@@ -73,12 +74,13 @@ def test_first_sightings_add_up_to_theorem_3():
 
 
 def test_unit_effects_equal_dummy_columns():
-    rng, count, variance = np.random.default_rng(0), 40, 0.6
-    x, unit = np.column_stack([np.ones(count), rng.normal(size=count)]), rng.integers(-1, 5, count)
-    rows, signs = (
-        Rows(x, rng.normal(0, 0.3, count), np.full(count, 1.2), unit),
-        rng.choice(np.array([-1, -1, 0, 1], np.int8), (count, 2)),
-    )
+    rng = np.random.default_rng(0)
+    count = 40
+    variance = 0.6
+    x = np.column_stack([np.ones(count), rng.normal(size=count)])
+    unit = rng.integers(-1, 5, count)
+    rows = Rows(x, rng.normal(0, 0.3, count), np.full(count, 1.2), unit)
+    signs = rng.choice(np.array([-1, -1, 0, 1], np.int8), (count, 2))
     intensity = Intensity(0.0, np.array([-1.0, 0.4]), np.diag([0.3, 2.0]), variance)
     block = integrate(signs, rows, intensity, tolerance=1e-11)
     wide = Rows(np.column_stack([x, unit[:, None] == np.arange(5)]), rows.offset, rows.noise)

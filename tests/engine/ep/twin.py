@@ -13,8 +13,10 @@ def log_integral(precision, shift):
 
 def expectation_propagation(signs, rows, intensity, sweeps=40):
     """The log evidence, mean and covariance, and the log evidence's slope by each offset."""
-    x, count = rows.x, len(signs)
-    site_precision, site_shift, constants, slopes = 0.1 * np.abs(signs), *np.zeros((3, count))
+    x = rows.x
+    count = len(signs)
+    site_precision = 0.1 * np.abs(signs)
+    site_shift, constants, slopes = np.zeros((3, count))
 
     def posterior():
         return intensity.precision + (x.T * site_precision) @ x, intensity.shift + x.T @ site_shift
@@ -22,7 +24,8 @@ def expectation_propagation(signs, rows, intensity, sweeps=40):
     for i in np.tile(np.flatnonzero(signs), sweeps):
         site_precision[i] = site_shift[i] = 0
         precision, shift = posterior()
-        mean, variance = x[i] @ np.linalg.solve(precision, shift), x[i] @ np.linalg.solve(precision, x[i])
+        mean = x[i] @ np.linalg.solve(precision, shift)
+        variance = x[i] @ np.linalg.solve(precision, x[i])
         scale = np.sqrt(rows.noise[i] + variance)
         z = signs[i] * (mean + rows.offset[i]) / scale
         ratio = np.exp(norm._logpdf(z) - log_ndtr(z))

@@ -45,7 +45,8 @@ def test_posterior_matches_brute_force(sigma, count, level):
     exact = np.log(np.maximum(bivariate(*m, np.outer(np.tanh(ZETA), reach.prod(axis=0))), 1e-14)).sum(axis=1)
     for prior, log_density in PRIORS.values():
         mass = np.exp(exact + log_density - (exact + log_density).max())
-        mass, values = mass / mass.sum(), np.tanh(ZETA)
+        mass = mass / mass.sum()
+        values = np.tanh(ZETA)
         ends = np.interp([0.05, 0.95], np.cumsum(mass) - mass / 2, values)
         expected = [mass @ values, np.sqrt(np.cov(values, aweights=mass, ddof=0)), *ends]
         found = pairs.summarise(logs, prior, count, 0.9)[:, 0]
