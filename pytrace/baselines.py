@@ -18,11 +18,11 @@ from pytrace.errors import InputError
 from pytrace.fitting import laplace
 from pytrace.fitting.assembly import assemble_fit, checked_survey
 from pytrace.fitting.problem import Options
-from pytrace.formula import build_design
 from pytrace.numerics.arrays import Floats
 from pytrace.results.fit import Fit
 from pytrace.support.arguments import seed_of, whole
 from pytrace.survey import Survey, occurrences_of
+from pytrace.survey.covariates import covariate_table, design_of
 
 __all__ = ["Baseline", "chao2", "ibp", "multivariate_probit", "species_probit", "three_parameter_ibp"]
 
@@ -88,7 +88,7 @@ class Baseline:
         >>> chao2(survey).predict().dims
         ('sample', 'species')
         """
-        table = self._survey.samples if newdata is None else table_of(self._survey, newdata)
+        table = covariate_table(self._survey) if newdata is None else table_of(self._survey, newdata)
         coords = {"sample": ids_of(table), "species": occurrences_of(self._survey).seen().species}
         values = self._probabilities(table) * np.ones((len(table), 1))
         return xr.DataArray(values, coords=coords, dims=tuple(coords), name="probability")
@@ -238,8 +238,8 @@ def species_probit(survey: Survey, formula: str = "~ 1") -> Baseline:
             "species_probit needs statsmodels: install the extra pytrace-jsdm[baselines]."
         ) from None
     survey = checked_survey(survey)
-    design = build_design(formula, survey.samples)
-    x, offset = design.rows(survey.samples)
+    design = design_of(formula, survey)
+    x, offset = design.rows(covariate_table(survey))
     occurrences = occurrences_of(survey)
     cells = occurrences.cells().values.tocsc()
     coefficients = []

@@ -1,5 +1,6 @@
 """R's arguments as Python's."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -90,8 +91,9 @@ def survey_from_r(
     samples: RValue | None = None,
     taxonomy: RValue | None = None,
     traits: RValue | None = None,
+    totals: RValue | None = None,
 ) -> Survey:
-    """Tables that are given take the place of those inside a phyloseq or Hmsc object."""
+    """Tables that are given take the place of those inside a phyloseq or Hmsc object. `totals` are by row of Y."""
     bundle = r_tables.bundle(counts, "Y")
     sample_table = _given_or(samples, "XData", default=bundle.samples)
     rank_table = _given_or(taxonomy, "taxonomy", default=bundle.taxonomy)
@@ -106,6 +108,8 @@ def survey_from_r(
         species = _automatic_names(n_species)
 
     cells = Cells(bundle.counts.values, matched.ids, species)
+    if totals is not None and totals.kind != "NULL":
+        cells = replace(cells, totals=np.asarray(r_tables.vector(totals), float))
     if rank_table is not None:
         rank_table = tidy_taxonomy(rank_table)
     return Survey(cells, matched.table, rank_table, trait_table)

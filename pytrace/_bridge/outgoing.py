@@ -145,6 +145,7 @@ def _survey(survey: Survey) -> RValue:
         "XData": survey.samples,
         "taxonomy": survey.taxonomy,
         "TrData": survey.traits,
+        "total_count": None if survey.total_count is None else survey.total_count.to_numpy(float),
     }
     return _named_list(parts)
 

@@ -28,7 +28,7 @@ def distinct_values(column: "pd.Series[Any]") -> "pd.Series[Any]":
 
 def is_continuous(record: Record, covariate: str) -> bool:
     """Whether it is a number that the formula never turns into a factor."""
-    if from_column(record.survey.samples[covariate]).kind != "number":
+    if from_column(record.covariates[covariate]).kind != "number":
         return False
     for column in record.design.columns:
         is_factor = column.is_indicator and "factor(" in column.term
@@ -40,7 +40,7 @@ def is_continuous(record: Record, covariate: str) -> bool:
 
 def typical(record: Record, covariate: str) -> Any:
     """The median of a number, or the most common level."""
-    column = record.survey.samples[covariate]
+    column = record.covariates[covariate]
     if is_continuous(record, covariate):
         return column.median()
     levels = distinct_values(column)
@@ -50,7 +50,7 @@ def typical(record: Record, covariate: str) -> Any:
 
 def landmarks(record: Record, covariate: str, shares: tuple[float, ...]) -> "pd.Series[Any]":
     """Every level of a factor, or the values of a number at these shares of the samples."""
-    column = record.survey.samples[covariate]
+    column = record.covariates[covariate]
     if not is_continuous(record, covariate) or column.nunique() == 2:
         return distinct_values(column)
     ranks = [int(share * len(column)) for share in shares]
@@ -107,7 +107,7 @@ def _checked_rules(record: Record, covariate: str, others: str | Mapping[str, An
 
 def _focal_values(record: Record, covariate: str, points: int) -> "pd.Series[Any]":
     """Every level of a factor, or evenly spaced points over a number's range."""
-    column = record.survey.samples[covariate]
+    column = record.covariates[covariate]
     if not is_continuous(record, covariate):
         return distinct_values(column)
     start = column.min()
@@ -118,8 +118,8 @@ def _focal_values(record: Record, covariate: str, points: int) -> "pd.Series[Any
 
 def _regressed(record: Record, covariate: str, values: "pd.Series[Any]", other: str) -> list[Any]:
     """What the other covariate tends to be at each of these values of the focal one."""
-    focal = record.survey.samples[covariate]
-    response = record.survey.samples[other]
+    focal = record.covariates[covariate]
+    response = record.covariates[other]
     if is_continuous(record, covariate):
         if is_continuous(record, other):
             return _least_squares_line(focal, response, values)

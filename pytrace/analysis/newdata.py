@@ -2,18 +2,21 @@
 
 import os
 from collections.abc import Iterable
-from typing import Any
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pytrace.engine.prediction.samples import Samples, fitted_samples, new_samples
-from pytrace.errors import InputError, listing
+from pytrace.errors import InputError, advise, listing
+from pytrace.formula.evaluation import TOTAL_COUNT
 from pytrace.numerics.arrays import Ints
 from pytrace.record.record import Record
 from pytrace.support.files import PathLike
 from pytrace.survey import Survey, occurrences_of
+from pytrace.survey.covariates import covariate_table
 from pytrace.survey.labels import index_of
 from pytrace.survey.reading import read_new_samples
 from pytrace.survey.survey import positions
@@ -27,7 +30,7 @@ def _as_frame(survey: Survey, newdata: NewData) -> pd.DataFrame:
     if isinstance(newdata, str | os.PathLike):
         return read_new_samples(newdata, survey.samples)
     if isinstance(newdata, Survey):
-        return newdata.samples
+        return covariate_table(newdata)
     if isinstance(newdata, xr.Dataset):
         return newdata.to_dataframe()
     if not isinstance(newdata, dict):
@@ -50,6 +53,26 @@ def table_of(survey: Survey, newdata: NewData) -> pd.DataFrame:
     return table.set_index("sample") if has_id_column and is_numbered else table
 
 
+class Completed(NamedTuple):
+    newdata: Any
+    attrs: dict[Any, str]
+    """For the result: what was assumed."""
+
+
+def with_depth(record: Record, newdata: NewData | int | None) -> Completed:
+    """New samples that lack the total count which the formula uses are given the fitted samples' median."""
+    if TOTAL_COUNT not in record.design.covariates or newdata is None or isinstance(newdata, int | Real):
+        return Completed(newdata, {})
+    table = table_of(record.survey, newdata)
+    fitted = record.covariates[TOTAL_COUNT]
+    if TOTAL_COUNT in table.columns or not pd.api.types.is_numeric_dtype(fitted):
+        return Completed(table, {})
+    median = float(fitted.median())
+    note = f"The new data have no total_count, so this is for the fitted samples' median of {median:,.10g}."
+    advise(f"{note} For another depth, add a column named total_count.")
+    return Completed(table.assign(**{TOTAL_COUNT: median}), {"note": note})
+
+
 def ids_of(table: pd.DataFrame) -> "pd.Index[Any]":
     is_numbered = table.index.dtype.kind in "iu"
     return pd.Index(table.index.to_numpy(), name="sample") if is_numbered else index_of(table.index, "sample")
@@ -61,7 +84,7 @@ def samples_of(record: Record, newdata: NewData | None) -> tuple[Samples, "pd.In
         return fitted_samples(record.model), record.samples
     table = table_of(record.survey, newdata)
     x, offset = record.scaling.apply(*record.design.rows(table))
-    bases = record.design.bases(record.survey.samples, table)
+    bases = record.design.bases(record.covariates, table)
     return new_samples(record.model, record.model.predictor.at(x, offset, bases)), ids_of(table)
 
 

@@ -181,10 +181,10 @@ def _responses_section(record: Record, coefficients: xr.Dataset) -> Section:
 
 def _sample_effects_section(record: Record) -> Section:
     model = record.model
-    if not model.has_shared_effect:
+    if not model.has_sample_effects:
         return []
     effects = model.shared.mean
-    explained_by_covariates = model.shared.law.expected(model.predictor.x)
+    explained_by_covariates = model.shared.law.expected(model.predictor)
     intercept_mean = model.species.mean[:, 0]
     intercept_variance = model.species.covariance[:, 0, 0]
 

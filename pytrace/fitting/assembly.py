@@ -14,15 +14,16 @@ from pytrace.engine.estimation.fit import Data
 from pytrace.engine.model.terms import Predictor
 from pytrace.errors import InputError, TraceWarning, advise
 from pytrace.fitting.borrowing import Relatives
-from pytrace.fitting.predictor import check_size, terms_of
+from pytrace.fitting.predictor import check_size, covariates_of, terms_of
 from pytrace.fitting.problem import Options, Problem, Solution
-from pytrace.formula import Design, build_design
+from pytrace.formula import Design
 from pytrace.formula.scaling import Scaling, report_aliases, standardise
 from pytrace.numerics.workers import Workers, workers
 from pytrace.record.record import Diagnostics, Record
 from pytrace.record.variables import POSTERIOR, labelled
 from pytrace.results.fit import Fit
 from pytrace.survey import Survey, occurrences_of
+from pytrace.survey.covariates import covariate_table, design_of
 
 
 @contextmanager
@@ -50,18 +51,20 @@ def checked_survey(survey: Survey) -> Survey:
 
 def _problem(survey: Survey, formula: str | Design, options: Options, factors: dict[str, int]) -> Problem:
     """Validation hands in a design made from all samples, so that a part of them may lack a level."""
-    design = formula if isinstance(formula, Design) else build_design(formula, survey.samples)
+    design = formula if isinstance(formula, Design) else design_of(formula, survey)
     design.require_intercept()
-    matrix, offset = design.rows(survey.samples)
+    matrix, offset = design.rows(covariate_table(survey))
     scaling = Scaling(np.eye(matrix.shape[1]), 0.0)
     if options.standardize:
         scaling = standardise(matrix, offset, design.columns)
-    terms = terms_of(design, survey.samples, factors, sample_effects=options.sample_effects)
+    terms = terms_of(design, covariate_table(survey), factors, sample_effects=options.sample_effects)
     predictor = Predictor(*scaling.apply(matrix, offset), terms)
     seen = occurrences_of(survey).seen()
     check_size(predictor, len(seen.species))
     report_aliases(matrix, design.names)
-    return Problem(Data(seen.present, seen.missing, predictor), design, scaling, options)
+    return Problem(
+        Data(seen.present, seen.missing, predictor, covariates_of(design)), design, scaling, options
+    )
 
 
 def _posterior(solution: Solution, design: Design) -> xr.Dataset:
@@ -84,7 +87,7 @@ def _call(problem: Problem, solution: Solution) -> dict[str, Any]:
     return {
         "formula": problem.design.formula,
         "truncation": len(model.species) + int(model.spare) if model.is_truncated else None,
-        "sample_effects": model.has_shared_effect,
+        "sample_effects": model.has_sample_effects,
         "standardize": problem.options.standardize,
         "draws": problem.options.draws,
         "chains": solution.chains,

@@ -42,7 +42,8 @@ class Checkpoint:
         check_version(attributes, self._path)
         if attributes.get("title") != _TITLE or attributes.get("fingerprint") != self._fingerprint:
             raise InputError(
-                f"{self._path} is not a checkpoint of this survey and model. Delete it, or name another file."
+                f"{self._path} is not a checkpoint of this survey, model and version of pytrace. "
+                "Delete it, or name another file."
             )
         return groups["optimiser"]["position"].values
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from pytrace.engine.ep.integration import integrate
 from pytrace.engine.estimation.fit import MAX_ITERATIONS, Assumptions, Estimate, fit_untruncated
+from pytrace.engine.model.terms import SAMPLES
 from pytrace.engine.prediction.draws import Draws, Stream, generator
 from pytrace.engine.prediction.samples import new_samples
 from pytrace.fitting.checkpoint import Checkpoint
@@ -18,7 +19,7 @@ def _gamma(draws: Draws) -> Floats:
     """The expected richness of a central sample, with its errors to first order (eq. 6.2)."""
     model = draws.model
     centre = new_samples(model, model.predictor.centre())
-    present = integrate(np.ones((1, 1), np.int8), centre.rows, model.intensity)
+    present = integrate(np.ones((1, 1), np.int8), centre.rows, model.intensity, is_skewed=False)
     sensitivity = model.sensitivity.of_log_evidence(present.posteriors.mean, present.posteriors.covariance)
     log_errors = (
         draws.errors @ sensitivity[0] + present.slope[0, 0] * draws.law_errors @ centre.offset_root[0]
@@ -43,31 +44,42 @@ def _families(design: Design) -> dict[str, list[str]]:
     return names
 
 
-def _own_variances(problem: Problem, estimate: Estimate, count: int) -> dict[str, Floats]:
+def _term_variances(problem: Problem, estimate: Estimate, phi: Floats) -> dict[str, Floats]:
+    """Of the random terms' own weights, and of their shared ones."""
     terms = problem.design.random_terms
-    normals = generator(problem.options.seed, Stream.SAMPLER, 0).standard_normal((count, len(terms)))
-    variances = estimate.model.own_variances * np.exp(estimate.log_variance_sds * normals)
-    return {
-        f"{family}_variance": variances[:, [term.family == family for term in terms]]
-        for family in _families(problem.design)
-    }
+    rng = generator(problem.options.seed, Stream.SAMPLER, 2)
+    own = estimate.parameterisation.own_variances(phi)
+    drawn = {}
+    for family, names in _families(problem.design).items():
+        drawn[f"{family}_variance"] = own[:, [term.family == family for term in terms]]
+        if estimate.shared_variances:
+            shared = [estimate.shared_variances[name].quantiles(rng.random(len(phi))) for name in names]
+            drawn[f"{family}_shared_variance"] = np.column_stack(shared)
+    return drawn
 
 
 def _hyperparameters(problem: Problem, estimate: Estimate, draws: Draws) -> dict[str, Floats]:
     """Draws, in the user's units."""
     parameterisation = estimate.parameterisation
+    seed = problem.options.seed
+    variance_errors = generator(seed, Stream.SAMPLER, 0).standard_normal(
+        (len(draws), parameterisation.own_terms)
+    )
     phi = estimate.phi + draws.errors @ estimate.phi_root  # eq. 6.1
+    phi += variance_errors @ estimate.variance_root
     fixed_gamma = problem.options.priors.gamma
     drawn = {"gamma": _gamma(draws) if fixed_gamma is None else np.full(len(draws), fixed_gamma)}
     if parameterisation.flexible:
-        drawn |= parameterisation.tail(phi)._asdict()
+        kappa, delta = parameterisation.tail(phi)
+        drawn["kappa"] = kappa - delta * draws.common_shift[:, 0]  # the slope at -2, once alpha is shifted
+        drawn["delta"] = delta
     if parameterisation.covariates and parameterisation.beta_variance is None:
         drawn |= _responses(problem, estimate, draws, phi)
-    drawn |= _own_variances(problem, estimate, len(draws))
-    if estimate.model.has_shared_effect:
-        law = estimate.model.shared.law
-        normals = generator(problem.options.seed, Stream.SAMPLER).standard_normal(len(draws))
-        variance = law.sample_variance * np.exp(law.log_variance_sd * normals)
+    drawn |= _term_variances(problem, estimate, phi)
+    if estimate.model.has_sample_effects:
+        variance = estimate.shared_variances[SAMPLES].quantiles(
+            generator(seed, Stream.SAMPLER).random(len(draws))
+        )
         drawn |= {"sample_variance": variance, "rho": variance / (1 + variance)}
     return drawn
 

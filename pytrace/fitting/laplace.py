@@ -32,7 +32,7 @@ def _hyperprior(problem: Problem, truncation: int | None, exchangeable: bool) ->
     count, seen = problem.data.present.shape
     p = seen + SPARE if truncation is None else truncation
     if problem.design.random_terms:
-        raise InputError("Random levels need method='ep'.")
+        raise InputError("Random levels and smooths need method='ep'.")
     if p < seen:
         raise InputError(
             f"truncation is the total number of columns, so it must be at least the {seen:,} species seen."

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from pytrace.analysis.blockwise import memory_budget
+from pytrace.engine.estimation.relevance import Covariate
 from pytrace.engine.model.terms import SAMPLES, Kind, Predictor, Term
 from pytrace.errors import InputError, listing
 from pytrace.formula import Design
@@ -17,21 +19,41 @@ def terms_of(
 ) -> tuple[Term, ...]:
     """`factors` gives their number by the name of a random term, or "sample"."""
     bases = design.bases(samples, samples)
-    unknown = [name for name in factors if name not in [*bases, "sample"]]
+    random = [term.name for term in design.random_terms]
+    levels = [name for name in random if bases[name].units is not None]
+    unknown = [name for name in factors if name not in [*levels, "sample"]]
     if unknown:
         raise InputError(
             f"factors names {listing(unknown)}. It may name 'sample' and the formula's random levels."
         )
     by_sample = Basis.identity(len(samples))
-    terms = [Term(name, Kind.OWN, basis) for name, basis in bases.items()]
+    terms = [Term(name, Kind.OWN, bases[name]) for name in random]
     for name, count in factors.items():
         factor = (
-            Term(name, Kind.FACTOR, bases[name]) if name in bases else Term(SAMPLES, Kind.FACTOR, by_sample)
+            Term(name, Kind.FACTOR, bases[name]) if name in levels else Term(SAMPLES, Kind.FACTOR, by_sample)
         )
         terms += [factor] * count
+    terms += [Term(name, Kind.SHARED, bases[name]) for name in random]
     if sample_effects:
+        terms += [Term(curve.name, Kind.SHARED, bases[curve.name]) for curve in design.curves]
         terms.append(Term(SAMPLES, Kind.SHARED, by_sample))
     return tuple(terms)
+
+
+def covariates_of(design: Design) -> tuple[Covariate, ...]:
+    curves = {frozenset(curve.columns): curve.name for curve in design.curves}
+    smooths = {frozenset(term.columns): term.name for term in design.random_terms if term.family == "smooth"}
+    covariates = []
+    for names in dict.fromkeys(column.covariates for column in design.columns[1:]):
+        columns = [k for k, column in enumerate(design.columns) if k and column.covariates == names]
+        covariate = Covariate(
+            columns=np.array(columns),
+            curve=(curves | smooths).get(names),
+            is_numeric=not any(design.columns[k].is_indicator for k in columns),
+            is_certain=names in smooths,
+        )
+        covariates.append(covariate)
+    return tuple(covariates)
 
 
 def check_size(predictor: Predictor, species: int) -> None:

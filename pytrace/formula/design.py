@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pytrace.errors import InputError, advise, listing
+from pytrace.formula.curves import shared_curves
 from pytrace.formula.evaluation import Evaluator, Learned
 from pytrace.formula.random_terms import READERS, RandomTerm
 from pytrace.formula.syntax import Name, Node, deparse, names_in, parse
@@ -68,6 +69,8 @@ class Design:
     formula: str
     columns: tuple[Column, ...]
     random_terms: tuple[RandomTerm, ...]
+    curves: tuple[RandomTerm, ...]
+    """Terms that the formula implies, whose weights all species share."""
     _terms: Terms
     _codings: list[list[_Coding]]
     _learned: Learned
@@ -105,8 +108,11 @@ class Design:
         return np.hstack(blocks), offset
 
     def bases(self, fitted: pd.DataFrame, table: pd.DataFrame) -> dict[str, Basis]:
-        """Of the random terms, by name. `fitted` may be a part of the samples that the formula was bound to."""
-        return {term.name: term.basis(_named(fitted), _named(table)) for term in self.random_terms}
+        """Of the random terms and curves, by name. `fitted` may be a part of the formula's own samples."""
+        return {
+            term.name: term.basis(_named(fitted), _named(table))
+            for term in (*self.random_terms, *self.curves)
+        }
 
 
 def _interact(fast: Floats, slow: Floats) -> Floats:
@@ -166,8 +172,15 @@ def _coding(part: int, value: Value, levels: tuple[str, ...] | None, all_levels:
 
 def _random_terms(terms: Terms, evaluator: Evaluator) -> tuple[RandomTerm, ...]:
     """Each once, in the formula's order."""
-    found = [term for call in terms.random for term in READERS[call.function](call, evaluator)]
-    return tuple({term.name: term for term in found}.values())
+    by_name: dict[str, RandomTerm] = {}
+    for call in terms.random:
+        for term in READERS[call.function](call, evaluator):
+            first = by_name.setdefault(term.name, term)
+            if first.label != term.label:
+                raise InputError(
+                    f"{first.label} and {term.label} would both be named {term.name!r}. Rename a column."
+                )
+    return tuple(by_name.values())
 
 
 def _check_removed_names(terms: Terms, in_use: list[int], evaluator: Evaluator) -> None:
@@ -222,8 +235,8 @@ def _columns(terms: Terms, codings: list[list[_Coding]], learned: Learned) -> tu
     return tuple(columns)
 
 
-def build_design(formula: str, samples: pd.DataFrame) -> Design:
-    """Bind a formula to the fitted samples.
+def build_design(formula: str, samples: pd.DataFrame, dot: list[str] | None = None) -> Design:
+    """Bind a formula to the fitted samples. `dot` is what a dot stands for: by default, every column.
 
     >>> samples = pd.DataFrame({"site": ["b", "a", "b"], "week": [1, 2, 4]})
     >>> build_design("~ site * I(week^2)", samples).names
@@ -232,12 +245,15 @@ def build_design(formula: str, samples: pd.DataFrame) -> Design:
     if not isinstance(formula, str):
         raise InputError(f"The formula must be text, such as '~ site + week', not {type(formula).__name__}.")
     evaluator = Evaluator(_named(samples), Learned(), learning=True)
-    terms = expand(parse(formula), list(evaluator.table.columns))
+    terms = expand(parse(formula), list(evaluator.table.columns) if dot is None else dot)
     random_terms = _random_terms(terms, evaluator)
     in_use = sorted(frozenset().union(*terms.terms))
     _check_removed_names(terms, in_use, evaluator)
-    codings = _codings(terms, {part: evaluator.checked(terms.parts[part]) for part in in_use})
+    values = {part: evaluator.checked(terms.parts[part]) for part in in_use}
+    codings = _codings(terms, values)
     for node in terms.offsets:
         _offset(evaluator, node)
     columns = _columns(terms, codings, evaluator.learned)
-    return Design(formula, columns, random_terms, terms, codings, evaluator.learned)
+    smoothed = {frozenset(term.columns) for term in random_terms if term.family == "smooth"}
+    curves = shared_curves(terms.parts, values, evaluator, smoothed)
+    return Design(formula, columns, random_terms, curves, terms, codings, evaluator.learned)

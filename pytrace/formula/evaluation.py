@@ -23,6 +23,8 @@ from pytrace.formula.values import (
     is_number,
 )
 
+TOTAL_COUNT = "total_count"
+"""The covariate that a survey of counts has beside its sample table."""
 _R_CONSTANTS: dict[str, float | bool] = {"T": True, "F": False, "pi": np.pi}
 """As in R, a column of the same name hides one of these."""
 
@@ -53,6 +55,15 @@ class Evaluator:
             rows = is_unusable.reshape(len(is_unusable), -1).any(axis=1)  # a basis has several columns
             raise self._unusable_rows_error(node, np.asarray(rows))
         return value
+
+    def fixed_number(self, node: Node) -> float | None:
+        """The value of an option such as a period. None unless it is one finite number."""
+        with np.errstate(all="ignore"):
+            value = self._evaluate(node)
+        try:
+            return value.scalar()
+        except MisuseError:
+            return None
 
     def _unusable_rows_error(self, node: Node, rows: NDArray[Any]) -> InputError:
         """Blames a gap in a covariate if these rows have one, and otherwise the expression."""
@@ -100,6 +111,11 @@ class Evaluator:
         return _like_fitted(name, column, self.learned.covariates[name])
 
     def _unknown_column_error(self, name: str) -> InputError:
+        if name == TOTAL_COUNT and self.learning:
+            return InputError(
+                "The survey holds presences and no counts, so it has no total_count. Read the table of counts, or "
+                "add each sample's reads or individuals to the sample table as a column named total_count."
+            )
         columns = list(self.table.columns)
         lower_case = [column.lower() for column in columns]
         closest = difflib.get_close_matches(name.lower(), lower_case, n=1)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from pytrace.errors import InputError, advise
-from pytrace.formula.random_terms import READERS
+from pytrace.formula.random_terms import READERS, UNPENALISED
 from pytrace.formula.syntax import Call, Constant, Name, Node, deparse
 
 MAX_TERMS = 2_000
@@ -21,10 +21,12 @@ class Terms:
     offsets: list[Node] = field(default_factory=list)
     random: list[Call] = field(default_factory=list)
     """The calls that ask for random terms."""
+    owners: dict[Term, str] = field(default_factory=dict)
+    """The call, such as s(ph), that a term is the unpenalised part of."""
     has_intercept: bool = True
 
     def label(self, term: Term) -> str:
-        return ":".join(deparse(self.parts[part]) for part in sorted(term))
+        return self.owners.get(term) or ":".join(deparse(self.parts[part]) for part in sorted(term))
 
     def needs_all_levels(self, position: int, part: int) -> bool:
         """R codes a factor by contrasts only if the term without it is covered by an earlier term."""
@@ -67,8 +69,7 @@ class _Expander:
         if isinstance(node, Name):
             return [self.part(node)]
         if node.function in READERS:
-            self.add_random(node, is_added=adding and summand)
-            return []
+            return self.add_random(node, is_added=adding and summand)
         if node.function in ("offset", "stats::offset"):
             self.add_offset(node, is_added=adding and summand)
             return []
@@ -88,16 +89,25 @@ class _Expander:
             )
         self.found.has_intercept = (node.value == 1) == adding
 
-    def add_random(self, node: Call, is_added: bool) -> None:
+    def add_random(self, node: Call, is_added: bool) -> list[Term]:
+        """Returns the terms that it brings to the design."""
         if not is_added:
             raise InputError(
-                f"({deparse(node)}) cannot be fitted. Add a random term on its own, as in '~ week + (1 | trap)'."
+                f"{deparse(node)} cannot be fitted as part of another term. Add it on its own, "
+                "as in '~ site + s(week) + (1 | trap)'."
             )
         self.found.random.append(node)
+        parts = UNPENALISED[node.function](node) if node.function in UNPENALISED else []
+        terms = [self.part(part) for part in parts]
+        self.found.owners |= dict.fromkeys(terms, deparse(node))
+        return terms
 
     def add_offset(self, node: Call, is_added: bool) -> None:
         if not is_added or len(node.arguments) != 1:
-            raise InputError(f"{deparse(node)} must be added on its own, as in '~ week + offset(log(days))'.")
+            raise InputError(
+                f"{deparse(node)} must be added on its own, with one argument on the probit scale. Sequencing "
+                "depth or effort needs a slope, not an offset: write '~ week + log(total_count)'."
+            )
         if node not in self.found.offsets:
             self.found.offsets.append(node)
 

@@ -52,6 +52,10 @@ class Basis:
         return self.matrix if self.matrix.shape[1] == self.width else self.matrix[:, : self.width]
 
     @property
+    def novel_columns(self) -> csr_array:
+        return self.matrix[:, self.width :]
+
+    @property
     def novel_variance(self) -> Floats:
         """(sample): the variance that the novel columns add, if their weights have variance 1."""
-        return np.asarray(self.matrix[:, self.width :].power(2).sum(axis=1))
+        return np.asarray(self.novel_columns.power(2).sum(axis=1))

@@ -84,7 +84,7 @@ def _overall_richness_curve(fit: Fit, table: pd.DataFrame, covariate: str, colou
 
 def _observed_richness(fit: Fit, covariate: str) -> pd.DataFrame:
     record = record_of(fit)
-    return pd.DataFrame({"value": record.survey.samples[covariate], "richness": record.occurrences.richness})
+    return pd.DataFrame({"value": record.covariates[covariate], "richness": record.occurrences.richness})
 
 
 def _species_curves(fit: Fit, table: pd.DataFrame, covariate: str, species: Iterable[Any]) -> list[_Curve]:

@@ -53,7 +53,7 @@ def coefficients(fit: Fit, species: Iterable[Any] | None = None, *, ax: Axes = N
     if responses.sizes["covariate"] == 0:
         raise InputError("The formula has no covariates.")
     record = record_of(fit)
-    design_matrix, _ = record.design.rows(record.survey.samples)
+    design_matrix, _ = record.design.rows(record.covariates)
     column_sd = design_matrix.std(axis=0)[1:]
     standardised = responses["estimate"].values * column_sd
     if species is None:

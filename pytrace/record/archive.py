@@ -12,7 +12,7 @@ from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.terms import SAMPLES, Kind, Predictor, Term
 from pytrace.engine.prediction.draws import Draws
 from pytrace.errors import InputError, without_advice
-from pytrace.formula import Design, build_design
+from pytrace.formula import Design
 from pytrace.formula.scaling import Scaling
 from pytrace.numerics.basis import Basis
 from pytrace.priors import Priors
@@ -21,6 +21,7 @@ from pytrace.record.record import Diagnostics, Record
 from pytrace.record.variables import MODEL, labelled
 from pytrace.support.files import PathLike
 from pytrace.support.netcdf import DAMAGE, check_version, read_groups, root_attributes
+from pytrace.survey.covariates import covariate_table, design_of
 from pytrace.survey.survey import Survey, survey_from_groups, survey_to_groups
 
 MAX_STORED_DRAWS = 8_000_000
@@ -108,7 +109,7 @@ def _predictor(group: xr.Dataset, bases: dict[str, Basis]) -> Predictor:
 
 def _check_agreement(record: Record) -> None:
     model = record.model
-    x, _ = record.scaling.apply(*record.design.rows(record.survey.samples))
+    x, _ = record.scaling.apply(*record.design.rows(record.covariates))
     has_same_shapes = (
         model.species.mean.shape == (len(record.species), model.predictor.size)
         and x.shape == model.predictor.x.shape
@@ -119,7 +120,7 @@ def _check_agreement(record: Record) -> None:
 
 def _design(formula: str, survey: Survey) -> Design:
     with without_advice():  # it was given when the fit was made
-        return build_design(formula, survey.samples)
+        return design_of(formula, survey)
 
 
 def _record(attributes: dict[str, Any], groups: dict[str, xr.Dataset]) -> Record:
@@ -129,7 +130,9 @@ def _record(attributes: dict[str, Any], groups: dict[str, xr.Dataset]) -> Record
     group = groups["model"]
     if attributes["format_version"] == 1:
         group = format_1.upgrade(group, [term.name for term in design.random_terms])
-    bases = design.bases(survey.samples, survey.samples) | {SAMPLES: Basis.identity(survey.n_samples)}
+    bases = design.bases(covariate_table(survey), covariate_table(survey)) | {
+        SAMPLES: Basis.identity(survey.n_samples)
+    }
     model = _rebuild(Model, group, predictor=_predictor(group, bases))
     record = Record(
         survey=survey,

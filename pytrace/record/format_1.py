@@ -31,7 +31,12 @@ def _law(old: dict[str, Any], design_size: int) -> dict[str, Any]:
     root = np.pad(old["law_common"][:design_size], ((0, 1), (0, 1)))
     root[-1, -1] = old["law_trend_sd"]
     shape = old["law_shape"][:design_size, :design_size]
-    return {"shared_law_shape": shape, "shared_law_mean": mean, "shared_law_root": root}
+    return {
+        "shared_law_shape": shape,
+        "shared_law_mean": mean,
+        "shared_law_root": root,
+        "shared_law_independent_variance": np.zeros(len(mean)),
+    }
 
 
 def _unit_effects(terms: Any) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from pytrace.numerics.arrays import Ints
 from pytrace.priors import Priors
 from pytrace.support.arguments import seed_of
 from pytrace.survey import Survey, occurrences_of
+from pytrace.survey.covariates import covariate_table
 from pytrace.survey.occurrences import Occurrences
 
 Result = TypeVar("Result")
@@ -90,6 +91,11 @@ class Record:
     def occurrences(self) -> Occurrences:
         """Of the model's species."""
         return occurrences_of(self.survey).seen()
+
+    @cached_property
+    def covariates(self) -> pd.DataFrame:
+        """The sample table, with the total counts."""
+        return covariate_table(self.survey)
 
     @property
     def species(self) -> "pd.Index[Any]":

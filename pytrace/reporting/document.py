@@ -68,13 +68,13 @@ def report(fit: Fit, path: PathLike, *, by: str | None = None, title: str | None
 
 def _has_few_levels(record: Record, name: str | None) -> bool:
     """Whether it is a column of the sample table whose values can each have a colour."""
-    samples = record.survey.samples
+    samples = record.covariates
     return name is not None and name in samples and samples[name].nunique() <= len(COLOURS)
 
 
 def _first_factor_with_few_levels(record: Record) -> str | None:
     for name in record.design.covariates:
-        varies = record.survey.samples[name].nunique() > 1
+        varies = record.covariates[name].nunique() > 1
         if varies and not is_continuous(record, name) and _has_few_levels(record, name):
             return name
     return None

@@ -10,7 +10,7 @@ import xarray as xr
 
 from pytrace.analysis import gradient, summary
 from pytrace.analysis.forecasts import accumulation, completeness, discovery, planning
-from pytrace.analysis.newdata import NewData
+from pytrace.analysis.newdata import NewData, with_depth
 from pytrace.analysis.richness import effects, expected
 from pytrace.analysis.species import associations as pairs
 from pytrace.analysis.species import coefficients, ordination, prediction, rarest
@@ -29,7 +29,8 @@ class Fit:
 
     Results cover the species that were found at least once. `newdata` is a DataFrame of covariates with a
     row for each new sample; a file, a dict of columns or a Survey does as well. Where a method takes `seed`,
-    leaving it out uses the fit's own, so the same call gives the same answer.
+    leaving it out uses the fit's own, so the same call gives the same answer. New data that lack
+    a `total_count` which the formula uses get the median one, and the result's attribute `note` says so.
 
     In the examples, `survey` is `pt.datasets.demo()` and `fit` is `pt.fit(survey, "~ site + week", seed=1)`.
     """
@@ -110,7 +111,9 @@ class Fit:
         >>> fit.predict({"site": ["Heath"], "week": [30]}, draws=10).dims
         ('sample', 'species', 'draw')
         """
-        return prediction.predict(self._record, newdata, draws, kind, seed, progress, given, species)
+        newdata, attrs = with_depth(self._record, newdata)
+        predicted = prediction.predict(self._record, newdata, draws, kind, seed, progress, given, species)
+        return predicted.assign_attrs(attrs)
 
     def richness(
         self, newdata: NewData | None = None, *, level: float = 0.9, progress: bool | None = None
@@ -122,7 +125,8 @@ class Fit:
         >>> fit.richness().sizes["sample"]
         132
         """
-        return expected.richness(self._record, newdata, level, progress)
+        newdata, attrs = with_depth(self._record, newdata)
+        return expected.richness(self._record, newdata, level, progress).assign_attrs(attrs)
 
     def discover(
         self,
@@ -150,10 +154,11 @@ class Fit:
         """
         if effort is not None and newdata is not None:
             raise InputError("Give either a number of samples or newdata, not both.")
-        future = newdata if effort is None else effort
+        future, attrs = with_depth(self._record, newdata if effort is None else effort)
         if future is None:
             future = self._record.survey.n_samples
-        return discovery.discover(self._record, future, level, draws, seed, progress, relative_to, by)
+        forecast = discovery.discover(self._record, future, level, draws, seed, progress, relative_to, by)
+        return forecast.assign_attrs(attrs)
 
     def accumulation(
         self,
@@ -172,7 +177,8 @@ class Fit:
         >>> int(fit.accumulation()["estimate"][-1])
         894
         """
-        return accumulation.curve(self._record, effort, samples, level, seed)
+        effort, attrs = with_depth(self._record, effort)
+        return accumulation.curve(self._record, effort, samples, level, seed).assign_attrs(attrs)
 
     def coverage(self, effort: int = 0, *, level: float = 0.9) -> xr.Dataset:
         """Summary over (effort = 0 to `effort` further samples) of sample coverage.
@@ -223,7 +229,10 @@ class Fit:
         >>> list(fit.plan(survey.samples, budget=5).columns)
         ['gain', 'cumulative', 'site', 'week']
         """
-        return planning.plan(self._record, candidates, budget, costs, progress)
+        candidates, attrs = with_depth(self._record, candidates)
+        chosen = planning.plan(self._record, candidates, budget, costs, progress)
+        chosen.attrs = attrs
+        return chosen
 
     def associations(
         self,
@@ -295,7 +304,10 @@ class Fit:
         >>> fit.rarest(3)["presences"].tolist()
         [1, 1, 1]
         """
-        return rarest.rarest(self._record, count, newdata)
+        newdata, attrs = with_depth(self._record, newdata)
+        table = rarest.rarest(self._record, count, newdata)
+        table.attrs = attrs
+        return table
 
     def _tree(self, posterior: xr.Dataset, **extra: xr.Dataset) -> xr.DataTree:
         return archive.to_tree(

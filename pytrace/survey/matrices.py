@@ -1,6 +1,6 @@
 """A table of counts in memory, of any common type, as two sparse matrices."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import sparse
 
 from pytrace.errors import InputError, listing
-from pytrace.numerics.arrays import Flags
+from pytrace.numerics.arrays import Flags, Floats
 from pytrace.survey.labels import is_unlabelled
 
 _BLOCK_CELLS = 4_000_000
@@ -34,6 +34,17 @@ class Cells:
     values: sparse.coo_array
     samples: "pd.Index[Any] | None" = None
     species: "pd.Index[Any] | None" = None
+    totals: Floats | None = field(default=None, kw_only=True)
+    """Each sample's total count, where `values` no longer hold the counts."""
+
+    def total_counts(self) -> Floats | None:
+        """Each sample's reads or individuals. None for a table of presences."""
+        if self.totals is not None:
+            return self.totals
+        counts = np.nan_to_num(self.values.data)
+        if np.isin(counts, (0, 1)).all():
+            return None
+        return np.bincount(self.values.coords[0], counts, self.values.shape[0])
 
     def split(self, samples: "pd.Index[Any]", species: "pd.Index[Any]") -> Masks:
         """Where species are present, and where they were not assessed. The ids are for messages."""

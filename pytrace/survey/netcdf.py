@@ -116,12 +116,16 @@ def _read_cells(group: xr.Dataset, name: str, n_species: int) -> tuple[Ints, Int
     return rows.astype(int), np.repeat(np.arange(n_species), counts)
 
 
-def to_groups(occurrences: Occurrences, tables: Mapping[str, pd.DataFrame | None]) -> dict[str, xr.Dataset]:
-    """The group "survey" for the presences and the missing cells, and a group for each table."""
+def to_groups(
+    occurrences: Occurrences, totals: "pd.Series[Any] | None", tables: Mapping[str, pd.DataFrame | None]
+) -> dict[str, xr.Dataset]:
+    """The group "survey" for the cells and the total counts, and a group for each table."""
     ids = {"sample": strings(occurrences.samples), "species": strings(occurrences.species)}
     survey = xr.Dataset(coords=ids)
     _write_cells(survey, "present", occurrences.present)
     _write_cells(survey, "missing", occurrences.missing)
+    if totals is not None:
+        survey["total_count"] = ("sample", totals.to_numpy(float))
     groups = {"survey": survey}
     for name, table in tables.items():
         if table is not None:
@@ -139,7 +143,8 @@ def cells_from_groups(groups: Mapping[str, xr.Dataset]) -> Cells:
     rows = np.concatenate([present_rows, missing_rows])
     columns = np.concatenate([present_columns, missing_columns])
     values = sparse.coo_array((data, (rows, columns)), shape=(len(samples), len(species)))
-    return Cells(values, samples, species)
+    totals = survey["total_count"].values if "total_count" in survey else None
+    return Cells(values, samples, species, totals=totals)
 
 
 def tables_from_groups(groups: Mapping[str, xr.Dataset]) -> dict[str, pd.DataFrame]:

@@ -223,9 +223,9 @@ def read_with_notes(
         _add_empty_samples(counts, sample_table)
 
     ranks = taxonomy_table.joined(counts.species, counts.taxonomy)
-    values = _thresholded(counts.values, min_count)
+    cells = Cells(counts.values, pd.Index(counts.samples), pd.Index(counts.species), totals=counts.totals)
     survey = Survey(
-        Cells(values, pd.Index(counts.samples), pd.Index(counts.species)),
+        replace(cells, values=_thresholded(cells.values, min_count), totals=cells.total_counts()),
         samples=sample_table.joined(counts.samples, counts.covariates),
         taxonomy=None if ranks is None else tidy_taxonomy(ranks),
         traits=trait_table.joined(counts.species, counts.traits),

@@ -11,7 +11,7 @@ from scipy import sparse
 from pytrace.errors import InputError, listing
 from pytrace.support.files import PathLike
 from pytrace.support.netcdf import root_attributes, write_tree
-from pytrace.survey import netcdf
+from pytrace.survey import dtypes, netcdf
 from pytrace.survey.labels import aligned, checked_ids, index_of, is_unlabelled, with_ids
 from pytrace.survey.matrices import Cells, cells_of
 from pytrace.survey.occurrences import Occurrences
@@ -91,6 +91,7 @@ class Survey:
         self._species = species_axis.ids
 
         self._present, self._missing = cells.split(sample_ids, self._species)
+        self._totals = cells.total_counts()
 
     @property
     def n_samples(self) -> int:
@@ -117,6 +118,21 @@ class Survey:
     @property
     def traits(self) -> pd.DataFrame | None:
         return self._traits
+
+    @property
+    def total_count(self) -> "pd.Series[Any] | None":
+        """Each sample's reads or individuals, before `min_count`. None for a table of presences.
+
+        A formula may use it, as in "~ site + log(total_count)". Selecting species leaves it as it is.
+
+        >>> Survey(pd.DataFrame({"oak": [3, 0], "ash": [1, 1]}, index=["a", "b"])).total_count.to_dict()
+        {'a': 4, 'b': 1}
+        """
+        if self._totals is None:
+            return None
+        is_whole = (self._totals % 1 == 0).all() and self._totals.max() <= dtypes.MAX_EXACT_INTEGER
+        values = self._totals.astype(np.int64 if is_whole else np.float64)
+        return pd.Series(values, self._samples.index, name="total_count")
 
     @property
     def presence(self) -> xr.DataArray:
@@ -146,7 +162,8 @@ class Survey:
         values = sparse.coo_array(all_values[rows][:, columns])
         taxonomy = None if self._taxonomy is None else self._taxonomy.iloc[columns]
         traits = None if self._traits is None else self._traits.iloc[columns]
-        cells = Cells(values, self._samples.index[rows], self._species[columns])
+        totals = None if self._totals is None else self._totals[rows]
+        cells = Cells(values, self._samples.index[rows], self._species[columns], totals=totals)
         return Survey(cells, self._samples.iloc[rows], taxonomy, traits)
 
     def to_netcdf(self, path: PathLike) -> None:
@@ -168,7 +185,7 @@ def occurrences_of(survey: Survey) -> Occurrences:
 
 def survey_to_groups(survey: Survey) -> dict[str, xr.Dataset]:
     tables = {"samples": survey.samples, "taxonomy": survey.taxonomy, "traits": survey.traits}
-    return netcdf.to_groups(occurrences_of(survey), tables)
+    return netcdf.to_groups(occurrences_of(survey), survey.total_count, tables)
 
 
 def survey_from_groups(groups: Mapping[str, xr.Dataset]) -> Survey:

@@ -10,13 +10,13 @@ import pandas as pd
 from pytrace import baselines
 from pytrace.errors import InputError, advise, without_advice
 from pytrace.fitting.assembly import checked_survey
-from pytrace.formula import build_design
 from pytrace.formula.values import from_column
 from pytrace.numerics.arrays import Flags
 from pytrace.results.fit import Fit
 from pytrace.support.arguments import between, seed_of, whole
 from pytrace.support.progress import progress_bar
 from pytrace.survey import Survey, occurrences_of
+from pytrace.survey.covariates import covariate_table, design_of
 from pytrace.survey.survey import positions
 from pytrace.validation.splits import advise_if_unconverged, fit_part, group_codes, grouping
 
@@ -87,7 +87,7 @@ def backtest(
     """
     survey = checked_survey(survey)
     rng = np.random.default_rng(seed_of(seed))
-    design = build_design(formula, survey.samples)
+    design = design_of(formula, survey)
     masks = _hidden_samples(survey, hide, by, latest, splits, rng)
     if min(np.sum(~hidden) for hidden in masks) < 2:
         raise InputError("At least two samples must be left to fit.")
@@ -168,7 +168,7 @@ def _forecast_and_truth(
 ) -> dict[str, Any]:
     """The number of species in `future` that `past` lacks, and its forecast by a model fitted to `past`."""
     is_new = (occurrences_of(future).prevalence > 0) & (occurrences_of(past).prevalence == 0)
-    forecast = model.discover(future.samples, level=level, seed=seed).isel(effort=-1)
+    forecast = model.discover(covariate_table(future), level=level, seed=seed).isel(effort=-1)
     return {
         "fitted": past.n_samples,
         "hidden": future.n_samples,

@@ -11,13 +11,14 @@ import xarray as xr
 from pytrace.analysis.blockwise import check_fits
 from pytrace.errors import InputError, without_advice
 from pytrace.fitting.assembly import checked_survey
-from pytrace.formula import Design, build_design
+from pytrace.formula import Design
 from pytrace.numerics.arrays import Flags, Floats, Ints
 from pytrace.numerics.workers import Workers
 from pytrace.results.fit import record_of
 from pytrace.support.arguments import checked_client, seed_of, whole
 from pytrace.support.progress import progress_bar
 from pytrace.survey import Survey, occurrences_of
+from pytrace.survey.covariates import covariate_table, design_of
 from pytrace.survey.survey import positions
 from pytrace.validation.evaluation import log_losses
 from pytrace.validation.splits import advise_if_unconverged, fit_part, group_codes
@@ -65,7 +66,7 @@ def cross_validate(
     survey = survey.select(species=occurrences_of(survey).prevalence > 0)
     result_bytes = _BYTES_PER_CELL * survey.n_samples * survey.n_species
     check_fits(result_bytes, "Cross-validation", "Choose fewer species with survey.select.")
-    design = build_design(formula, survey.samples)
+    design = design_of(formula, survey)
     if isinstance(folds, Iterable) and not isinstance(folds, str):
         fold_of = _labelled_folds(survey, folds, by)
     else:
@@ -127,5 +128,5 @@ def _predict_fold(
 ) -> _FoldPrediction:
     with without_advice():
         fit = fit_part(survey.select(samples=~held_out), design, options)
-        probabilities = fit.predict(survey.samples[held_out], progress=False).values
+        probabilities = fit.predict(covariate_table(survey)[held_out], progress=False).values
     return _FoldPrediction(record_of(fit).seen, probabilities, fit.diagnostics.converged)

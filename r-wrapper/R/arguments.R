@@ -43,9 +43,17 @@ fixed_priors <- function(priors) {
   if (length(priors) == 0) NULL else as.list(priors)
 }
 
+# The rows of Y may have been dropped or reordered since it was read. If they were renamed, the totals are not known.
+totals_by_row <- function(survey) {
+  totals <- unname(survey$total_count[rownames(survey$Y)])
+  if (length(totals) == nrow(survey$Y) && !anyNA(totals)) totals else NULL
+}
+
 # Tables that are given take the place of those inside a result of read_survey().
 survey_parts <- function(Y, XData = NULL, taxonomy = NULL, TrData = NULL) {
+  totals <- NULL
   if (inherits(Y, "trace_survey")) {
+    totals <- totals_by_row(Y)
     if (is.null(XData)) XData <- Y$XData
     if (is.null(taxonomy)) taxonomy <- Y$taxonomy
     if (is.null(TrData)) TrData <- Y$TrData
@@ -60,5 +68,5 @@ survey_parts <- function(Y, XData = NULL, taxonomy = NULL, TrData = NULL) {
     general <- methods::as(Y, "generalMatrix")
     Y <- methods::as(general, "CsparseMatrix")
   }
-  list(counts = Y, samples = XData, taxonomy = taxonomy, traits = TrData)
+  list(counts = Y, samples = XData, taxonomy = taxonomy, traits = TrData, totals = totals)
 }

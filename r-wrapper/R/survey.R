@@ -7,8 +7,8 @@
 #' @param samples,taxonomy,traits Files, or data frames, that describe the samples and the species.
 #' @param ... For files that leave something open: `layout`, `species_in`, `species_columns`, `min_count`,
 #'   `sheet`, `label` and `encoding`.
-#' @return A list with a sparse presence matrix `Y`, and `XData`, `taxonomy` and `TrData`. [trace_fit()] takes
-#'   it as its first argument.
+#' @return A list with a sparse presence matrix `Y`, `XData`, `taxonomy`, `TrData`, and each sample's
+#'   `total_count` of reads or individuals (`NULL` for a table of presences). [trace_fit()] takes it as its first argument.
 #' @export
 read_survey <- function(path, samples = NULL, taxonomy = NULL, traits = NULL, ...) {
   if (!requireNamespace("Matrix", quietly = TRUE)) {
@@ -28,7 +28,8 @@ read_survey <- function(path, samples = NULL, taxonomy = NULL, traits = NULL, ..
   ids <- list(rownames(parts$XData), parts$species)
   Y <- Matrix::sparseMatrix(i = parts$i, j = parts$j, x = parts$x, dims = lengths(ids), dimnames = ids)
   tables <- parts[c("XData", "taxonomy", "TrData")]
-  structure(c(list(Y = Y), tables), class = "trace_survey")
+  total_count <- if (!is.null(parts$total_count)) stats::setNames(parts$total_count, rownames(Y))
+  structure(c(list(Y = Y), tables, list(total_count = total_count)), class = "trace_survey")
 }
 
 #' @export

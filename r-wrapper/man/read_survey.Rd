@@ -15,8 +15,8 @@ read_survey(path, samples = NULL, taxonomy = NULL, traits = NULL, ...)
 \code{sheet}, \code{label} and \code{encoding}.}
 }
 \value{
-A list with a sparse presence matrix \code{Y}, and \code{XData}, \code{taxonomy} and \code{TrData}. \code{\link[=trace_fit]{trace_fit()}} takes
-it as its first argument.
+A list with a sparse presence matrix \code{Y}, \code{XData}, \code{taxonomy}, \code{TrData}, and each sample's
+\code{total_count} of reads or individuals (\code{NULL} for a table of presences). \code{\link[=trace_fit]{trace_fit()}} takes it as its first argument.
 }
 \description{
 Reads wide and long text tables, workbooks, BIOM, QIIME 2, mothur and Darwin Core files. The format and the

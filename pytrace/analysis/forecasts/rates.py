@@ -70,9 +70,8 @@ def rate_curve(record: Record, future: Samples | int, team: Workers, tick: Tick 
         effort = curve.candidates.rate
         if known is not None:
             curve = curve.corrected(*known.for_samples(model, future.rows.x, curve.candidates.log_rate))
-            curve = replace(
-                curve, offset_root=future.offset_root * known.slopes(model, future.rows.x)[:, None]
-            )
+            offset_root = future.offset_root * known.slopes(model, future.rows.x)[:, None]
+            curve = replace(curve, planned=replace(future, offset_root=offset_root))
     if known is None:
         return curve
     elapsed = (np.cumsum(effort) - effort / 2) / curve.past_effort

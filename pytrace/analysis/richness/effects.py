@@ -25,7 +25,7 @@ def _richness_draws(record: Record, samples: Samples) -> Floats:
     count = 1000 if len(record.species) * len(samples) < MAX_CELLS_FOR_ALL_DRAWS else 200
     draws = Draws.fresh(model, record.draws.seed, count)
     with workers() as team:
-        offsets = draws.offsets(samples, samples.estimation_variance)
+        offsets = draws.offsets(samples)
         seen = sum(
             team.map(lambda block: draws.probabilities(samples, offsets, block).sum(axis=1), blocks(model))
         )

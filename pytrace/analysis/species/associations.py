@@ -97,9 +97,9 @@ def _pairwise(
 
 
 def _law_with_sample_effects(record: Record, team: Workers) -> EffectLaw:
-    if record.model.has_shared_effect:
+    if record.model.has_sample_effects:
         return record.model.shared.law
-    matrix, offset = record.design.rows(record.survey.samples)
+    matrix, offset = record.design.rows(record.covariates)
     x, offset = standardise(matrix, offset, record.design.columns).apply(matrix, offset)
     predictor = Predictor(x, offset, (Term(SAMPLES, Kind.SHARED, Basis.identity(len(x))),))
     data = Data(record.occurrences.present, record.occurrences.missing, predictor)
@@ -132,7 +132,7 @@ def _kept(record: Record, attributes: dict[str, Any], chosen: Ints) -> xr.Datase
 
 def _title(record: Record, prior: str) -> str:
     title = "correlation between species, given the covariates"
-    if record.model.has_shared_effect and prior != "common":
+    if record.model.has_sample_effects and prior != "common":
         title += " and sample effects"
     if record.design.random_terms:
         title += ", with the random levels"

@@ -25,7 +25,7 @@ def coefficient_summary(record: Record, level: float = 0.9) -> xr.Dataset:
         return np.asarray(np.sum((to_user_units @ covariance) * to_user_units, axis=2))
 
     with workers() as team:
-        mean = record.scaling.coefficients(model.species.mean)
+        mean = record.scaling.coefficients(model.species.mean[:, design] + model.shared.law.shift_mean)
         sd = np.sqrt(np.concatenate(list(team.map(variance, species_spans(model, 1)))))
     half_width = ndtri((1 + level) / 2) * sd
     return summarised(
@@ -43,7 +43,7 @@ def coefficient_summary(record: Record, level: float = 0.9) -> xr.Dataset:
 def _sample_effects(record: Record, common_shift: Floats) -> Floats:
     """(draw, sample). What the common shift gives to the coefficients, it takes from the effects."""
     model = record.model
-    offsets = record.draws.offsets(fitted_samples(model), model.shared.variance)
+    offsets = record.draws.offsets(fitted_samples(model))
     return np.asarray(offsets.T - common_shift @ model.predictor.x.T - model.predictor.offset)
 
 
@@ -67,7 +67,7 @@ def full_posterior(record: Record) -> xr.Dataset:
     coords = {"species": record.species}
     if design_size > 1:
         arrays["beta"] = coefficients[..., 1:]
-    if model.has_shared_effect:
+    if model.has_sample_effects:
         with workers(1):
             arrays["sample_effect"] = _sample_effects(record, common_shift).reshape(*leading, -1)
         coords["sample"] = record.samples

@@ -70,9 +70,8 @@ def _expected(record: Record, samples: Samples) -> _Blockwise:
 
 def _drawn(draws: Draws, samples: Samples, kind: str) -> _Blockwise:
     """A new sample's probabilities are averaged over its effect, and its presences share a drawn one."""
-    variance = samples.estimation_variance if kind == "probability" else samples.effect_variance
     with workers(1):
-        offsets = draws.offsets(samples, variance)
+        offsets = draws.offsets(samples, whole=kind == "presence")
     make = draws.probabilities if kind == "probability" else draws.presences
     return _Blockwise(lambda block: make(samples, offsets, block), blocks(draws.model))
 

@@ -1,9 +1,12 @@
 """What explains each species: the variance of each part of its linear predictor over the fitted samples."""
 
+from collections import defaultdict
+
 import numpy as np
 import xarray as xr
 
 from pytrace.engine.model.fitted import Model
+from pytrace.engine.model.shared_effect import weight_spans
 from pytrace.engine.model.terms import SAMPLES, Kind
 from pytrace.errors import InputError
 from pytrace.numerics.arrays import Floats, Ints
@@ -20,18 +23,43 @@ def _component_of_column(record: Record) -> list[str]:
     return components
 
 
-def _of_columns(model: Model, covariance: Floats, columns: Ints) -> Floats:
-    """(species): the posterior mean of b' covariance b, over these columns."""
-    mean = model.species.mean[:, columns]
+def shared_parts(record: Record) -> dict[str, Floats]:
+    """By component: what it adds to all species in each fitted sample, apart from the common shift."""
+    law = record.model.shared.law
+    predictor = record.model.predictor
+    design = record.design
+    parts: dict[str, Floats] = defaultdict(lambda: np.zeros(len(predictor)))
+    term_of_column = np.array([column.term for column in design.columns])
+    trend = law.mean[predictor.design_size] * law.shape
+    for term in dict.fromkeys(term_of_column[1:]):
+        x = predictor.x * (term_of_column == term)
+        parts[term] += np.sum(x @ trend * (x + 2 * np.eye(1, predictor.design_size)), axis=1)
+    components = {term.name: term.label for term in design.random_terms}
+    for curve in design.curves:
+        columns = [column for column in design.columns if column.covariates >= set(curve.columns)]
+        components[curve.name] = columns[0].term
+    for term, span in zip(predictor.shared_terms, weight_spans(predictor).values(), strict=True):
+        parts[components[term.name]] += term.basis.known @ law.mean[span]
+    return dict(parts)
+
+
+def _of_columns(model: Model, covariance: Floats, columns: Ints, shared: Floats) -> Floats:
+    """(species): the posterior mean of the variance of x'b + shared, over these columns of x."""
+    shift = np.pad(model.shared.law.shift_mean, (0, model.predictor.size - model.predictor.design_size))
+    mean = (model.species.mean + shift)[:, columns]
     within = covariance[np.ix_(columns, columns)]
     from_uncertainty = np.tensordot(model.species.covariance[:, columns[:, None], columns], within, 2)
-    return np.asarray(np.sum(mean @ within * mean, axis=1) + from_uncertainty)
+    with_shared = (shared - shared.mean()) @ model.rows.x[:, columns] / len(shared)
+    own = np.sum(mean @ within * mean, axis=1) + from_uncertainty
+    return np.asarray(own + 2 * mean @ with_shared + shared.var())
 
 
-def _of_units(model: Model, unit: Ints) -> Floats:
+def _of_units(model: Model, unit: Ints, shared: Floats) -> Floats:
     effects = model.species.unit_moments()
-    shares = np.bincount(unit) / len(unit)
-    return (effects.mean**2 + effects.variance * (1 - shares)) @ shares - (effects.mean @ shares) ** 2
+    sizes = np.bincount(unit)
+    shares = sizes / len(unit)
+    mean = effects.mean + np.bincount(unit, shared) / sizes
+    return np.asarray((mean**2 + effects.variance * (1 - shares)) @ shares - (mean @ shares) ** 2)
 
 
 def _variances(record: Record) -> dict[str, Floats]:
@@ -39,18 +67,20 @@ def _variances(record: Record) -> dict[str, Floats]:
     model = record.model
     predictor = model.predictor
     covariance = np.atleast_2d(np.cov(model.rows.x.T, ddof=0))
-    covariance[predictor.factor_columns, predictor.factor_columns] += np.diag(
-        model.scores.variance.mean(axis=0)
-    )
-    components = _component_of_column(record)
-    variances = {
-        component: _of_columns(model, covariance, np.flatnonzero(np.array(components) == component))
-        for component in dict.fromkeys(components[1:])  # the intercept does not vary
-    }
+    factors = predictor.factor_columns
+    covariance[factors, factors] += np.diag(model.scores.variance.mean(axis=0))
+    shared = shared_parts(record)
+    components = np.array(_component_of_column(record))
+    variances = {}
+    for component in dict.fromkeys(components[1:].tolist()):  # the intercept does not vary
+        part = shared.get(component, np.zeros(len(predictor)))
+        variances[component] = _of_columns(model, covariance, np.flatnonzero(components == component), part)
     if predictor.grouped is not None and predictor.unit is not None:
-        variances[record.design.random_terms[predictor.grouped].label] = _of_units(model, predictor.unit)
-    if model.has_shared_effect:
-        of_effect = model.shared.mean.var() + model.shared.variance.mean()
+        label = record.design.random_terms[predictor.grouped].label
+        variances[label] = _of_units(model, predictor.unit, shared.get(label, np.zeros(len(predictor))))
+    if model.has_sample_effects:
+        residuals = model.shared.mean - model.shared.law.expected(predictor)
+        of_effect = residuals.var() + model.shared.variance.mean()
         variances["sample effect"] = np.full(len(model.species), of_effect)
     return variances
 

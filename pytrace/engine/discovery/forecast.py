@@ -6,6 +6,7 @@ import numpy as np
 
 from pytrace.engine.discovery.rates import RateCurve
 from pytrace.engine.model.shared_effect import EffectLaw
+from pytrace.engine.prediction.samples import Samples
 from pytrace.numerics.arrays import TINY, Floats, Ints
 from pytrace.numerics.sampling import stratified_normals
 
@@ -31,19 +32,21 @@ def _depletion(curve: RateCurve, effort: Floats) -> float:
     return float(np.clip(slope, 0, MAX_DEPLETION))
 
 
-def _draw_effects(law: EffectLaw, offset_root: Floats, draws: int, rng: np.random.Generator) -> Floats:
-    """(sample, draw): new samples' effects about their mean, with the errors that they share."""
+def _draw_effects(law: EffectLaw, samples: Samples, draws: int, rng: np.random.Generator) -> Floats:
+    """(sample, draw): new samples' effects about their mean, with their units' and the errors that they share."""
     variance = law.sample_variance * np.exp(law.log_variance_sd * stratified_normals(rng, 1, draws))
-    own = np.sqrt(variance) * stratified_normals(rng, len(offset_root), draws)
-    return own + offset_root @ stratified_normals(rng, offset_root.shape[1], draws)
+    effects = np.sqrt(variance) * stratified_normals(rng, len(samples), draws)
+    for root in (samples.offset_root, samples.known_unit_root, samples.new_unit_root):
+        effects += root @ stratified_normals(rng, root.shape[1], draws)
+    return np.asarray(effects)
 
 
-def _relative_efforts(law: EffectLaw, curve: RateCurve, effects: Floats) -> Floats:
+def _relative_efforts(samples: Samples, curve: RateCurve, effects: Floats) -> Floats:
     """(step, draw), up to a factor: how many ordinary samples one with this effect is worth."""
     slope = curve.candidates.slope[:, None]
     curvature = curve.candidates.curvature[:, None]
     # The slope and curvature were taken with the effect integrated out; undo that smoothing.
-    sharpening = 1 / (1 - law.sample_variance * curvature)
+    sharpening = 1 / (1 - samples.shared_noise[:, None] * curvature)
     logs = sharpening * effects * (slope - curvature * effects / 2)
     return np.asarray(np.exp(logs - logs.max(axis=1, keepdims=True)))
 
@@ -63,13 +66,13 @@ def _draw_means(curve: RateCurve, effort: Floats, relative: Floats, rng: np.rand
 def draw_counts(law: EffectLaw, curve: RateCurve, draws: int, rng: np.random.Generator) -> Counts:
     enough = max(draws, MIN_DRAWS)
     candidates = curve.candidates.rate
-    if curve.offset_root is None:
+    if curve.planned is None:
         effects = None
         effort = np.full(len(curve.rate), candidates.mean())
         relative = candidates[rng.integers(len(candidates), size=(len(effort), enough))] + TINY
     else:
-        effects = _draw_effects(law, curve.offset_root, enough, rng)
+        effects = _draw_effects(law, curve.planned, enough, rng)
         effort = candidates
-        relative = _relative_efforts(law, curve, effects)
+        relative = _relative_efforts(curve.planned, curve, effects)
     means = _draw_means(curve, effort, relative, rng)[:, :draws]
     return Counts(np.cumsum(rng.poisson(np.minimum(means, MAX_POISSON_MEAN)), axis=0), effects)

@@ -27,8 +27,8 @@ class RateCurve:
     """(step, error): of the log rate."""
     candidates: Rates
     """The samples that may be taken, each as if it were the next."""
-    offset_root: Floats | None
-    """(step, error), if step k takes candidate k. None if each step takes one at random."""
+    planned: Samples | None
+    """The candidates, if step k takes the kth. None if each step takes one at random."""
     past_effort: float
     """The fitted samples' worth, in the units of `candidates.rate`."""
 
@@ -43,7 +43,7 @@ def planned_curve(model: Model, future: Samples, past: Rates, team: Workers, tic
     history = History.of(model)
     rates = history.rates_in_turn(future.rows, team, tick)
     candidates = history.rates_alone(future.rows, team)
-    return RateCurve(rates.rate, rates.sensitivity, candidates, future.offset_root, float(past.rate.sum()))
+    return RateCurve(rates.rate, rates.sensitivity, candidates, future, float(past.rate.sum()))
 
 
 def _probes(past: Rates, ranked: Ints) -> tuple[Ints, Floats]:

@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from pytrace.engine.ep.kernel import Data, Derivatives, Output, Prior, Sites, propagate, start_sites
+from pytrace.engine.ep import skew
+from pytrace.engine.ep.kernel import Data, Derivatives, Prior, Sites, propagate, start_sites
+from pytrace.engine.ep.profile_kernel import UnitProfiles, profile, unit_profile
 from pytrace.engine.ep.unit_kernel import Conditionals, Units, propagate_units
 from pytrace.engine.model.intensity import Intensity
 from pytrace.engine.model.posterior import Moments, Posteriors
 from pytrace.engine.model.rows import Rows
 from pytrace.numerics import simd
-from pytrace.numerics.arrays import Floats, Ints, Signs, diagonals
+from pytrace.numerics.arrays import TINY, Floats, Ints, Signs, diagonals
 
 TOLERANCE = 3e-3
 """Sweeps stop once one moves no posterior by more standard deviations than this. The next would move a tenth of it."""
@@ -31,8 +33,10 @@ NO_THINNING = Thinning()
 @dataclass(frozen=True)
 class Integrals:
     log_evidence: Floats
-    """(pattern): log Z, the log of the expected number of species with this pattern."""
+    """(pattern): log cZ, the log of the expected number of species with this pattern."""
     posteriors: Posteriors
+    unit_variance_slope: Floats
+    """(pattern): the derivative of log Z by the log of the grouped term's variance."""
     change: Floats
     """(pattern): how far the last sweep moved the posterior, in standard deviations."""
     slope: Floats
@@ -42,7 +46,7 @@ class Integrals:
     sites: Sites
     """A warm start for the same patterns. Unlike the rest, they are padded to the SIMD width."""
 
-    def by_latent_values(self, rows: Rows, factors: int) -> Derivatives:
+    def by_latent_values(self, rows: Rows, factors: int, thinning: Thinning) -> Derivatives:
         """(1 + factor, sample, pattern): by the offset, and by the last columns of x (eq. 5.4)."""
         if factors == 0:
             return Derivatives(self.slope[None], self.curvature[None])
@@ -53,6 +57,7 @@ class Integrals:
             covariance += posteriors.unit_moments().covariance_with_b[:, rows.unit, -factors:].T
         loadings = posteriors.mean.T[-factors:, None, :]
         squared_loadings = loadings**2 + diagonals(posteriors.covariance).T[-factors:, None, :]
+        covariance[:, : thinning.samples] /= thinning.copies  # such a site holds all its copies
         slopes = self.slope * loadings - self.sites.precision[:, : len(posteriors)] * covariance
         curvatures = self.curvature * squared_loadings
         return Derivatives(
@@ -60,7 +65,7 @@ class Integrals:
         )
 
     def cavities(self, rows: Rows) -> Moments:
-        """(sample, pattern): the posterior of the linear predictor without the sample itself (eq. 4.2)."""
+        """(sample, pattern): plain EP's posterior of the linear predictor without the sample itself (eq. 4.2)."""
         used = len(self.posteriors)
         mean, variance = self.posteriors.predictor_moments(rows)
         inflation = 1 / (1 - self.sites.precision[:, :used] * variance)
@@ -91,19 +96,94 @@ def _cold_start(data: Data, thinning: Thinning) -> Sites:
     return sites
 
 
-def _with_units(
-    output: Output, conditionals: Conditionals, labels: Ints, count: int, prior_variance: float
-) -> Posteriors:
-    """`labels` are the units of the conditionals. The other units have no samples, and keep their prior."""
-    size = output.mean.shape[1]
-    is_real = labels >= 0
+class _Problem(NamedTuple):
+    """The kernels' arguments."""
+
+    data: Data
+    prior: Prior
+    sites: Sites
+    derivatives: Derivatives
+    tolerance: float
+
+
+def _without_units(problem: _Problem, thinning: Thinning, is_skewed: bool) -> Integrals:
+    output = propagate(*problem, *thinning)
+    posteriors = Posteriors.without_units(output.mean, output.covariance)
+    log_factor = output.log_constants
+    if is_skewed:
+        log_ratios = profile(problem.data, problem.sites, output.q, skew.NODES, *thinning)
+        log_factor, posteriors, _, _ = skew.corrected(log_ratios.T, posteriors, None)
+    return Integrals(
+        log_evidence=log_factor + output.log_normal_integral,
+        posteriors=posteriors,
+        unit_variance_slope=np.zeros(simd.WIDTH),
+        change=output.change,
+        slope=problem.derivatives.slope,
+        curvature=problem.derivatives.curvature,
+        sites=problem.sites,
+    )
+
+
+def _padded_units(posteriors: Posteriors, labels: Ints, count: int, prior_variance: float) -> Posteriors:
+    """With `count` units, of which the posteriors have those in `labels`. The others keep their prior."""
+    if len(labels) == count:
+        return posteriors
     intercept = np.zeros((simd.WIDTH, count))
-    slope = np.zeros((simd.WIDTH, count, size))
+    slope = np.zeros((simd.WIDTH, count, posteriors.mean.shape[1]))
     variance = np.full((simd.WIDTH, count), prior_variance)
-    intercept[:, labels[is_real]] = conditionals.intercept[is_real].T
-    slope[:, labels[is_real]] = conditionals.slope[is_real].transpose(2, 0, 1)
-    variance[:, labels[is_real]] = conditionals.variance[is_real].T
-    return Posteriors(output.mean, output.covariance, intercept, slope, variance)
+    intercept[:, labels] = posteriors.unit_intercept
+    slope[:, labels] = posteriors.unit_slope
+    variance[:, labels] = posteriors.unit_variance
+    return Posteriors(posteriors.mean, posteriors.covariance, intercept, slope, variance)
+
+
+def _match_unit_slopes(problem: _Problem, units: Units, unit_mean: Floats) -> None:
+    """A unit's slopes add up to its mean effect over the prior variance. Share out what EP's lack of that."""
+    slope = problem.derivatives.slope
+    weights = problem.sites.precision[units.members]
+    sizes = np.diff(units.starts)
+    lacking = unit_mean.T / units.prior_variance - np.add.reduceat(slope[units.members], units.starts[:-1])
+    total_weights = np.maximum(np.add.reduceat(weights, units.starts[:-1]), TINY)
+    slope[units.members] += (
+        weights / np.repeat(total_weights, sizes, axis=0) * np.repeat(lacking, sizes, axis=0)
+    )
+
+
+def _with_units(problem: _Problem, unit: Ints, variance: float, min_units: int, is_skewed: bool) -> Integrals:
+    count, size = problem.data.x.shape
+    members = np.argsort(unit, kind="stable")
+    labels, starts = np.unique(unit[members], return_index=True)
+    units = Units(members, np.append(starts, count), variance)
+    problem = problem._replace(
+        data=problem.data._replace(x=np.column_stack([problem.data.x, np.ones(count)]))
+    )
+    conditionals = Conditionals(
+        simd.empty(len(labels)), simd.empty(len(labels), size), simd.empty(len(labels))
+    )
+    output = propagate_units(*problem, units, conditionals)
+    by_pattern = (np.ascontiguousarray(np.moveaxis(part, -1, 0)) for part in conditionals)
+    posteriors = Posteriors(output.mean, output.covariance, *by_pattern)
+    if is_skewed:
+        by_node = (len(labels), len(skew.NODES))
+        found = UnitProfiles(simd.empty(len(labels), size + 1), simd.empty(*by_node), simd.empty(*by_node))
+        log_ratios = unit_profile(
+            problem.data, problem.sites, output.q, skew.NODES, units, conditionals, found
+        )
+        log_factor, posteriors, unit_mean, second_moment = skew.corrected(log_ratios.T, posteriors, found)
+        _match_unit_slopes(problem, units, unit_mean)
+    else:
+        effects = posteriors.unit_moments()
+        log_factor = output.log_constants
+        second_moment = effects.mean**2 + effects.variance
+    return Integrals(
+        log_evidence=log_factor + output.log_normal_integral,
+        posteriors=_padded_units(posteriors, labels, max(labels[-1] + 1, min_units), variance),
+        unit_variance_slope=np.sum(second_moment / variance - 1, axis=1) / 2,  # eq. 5.2
+        change=output.change,
+        slope=problem.derivatives.slope,
+        curvature=problem.derivatives.curvature,
+        sites=problem.sites,
+    )
 
 
 def integrate(
@@ -114,35 +194,30 @@ def integrate(
     tolerance: float = TOLERANCE,
     min_units: int = 0,
     thinning: Thinning = NO_THINNING,
+    *,
+    is_skewed: bool = True,
 ) -> Integrals:
-    """Run EP on at most `simd.WIDTH` patterns, given as (sample, pattern) signs. `sites` is a warm start.
+    """Integrate at most `simd.WIDTH` patterns, given as (sample, pattern) signs. `sites` is a warm start.
 
-    The posteriors cover at least `min_units` units, even if these rows lack the last ones.
+    The posteriors cover at least `min_units` units, even if these rows lack the last ones. Without `is_skewed`
+    the result is plain EP's, which is cheaper.
     """
     count, used = signs.shape
     data = Data(_padded(signs), for_kernel(rows.x), for_kernel(rows.offset), for_kernel(rows.noise))
     prior = Prior(for_kernel(intensity.precision), for_kernel(intensity.shift))
     sites = _cold_start(data, thinning) if sites is None else Sites(*map(for_kernel, sites))
-    derivatives = Derivatives(*simd.empty(2, count))
-    if rows.unit is None:
-        output = propagate(data, prior, sites, derivatives, tolerance, thinning.samples, thinning.copies)
-        posteriors = Posteriors.without_units(output.mean, output.covariance)
-    else:
-        members = np.argsort(rows.unit, kind="stable")
-        labels, starts = np.unique(rows.unit[members], return_index=True)
-        units = Units(members, np.append(starts, count), intensity.unit_variance)
-        conditionals = Conditionals(
-            simd.empty(len(labels)), simd.empty(len(labels), rows.x.shape[1]), simd.empty(len(labels))
-        )
-        data = data._replace(x=np.column_stack([data.x, rows.unit >= 0]))
-        output = propagate_units(data, prior, sites, derivatives, tolerance, units, conditionals)
-        unit_count = max(labels[-1] + 1, min_units)
-        posteriors = _with_units(output, conditionals, labels, unit_count, intensity.unit_variance)
+    problem = _Problem(data, prior, sites, Derivatives(*simd.empty(2, count)), tolerance)
+    with np.errstate(all="ignore"):  # a step of the optimiser that goes too far gives NaN, and is taken back
+        if rows.unit is None:
+            found = _without_units(problem, thinning, is_skewed)
+        else:
+            found = _with_units(problem, rows.unit, intensity.unit_variance, min_units, is_skewed)
     return Integrals(
-        log_evidence=output.log_evidence[:used] + intensity.log_scale,
-        posteriors=posteriors if used == simd.WIDTH else posteriors[:used],
-        change=output.change[:used],
-        slope=derivatives.slope[:, :used],
-        curvature=derivatives.curvature[:, :used],
+        log_evidence=found.log_evidence[:used] + intensity.log_scale,
+        posteriors=found.posteriors if used == simd.WIDTH else found.posteriors[:used],
+        unit_variance_slope=found.unit_variance_slope[:used],
+        change=found.change[:used],
+        slope=found.slope[:, :used],
+        curvature=found.curvature[:, :used],
         sites=sites,
     )

@@ -14,6 +14,7 @@ from pytrace.numerics.compiling import inlined, kernel
 from pytrace.numerics.probit import MAX_FACTORS, probit
 from pytrace.numerics.simd import (
     WIDTH,
+    Vector,
     add_to,
     load,
     load_integers,
@@ -72,11 +73,16 @@ class Gaussian(NamedTuple):
 class Output(NamedTuple):
     """Ordinary arrays, with the patterns along the first axis."""
 
-    log_evidence: Floats
+    log_constants: Floats
+    """The first term of eq. 4.6."""
+    log_normal_integral: Floats
+    """The other two."""
     mean: Floats
     covariance: Floats
     change: Floats
     """How far the last sweep moved the posterior, in standard deviations."""
+    q: Gaussian
+    """The same posterior, for other kernels."""
 
 
 @kernel
@@ -122,11 +128,28 @@ def combine_sites(x: Floats, prior: Prior, sites: Sites) -> Gaussian:
 
 
 @inlined
-def _drain(product: Floats, power: float, total: Floats) -> None:
-    """Add power * log(product) to the total, and start the product afresh."""
-    for j in range(WIDTH):
-        total[j] += power * math.log(product[j])
-    store(product, 0, 1.0)
+def drain(products: Floats, power: float, totals: Floats) -> None:
+    """Add power * log(product) to each total, and start the products afresh."""
+    for entry in range(len(products)):
+        totals[entry] += power * math.log(products[entry])
+        products[entry] = 1.0
+
+
+@inlined
+def covariance_with_predictor(
+    x: Floats, i: int, mean: Floats, covariance: Floats, gain: Floats
+) -> tuple[Vector, Vector]:
+    """Fill `gain` with the covariance of b with eta = x_i'b. Returns the mean and the variance of eta."""
+    eta_mean = 0.0 * load(mean, 0)
+    eta_variance = eta_mean
+    for a in range(x.shape[1]):
+        total = x[i, 0] * load(covariance, packed(a, 0))
+        for b in range(1, x.shape[1]):
+            total = total + x[i, b] * load(covariance, packed(a, b))
+        store(gain, a, total)
+        eta_mean = eta_mean + x[i, a] * load(mean, a)
+        eta_variance = eta_variance + x[i, a] * total
+    return eta_mean, eta_variance
 
 
 @kernel
@@ -149,17 +172,7 @@ def sweep(
     store(determinant_ratios, 0, 1.0)
     for done, i in enumerate(visits):
         sign = load_integers(signs, i, scratch)
-
-        # The posterior of eta = x'b, and its covariance with b.
-        eta_mean = 0.0 * sign
-        eta_variance = 0.0 * sign
-        for a in range(size):
-            total = x[i, 0] * load(covariance, packed(a, 0))
-            for b in range(1, size):
-                total = total + x[i, b] * load(covariance, packed(a, b))
-            store(gain, a, total)
-            eta_mean = eta_mean + x[i, a] * load(mean, a)
-            eta_variance = eta_variance + x[i, a] * total
+        eta_mean, eta_variance = covariance_with_predictor(x, i, mean, covariance, gain)
 
         # The cavity: the same without this sample (eq. 4.2).
         old_precision = load(sites.precision, i)
@@ -207,8 +220,8 @@ def sweep(
                 store(covariance, row + b, load(covariance, row + b) - scaled * load(gain, b))
 
         if (done + 1) % MAX_FACTORS == 0 or done + 1 == len(visits):
-            _drain(squared_constants, 0.5, log_constants)
-            _drain(determinant_ratios, 1.0, log_determinant)
+            drain(squared_constants, 0.5, log_constants)
+            drain(determinant_ratios, 1.0, log_determinant)
     for j in range(WIDTH):
         log_constants[j] *= copies
     return log_constants
@@ -249,15 +262,15 @@ def measure_change(q: Gaussian, last_mean: Floats, last_variance: Floats, change
 
 @kernel
 def finish(size: int, q: Gaussian, shift: Floats, log_constants: Floats, change: Floats) -> Output:
-    """The log evidence is the sites' log constants plus the log of a normal integral (eq. 4.6)."""
-    log_evidence = np.empty(WIDTH)
+    """Eq. 4.6."""
+    log_integral = np.empty(WIDTH)
     means = np.empty((WIDTH, size))
     for j in range(WIDTH):
-        log_evidence[j] = log_constants[j] + 0.5 * (q.log_determinant[j] + size * math.log(2 * math.pi))
+        log_integral[j] = 0.5 * (q.log_determinant[j] + size * math.log(2 * math.pi))
         for a in range(size):
             means[j, a] = q.mean[a * WIDTH + j]
-            log_evidence[j] += 0.5 * shift[a * WIDTH + j] * means[j, a]
-    return Output(log_evidence, means, unpack(size, q.covariance), change)
+            log_integral[j] += 0.5 * shift[a * WIDTH + j] * means[j, a]
+    return Output(log_constants, log_integral, means, unpack(size, q.covariance), change, q)
 
 
 @kernel

@@ -22,6 +22,16 @@ THINNED_ROWS = 512
 """A long run of absences is stood in for by between this many of them and twice as many."""
 
 
+class Request(NamedTuple):
+    """Where to evaluate the evidences."""
+
+    rows: Rows
+    intensity: Intensity
+    factors: int = 0
+    """How many of the last columns of x are factors' scores."""
+    is_skewed: bool = True
+
+
 @dataclass(frozen=True)
 class LogTotal:
     """The log of a weighted product, or sum, of the patterns' evidences."""
@@ -31,9 +41,11 @@ class LogTotal:
     """(pattern): the derivative of `value`."""
     slope: Floats
     """(1 + factor, sample): its derivative by each sample's offset and factor scores."""
-    curvature: Floats
-    """Minus the second derivative of a product's log; the second derivative of a sum, over the sum."""
+    second_derivative: Floats
+    """For a product, that of `value`. For a sum, that of the sum itself, over the sum."""
     posteriors: Posteriors
+    unit_variance_slope: Floats
+    """(pattern): of each log evidence."""
     change: float
     """The most that EP's last sweep moved a posterior."""
 
@@ -41,10 +53,11 @@ class LogTotal:
 class _Result(NamedTuple):
     log_evidence: Floats
     posteriors: Posteriors
+    unit_variance_slope: Floats
     change: float
     slope: Floats
     """Weighted and added over the patterns. In a sum, relative to the block's largest evidence."""
-    curvature: Floats
+    second_derivative: Floats
     samples: Ints | slice
     sites: Sites | None
 
@@ -54,39 +67,50 @@ class _Job:
     """One block of patterns, with all that it needs, so that any thread or machine can run it."""
 
     signs: Signs
-    rows: Rows
+    request: Request
     samples: Ints | slice
-    """Which of all the samples the signs and rows are."""
+    """Which of all the samples the signs and the rows are."""
     thinning: Thinning
-    intensity: Intensity
     sites: Sites | None
     weights: Floats
     tolerance: float
     units: int
-    factors: int
     is_sum: bool
     keeps_sites: bool
 
     def __call__(self) -> _Result:
-        thinned, copies = self.thinning
+        rows, intensity, factors, is_skewed = self.request
         found = integrate(
-            self.signs, self.rows, self.intensity, self.sites, self.tolerance, self.units, self.thinning
+            self.signs,
+            rows,
+            intensity,
+            self.sites,
+            self.tolerance,
+            self.units,
+            self.thinning,
+            is_skewed=is_skewed,
         )
-        found.sites.precision[:thinned] /= copies  # eq. 5.4 is for a single sample's site
-        slope, curvature = found.by_latent_values(self.rows, self.factors)
-        found.sites.precision[:thinned] *= copies
-        weights = self.weights
+        slopes, curvatures = found.by_latent_values(rows, factors, self.thinning)
         with np.errstate(all="ignore"):  # a step too far gives NaN, and is taken back
-            if self.is_sum:
-                weights = weights * np.exp(found.log_evidence - found.log_evidence.max())
-                curvature = slope**2 - curvature
-            slope = slope @ weights
-            curvature = curvature @ weights
-        slope[:, :thinned] *= copies
-        curvature[:, :thinned] *= copies
-        sites = found.sites if self.keeps_sites and np.isfinite(found.log_evidence).all() else None
-        change = float(found.change.max())
-        return _Result(found.log_evidence, found.posteriors, change, slope, curvature, self.samples, sites)
+            if self.is_sum:  # Z'' / Z = (log Z)'' + (log Z)'^2
+                weights = self.weights * np.exp(found.log_evidence - found.log_evidence.max())
+                second_derivative = (slopes**2 - curvatures) @ weights
+            else:
+                weights = self.weights
+                second_derivative = -(curvatures @ weights)
+            slope = slopes @ weights
+        slope[:, : self.thinning.samples] *= self.thinning.copies
+        second_derivative[:, : self.thinning.samples] *= self.thinning.copies
+        return _Result(
+            log_evidence=found.log_evidence,
+            posteriors=found.posteriors,
+            unit_variance_slope=found.unit_variance_slope,
+            change=float(found.change.max()),
+            slope=slope,
+            second_derivative=second_derivative,
+            samples=self.samples,
+            sites=found.sites if self.keeps_sites and np.isfinite(found.log_evidence).all() else None,
+        )
 
 
 class PatternSet:
@@ -114,7 +138,7 @@ class PatternSet:
         self._sites: dict[int, Sites] = {}
 
     def _samples(self, number: int, count: int) -> tuple[Ints | slice, Thinning]:
-        """The samples that a block visits, of the first `count`."""
+        """The samples that a block visits, of the first `count`. Eq. 4.9."""
         block = self._blocks[number]
         stride = block.start // THINNED_ROWS
         if not self._thins or stride < 2:
@@ -123,7 +147,8 @@ class PatternSet:
         samples = np.append(earlier, np.arange(block.start, block.stop))
         return samples, Thinning(len(earlier), block.start / len(earlier))
 
-    def _jobs(self, rows: Rows, intensity: Intensity, factors: int, is_sum: bool) -> Iterator[_Job]:
+    def _jobs(self, request: Request, is_sum: bool) -> Iterator[_Job]:
+        rows = request.rows
         units = 0 if rows.unit is None else int(rows.unit.max()) + 1
         memory = 0
         for number, block in enumerate(self._blocks):
@@ -133,59 +158,60 @@ class PatternSet:
             memory += SITE_BYTES * WIDTH * len(signs)
             yield _Job(
                 signs=signs,
-                rows=rows[samples],
+                request=request._replace(rows=rows[samples]),
                 samples=samples,
                 thinning=thinning,
-                intensity=intensity,
                 sites=self._sites.pop(number, None),
                 weights=self._weights[block],
                 tolerance=self._tolerance,
                 units=units,
-                factors=factors,
                 is_sum=is_sum,
                 keeps_sites=memory <= self._memory,
             )
 
-    def _log_total(
-        self, rows: Rows, intensity: Intensity, team: Workers, factors: int, is_sum: bool
-    ) -> LogTotal:
-        slope = np.zeros((1 + factors, len(rows)))
-        curvature = np.zeros_like(slope)
+    def _log_total(self, request: Request, team: Workers, is_sum: bool) -> LogTotal:
+        slope = np.zeros((1 + request.factors, len(request.rows)))
+        second_derivative = np.zeros_like(slope)
         peak = -np.inf  # the derivatives of a sum are kept relative to the largest evidence so far
-        log_evidences = []
-        posteriors = []
-        changes = []
-        for number, result in enumerate(team.distribute(self._jobs(rows, intensity, factors, is_sum))):
+        results = []
+        for number, result in enumerate(team.distribute(self._jobs(request, is_sum))):
             if result.sites is not None:
                 self._sites[number] = result.sites
-            log_evidences.append(result.log_evidence)
-            posteriors.append(result.posteriors)
-            changes.append(result.change)
             scale = 1.0
             if is_sum:
                 new_peak = max(peak, result.log_evidence.max())
                 slope *= np.exp(peak - new_peak)
-                curvature *= np.exp(peak - new_peak)
+                second_derivative *= np.exp(peak - new_peak)
                 scale = np.exp(result.log_evidence.max() - new_peak)
                 peak = new_peak
             slope[:, result.samples] += result.slope * scale
-            curvature[:, result.samples] += result.curvature * scale
-        log_evidence = np.concatenate(log_evidences)
-        joined = Posteriors.concatenate(posteriors)
-        change = float(np.max(changes))
-        if not is_sum:
-            return LogTotal(
-                float(self._weights @ log_evidence), self._weights, slope, curvature, joined, change
-            )
-        terms = self._weights * np.exp(log_evidence - peak)
-        total = terms.sum()
-        value = float(peak + np.log(total))
-        return LogTotal(value, terms / total, slope / total, curvature / total, joined, change)
+            second_derivative[:, result.samples] += result.second_derivative * scale
+            nothing = np.zeros(0)  # to save memory
+            results.append(result._replace(slope=nothing, second_derivative=nothing))
 
-    def log_product(self, rows: Rows, intensity: Intensity, team: Workers, factors: int = 0) -> LogTotal:
-        """Of evidence ** weight. The last `factors` columns of x are factors' scores."""
-        return self._log_total(rows, intensity, team, factors, is_sum=False)
+        log_evidence = np.concatenate([result.log_evidence for result in results])
+        value = float(self._weights @ log_evidence)
+        by_log_evidence = self._weights
+        if is_sum:
+            terms = self._weights * np.exp(log_evidence - peak)
+            value = float(peak + np.log(terms.sum()))
+            by_log_evidence = terms / terms.sum()
+            slope /= terms.sum()
+            second_derivative /= terms.sum()
+        return LogTotal(
+            value=value,
+            by_log_evidence=by_log_evidence,
+            slope=slope,
+            second_derivative=second_derivative,
+            posteriors=Posteriors.concatenate([result.posteriors for result in results]),
+            unit_variance_slope=np.concatenate([result.unit_variance_slope for result in results]),
+            change=float(np.max([result.change for result in results])),
+        )
 
-    def log_sum(self, rows: Rows, intensity: Intensity, team: Workers, factors: int = 0) -> LogTotal:
+    def log_product(self, request: Request, team: Workers) -> LogTotal:
+        """Of evidence ** weight."""
+        return self._log_total(request, team, is_sum=False)
+
+    def log_sum(self, request: Request, team: Workers) -> LogTotal:
         """Of evidence * weight."""
-        return self._log_total(rows, intensity, team, factors, is_sum=True)
+        return self._log_total(request, team, is_sum=True)

@@ -2,7 +2,7 @@
 
 Given b the units are independent, so a unit's effect joins the posterior only while its own samples are visited
 (eq. 4.7 and 4.8). That is exact, and its cost does not grow with the number of units.
-In this file the last column of x is that of the unit's effect.
+In this file the last column of x is that of the unit's effect, and holds ones.
 """
 
 import math
@@ -58,9 +58,9 @@ def _condition(x: Floats, sites: Sites, units: Units, g: int, conditionals: Cond
     precision = load(conditionals.intercept, g) + 1.0 / units.prior_variance
     for i in units.members[units.starts[g] : units.starts[g + 1]]:
         for a in range(size):
-            add_to(slope, a, x[i, size] * x[i, a] * load(sites.precision, i))
-        add_to(conditionals.intercept, g, x[i, size] * load(sites.shift, i))
-        precision = precision + x[i, size] * load(sites.precision, i)
+            add_to(slope, a, x[i, a] * load(sites.precision, i))
+        add_to(conditionals.intercept, g, load(sites.shift, i))
+        precision = precision + load(sites.precision, i)
     variance = 1.0 / precision
     store(conditionals.variance, g, variance)
     multiply_into(conditionals.intercept, g, variance)
@@ -69,7 +69,7 @@ def _condition(x: Floats, sites: Sites, units: Units, g: int, conditionals: Cond
 
 
 @kernel
-def _append_effect(conditionals: Conditionals, g: int, q: Gaussian) -> None:
+def append_effect(conditionals: Conditionals, g: int, q: Gaussian) -> None:
     """Make q the joint posterior of b and unit g's effect (eq. 4.8)."""
     slope = conditionals.slope[g]
     size = len(slope)
@@ -146,12 +146,13 @@ def propagate_units(
         store(log_constants, 0, 0.0)
         for g in range(unit_count):
             members = units.members[units.starts[g] : units.starts[g + 1]]
-            _append_effect(conditionals, g, q)
+            append_effect(conditionals, g, q)
             add_to(log_constants, 0, load(sweep(data, members, 1.0, sites, derivatives, q), 0))
             _condition(data.x, sites, units, g, conditionals)
         if not measure_change(q, last_mean, last_variance, change) > tolerance:
             break
+    output = finish(size, q, _marginal_shift(x_of_b, prior, sites, conditionals), log_constants, change)
     for g in range(unit_count):  # what is left of each effect's normal integral
         intercept = load(conditionals.intercept, g)
-        add_to(log_constants, 0, 0.5 * intercept / load(conditionals.variance, g) * intercept)
-    return finish(size, q, _marginal_shift(x_of_b, prior, sites, conditionals), log_constants, change)
+        add_to(output.log_normal_integral, 0, 0.5 * intercept / load(conditionals.variance, g) * intercept)
+    return output

@@ -1,4 +1,4 @@
-"""Estimating the latent factors' weights and their variances (eq. 2.3 and 5.9)."""
+"""Estimating the latent factors' weights and their variances (eq. 2.3 and 5.15)."""
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -75,7 +75,7 @@ class FactorEstimator:
         return step
 
     def revise(self, weights: Floats, curvature: Floats) -> None:
-        """Eq. 5.9."""
+        """Eq. 5.15."""
         for _ in range(EM_STEPS):
             self.variance = 1 / self._information(curvature)
             second_moments = weights**2 + self.variance

@@ -12,7 +12,9 @@ from pytrace.engine.estimation.factor_scores import FactorEstimator, pearson_res
 from pytrace.engine.estimation.likelihood import Evaluation, Likelihood
 from pytrace.engine.estimation.log_posterior import LogPosterior, Parameters
 from pytrace.engine.estimation.optimisation import CONVERGENCE_TOLERANCE, Observer, find_mode
+from pytrace.engine.estimation.relevance import Covariate
 from pytrace.engine.estimation.shared_effect import SharedEffectEstimator
+from pytrace.engine.estimation.variances import VariancePosterior
 from pytrace.engine.model.factors import Factors, weight_spans
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.hyperparameters import Parameterisation
@@ -46,6 +48,7 @@ class Data:
     """(sample, species)."""
     missing: csc_array
     predictor: Predictor
+    covariates: tuple[Covariate, ...] = ()
 
     def plain(self, samples: Ints) -> "Data":
         """These samples and their species, with no random term but the sample effects."""
@@ -76,8 +79,9 @@ class Estimate:
     phi: Floats
     phi_root: Floats
     """(error, phi): phi's posterior is phi + errors @ phi_root (eq. 6.1)."""
-    log_variance_sds: Floats
-    """Of each own term's variance."""
+    variance_root: Floats
+    """(own term, phi): the same for further errors, of the own terms' variances."""
+    shared_variances: dict[str, VariancePosterior]
     iterations: int
     remaining: float
     """How many standard errors a further step would move the estimates."""
@@ -120,17 +124,19 @@ def _start(
     if len(some) >= MIN_PILOT_SAMPLES and 0 < data.present[some].nnz < MAX_PILOT_RICHNESS * len(some):
         pilot = fit_untruncated(data.plain(some), assumptions, team, PILOT_ITERATIONS)
         phi[: len(pilot.phi)] = pilot.phi
-        effects = log_posterior.shared.project(pilot.model.shared.law.expected(log_posterior.predictor.x))
+        plain_predictor = replace(log_posterior.predictor, terms=())
+        effects = log_posterior.shared.project(pilot.model.shared.law.expected(plain_predictor))
     return Parameters(phi, effects, weights).joined()
 
 
-def _phi_root(information: Floats, own_terms: int) -> Floats:
-    """Eq. 6.1, with the own terms' variances held fixed. The last error is the scale's, and leaves phi alone."""
-    count = len(information) - own_terms
-    root = np.zeros((count + 1, len(information)))
-    cholesky = np.linalg.cholesky(information[:count, :count])
-    root[:count, :count] = solve_triangular(cholesky, np.eye(count), lower=True)
-    return root
+def _phi_roots(information: Floats, own_terms: int) -> tuple[Floats, Floats]:
+    """Eq. 6.1: for the errors that leave the own terms' variances fixed, and for the others.
+
+    The first kind gain one more error, which is the scale's and leaves phi alone.
+    """
+    root = solve_triangular(np.linalg.cholesky(information), np.eye(len(information)), lower=True)
+    given_variances, of_variances = np.split(root, [len(information) - own_terms])
+    return np.pad(given_variances, ((0, 1), (0, 0))), of_variances
 
 
 def _sensitivity(
@@ -163,6 +169,7 @@ def fit_untruncated(
         Likelihood(patterns, parameterisation, team, assumptions.gamma, WARM_TOLERANCE),
         SharedEffectEstimator(predictor, learns_nu=assumptions.beta_variance is None),
         FactorEstimator(predictor),
+        data.covariates,
     )
     if start is None:
         start = _start(data, order, patterns, log_posterior, assumptions, team)
@@ -171,29 +178,29 @@ def fit_untruncated(
     phi, effects, weights = log_posterior.unpack(mode.point.position)
     likelihood = mode.point.detail
     information = log_posterior.information(phi, likelihood)
-    phi_root = _phi_root(information, parameterisation.own_terms)
-    scale_sd = (
-        data.present.shape[1] ** -0.5 if assumptions.gamma is None else 0.0
-    )  # of the log of a Poisson count
+    phi_root, variance_root = _phi_roots(information, parameterisation.own_terms)
+    # That of the log of a Poisson count.
+    scale_sd = data.present.shape[1] ** -0.5 if assumptions.gamma is None else 0.0
     back = np.argsort(order)
+    law = log_posterior.law(mode.point.position, likelihood)
     model = Model(
         predictor=data.predictor,
         intensity=likelihood.intensity,
         sensitivity=_sensitivity(parameterisation, phi, phi_root, likelihood, scale_sd),
-        species=likelihood.posteriors[patterns.of_species],
-        own_variances=np.exp(parameterisation.parts(phi).log_variances),
-        shared=SharedEffect(effects[back], log_posterior.shared.variance[back], log_posterior.shared.law),
+        species=likelihood.seen.posteriors[patterns.of_species],
+        own_variances=parameterisation.own_variances(phi),
+        shared=SharedEffect(effects[back], log_posterior.shared.variance[back], law),
         factors=_in_given_order(log_posterior.factors.factors(weights), predictor, back),
         searched=patterns.assessed[back],
         order=order,
     )
-    standard_errors = np.sqrt(np.diag(np.linalg.inv(information)))
     return Estimate(
         model=model,
         parameterisation=parameterisation,
         phi=phi,
         phi_root=phi_root,
-        log_variance_sds=parameterisation.parts(standard_errors).log_variances,
+        variance_root=variance_root,
+        shared_variances=log_posterior.shared.posteriors,
         iterations=mode.iterations,
         remaining=mode.remaining,
         converged=mode.remaining <= CONVERGENCE_TOLERANCE and likelihood.change <= WARM_TOLERANCE,

@@ -9,11 +9,10 @@ import numpy as np
 
 from pytrace.engine.ep import pattern_sets
 from pytrace.engine.ep.integration import TOLERANCE
-from pytrace.engine.ep.pattern_sets import PatternSet
+from pytrace.engine.ep.pattern_sets import LogTotal, PatternSet, Request
 from pytrace.engine.ep.patterns import Patterns, first_sightings
-from pytrace.engine.model.hyperparameters import Parameterisation
+from pytrace.engine.model.hyperparameters import MAX_OWN_VARIANCE, Parameterisation
 from pytrace.engine.model.intensity import Intensity
-from pytrace.engine.model.posterior import Posteriors
 from pytrace.engine.model.rows import Rows
 from pytrace.numerics.arrays import Floats
 from pytrace.numerics.workers import Workers
@@ -40,10 +39,14 @@ class Evaluation:
     intensity: Intensity
     scale_gradient: Floats
     """Of the intensity's log scale, by phi."""
-    posteriors: Posteriors
-    """Of the patterns."""
-    change: float
-    """The most that EP's last sweep moved a posterior."""
+    seen: LogTotal
+    findable: LogTotal
+    """Of the first sightings, whose evidences add up to L."""
+
+    @property
+    def change(self) -> float:
+        """The most that EP's last sweep moved a posterior."""
+        return max(self.seen.change, self.findable.change)
 
 
 class _Correction(NamedTuple):
@@ -89,13 +92,15 @@ class Likelihood:
             self._subset = PatternSet(subset.signs, subset.counts, tolerance)
 
     @property
-    def is_approximate(self) -> bool:
-        """Whether it works from a weighted subset of the species, because all would not fit in memory."""
-        return self._subset is not None
+    def has_fixed_gamma(self) -> bool:
+        return self._gamma is not None
 
     def __call__(self, phi: Floats, rows: Rows, centre: Rows) -> Evaluation:
-        """`centre` is the sample that `gamma` refers to."""
-        found = self._evaluate(self._subset or self._seen, phi, rows, centre)
+        """The cheap approximation: plain EP, and a subset of the species if all would not fit in memory.
+
+        `centre` is the sample that `gamma` refers to.
+        """
+        found = self._evaluate(phi, rows, centre, exactly=False)
         correction = self._correction
         if correction is None:
             return found
@@ -103,9 +108,8 @@ class Likelihood:
         latent_steps = np.vstack(
             [rows.offset - correction.rows.offset, (rows.x - correction.rows.x)[:, factors].T]
         )
-        rise = correction.gradient @ (phi - correction.phi) + np.sum(
-            correction.slope * latent_steps
-        )  # eq. 5.10
+        rise = correction.gradient @ (phi - correction.phi)  # eq. 5.10
+        rise += np.sum(correction.slope * latent_steps)
         return replace(
             found,
             value=found.value + float(rise),
@@ -115,9 +119,9 @@ class Likelihood:
         )
 
     def evaluate_exactly(self, phi: Floats, rows: Rows, centre: Rows) -> Evaluation:
-        """With all species. From now on the approximation is corrected to have the same derivatives here."""
-        exact = self._evaluate(self._seen, phi, rows, centre)
-        approximate = self._evaluate(self._subset or self._seen, phi, rows, centre)
+        """With all species and their skew. The approximation is then corrected to have the same derivatives here."""
+        approximate = self._evaluate(phi, rows, centre, exactly=False)
+        exact = self._evaluate(phi, rows, centre, exactly=True)
         self._correction = _Correction(
             phi=phi,
             rows=rows,
@@ -127,51 +131,55 @@ class Likelihood:
         )
         return exact
 
-    def _gradients(self, posteriors: Posteriors, intensity: Intensity, jacobian: Floats) -> Floats:
+    def _gradients(self, total: LogTotal, jacobian: Floats, log_variance_slopes: Floats) -> Floats:
         """(pattern, phi): of each log evidence, at a fixed scale."""
         parameterisation = self._parameterisation
-        statistics = parameterisation.expected_statistics(posteriors.mean, posteriors.covariance)  # eq. 5.1
-        gradients = statistics @ jacobian.T
-        if posteriors.unit_count:
-            effects = posteriors.unit_moments()
-            excess = (effects.mean**2 + effects.variance) / intensity.unit_variance - 1
+        statistics = parameterisation.expected_statistics(total.posteriors.mean, total.posteriors.covariance)
+        gradients = statistics @ jacobian.T  # eq. 5.1
+        if parameterisation.grouped is not None:
             by_log_variances = parameterisation.parts(gradients).log_variances
-            by_log_variances[:, parameterisation.grouped] = excess.sum(axis=1) / 2  # eq. 5.2
+            grouped = parameterisation.grouped
+            by_log_variances[:, grouped] = total.unit_variance_slope * log_variance_slopes[grouped]
         return gradients
 
-    def _evaluate(self, patterns: PatternSet, phi: Floats, rows: Rows, centre: Rows) -> Evaluation:
+    def _evaluate(self, phi: Floats, rows: Rows, centre: Rows, *, exactly: bool) -> Evaluation:
         unscaled = self._parameterisation.intensity(phi)
-        gradients = partial(
-            self._gradients, intensity=unscaled, jacobian=self._parameterisation.jacobian(phi)
-        )
-        factors = self._parameterisation.factors
-        seen = patterns.log_product(rows, unscaled, self._team, factors)  # sum of log Z(y_j)
-        findable = self._first_sightings.log_sum(rows, unscaled, self._team, factors)  # log L, eq. 3.2
-        findable_gradient = findable.by_log_evidence @ gradients(findable.posteriors)
+        own_variances = self._parameterisation.own_variances(phi)
+        log_variance_slopes = 1 - own_variances / MAX_OWN_VARIANCE  # by their entries in phi
+        jacobian = self._parameterisation.jacobian(phi)
+        gradients = partial(self._gradients, jacobian=jacobian, log_variance_slopes=log_variance_slopes)
+        request = Request(rows, unscaled, self._parameterisation.factors, is_skewed=exactly)
+        patterns = self._seen if exactly or self._subset is None else self._subset
+        seen = patterns.log_product(request, self._team)  # sum of log Z(y_j)
+        findable = self._first_sightings.log_sum(request, self._team)  # log L, eq. 3.2
+        findable_gradient = findable.by_log_evidence @ gradients(findable)
 
         if self._gamma is None:  # eq. 3.4
             log_scale = math.log(self._species) - findable.value
             scale_gradient = -findable_gradient
         else:
-            central = self._one_presence.log_sum(centre, unscaled, self._team)
+            central = self._one_presence.log_sum(Request(centre, unscaled, is_skewed=False), self._team)
             log_scale = math.log(self._gamma) - central.value
-            scale_gradient = -gradients(central.posteriors)[0]
+            scale_gradient = -gradients(central)[0]
             # The own terms' variances are part of the central sample's noise.
-            own_variances = np.exp(self._parameterisation.parts(phi).log_variances)
-            by_noise = central.curvature[0, 0] / 2  # eq. 5.3
-            self._parameterisation.parts(scale_gradient).log_variances[:] -= own_variances * by_noise
+            by_noise = central.second_derivative[0, 0] / 2  # eq. 5.3
+            self._parameterisation.parts(scale_gradient).log_variances[:] -= (
+                own_variances * log_variance_slopes * by_noise
+            )
 
         expected = float(np.exp(log_scale + findable.value))  # c L
-        scores = gradients(seen.posteriors) + scale_gradient
+        scores = gradients(seen) + scale_gradient
+        expected_gradient = expected * (findable_gradient + scale_gradient)
         return Evaluation(
             value=self._species * log_scale - expected + seen.value,  # eq. 3.3
-            gradient=seen.by_log_evidence @ scores
-            - expected * (findable_gradient + scale_gradient),  # eq. 5.5
+            gradient=seen.by_log_evidence @ scores - expected_gradient,  # eq. 5.5
             information=(scores.T * seen.by_log_evidence) @ scores,  # eq. 5.6
             slope=seen.slope - expected * findable.slope,
-            curvature=np.maximum(seen.curvature + expected * findable.curvature, MIN_CURVATURE),
+            curvature=np.maximum(
+                expected * findable.second_derivative - seen.second_derivative, MIN_CURVATURE
+            ),
             intensity=replace(unscaled, log_scale=log_scale),
             scale_gradient=scale_gradient,
-            posteriors=seen.posteriors,
-            change=max(seen.change, findable.change),
+            seen=seen,
+            findable=findable,
         )

@@ -1,5 +1,6 @@
 """The log posterior of the hyperparameters, the shared effect and the factors' weights."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -7,13 +8,15 @@ import numpy as np
 
 from pytrace.engine.estimation.factor_scores import FactorEstimator
 from pytrace.engine.estimation.likelihood import Evaluation, Likelihood
-from pytrace.engine.estimation.shared_effect import SharedEffectEstimator
+from pytrace.engine.estimation.relevance import MIN_PROBABILITY, Covariate, Relevance, averaged_law, relevance
+from pytrace.engine.estimation.shared_effect import Information, SharedEffectEstimator
 from pytrace.engine.model import priors
 from pytrace.engine.model.fitted import rows_of
 from pytrace.engine.model.hyperparameters import Parameterisation
 from pytrace.engine.model.rows import Rows
-from pytrace.engine.model.terms import Predictor
-from pytrace.numerics.arrays import Floats, consecutive
+from pytrace.engine.model.shared_effect import EffectLaw
+from pytrace.engine.model.terms import Kind, Predictor
+from pytrace.numerics.arrays import TINY, Floats, consecutive, diagonals
 from pytrace.numerics.lbfgs import Point
 
 FACTOR_SLACK = 3.0
@@ -41,12 +44,21 @@ class LogPosterior:
         likelihood: Likelihood,
         shared: SharedEffectEstimator,
         factors: FactorEstimator,
+        covariates: Sequence[Covariate] = (),
     ) -> None:
         self.predictor = predictor
         self.parameterisation = parameterisation
         self.likelihood = likelihood
         self.shared = shared
         self.factors = factors
+        learned = parameterisation.covariates if parameterisation.beta_variance is None else 0
+        self._covariates = covariates if learned else ()
+        self.relevance = Relevance(np.ones(learned), np.ones(learned), {})
+        # Several curves together can mimic the sample effects, so each must first beat those alone.
+        doubtful = [covariate.curve for covariate in self._covariates if not covariate.is_certain]
+        shared.curve_probabilities = dict.fromkeys(filter(None, doubtful), MIN_PROBABILITY)
+        self._centre_offset = np.zeros(1)
+        self._centre_variance = 0.0
         self._spans = consecutive([len(parameterisation), len(predictor), len(factors)])
 
     @property
@@ -58,11 +70,8 @@ class LogPosterior:
 
     def _centre(self, phi: Floats) -> Rows:
         """The sample that gamma refers to: at the origin of the design, with every random term averaged over."""
-        x = np.eye(1, self.predictor.size)
-        law = self.shared.law
-        own_variances = np.exp(self.parameterisation.parts(phi).log_variances)
-        variance = law.sample_variance + self.factors.prior_variance.sum() + own_variances.sum()
-        return Rows(x, law.expected(x[:, : self.predictor.design_size]), np.array([1 + variance]))
+        variance = self._centre_variance + self.parameterisation.own_variances(phi).sum()
+        return Rows(np.eye(1, self.predictor.size), self._centre_offset, np.array([1 + variance]))
 
     def log_likelihood(self, position: Floats, *, exactly: bool = False) -> Evaluation:
         parameters = self.unpack(position)
@@ -74,8 +83,9 @@ class LogPosterior:
 
     def __call__(self, position: Floats) -> Point[Evaluation]:
         phi, effects, weights = self.unpack(position)
+        of_spreads = self.relevance.of_spreads
         likelihood = self.log_likelihood(position)  # eq. 3.3
-        prior = float(priors.log_prior(self.parameterisation, phi))  # eq. 2.2
+        prior = float(priors.log_prior(self.parameterisation, phi, of_spreads))  # eq. 2.2
 
         # Eq. 2.3. A normal log density with mean zero is half its gradient times its argument.
         by_effects = self.shared.prior_gradient(effects)
@@ -83,7 +93,7 @@ class LogPosterior:
         prior += float(effects @ by_effects + weights @ by_weights) / 2
 
         gradient = Parameters(
-            phi=likelihood.gradient + priors.log_prior_gradient(self.parameterisation, phi),
+            phi=likelihood.gradient + priors.log_prior_gradient(self.parameterisation, phi, of_spreads),
             effects=self.shared.project(likelihood.slope[0] + by_effects),
             weights=self.factors.project(self.factors.gradient(likelihood.slope[1:]) + by_weights),
         )
@@ -99,7 +109,7 @@ class LogPosterior:
         gradient = self.unpack(joined_gradient)
         step = Parameters(
             phi=np.linalg.solve(information, gradient.phi),
-            effects=self.shared.newton_step(curvature[0], gradient.effects),
+            effects=self.shared.newton_step(gradient.effects),
             weights=self.factors.newton_step(curvature[1:], gradient.weights),
         )
         return step.joined()
@@ -109,7 +119,63 @@ class LogPosterior:
         beta = slice(1, self.predictor.design_size)
         psi = np.linalg.inv(likelihood.intensity.precision[beta, beta])
         self.factors.revise(parameters.weights, likelihood.curvature[1:])
-        self.shared.revise(parameters.effects, likelihood.slope[0], likelihood.curvature[0], psi)
+        own_variances = self.parameterisation.own_variances(parameters.phi)
+        information = Information(likelihood.curvature[0], self._own_noise(likelihood, own_variances))
+        self.shared.revise(parameters.effects, likelihood.slope[0], information, psi, 1 + own_variances.sum())
+        if self.likelihood.has_fixed_gamma:
+            law = self.shared.law(parameters.effects)
+            self._centre_offset = law.expected(self.predictor.centre())
+            self._centre_variance = (
+                law.sample_variance + law.variances.sum() + self.factors.prior_variance.sum()
+            )
+
+    def _mean_responses(
+        self, position: Floats, likelihood: Evaluation, law: EffectLaw
+    ) -> tuple[Floats, Floats]:
+        """nu with the common shift, and its covariance."""
+        phi = self.unpack(position).phi
+        places = self.parameterisation.parts(np.arange(len(phi))).nu
+        covariance = np.linalg.inv(self.information(phi, likelihood))[np.ix_(places, places)]
+        shift_root = law.shift_root[1:]
+        return phi[places] + law.shift_mean[1:], covariance + shift_root @ shift_root.T
+
+    def weigh_covariates(self, position: Floats, likelihood: Evaluation) -> None:
+        """Learn which covariates matter, and with that their priors."""
+        if not self._covariates:
+            return
+        parameters = self.unpack(position)
+        nu, covariance = self._mean_responses(position, likelihood, self.shared.law(parameters.effects))
+        evidence = {name: posterior.log_bayes_factor for name, posterior in self.shared.posteriors.items()}
+        responses = self.parameterisation.responses(parameters.phi)
+        self.relevance = relevance(self._covariates, likelihood, responses, nu, covariance, evidence)
+        self.shared.curve_probabilities = self.relevance.of_curves
+
+    def law(self, position: Floats, likelihood: Evaluation) -> EffectLaw:
+        """Of the shared effect, averaged over whether each covariate matters."""
+        law = self.shared.law(self.unpack(position).effects)
+        if not self._covariates or not self.predictor.has_sample_effects:
+            return law
+        return averaged_law(law, *self._mean_responses(position, likelihood, law), self.relevance.of_means)
+
+    def _own_noise(self, likelihood: Evaluation, own_variances: Floats) -> dict[str, float]:
+        """For each own term, the variance of the mean of the species' weights, as the data weigh them (eq. 5.8)."""
+        posteriors = likelihood.seen.posteriors
+        noise = {}
+        for k, (term, variance) in enumerate(
+            zip(self.predictor.of_kind(Kind.OWN), own_variances, strict=True)
+        ):
+            if k == self.predictor.grouped:
+                means, variances, _ = posteriors.unit_moments()
+            else:
+                columns = self.predictor.design_size + np.flatnonzero(self.predictor.own_term_of_column == k)
+                means = posteriors.mean[:, columns]
+                variances = diagonals(posteriors.covariance)[:, columns]
+            reliability = 1 - variances / variance
+            # This sum also counts the species that were not seen.
+            total = likelihood.seen.by_log_evidence @ means**2 / variance
+            squares = likelihood.seen.by_log_evidence @ reliability**2
+            noise[term.name] = float(variance * min(squares.sum() / max(total @ total, TINY), 1))
+        return noise
 
     def standard_errors(self, point: Point[Evaluation], joined_step: Floats) -> float:
         """The size of a step. Eq. 5.11."""

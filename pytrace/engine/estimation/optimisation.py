@@ -13,10 +13,14 @@ STEP_TOLERANCE = 0.1
 """The aim, in standard errors (eq. 5.11). An error of this size adds 1% to an estimate's variance."""
 CONVERGENCE_TOLERANCE = 0.3
 """A fit that a further step would move by more has not converged."""
+ROUGH_TOLERANCE = 1.0
+"""Before the first exact pass, which will move the mode about as far."""
 MAX_STEPS_BETWEEN_REVISIONS = 8
 SHRINKAGE_BETWEEN_REVISIONS = 8
 """It is no use going much closer to the peak of an objective that is about to be revised."""
-MAX_EXACT_PASSES = 8
+MAX_EXACT_PASSES = 12
+WEIGHINGS = 2
+"""Passes after which the covariates are weighed. The evidence for one hardly depends on its present prior."""
 
 Observer = Callable[[Floats], None]
 """Told each position that the optimiser reaches."""
@@ -45,10 +49,9 @@ class _Optimiser:
         remaining = self._log_posterior.standard_errors(point, self._lbfgs.direction(point))
         return Mode(point, self._iterations, remaining)
 
-    def run(self, start: Floats) -> Mode:
-        mode = self.describe(self._log_posterior(start))
-        while mode.remaining > STEP_TOLERANCE and not self.is_exhausted:
-            goal = max(mode.remaining / SHRINKAGE_BETWEEN_REVISIONS, STEP_TOLERANCE / 2)
+    def run(self, mode: Mode, tolerance: float) -> Mode:
+        while mode.remaining > tolerance and not self.is_exhausted:
+            goal = max(mode.remaining / SHRINKAGE_BETWEEN_REVISIONS, tolerance / 2)
             for _ in range(MAX_STEPS_BETWEEN_REVISIONS):
                 higher = self._lbfgs.step(self._log_posterior, mode.point)
                 if higher is None:
@@ -68,14 +71,16 @@ def find_mode(log_posterior: LogPosterior, start: Floats, max_iterations: int, o
     """The mode of an approximate likelihood is corrected by exact passes, until it stays where it is (eq. 5.10)."""
     optimiser = _Optimiser(log_posterior, max_iterations, observer)
     log_posterior.revise(start, log_posterior.log_likelihood(start))
-    mode = optimiser.run(start)
-    passes = 0
-    while log_posterior.likelihood.is_approximate:
+    mode = optimiser.run(optimiser.describe(log_posterior(start)), ROUGH_TOLERANCE)
+    for passes in range(1, MAX_EXACT_PASSES + 1):
         position = mode.point.position
         exact = log_posterior.log_likelihood(position, exactly=True)
-        passes += 1
+        if passes <= WEIGHINGS:
+            log_posterior.weigh_covariates(position, exact)
+            log_posterior.revise(position, exact)
         mode = optimiser.describe(log_posterior(position))
-        if mode.remaining <= CONVERGENCE_TOLERANCE or optimiser.is_exhausted or passes == MAX_EXACT_PASSES:
-            return mode._replace(point=replace(mode.point, detail=exact))
-        mode = optimiser.run(position)
-    return mode
+        tolerance = STEP_TOLERANCE if passes == 1 else CONVERGENCE_TOLERANCE
+        if mode.remaining <= tolerance or optimiser.is_exhausted or passes == MAX_EXACT_PASSES:
+            break
+        mode = optimiser.run(mode, STEP_TOLERANCE)
+    return mode._replace(point=replace(mode.point, detail=exact))

@@ -44,7 +44,7 @@ class Model:
         return bool(np.isfinite(self.spare))
 
     @property
-    def has_shared_effect(self) -> bool:
+    def has_sample_effects(self) -> bool:
         return self.shared.law.sample_variance > 0
 
     @cached_property

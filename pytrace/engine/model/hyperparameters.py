@@ -15,6 +15,8 @@ from pytrace.numerics.derivatives import Numbers, complex_step
 
 MAX_CORRELATED = 24
 """With more covariate columns than this, Psi is diagonal: the cost of a step grows with the length of phi."""
+MAX_OWN_VARIANCE = 100.0
+"""Samples of one unit then correlate by 0.99. Identical replicates would otherwise send the variance to infinity."""
 
 
 class Parts(NamedTuple):
@@ -78,7 +80,7 @@ class Parameterisation:
         return Parts(*(phi[..., span] for span in self._spans))
 
     def start(self, x: Floats) -> Floats:
-        """The paper's slope, the prior's mode for the rest, and smaller responses to columns with large values."""
+        """The paper's slope, moderate variances, and smaller responses to columns with large values."""
         phi = np.zeros(len(self))
         parts = self.parts(phi)
         parts.log_variances[:] = math.log(0.1)
@@ -93,6 +95,9 @@ class Parameterisation:
         if not self.flexible:
             return Tail(np.ones(phi.shape[:-1]), np.full(phi.shape[:-1], MIN_DELTA))
         return Tail(phi[..., 0], MIN_DELTA + np.exp(phi[..., 1]))
+
+    def own_variances(self, phi: Numbers) -> Numbers:
+        return np.asarray(1 / (np.exp(-self.parts(phi).log_variances) + 1 / MAX_OWN_VARIANCE))
 
     def response_parameters(self, phi: Numbers) -> _ResponseParameters:
         parts = self.parts(phi)
@@ -115,7 +120,7 @@ class Parameterisation:
         kappa = tail.kappa[..., None]
         delta = tail.delta[..., None]
         responses = self.response_parameters(phi)
-        own_precisions = np.exp(-self.parts(phi).log_variances)[..., self._own_term_of_column]
+        own_precisions = 1 / self.own_variances(phi)[..., self._own_term_of_column]
         loading_precisions = np.ones((*phi.shape[:-1], self.factors))
         further = np.concatenate([own_precisions, loading_precisions], axis=-1)
         shift = [ALPHA_ORIGIN * delta - kappa, responses.shift, np.zeros_like(further)]
@@ -139,7 +144,7 @@ class Parameterisation:
     def intensity(self, phi: Floats) -> Intensity:
         """Up to its scale."""
         natural = self.natural(phi)
-        unit_variance = 0.0 if self.grouped is None else math.exp(self.parts(phi).log_variances[self.grouped])
+        unit_variance = 0.0 if self.grouped is None else float(self.own_variances(phi)[self.grouped])
         return Intensity(0.0, self.shift(natural), self.precision(natural), unit_variance)
 
     def responses(self, phi: Floats) -> Responses:

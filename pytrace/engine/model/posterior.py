@@ -70,7 +70,7 @@ class Posteriors:
         mean = rows.x @ self.mean.T
         variance = quadratic_forms(rows.x, self.covariance)
         if rows.unit is not None:
-            is_known = (rows.unit >= 0) & (rows.unit < self.unit_count)
+            is_known = rows.unit < self.unit_count
             unit = rows.unit[is_known]
             effect = self.unit_moments()
             cross = np.einsum("ia,jia->ij", rows.x[is_known], effect.covariance_with_b[:, unit])

@@ -14,42 +14,41 @@ KAPPA_SD = 3.0
 LOG_DELTA_MEAN = math.log(0.3)
 """Intercepts with a standard deviation near 2, which spans the probit scale."""
 LOG_DELTA_SD = 1.5
-PSI_POWER = 8.0
-"""Puts the mode of each response's variance at 1 / 8."""
+U_SD = 0.3
+"""Of the entries of U, which are minus the regressions of standardised responses on one another."""
 MEAN_SD = 0.5
-"""Of a random term's standard deviation, which is exponential, as in Simpson et al.'s penalised complexity prior."""
+"""Of every standard deviation. Each is exponential, as in Simpson et al.'s penalised complexity prior."""
+LOG_VARIANCE_INFORMATION = 0.5
+"""The curvature of a log variance's posterior at its mode, as the variance and the squared scores vanish."""
 
 
-def log_variance_prior(log_variance: Numbers | float) -> Numbers:
+def log_variance_prior(log_variance: Numbers, mean_sd: Floats | float = MEAN_SD) -> Numbers:
     """The log density of log(sd^2), when sd is exponential."""
-    return np.asarray(log_variance / 2 - np.exp(log_variance / 2) / MEAN_SD)
+    return np.asarray(log_variance / 2 - np.exp(log_variance / 2) / mean_sd)
 
 
-def log_prior(parameterisation: Parameterisation, phi: Numbers) -> Numbers:
-    """Eq. 2.2, up to a constant."""
+def log_prior(parameterisation: Parameterisation, phi: Numbers, of_spreads: Floats) -> Numbers:
+    """Eq. 2.2, up to a constant. `of_spreads` is the probability that species differ in each response."""
     parts = parameterisation.parts(phi)
-    log_determinant = 2 * parts.log_d.sum(axis=-1)  # of Psi^-1
-    total = PSI_POWER * log_determinant - (parts.nu**2).sum(axis=-1) / 2
+    total = log_variance_prior(-2 * parts.log_d, MEAN_SD * of_spreads).sum(axis=-1)
     total = total + log_variance_prior(parts.log_variances).sum(axis=-1)
-    if parameterisation.beta_variance is None:
-        total = total - parameterisation.response_parameters(phi).diagonal.sum(axis=-1)  # tr Psi^-1
+    total = total - (parts.nu**2).sum(axis=-1) / 2 - ((parts.u / U_SD) ** 2).sum(axis=-1) / 2
     if parameterisation.flexible:
         total = total - ((parts.tail[..., 0] - KAPPA_MEAN) / KAPPA_SD) ** 2 / 2
         total = total - ((parts.tail[..., 1] - LOG_DELTA_MEAN) / LOG_DELTA_SD) ** 2 / 2
     return np.asarray(total)
 
 
-def log_prior_gradient(parameterisation: Parameterisation, phi: Floats) -> Floats:
-    return complex_step(lambda points: log_prior(parameterisation, points), phi)
+def log_prior_gradient(parameterisation: Parameterisation, phi: Floats, of_spreads: Floats) -> Floats:
+    return complex_step(lambda points: log_prior(parameterisation, points, of_spreads), phi)
 
 
 def prior_information(parameterisation: Parameterisation, phi: Floats) -> Floats:
-    """The diagonal of minus the log prior's second derivative."""
+    """What eq. 5.6 adds to the diagonal of the information."""
     parts = parameterisation.parts(phi)
     by_tail = [KAPPA_SD**-2, LOG_DELTA_SD**-2] if parameterisation.flexible else []
     by_nu = np.ones(len(parts.nu))
-    by_log_d = 4 * parameterisation.response_parameters(phi).diagonal[: len(parts.log_d)]
-    by_u = 2 * np.exp(2 * parts.log_d)[parameterisation.below[0]]
-    # It is sd / 2, taken at a typical sd so that a variance near zero still has a finite standard error.
-    by_log_variances = np.full(len(parts.log_variances), 0.3)
+    by_log_d = np.full(len(parts.log_d), 4 * LOG_VARIANCE_INFORMATION)
+    by_u = np.full(len(parts.u), U_SD**-2)
+    by_log_variances = np.full(len(parts.log_variances), LOG_VARIANCE_INFORMATION)
     return np.concatenate([by_tail, by_nu, by_log_d, by_u, by_log_variances])

@@ -18,7 +18,7 @@ class Rows:
     noise: Floats
     """1, plus the variance of whatever is averaged over (eq. 5.7)."""
     unit: Ints | None = None
-    """Where there is a grouped term: the unit whose effect u the sample has; -1 for none."""
+    """Where there is a grouped term: the unit whose effect u the sample has."""
 
     def __len__(self) -> int:
         return len(self.x)

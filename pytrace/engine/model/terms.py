@@ -1,7 +1,7 @@
 """The linear predictor: the design, the offset, and the random terms (eq. 1.2 to 1.4).
 
-A random term is a basis times normal weights. Levels, factors and sample effects differ only in their basis, and
-in how the weights of different species are related, which is the term's `Kind`.
+A random term is a basis times normal weights. Levels, smooths, factors and sample effects differ only in their basis,
+and in how the weights of different species are related, which is the term's `Kind`.
 """
 
 from collections.abc import Mapping
@@ -75,6 +75,15 @@ class Predictor:
 
     def of_kind(self, kind: Kind) -> list[Term]:
         return [term for term in self.terms if term.kind == kind]
+
+    @property
+    def has_sample_effects(self) -> bool:
+        return any(term.name == SAMPLES for term in self.of_kind(Kind.SHARED))
+
+    @property
+    def shared_terms(self) -> list[Term]:
+        """Apart from the sample effects."""
+        return [term for term in self.of_kind(Kind.SHARED) if term.name != SAMPLES]
 
     @cached_property
     def grouped(self) -> int | None:

@@ -38,6 +38,8 @@ def left_out_margins(signs: Signs, rows: Rows, intensity: Intensity, team: Worke
     """
 
     def work(span: slice) -> Margins:
-        return _margins(signs[:, span], rows, integrate(signs[:, span], rows, intensity).cavities(rows))
+        return _margins(
+            signs[:, span], rows, integrate(signs[:, span], rows, intensity, is_skewed=False).cavities(rows)
+        )
 
     return np.concatenate(list(team.map(work, spans(signs.shape[1], WIDTH))), axis=2)

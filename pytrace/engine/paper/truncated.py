@@ -68,24 +68,25 @@ def spare_columns(columns: Columns, count: int, prior: State) -> SpareColumns:
     """
     one_species = Intensity.normal(1, prior.mean, prior.covariance)
     rows = Rows(columns.x, columns.offset, np.ones(len(columns.x)))
-    zeros = integrate(columns.signs[:, -1:], rows, one_species, tolerance=1e-6)
+    zeros = integrate(columns.signs[:, -1:], rows, one_species, tolerance=1e-6, is_skewed=False)
     log_scale = one_species.log_scale + np.log(max(count, TINY)) - zeros.log_evidence[0]
     return SpareColumns(replace(one_species, log_scale=float(log_scale)), zeros.posteriors)
 
 
 def truncated_model(columns: Columns, spare: int, centre: State, states: list[State]) -> Truncated:
-    count, size = columns.x.shape
+    predictor = Predictor(columns.x, columns.offset)
+    count = len(predictor)
     laplace = columns.approximate(centre.mean, centre.covariance, columns.start(), MODE_TOLERANCE)
     unseen = spare_columns(columns, spare, centre)
     sensitivity, errors = _principal_components(states, unseen.posterior)
     seen = columns.pattern[: len(columns.pattern) - spare]
     model = Model(
-        predictor=Predictor(columns.x, columns.offset),
+        predictor=predictor,
         intensity=unseen.intensity,
         sensitivity=sensitivity,
         species=Posteriors.without_units(laplace.modes[seen], laplace.covariances[seen]),
         own_variances=np.zeros(0),
-        shared=SharedEffect(np.zeros(count), np.zeros(count), EffectLaw.none(size, size + 1)),
+        shared=SharedEffect(np.zeros(count), np.zeros(count), EffectLaw.none(predictor)),
         factors=Factors.none(),
         searched=np.abs(columns.signs[:, -1]).astype(float),
         order=np.arange(count),

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.special import log_ndtr
 
 from pytrace.engine.model.fitted import Model
@@ -40,11 +41,11 @@ def _laplace(signed_precision: Floats, centre: Floats, loadings: Floats, prior_v
 
 
 def conditioned(model: Model, samples: Samples, signs: Signs) -> Samples:
-    """`signs` is (sample, species). A sample's latent values are its effect, and then its factor scores."""
+    """`signs` is (sample, species). A sample's latent values are its effect, with any new unit's, and its scores."""
     known = np.flatnonzero(signs.any(axis=0))
     factors = model.predictor.factor_columns
     loadings = np.column_stack([np.ones(len(known)), model.species.mean[known][:, factors]])
-    prior_variance = np.column_stack([samples.effect_variance, samples.score_variance])
+    prior_variance = np.column_stack([samples.shared_noise, samples.score_variance])
     mean = np.zeros(prior_variance.shape)
     variance = np.zeros(prior_variance.shape)
     for span in spans(len(samples), BLOCK_CELLS // max(len(known), 1)):
@@ -60,6 +61,7 @@ def conditioned(model: Model, samples: Samples, signs: Signs) -> Samples:
     return replace(
         samples,
         rows=replace(rows, x=x, offset=rows.offset + mean[:, 0], noise=noise),
+        new_unit_root=csr_array((len(samples), 0)),
         effect_variance=variance[:, 0],
         estimation_variance=variance[:, 0],
         score_variance=variance[:, 1:],

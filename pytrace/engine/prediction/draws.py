@@ -27,6 +27,7 @@ class Stream(IntEnum):
     SAMPLER = 5
     UNITS = 6
     FACTORS = 7
+    SHARED_UNITS = 8
 
 
 def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:
@@ -64,7 +65,8 @@ class Draws:
     @property
     def common_shift(self) -> Floats:
         """(draw, design column): what all species' coefficients share. Eq. 6.4."""
-        return self.law_errors @ self.model.shared.law.shift_root.T
+        law = self.model.shared.law
+        return law.shift_mean + self.law_errors @ law.shift_root.T
 
     def coefficients(self, block: slice) -> Floats:
         """(species, coefficient, draw), without the common shift."""
@@ -73,11 +75,15 @@ class Draws:
         own = np.linalg.cholesky(species.covariance) @ normals.transpose(1, 2, 0)
         return species.mean[:, :, None] + own + self.model.mean_sensitivity(block) @ self.errors.T
 
-    def offsets(self, samples: Samples, effect_variance: Floats) -> Floats:
-        """(sample, draw): with the errors of the law, and effects of this variance."""
-        normals = self._normals((len(self), len(samples)), Stream.EFFECTS).T
-        by_law = samples.offset_root @ self.law_errors.T
-        return samples.rows.offset[:, None] + by_law + np.sqrt(effect_variance)[:, None] * normals
+    def offsets(self, samples: Samples, *, whole: bool = False) -> Floats:
+        """(sample, draw): with all that was estimated drawn. With `whole`, so are new samples' and units' effects."""
+        variance = samples.effect_variance if whole else samples.estimation_variance
+        own = np.sqrt(variance)[:, None] * self._normals((len(self), len(samples)), Stream.EFFECTS).T
+        offsets = samples.rows.offset[:, None] + samples.offset_root @ self.law_errors.T + own
+        roots = [samples.known_unit_root, samples.new_unit_root] if whole else [samples.known_unit_root]
+        for place, root in enumerate(roots):
+            offsets += root @ self._normals((root.shape[1], len(self)), Stream.SHARED_UNITS, place)
+        return offsets
 
     def _latent(self, samples: Samples, offsets: Floats, block: slice, *, whole: bool) -> Moments:
         """(sample, species, draw): linear predictors, and the variance that they leave out.
@@ -87,7 +93,7 @@ class Draws:
         rows = samples.rows
         coefficients = self.coefficients(block)
         predictors = np.tensordot(rows.x, coefficients, (1, 1)) + offsets[:, None, :]
-        drawn_variance = samples.effect_variance if whole else samples.estimation_variance
+        drawn_variance = samples.shared_noise if whole else samples.estimation_variance
         rest = (rows.noise - drawn_variance - samples.score_variance.sum(axis=1))[:, None, None]
 
         loadings = coefficients[:, self.model.predictor.factor_columns]
@@ -115,13 +121,13 @@ class Draws:
     def probabilities(
         self, samples: Samples, offsets: Floats, block: slice, *, whole: bool = False
     ) -> Floats:
-        """(sample, species, draw). With `whole`, `offsets` must hold the whole of each sample's effect."""
+        """(sample, species, draw). `offsets` must have been drawn with the same `whole`."""
         predictors, rest = self._latent(samples, offsets, block, whole=whole)
         predictors /= np.sqrt(rest)
         return np.asarray(ndtr(predictors, out=predictors))
 
     def presences(self, samples: Samples, offsets: Floats, block: slice) -> NDArray[np.int8]:
-        """(sample, species, draw). `offsets` must hold the whole of each sample's effect. Eq. 1.1."""
+        """(sample, species, draw). `offsets` must have been drawn whole. Eq. 1.1."""
         predictors, rest = self._latent(samples, offsets, block, whole=True)
         predictors += np.sqrt(rest) * self._normals(predictors.shape, Stream.NOISE, block.start)
         return (predictors > 0).astype(np.int8)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from pytrace.engine.model.fitted import Model, rows_of
 from pytrace.engine.model.rows import Rows
@@ -10,13 +11,21 @@ from pytrace.engine.model.terms import Predictor
 from pytrace.numerics.arrays import Floats, Ints
 
 
+def row_variances(root: csr_array) -> Floats:
+    return np.asarray(root.power(2).sum(axis=1))
+
+
 @dataclass(frozen=True)
 class Samples:
-    """Their rows, and what is uncertain about them."""
+    """Their rows, and what is uncertain about them. A *root* says how standard normal errors enter the offsets."""
 
     rows: Rows
     offset_root: Floats
-    """(sample, error): how the errors of the shared effect's law enter the offsets (eq. 6.4)."""
+    """(sample, error): for the errors of the shared effect's law (eq. 6.4)."""
+    known_unit_root: csr_array
+    """(sample, weight): for what else is uncertain of the shared effects of known units."""
+    new_unit_root: csr_array
+    """(sample, novel weight): for the shared effects of new units. They are part of the rows' noise."""
     effect_variance: Floats
     """Of each sample's own effect. It is part of the rows' noise."""
     estimation_variance: Floats
@@ -32,26 +41,49 @@ class Samples:
 
     @property
     def law_variance(self) -> Floats:
-        """Of each offset, from those errors. It is not part of the rows' noise."""
-        return np.asarray(np.sum(self.offset_root**2, axis=1))
+        """Of each offset, from the errors of the law. It is not part of the rows' noise."""
+        return np.asarray(np.sum(self.offset_root**2, axis=1) + row_variances(self.known_unit_root))
+
+    @property
+    def shared_noise(self) -> Floats:
+        """The part of the rows' noise that is the same for all species in a sample."""
+        return self.effect_variance + row_variances(self.new_unit_root)
 
 
 def fitted_samples(model: Model) -> Samples:
     """In these the errors of the law cancel against the effects themselves."""
-    offset_root = np.zeros((len(model.predictor), model.shared.law.root.shape[1]))
-    variance = model.shared.variance
-    return Samples(model.rows, offset_root, variance, variance, model.scores.variance)
+    count = len(model.predictor)
+    return Samples(
+        rows=model.rows,
+        offset_root=np.zeros((count, model.shared.law.root.shape[1])),
+        known_unit_root=csr_array((count, 0)),
+        new_unit_root=csr_array((count, 0)),
+        effect_variance=model.shared.variance,
+        estimation_variance=model.shared.variance,
+        score_variance=model.scores.variance,
+    )
 
 
 def new_samples(model: Model, predictor: Predictor) -> Samples:
     """Eq. 7.1."""
     law = model.shared.law
+    regressors = law.regressors(predictor)
+    new_unit_root = law.novel_root(predictor)
     scores = model.factors.scores(predictor)
     effect_variance = np.full(len(predictor), law.sample_variance)
-    rows = rows_of(predictor, law.expected(predictor.x), effect_variance, scores)
-    rows = replace(rows, noise=rows.noise + predictor.novel_variance(model.own_variances))
-    offset_root = law.regressors(predictor.x) @ law.root
-    return Samples(rows, offset_root, effect_variance, np.zeros(len(predictor)), scores.variance)
+    rows = rows_of(predictor, regressors @ law.mean, effect_variance + row_variances(new_unit_root), scores)
+    independent = np.flatnonzero(law.independent_variance)
+    return Samples(
+        rows=replace(rows, noise=rows.noise + predictor.novel_variance(model.own_variances)),
+        offset_root=regressors @ law.root,
+        known_unit_root=csr_array(
+            regressors[:, independent] * np.sqrt(law.independent_variance[independent])
+        ),
+        new_unit_root=new_unit_root,
+        effect_variance=effect_variance,
+        estimation_variance=np.zeros(len(predictor)),
+        score_variance=scores.variance,
+    )
 
 
 def repeated_samples(model: Model) -> Samples:

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from pytrace.errors import InputError, advise, listing
+from pytrace.numerics.arrays import Floats
 from pytrace.survey import names
 
 MAX_CHOICES_SHOWN = 20
@@ -42,6 +43,8 @@ class Counts:
     traits: pd.DataFrame | None = None
     events: pd.DataFrame | None = None
     """A sample table that came in the same archive, and may list further samples."""
+    totals: Floats | None = None
+    """Each sample's total count, from a file that holds presences beside it."""
     lists_empty_samples: bool = True
     """False for a long table, which has no row for a sample in which nothing was found."""
     notes: list[str] = field(default_factory=list)

@@ -111,4 +111,7 @@ def read_netcdf(source: Source, request: Request) -> Counts:
     if request.min_count is not None and request.min_count > 1:
         raise InputError(f"{source.name} holds presences, and no counts to compare with min_count.")
     bundle = Bundle(occurrences_of(survey).cells(), survey.samples, survey.taxonomy, survey.traits)
-    return _counts(source, bundle, request, "A pytrace survey in NetCDF")
+    counts = _counts(source, bundle, request, "A pytrace survey in NetCDF")
+    if survey.total_count is not None and counts.samples == list(survey.samples.index):  # not turned round
+        counts.totals = survey.total_count.to_numpy(float)
+    return counts

@@ -6,7 +6,7 @@ from scipy.special import log_ndtr, logsumexp
 
 from pytrace import theory
 from pytrace.engine.ep.integration import integrate
-from pytrace.engine.ep.pattern_sets import PatternSet
+from pytrace.engine.ep.pattern_sets import PatternSet, Request
 from pytrace.engine.ep.patterns import first_sightings
 from pytrace.engine.model.intensity import MIN_DELTA, Intensity
 from pytrace.engine.model.rows import Rows
@@ -23,7 +23,7 @@ def test_kernel_matches_its_twin(seed, size, count):
     root = rng.normal(size=(size, size + 3))
     intensity = Intensity(rng.normal(), rng.normal(size=size), root @ root.T + 0.1 * np.eye(size))
     signs = rng.choice(np.array([-1, 0, 1], np.int8), (count, 3), p=[0.7, 0.1, 0.2])
-    block = integrate(signs, rows, intensity, tolerance=1e-11)
+    block = integrate(signs, rows, intensity, tolerance=1e-11, is_skewed=False)
     for j in range(3):
         ours = (
             block.log_evidence[j],
@@ -65,12 +65,11 @@ def test_first_sightings_add_up_to_theorem_3():
     intensity = Intensity(np.log(70) - 0.5, np.array([-1.0]), np.array([[1e-6]]))
     rows = Rows(np.ones((count, 1)), np.zeros(count), np.ones(count))
     total = PatternSet(lambda span: first_sightings(np.ones(count), span), np.ones(count)).log_sum(
-        rows, intensity, Workers()
+        Request(rows, intensity), Workers()
     )
-    assert np.exp(integrate(np.ones((1, 1), np.int8), rows[:1], intensity).log_evidence[0]) == pytest.approx(
-        70, rel=1e-4
-    )
-    assert np.exp(total.value) == pytest.approx(theory.expected_total_richness(70, count), rel=0.04)
+    alone = integrate(np.ones((1, 1), np.int8), rows[:1], intensity, is_skewed=False)  # exact for one sample
+    assert np.exp(alone.log_evidence[0]) == pytest.approx(70, rel=1e-4)
+    assert np.exp(total.value) == pytest.approx(theory.expected_total_richness(70, count), rel=0.003)
 
 
 def test_unit_effects_equal_dummy_columns():
@@ -78,11 +77,11 @@ def test_unit_effects_equal_dummy_columns():
     count = 40
     variance = 0.6
     x = np.column_stack([np.ones(count), rng.normal(size=count)])
-    unit = rng.integers(-1, 5, count)
+    unit = rng.integers(0, 5, count)
     rows = Rows(x, rng.normal(0, 0.3, count), np.full(count, 1.2), unit)
     signs = rng.choice(np.array([-1, -1, 0, 1], np.int8), (count, 2))
     intensity = Intensity(0.0, np.array([-1.0, 0.4]), np.diag([0.3, 2.0]), variance)
-    block = integrate(signs, rows, intensity, tolerance=1e-11)
+    block = integrate(signs, rows, intensity, tolerance=1e-11, is_skewed=False)
     wide = Rows(np.column_stack([x, unit[:, None] == np.arange(5)]), rows.offset, rows.noise)
     dense = Intensity(
         -2.5 * np.log(2 * np.pi * variance),
