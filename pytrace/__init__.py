@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from pytrace.validation.backtesting import backtest
     from pytrace.validation.cross_validation import cross_validate
     from pytrace.validation.evaluation import evaluate
-    from pytrace.validation.in_sample import residuals, variance_partition, waic
+    from pytrace.validation.in_sample import check_fit, residuals, variance_partition, waic
 
 __all__ = [
     "Fit",
@@ -32,6 +32,7 @@ __all__ = [
     "association_shares",
     "backtest",
     "baselines",
+    "check_fit",
     "cross_validate",
     "datasets",
     "evaluate",
@@ -58,6 +59,7 @@ _HOMES = {
     "associated_pairs": "analysis.species.pair_tables",
     "association_shares": "analysis.species.pair_tables",
     "backtest": "validation.backtesting",
+    "check_fit": "validation.in_sample",
     "cross_validate": "validation.cross_validation",
     "evaluate": "validation.evaluation",
     "residuals": "validation.in_sample",

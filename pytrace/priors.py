@@ -18,7 +18,7 @@ class Priors:
         gamma_mean: The mean of gamma's prior under method="laplace". By default, the samples' mean richness.
         gamma_shape: The shape of that gamma distribution. By default 1.
 
-    >>> pt.fit(survey, priors=pt.Priors(gamma=60)).posterior["gamma"].values.mean().item()
+    >>> pt.fit(survey, "~ site + week", priors=pt.Priors(gamma=60)).posterior["gamma"].values.mean().item()
     60.0
     """
 

@@ -81,10 +81,16 @@ def _shares(associations: Any, groups: pd.DataFrame) -> pd.DataFrame:
 
 
 def _evaluate(
-    by: str, fit: pt.Fit | None = None, survey: pt.Survey | None = None, **tables: pd.DataFrame
+    by: str,
+    fit: pt.Fit | None = None,
+    survey: pt.Survey | None = None,
+    fold: list[int] | None = None,
+    **tables: pd.DataFrame,
 ) -> xr.Dataset:
     """Score a fit, or the `predicted` and `observed` tables of a cross-validation."""
     arrays = {name: xr.DataArray(table, dims=("sample", "species")) for name, table in tables.items()}
+    if fold is not None:
+        arrays["fold"] = xr.DataArray(fold, dims="sample")
     scored = xr.Dataset(arrays) if fit is None else fit
     return pt.evaluate(scored, survey, by=cast(Any, by))
 
@@ -110,6 +116,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     # Called as they are. A method gets its fit as the argument `self`
     **_public_methods(pt.Fit),
     "associated_pairs": pt.associated_pairs,
+    "check_fit": pt.check_fit,
     "cross_validate": pt.cross_validate,
     "read_survey": pt.read_survey,
     "report": pt.report,

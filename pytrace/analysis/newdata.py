@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pytrace.engine.model.terms import Predictor
 from pytrace.engine.prediction.samples import Samples, fitted_samples, new_samples
 from pytrace.errors import InputError, advise, listing
 from pytrace.formula.evaluation import TOTAL_COUNT
@@ -78,14 +79,17 @@ def ids_of(table: pd.DataFrame) -> "pd.Index[Any]":
     return pd.Index(table.index.to_numpy(), name="sample") if is_numbered else index_of(table.index, "sample")
 
 
+def predictor_of(record: Record, table: pd.DataFrame) -> Predictor:
+    x, offset = record.scaling.apply(*record.design.rows(table))
+    return record.model.predictor.at(x, offset, record.design.bases(record.covariates, table))
+
+
 def samples_of(record: Record, newdata: NewData | None) -> tuple[Samples, "pd.Index[Any]"]:
     """The samples to predict for, and their ids. Rows of `newdata` are new samples, whatever their ids."""
     if newdata is None:
         return fitted_samples(record.model), record.samples
     table = table_of(record.survey, newdata)
-    x, offset = record.scaling.apply(*record.design.rows(table))
-    bases = record.design.bases(record.covariates, table)
-    return new_samples(record.model, record.model.predictor.at(x, offset, bases)), ids_of(table)
+    return new_samples(record.model, predictor_of(record, table)), ids_of(table)
 
 
 def seen_positions(record: Record, species: Iterable[Any]) -> Ints:

@@ -2,11 +2,11 @@
 
 import numpy as np
 import xarray as xr
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from pytrace.analysis.forecasts import completeness
 from pytrace.analysis.forecasts.discovery import MAX_EFFORT, discover
-from pytrace.analysis.gradient import along, is_continuous, landmarks, shown
+from pytrace.analysis.gradient import along, grid, interactions, is_continuous, landmarks, shown
 from pytrace.analysis.richness.expected import richness
 from pytrace.errors import InputError, without_advice
 from pytrace.record.record import Record
@@ -135,11 +135,29 @@ def _richness_rows(record: Record, covariate: str) -> list[list[str]]:
     return rows
 
 
+def _interaction_rows(record: Record, term: str, covariates: list[str]) -> list[list[str]]:
+    cells = grid(record, covariates)
+    try:
+        expected = richness(record, cells.table, LEVEL, progress=False)
+    except InputError:
+        return []
+    rows = []
+    for k, cell in enumerate(cells.cells):
+        setting = ", ".join(labels[place] for labels, place in zip(cells.labels, cell, strict=True))
+        rows.append([term if k == 0 else "", setting, *estimate_and_interval(expected.isel(sample=k))])
+    return rows
+
+
 def _richness_section(record: Record) -> Section:
     covariates = record.design.covariates
+    crossed = interactions(record)
     rows = []
     for covariate in covariates:
-        rows += _richness_rows(record, covariate)
+        is_crossed = any(covariate in names for names in crossed.values())
+        if not is_crossed or is_continuous(record, covariate):  # a number may also have a peak
+            rows += _richness_rows(record, covariate)
+    for term, names in crossed.items():
+        rows += _interaction_rows(record, term, names)
     if not rows:
         return []
     remarks = []
@@ -179,25 +197,35 @@ def _responses_section(record: Record, coefficients: xr.Dataset) -> Section:
     ]
 
 
+def _richness_ratio(record: Record, low_effect: float, high_effect: float) -> float:
+    """Of a central sample, with these shared effects."""
+    species = record.model.species
+    # The mean of Phi(a) over a ~ N(m, v) is Phi(m / sqrt(1 + v)).
+    scale = np.sqrt(1 + species.covariance[:, 0, 0] + record.model.own_variances.sum())
+    poor = ndtr((species.mean[:, 0] + low_effect) / scale).sum()
+    rich = ndtr((species.mean[:, 0] + high_effect) / scale).sum()
+    return float(rich / poor)
+
+
 def _sample_effects_section(record: Record) -> Section:
     model = record.model
     if not model.has_sample_effects:
         return []
-    effects = model.shared.mean
-    explained_by_covariates = model.shared.law.expected(model.predictor)
-    intercept_mean = model.species.mean[:, 0]
-    intercept_variance = model.species.covariance[:, 0, 0]
-
-    low_effect, high_effect = np.quantile(effects - explained_by_covariates, [0.1, 0.9])
-    # The mean of Phi(a) over a ~ N(m, v) is Phi(m / sqrt(1 + v)).
-    scale = np.sqrt(1 + intercept_variance)
-    poor = ndtr((intercept_mean + low_effect) / scale).sum()
-    rich = ndtr((intercept_mean + high_effect) / scale).sum()
-    text = (
-        f"Beyond what the covariates explain, a rich sample (at 90%) holds about {rich / poor:.1f} times as many "
-        "species as a poor one (at 10%). The fit allows for this, and its intervals include it."
-    )
-    return ["Differences between samples", paragraph(text)]
+    law = model.shared.law
+    low_effect, high_effect = np.quantile(model.shared.mean - law.expected(model.predictor), [0.1, 0.9])
+    sentences = [
+        "Beyond what the covariates explain, a rich sample (at 90%) holds about "
+        f"{_richness_ratio(record, low_effect, high_effect):.1f} times as many species as a poor one (at 10%)."
+    ]
+    for term, variance in zip(model.predictor.shared_terms, law.variances, strict=True):
+        if term.basis.units is not None:
+            effect = ndtri(0.9) * np.sqrt(variance)
+            ratio = _richness_ratio(record, -effect, effect)
+            sentences.append(
+                f"Between the {term.basis.width:,} units of {term.name} that ratio is {ratio:.1f}."
+            )
+    sentences.append("The fit allows for this, and its intervals include it.")
+    return ["Differences between samples", paragraph(" ".join(sentences))]
 
 
 def _frequency_table(record: Record) -> str:

@@ -3,12 +3,14 @@
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from pytrace._version import __version__
+from pytrace.analysis.checks.design import design_advice
 from pytrace.analysis.forecasts.discovery import filtering_advice
 from pytrace.engine.estimation.fit import Data
 from pytrace.engine.model.terms import Predictor
@@ -95,8 +97,20 @@ def _call(problem: Problem, solution: Solution) -> dict[str, Any]:
     }
 
 
+def _with_design_advice(record: Record) -> Record:
+    found = design_advice(record) if record.diagnostics["converged"] else []
+    for message in found:
+        advise(message)
+    advice = record.diagnostics["advice"] + found
+    return replace(record, diagnostics=Diagnostics({**record.diagnostics, "advice": advice}))
+
+
 def assemble_fit(
-    survey: Survey, formula: str, options: Options, solve: Callable[[Problem, Workers], Solution], **call: Any
+    survey: Survey,
+    formula: str | Design,
+    options: Options,
+    solve: Callable[[Problem, Workers], Solution],
+    **call: Any,
 ) -> Fit:
     """`call` is what the archive should record of the method."""
     survey = checked_survey(survey)
@@ -124,4 +138,4 @@ def assemble_fit(
         call=call | _call(problem, solution),
         priors=options.priors,
     )
-    return Fit(record)
+    return Fit(record if isinstance(formula, Design) else _with_design_advice(record))

@@ -6,6 +6,7 @@ from pytrace.engine.ep.integration import integrate
 from pytrace.engine.estimation.fit import MAX_ITERATIONS, Assumptions, Estimate, fit_untruncated
 from pytrace.engine.model.terms import SAMPLES
 from pytrace.engine.prediction.draws import Draws, Stream, generator
+from pytrace.engine.prediction.new_units import with_new_unit_shift
 from pytrace.engine.prediction.samples import new_samples
 from pytrace.fitting.checkpoint import Checkpoint
 from pytrace.fitting.problem import Problem, Solution
@@ -113,8 +114,11 @@ def solve(problem: Problem, tail: str, team: Workers) -> Solution:
         start = None if checkpoint is None else checkpoint.load()
         estimate = fit_untruncated(problem.data, assumptions, team, max_iterations, observer, start)
 
+    model = estimate.model
+    if options.priors.gamma is None:
+        model = with_new_unit_shift(model, problem.data.present, problem.data.missing, team)
     chains = options.chains or 1
-    draws = Draws.fresh(estimate.model, options.seed, chains * options.draws)
+    draws = Draws.fresh(model, options.seed, chains * options.draws)
     diagnostics = {
         "converged": bool(estimate.converged),
         "iterations": estimate.iterations,

@@ -1,12 +1,22 @@
 """Checks of fit, and what explains the species."""
 
+from typing import Any
+
 import numpy as np
-from scipy.special import ndtri
+import pandas as pd
+from scipy.special import expit, ndtri
 
-from pytrace.plot.style import BLUE, SKY_BLUE, Axes, axes, error_bars, legend, name_ticks
-from pytrace.results.fit import Fit
+from pytrace.analysis.checks.grouping import bins_of
+from pytrace.analysis.checks.residuals import Residuals
+from pytrace.analysis.checks.sums import worst_grouped_sums
+from pytrace.analysis.gradient import distinct_values, shown
+from pytrace.numerics.arrays import Floats
+from pytrace.plot.style import BLUE, SKY_BLUE, Axes, axes, colours_for, error_bars, legend, name_ticks, text
+from pytrace.results.fit import Fit, record_of
 from pytrace.validation import in_sample
+from pytrace.validation.splits import grouping
 
+MAX_SHOWN_SINGLY = 500
 MAX_RESIDUALS = 2_000_000
 """A larger table is thinned to about this many cells. More would sharpen the tails, and cost time and memory."""
 MIN_RESIDUALS_IN_TAIL = 10
@@ -28,22 +38,71 @@ def frequencies(fit: Fit, *, ax: Axes = None) -> Axes:
     return ax
 
 
-def residuals(fit: Fit, *, ax: Axes = None) -> Axes:
-    """Dunn-Smyth residuals against the normal distribution. A right model follows the line.
+def residuals(fit: Fit, *, by: str | None = None, ax: Axes = None) -> Axes:
+    """Residuals against the normal distribution. A right model follows the line, or is flatter.
+
+    Single cells are mostly noise, so the plot adds each sample's richness, and the common species' sums within the
+    groups or ranges of the column that fits worst. `by`, a column, shows the richness residuals along that instead.
 
     >>> _ = pt.plot.residuals(fit)
+    >>> _ = pt.plot.residuals(fit, by="week")
     """
-    ax = axes(ax)
+    found = Residuals(record_of(fit))
+    if by is not None:
+        return _richness_residuals(found, by, ax)
     every_cell = in_sample.residuals(fit)
     species_step = max(every_cell.size // MAX_RESIDUALS, 1)
-    values = every_cell[:, ::species_step].values
+    series = {
+        "Cells (Dunn-Smyth)": every_cell[:, ::species_step].values,
+        "Samples' richness": found.richness(),
+    }
+    if sums := worst_grouped_sums(found):
+        series[f"Common species, summed by {sums.column}"] = sums.values
+    ax = axes(ax)
+    ax.axline((0, 0), slope=1, color="black", linewidth=0.7)
+    colours = colours_for(len(series), "series")
+    marks = [_quantiles(ax, values, colour) for values, colour in zip(series.values(), colours, strict=True)]
+    legend(ax, marks, list(series), loc="upper left")
+    ax.set(xlabel="Normal quantile", ylabel="Residual")
+    return ax
+
+
+def _quantiles(ax: Axes, values: Floats, colour: str) -> Any:
     # Probabilities that are evenly spaced on the logit scale show the tails as well as the middle.
     outermost_odds = max(values.size / MIN_RESIDUALS_IN_TAIL, 10)
-    logits = np.linspace(-1, 1, 81) * np.log(outermost_odds)
-    probabilities = 1 / (1 + np.exp(-logits))
-    ax.axline((0, 0), slope=1, color="black", linewidth=0.7)
-    ax.plot(ndtri(probabilities), np.nanquantile(values, probabilities), "o", color=BLUE, markersize=3)
-    ax.set(xlabel="Normal quantile", ylabel="Dunn-Smyth residual")
+    probabilities = expit(np.linspace(-1, 1, 81) * np.log(outermost_odds))
+    if values.size <= MAX_SHOWN_SINGLY:
+        probabilities = (np.arange(values.size) + 0.5) / values.size
+    quantiles = np.nanquantile(values, probabilities, method="hazen")
+    return ax.plot(ndtri(probabilities), quantiles, "o", color=colour, markersize=3)[0]
+
+
+def _richness_residuals(found: Residuals, by: str, ax: Axes) -> Axes:
+    """Each sample's, and their means within groups or ranges, with 90% intervals."""
+    covariates = found.record.covariates
+    column = covariates[by] if by in covariates else grouping(found.record.survey, by)
+    column = column.iloc[found.samples]
+    z = found.richness()[column.notna().to_numpy()]
+    column = column.dropna()
+    ax = axes(ax)
+    if column.dtype.kind in "fiuM":
+        groups = bins_of(column)
+        places = column
+        centres = column.groupby(groups).mean()
+    else:
+        levels = distinct_values(column)
+        groups = pd.Index(list(levels)).get_indexer(pd.Index(list(column)))
+        places = pd.Series(groups - 0.2)
+        centres = pd.Series(range(len(levels)))
+        name_ticks(ax.xaxis, shown(levels), rotation=60 if len(levels) > 6 else 0)
+    sizes = np.bincount(groups)
+    means = np.bincount(groups, z) / sizes
+    half_width = ndtri(0.95) / np.sqrt(sizes)
+    ax.axhline(0, color="black", linewidth=0.7)
+    ax.scatter(places, z, s=9, color=BLUE, alpha=0.35, linewidths=0)
+    summary = {"estimate": means, "lower": means - half_width, "upper": means + half_width}
+    error_bars(ax, centres, summary, "black", markersize=4)
+    ax.set(xlabel=text(by), ylabel="Richness residual")
     return ax
 
 

@@ -23,7 +23,7 @@ MIN_COSINE_TO_DIRECTION = 0.95
 def ordination(fit: Fit, *, by: str | None = None, ax: Axes = None) -> Axes:
     """Samples on the first two latent factors, coloured `by` a column, and the species that define the axes.
 
-    >>> _ = pt.plot.ordination(pt.fit(survey, "~ week", factors=2), by="site")
+    >>> _ = pt.plot.ordination(pt.fit(survey, "~ site + week", factors=2), by="site")
     """
     factors = fit.ordination()
     if factors.sizes["factor"] < 2:

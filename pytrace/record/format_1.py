@@ -35,6 +35,7 @@ def _law(old: dict[str, Any], design_size: int) -> dict[str, Any]:
         "shared_law_shape": shape,
         "shared_law_mean": mean,
         "shared_law_root": root,
+        "shared_law_new_unit_shift": 0.0,
         "shared_law_independent_variance": np.zeros(len(mean)),
     }
 

@@ -67,6 +67,7 @@ MODEL: Registry = {
         ("regressor", "law_error"),
         "change in those weights with each standard normal error",
     ),
+    "shared_law_new_unit_shift": ((), "added to the effect of a sample in a new unit of the grouped level"),
     "shared_law_independent_variance": (("regressor",), "variance of those weights beyond the errors"),
     "factors_prior_variance": (("factor",), "variance of each factor's weights"),
     "factors_weight_mean": (("factor_weight",), "posterior mean of the weights, one factor after another"),

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pytrace import plot
@@ -101,20 +102,33 @@ def _findings(fit: Fit, effects: pd.DataFrame | None) -> Section:
     return section + _warnings(record)
 
 
+def _effect_sentence(effect: dict[Any, Any]) -> str:
+    change = f"{abs(effect['estimate'] - 1):.0%} {'more' if effect['estimate'] > 1 else 'fewer'}"
+    if effect["kind"] == "simple":
+        return f"Where {effect['to']}, a sample holds about {change} species than where {effect['from']}."
+    covariate = effect["covariate"] if effect["kind"] == "main" else effect["covariate"].rsplit(" (", 1)[0]
+    return (
+        f"Where {covariate} is {effect['to']}, a sample holds about {change} species than where it is "
+        f"{effect['from']}."
+    )
+
+
 def _effect_sentences(effects: pd.DataFrame) -> list[str]:
-    """The ratios of richness whose intervals exclude 1, in words."""
+    """The ratios of richness whose intervals exclude 1, in words, the largest first."""
     clear = effects[(effects["lower"] > 1) | (effects["upper"] < 1)]
     if clear.empty:
         return ["No covariate clearly changes the number of species in a sample."]
-    sentences = []
-    for effect in clear.head(MAX_EFFECTS_IN_FINDINGS).to_dict("records"):
-        change = abs(effect["estimate"] - 1)
-        direction = "more" if effect["estimate"] > 1 else "fewer"
-        sentences.append(
-            f"Where {effect['covariate']} is {effect['to']}, a sample holds about {change:.0%} {direction} "
-            f"species than where it is {effect['from']}."
-        )
-    return sentences
+    is_interaction = clear["kind"] == "interaction"
+    sentences = [
+        f"The effects in {term} on richness depend on one another."
+        for term in clear.loc[is_interaction, "covariate"].unique()
+    ]
+    ratios = clear[~is_interaction].sort_values(
+        "estimate", key=lambda ratio: -np.abs(np.log(ratio)), kind="stable"
+    )
+    return sentences + [
+        _effect_sentence(effect) for effect in ratios.head(MAX_EFFECTS_IN_FINDINGS).to_dict("records")
+    ]
 
 
 def _forecast(fit: Fit, by: str | None) -> Section:
@@ -131,7 +145,9 @@ def _covariates(fit: Fit, effects: pd.DataFrame | None, by: str | None) -> Secti
     if effects is None:
         return []
     introduction = paragraph(
-        "The factor by which richness changes, with its 90% interval, while the other covariates stay typical."
+        "The factor by which richness changes, with its 90% interval, while the other covariates stay typical. "
+        "A main effect is averaged over the covariates that it interacts with, a simple effect holds them as stated, "
+        "and an interaction is the ratio of simple effects."
     )
     covariates = record_of(fit).design.covariates
     gradients = [_gradient_figure(fit, covariate, by) for covariate in covariates[:MAX_GRADIENTS]]

@@ -11,7 +11,7 @@ import xarray as xr
 from pytrace.analysis import gradient, summary
 from pytrace.analysis.forecasts import accumulation, completeness, discovery, planning
 from pytrace.analysis.newdata import NewData, with_depth
-from pytrace.analysis.richness import effects, expected
+from pytrace.analysis.richness import curve, effects, expected
 from pytrace.analysis.species import associations as pairs
 from pytrace.analysis.species import coefficients, ordination, prediction, rarest
 from pytrace.analysis.species.pair_tables import checked_associations
@@ -267,7 +267,7 @@ class Fit:
     def ordination(self) -> xr.Dataset:
         """The latent factors on their principal axes: `scores` (sample, factor) and `loadings` (species, factor).
 
-        >>> pt.fit(survey, factors=2).ordination()["scores"].shape
+        >>> pt.fit(survey, "~ site + week", factors=2).ordination()["scores"].shape
         (132, 2)
         """
         return ordination.ordination(self._record)
@@ -289,12 +289,27 @@ class Fit:
         """The factor by which expected richness changes `from` one value of each covariate `to` another.
 
         Numbers go from their 10% to their 90% point, and factors from their first level to each other. The other
-        covariates stay typical. `support` is the probability of a rise.
+        covariates stay typical, or are averaged over where they interact. `support` is the probability of a rise.
+
+        Those rows are of the `kind` "main". Others follow where needed: "bend", to and from a peak or trough;
+        "range", from a factor's poorest level to its richest; "simple", one covariate's effect at a setting of
+        those it interacts with; and "interaction", the ratio of such ratios.
 
         >>> fit.richness_effects()["to"].tolist()
         ['Heath', 'Island', 'Meadow', '40']
         """
         return effects.richness_effects(self._record, level)
+
+    def richness_curve(self, covariate: str, *, points: int = 40, level: float = 0.9) -> xr.Dataset:
+        """Summary over (the covariate) of the expected species in a new sample, with the other covariates typical.
+
+        `shared`, with `shared_lower` and `shared_upper`, is the probit curve that all species have in common. A
+        species' response is its coefficients plus this.
+
+        >>> fit.richness_curve("week", points=3)["week"].values.tolist()
+        [20.0, 31.0, 42.0]
+        """
+        return curve.richness_curve(self._record, covariate, points, level)
 
     def rarest(self, count: int = 20, newdata: NewData | None = None) -> pd.DataFrame:
         """The rarest species, each with a sample it was `found_in` and the other one where it is most likely.

@@ -1,6 +1,6 @@
 """Measures of how well probabilities match presences."""
 
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,7 @@ def evaluate(
 
     Give a result of `cross_validate`; a fit, for its own samples or for another survey's; or probabilities over
     (sample, species) with the survey to compare them with. Where a measure is NaN, `reason` says why.
+    After cross-validation, `auc` and `tjur_r2` compare presences with absences of the same fold.
 
     >>> import pytrace as pt
     >>> fit = pt.fit(pt.datasets.demo(), "~ site + week")
@@ -40,8 +41,11 @@ def evaluate(
     one_of("by", by, ("species", "prevalence"))
     probabilities, truth = _probabilities_and_truth(predicted, observed)
     n_samples, n_species = truth.shape
+    folds = np.ones(n_samples, int)
+    if isinstance(predicted, xr.Dataset) and "fold" in predicted:
+        folds = predicted["fold"].values
     blocks = spans(n_species, _CELLS_PER_BLOCK // n_samples)
-    table = pd.concat([_measures(probabilities[:, block].values, truth[:, block]) for block in blocks])
+    table = pd.concat([_measures(probabilities[:, block].values, truth[:, block], folds) for block in blocks])
     table.index = probabilities.indexes["species"]
     presences = (truth > 0).sum(axis=0)
     if by == "prevalence":
@@ -89,29 +93,57 @@ def _matching_cells(survey: Survey, probabilities: xr.DataArray) -> Floats:
     return truth
 
 
-def _measures(predicted: Floats, observed: Floats) -> pd.DataFrame:
-    """A row for each species: the measures, and the numbers of presences and absences that they rest on."""
+class _Comparisons(NamedTuple):
+    """For each species, of its presences with its absences in one fold. They add up over folds."""
+
+    pairs: Floats
+    concordant: Floats
+    """The pairs in which the presence has the higher probability. A tie counts half."""
+    weight: Floats
+    """The precision of the difference of the two means, up to a factor."""
+    weighted_difference: Floats
+
+
+def _comparisons(predicted: Floats, observed: Floats) -> _Comparisons:
     from scipy.stats import rankdata
 
     known = ~np.isnan(predicted + observed)
     present = known & (observed > 0)
     absent = known & (observed == 0)
-    n_known = known.sum(axis=0)
     n_present = present.sum(axis=0)
     n_absent = absent.sum(axis=0)
+    n_known = np.maximum(n_present + n_absent, 1)
     ranks = rankdata(np.where(known, predicted, np.inf), axis=0)  # unknown cells go last, out of the way
+    where_present = predicted.sum(axis=0, where=present)
+    where_absent = predicted.sum(axis=0, where=absent)
+    return _Comparisons(
+        pairs=n_present * n_absent,
+        concordant=ranks.sum(axis=0, where=present) - n_present * (n_present + 1) / 2,  # Mann and Whitney's U
+        weight=n_present * n_absent / n_known,
+        weighted_difference=(n_absent * where_present - n_present * where_absent) / n_known,
+    )
+
+
+def _measures(predicted: Floats, observed: Floats, folds: Ints) -> pd.DataFrame:
+    """A row for each species: the measures, and the numbers of presences and absences that they rest on.
+
+    Samples are compared only within a fold. A fold with more presences is predicted from fewer, so across folds
+    even a model that knows nothing would rank presences below absences.
+    """
+    by_fold = [_comparisons(predicted[folds == fold], observed[folds == fold]) for fold in np.unique(folds)]
+    total = _Comparisons(*np.sum(by_fold, axis=0))
+    known = ~np.isnan(predicted + observed)
+    n_known = known.sum(axis=0)
+    n_present = np.sum(known & (observed > 0), axis=0)
     with np.errstate(all="ignore"):  # a measure with nothing to rest on is 0 / 0, and so NaN
-        mann_whitney_u = ranks.sum(axis=0, where=present) - n_present * (n_present + 1) / 2
-        mean_where_present = predicted.sum(axis=0, where=present) / n_present
-        mean_where_absent = predicted.sum(axis=0, where=absent) / n_absent
-        squared_errors = (predicted - present) ** 2
+        squared_errors = (predicted - (observed > 0)) ** 2
         columns = {
-            "auc": mann_whitney_u / (n_present * n_absent),
-            "tjur_r2": mean_where_present - mean_where_absent,
+            "auc": total.concordant / total.pairs,
+            "tjur_r2": total.weighted_difference / total.weight,
             "rmse": np.sqrt(squared_errors.sum(axis=0, where=known) / n_known),
             "log_loss": log_losses(predicted, observed).sum(axis=0, where=known) / n_known,
             "n_present": n_present,
-            "n_absent": n_absent,
+            "n_absent": n_known - n_present,
         }
     return pd.DataFrame(columns)
 
@@ -129,6 +161,7 @@ def _reasons_for_nan(table: pd.DataFrame) -> "pd.Series[str]":
     no_presence = table["n_present"].to_numpy() == 0
     no_absence = table["n_absent"].to_numpy() == 0
     reasons = np.full(len(table), "", dtype=object)
+    reasons[table["auc"].isna().to_numpy()] = "no fold holds both a presence and an absence"
     reasons[no_presence] = "no presence among the predicted cells"
     reasons[no_absence] = "no absence among the predicted cells"
     reasons[no_presence & no_absence] = "no cell was both predicted and assessed"

@@ -1,10 +1,26 @@
-"""Judging a fit on its own samples: WAIC, residuals, and what explains each species."""
+"""Judging a fit on its own samples: checks, WAIC, residuals, and what explains each species."""
 
+import pandas as pd
 import xarray as xr
 
-from pytrace.analysis.checks import cells
+from pytrace.analysis.checks import cells, table
 from pytrace.analysis.species import variance
 from pytrace.results.fit import Fit, record_of
+
+
+def check_fit(fit: Fit, *, seed: int | None = None) -> pd.DataFrame:
+    """Checks that a wrong model fails: a row for each, with `statistic`, `p_value`, `ok`, and `advice` if it failed.
+
+    They cover richness and species' responses along each covariate, the spread of richness, the prevalence spectrum,
+    groups and depth that the formula lacks, and association between species. `ok` allows for their number by Holm's
+    method, so a right model fails any of them at most about one time in twenty.
+
+    >>> import pytrace as pt
+    >>> checks = pt.check_fit(pt.fit(pt.datasets.demo(), "~ site + week", sample_effects=False))
+    >>> checks.loc["spread of richness", "advice"][:53]
+    'Samples differ in richness more than the model allows'
+    """
+    return table.check_fit(record_of(fit), seed)
 
 
 def waic(fit: Fit) -> xr.Dataset:
@@ -15,9 +31,8 @@ def waic(fit: Fit) -> xr.Dataset:
     and factor scores, so to compare models that differ in those, use `cross_validate`.
 
     >>> import pytrace as pt
-    >>> fits = [pt.fit(pt.datasets.demo(), formula) for formula in ("~ 1", "~ site + week")]
-    >>> bool(pt.waic(fits[1])["waic"] < pt.waic(fits[0])["waic"])
-    True
+    >>> list(pt.waic(pt.fit(pt.datasets.demo(), "~ site + week")))
+    ['waic', 'elpd', 'se', 'parameters']
     """
     return cells.waic(record_of(fit))
 

@@ -1,6 +1,7 @@
 #' Gradients, ordination and tables for a paper
 #'
 #' `covariate_gradient()` makes new data along one covariate, for [predict()] and [richness()].
+#' `richness_curve()` gives the expected richness along one covariate, and the probit curve that all species share.
 #' `richness_effects()` gives the factor by which each covariate changes richness. `rarest_species()` lists the
 #' rarest species and where each is most likely. `ordination()` gives the latent factors on their principal axes.
 #'
@@ -23,6 +24,12 @@ covariate_gradient <- function(fit, covariate, points = 20, others = "typical") 
 #' @export
 richness_effects <- function(fit, level = 0.9) {
   call_method(fit, "richness_effects", level = level)
+}
+
+#' @rdname covariate_gradient
+#' @export
+richness_curve <- function(fit, covariate, points = 40, level = 0.9) {
+  call_method(fit, "richness_curve", covariate = covariate, points = points, level = level)
 }
 
 #' @rdname covariate_gradient

@@ -1,5 +1,6 @@
 #' Judge a fit
 #'
+#' `check_fit()` runs checks that a wrong model fails, and says what to do about each failure.
 #' `cross_validate()` predicts each sample from a fit to the other folds. `evaluate_fit()` gives AUC, Tjur's R2,
 #' RMSE and log loss. `trace_waic()` gives WAIC, `residuals()` Dunn-Smyth residuals, and `variance_partition()`
 #' the share of each species' explained variance by term, level and factor.
@@ -10,8 +11,8 @@
 #'   `"species"` or `"prevalence"`.
 #' @param x A fit, or a result of `cross_validate()`.
 #' @param fit,object A fit.
-#' @return `cross_validate()` gives a list with `predicted`, `observed`, `fold` and `log_loss`. `evaluate_fit()` and
-#'   `trace_waic()` give data frames. The others give matrices with species in columns.
+#' @return `cross_validate()` gives a list with `predicted`, `observed`, `fold` and `log_loss`. `check_fit()`,
+#'   `evaluate_fit()` and `trace_waic()` give data frames. The others give matrices with species in columns.
 #' @export
 cross_validate <- function(Y, XFormula = NULL, XData = NULL, taxonomy = NULL, TrData = NULL, folds = 4, by = NULL,
                            factors = 0, TrFormula = NULL, ..., seed = NULL, progress = interactive()) {
@@ -34,10 +35,16 @@ cross_validate <- function(Y, XFormula = NULL, XData = NULL, taxonomy = NULL, Tr
 evaluate_fit <- function(x, by = "species") {
   is_cross_validation <- is.list(x) && !is.null(x[["predicted"]])
   if (is_cross_validation) {
-    call_python("evaluate", predicted = x$predicted, observed = x$observed, by = by)
+    call_python("evaluate", predicted = x$predicted, observed = x$observed, fold = as.vector(x$fold), by = by)
   } else {
     call_python("evaluate", fit = archive_of(x), by = by)
   }
+}
+
+#' @rdname cross_validate
+#' @export
+check_fit <- function(fit, seed = NULL) {
+  call_python("check_fit", fit = archive_of(fit), seed = seed)
 }
 
 #' @rdname cross_validate

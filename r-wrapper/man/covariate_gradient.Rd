@@ -3,6 +3,7 @@
 \name{covariate_gradient}
 \alias{covariate_gradient}
 \alias{richness_effects}
+\alias{richness_curve}
 \alias{rarest_species}
 \alias{ordination}
 \title{Gradients, ordination and tables for a paper}
@@ -10,6 +11,8 @@
 covariate_gradient(fit, covariate, points = 20, others = "typical")
 
 richness_effects(fit, level = 0.9)
+
+richness_curve(fit, covariate, points = 40, level = 0.9)
 
 rarest_species(fit, count = 20, newdata = NULL)
 
@@ -37,6 +40,7 @@ A data frame. \code{ordination()} gives a list of two matrices: the samples' \co
 }
 \description{
 \code{covariate_gradient()} makes new data along one covariate, for \code{\link[=predict]{predict()}} and \code{\link[=richness]{richness()}}.
+\code{richness_curve()} gives the expected richness along one covariate, and the probit curve that all species share.
 \code{richness_effects()} gives the factor by which each covariate changes richness. \code{rarest_species()} lists the
 rarest species and where each is most likely. \code{ordination()} gives the latent factors on their principal axes.
 }

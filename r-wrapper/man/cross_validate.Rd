@@ -3,6 +3,7 @@
 \name{cross_validate}
 \alias{cross_validate}
 \alias{evaluate_fit}
+\alias{check_fit}
 \alias{trace_waic}
 \alias{residuals.trace_fit}
 \alias{variance_partition}
@@ -24,6 +25,8 @@ cross_validate(
 )
 
 evaluate_fit(x, by = "species")
+
+check_fit(fit, seed = NULL)
 
 trace_waic(fit)
 
@@ -63,10 +66,11 @@ By default all of them, or none if \code{XData} is not given.}
 \item{fit, object}{A fit.}
 }
 \value{
-\code{cross_validate()} gives a list with \code{predicted}, \code{observed}, \code{fold} and \code{log_loss}. \code{evaluate_fit()} and
-\code{trace_waic()} give data frames. The others give matrices with species in columns.
+\code{cross_validate()} gives a list with \code{predicted}, \code{observed}, \code{fold} and \code{log_loss}. \code{check_fit()},
+\code{evaluate_fit()} and \code{trace_waic()} give data frames. The others give matrices with species in columns.
 }
 \description{
+\code{check_fit()} runs checks that a wrong model fails, and says what to do about each failure.
 \code{cross_validate()} predicts each sample from a fit to the other folds. \code{evaluate_fit()} gives AUC, Tjur's R2,
 RMSE and log loss. \code{trace_waic()} gives WAIC, \code{residuals()} Dunn-Smyth residuals, and \code{variance_partition()}
 the share of each species' explained variance by term, level and factor.

@@ -101,7 +101,7 @@ def test_a_checkpoint_carries_on(tmp_path):
     resumed = pt.fit(small(), **options)
     assert resumed.diagnostics.iterations < small_fit().diagnostics.iterations
     assert_agree(resumed, small_fit(), 0.05)
-    with pytest.raises(pt.InputError, match="not a checkpoint of this survey and model"):
+    with pytest.raises(pt.InputError, match="not a checkpoint of this survey, model"):
         pt.fit(small(), "~ depth", checkpoint=options["checkpoint"])
 
 

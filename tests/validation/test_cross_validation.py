@@ -11,12 +11,16 @@ from tests.surveys import small
 
 def test_measures_match_r(tmp_path):
     checked = pt.cross_validate(small(), "~ site", seed=1)
-    checked[["predicted", "observed"]].to_dataframe().dropna().to_csv(tmp_path / "cells.csv")
+    checked[["predicted", "observed", "fold"]].to_dataframe().dropna().to_csv(tmp_path / "cells.csv")
     script = """
     cells <- read.csv("cells.csv")
-    rows <- lapply(split(cells, cells$species), function(d) with(d, if (length(unique(observed)) == 2) c(
-      auc = pROC::auc(observed, predicted, direction = "<", quiet = TRUE),
-      tjur_r2 = unname(coef(lm(predicted ~ observed))[2]), rmse = sqrt(mean((observed - predicted)^2)),
+    mixed <- function(d) Filter(function(f) length(unique(f$observed)) == 2, split(d, d$fold))
+    auc <- function(f) pROC::auc(f$observed, f$predicted, direction = "<", quiet = TRUE)
+    pairs <- function(f) sum(f$observed) * sum(1 - f$observed)
+    within <- function(d) with(d, coef(lm(predicted ~ 0 + I(1 * outer(fold, unique(fold), "==")) + observed)))
+    rows <- lapply(split(cells, cells$species), function(d) with(d, if (length(mixed(d))) c(
+      auc = weighted.mean(sapply(mixed(d), auc), sapply(mixed(d), pairs)),
+      tjur_r2 = unname(within(d)["observed"]), rmse = sqrt(mean((observed - predicted)^2)),
       log_loss = -mean(dbinom(observed, 1, predicted, log = TRUE)))))
     write.csv(do.call(rbind, rows), "measures.csv")
     """
@@ -32,6 +36,12 @@ def test_measures_match_r(tmp_path):
     assert pt.evaluate(checked, by="prevalence")["auc"].sel(presences="2-5").item() == pytest.approx(
         found.query("2 <= presences <= 5")["auc"].mean()
     )
+
+
+def test_a_model_that_knows_nothing_discriminates_nothing():
+    measures = pt.evaluate(pt.cross_validate(small(), "~ 1", seed=1))
+    np.testing.assert_allclose(measures["auc"].dropna("species"), 0.5)
+    np.testing.assert_allclose(measures["tjur_r2"].dropna("species"), 0, atol=1e-12)
 
 
 def test_each_fold_is_predicted_from_the_others():

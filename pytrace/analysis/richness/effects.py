@@ -1,22 +1,32 @@
 """What each covariate does to richness."""
 
+from collections.abc import Iterable
+from itertools import combinations, product
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from pytrace.analysis.forecasts.rates import next_sample_factor
-from pytrace.analysis.gradient import along, landmarks, shown
+from pytrace.analysis.gradient import Cell, along, grid, interactions, is_continuous, landmarks, shown
 from pytrace.analysis.newdata import samples_of
 from pytrace.engine.prediction.draws import Draws, blocks
 from pytrace.engine.prediction.samples import Samples
 from pytrace.engine.prediction.unseen import History
 from pytrace.errors import InputError
-from pytrace.numerics.arrays import Floats
+from pytrace.numerics.arrays import TINY, Floats
 from pytrace.numerics.workers import workers
 from pytrace.record.record import Record
 from pytrace.support.arguments import between
 
 MAX_CELLS_FOR_ALL_DRAWS = 2e5
 """Species times samples. Beyond it a fifth of the draws are made, to keep the time near a second."""
+SHARES = (0.1, 0.3, 0.5, 0.7, 0.9)
+"""Of the samples: where a number's effect is looked at."""
+CLEAR_SUPPORT = 0.99
+"""For a row that is picked because it is the most extreme of several."""
+MAX_SETTINGS = 64
+"""Of a covariate's partners in interactions. With more they stay typical, to keep the time near a second."""
 
 
 def _richness_draws(record: Record, samples: Samples) -> Floats:
@@ -36,17 +46,124 @@ def _richness_draws(record: Record, samples: Samples) -> Floats:
     return np.asarray(seen + rate[:, None] * errors / errors.mean(axis=1, keepdims=True))
 
 
+def _log_richness(record: Record, table: pd.DataFrame) -> Floats:
+    """(row, draw)."""
+    samples, _ = samples_of(record, table)
+    return np.asarray(np.log(np.maximum(_richness_draws(record, samples), TINY)))
+
+
+class _Effect(NamedTuple):
+    covariate: str
+    start: str
+    end: str
+    log_ratios: Floats
+    """(draw)."""
+    kind: str
+
+
+def _is_clear_rise(log_ratios: Floats) -> bool:
+    return bool(np.mean(log_ratios > 0) > CLEAR_SUPPORT)
+
+
+def _of_number(covariate: str, labels: list[str], logs: Floats) -> list[_Effect]:
+    """From end to end, and to and from a peak or a trough that the ends would hide."""
+    effects = [_Effect(covariate, labels[0], labels[-1], logs[-1] - logs[0], "main")]
+    for sign, name in ((1, f"{covariate} (peak)"), (-1, f"{covariate} (trough)")):
+        k = int(np.argmax(sign * logs.mean(axis=1)))
+        if all(_is_clear_rise(sign * (logs[k] - end)) for end in (logs[0], logs[-1])):
+            effects.append(_Effect(name, labels[0], labels[k], logs[k] - logs[0], "bend"))
+            effects.append(_Effect(name, labels[k], labels[-1], logs[-1] - logs[k], "bend"))
+    return effects
+
+
+def _of_factor(covariate: str, labels: list[str], logs: Floats) -> list[_Effect]:
+    """From the first level to each other, and from the poorest to the richest if only that difference is clear."""
+    effects = [
+        _Effect(covariate, labels[0], labels[k], logs[k] - logs[0], "main") for k in range(1, len(labels))
+    ]
+    poorest = int(np.argmin(logs.mean(axis=1)))
+    richest = int(np.argmax(logs.mean(axis=1)))
+    is_shown = _is_clear_rise(logs[richest] - logs[0]) or _is_clear_rise(logs[0] - logs[poorest])
+    if not is_shown and _is_clear_rise(logs[richest] - logs[poorest]):
+        effects.append(
+            _Effect(
+                f"{covariate} (range)",
+                labels[poorest],
+                labels[richest],
+                logs[richest] - logs[poorest],
+                "range",
+            )
+        )
+    return effects
+
+
+def _main_effects(record: Record, covariate: str) -> list[_Effect]:
+    """Averaged over the covariates that this one interacts with, as far as they were sampled with all its levels."""
+    is_number = is_continuous(record, covariate)
+    values = landmarks(record, covariate, SHARES)
+    table = along(record, covariate, values)
+    crossed = {name for names in interactions(record).values() if covariate in names for name in names}
+    partners = [name for name in record.design.covariates if name in crossed - {covariate}]
+    if partners and np.prod([len(landmarks(record, name, (0.1, 0.9))) for name in partners]) <= MAX_SETTINGS:
+        cells = grid(record, [covariate, *partners])
+        settings = [cell[1:] for cell in cells.cells]
+        is_complete = [settings.count(setting) == len(cells.labels[0]) for setting in settings]
+        complete = cells.table.loc[is_complete, partners].drop_duplicates()
+        if len(complete):
+            table = complete.merge(table.drop(columns=partners), how="cross")
+    logs = _log_richness(record, table)
+    averaged = logs.reshape(-1, len(values), logs.shape[1]).mean(axis=0)
+    describe = _of_number if is_number else _of_factor
+    return describe(covariate, shown(values), averaged) if len(values) > 1 else []
+
+
+def _at_first(cell: Cell, places: Iterable[int]) -> Cell:
+    """The cell with these covariates moved to their first landmarks."""
+    moved = set(places)
+    return tuple(0 if place in moved else k for place, k in enumerate(cell))
+
+
+def _interaction_effects(record: Record, term: str, covariates: list[str]) -> list[_Effect]:
+    """Each covariate's effect at each setting of the others, and then the ratios of those ratios."""
+    cells = grid(record, covariates)
+    logs = dict(zip(cells.cells, _log_richness(record, cells.table), strict=True))
+    places = range(len(covariates))
+    effects = []
+    for place, cell in product(places, cells.cells):
+        start = _at_first(cell, [place])
+        if start != cell and start in logs:
+            effects.append(
+                _Effect(
+                    term, cells.described(start), cells.described(cell), logs[cell] - logs[start], "simple"
+                )
+            )
+    subsets = [subset for size in range(len(places) + 1) for subset in combinations(places, size)]
+    for cell in cells.cells:
+        corners = {_at_first(cell, subset): (-1) ** len(subset) for subset in subsets}
+        if len(corners) == len(subsets) and corners.keys() <= logs.keys():
+            contrast = np.sum([sign * logs[corner] for corner, sign in corners.items()], axis=0)
+            start = _at_first(cell, places)
+            effects.append(
+                _Effect(term, cells.described(start), cells.described(cell), contrast, "interaction")
+            )
+    return effects
+
+
 def richness_effects(record: Record, level: float) -> pd.DataFrame:
     tail = (1 - between("level", level, 0, 1)) / 2
     if not record.design.covariates:
         raise InputError("The formula has no covariates.")
+    effects = [
+        effect for covariate in record.design.covariates for effect in _main_effects(record, covariate)
+    ]
+    effects.sort(key=lambda effect: effect.kind != "main")
+    for term, covariates in interactions(record).items():
+        effects += _interaction_effects(record, term, covariates)
     rows = []
-    for covariate in record.design.covariates:
-        values = landmarks(record, covariate, (0.1, 0.9))
-        samples, _ = samples_of(record, along(record, covariate, values))
-        drawn = _richness_draws(record, samples)
-        first, *others = shown(values)
-        for label, ratios in zip(others, drawn[1:] / drawn[0], strict=True):
-            lower, upper = np.quantile(ratios, [tail, 1 - tail])
-            rows.append([covariate, first, label, ratios.mean(), lower, upper, np.mean(ratios > 1)])
-    return pd.DataFrame(rows, columns=["covariate", "from", "to", "estimate", "lower", "upper", "support"])
+    for covariate, start, end, log_ratios, kind in effects:
+        lower, upper = np.exp(np.quantile(log_ratios, [tail, 1 - tail]))
+        estimate = np.exp(log_ratios.mean())  # so that the way back is its reciprocal
+        rows.append([covariate, start, end, estimate, lower, upper, np.mean(log_ratios > 0), kind])
+    return pd.DataFrame(
+        rows, columns=["covariate", "from", "to", "estimate", "lower", "upper", "support", "kind"]
+    )

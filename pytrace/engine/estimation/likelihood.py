@@ -75,6 +75,7 @@ class Likelihood:
         self._gamma = gamma
         self._species = float(patterns.counts.sum())
         self._correction: _Correction | None = None
+        self.is_always_exact = False
 
         assessed = patterns.assessed
         thins = parameterisation.own_terms == 0 and self._species < MAX_SPECIES_TO_THIN * len(assessed)
@@ -100,9 +101,9 @@ class Likelihood:
 
         `centre` is the sample that `gamma` refers to.
         """
-        found = self._evaluate(phi, rows, centre, exactly=False)
+        found = self._evaluate(phi, rows, centre, exactly=self.is_always_exact)
         correction = self._correction
-        if correction is None:
+        if correction is None or self.is_always_exact:
             return found
         factors = slice(rows.x.shape[1] - self._parameterisation.factors, None)
         latent_steps = np.vstack(

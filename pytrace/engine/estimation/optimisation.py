@@ -45,6 +45,10 @@ class _Optimiser:
     def is_exhausted(self) -> bool:
         return self._iterations >= self._max_iterations
 
+    def forget(self) -> None:
+        """What the steps showed of the curvature."""
+        self._lbfgs = LBFGS()
+
     def describe(self, point: Point[Evaluation]) -> Mode:
         remaining = self._log_posterior.standard_errors(point, self._lbfgs.direction(point))
         return Mode(point, self._iterations, remaining)
@@ -82,5 +86,10 @@ def find_mode(log_posterior: LogPosterior, start: Floats, max_iterations: int, o
         tolerance = STEP_TOLERANCE if passes == 1 else CONVERGENCE_TOLERANCE
         if mode.remaining <= tolerance or optimiser.is_exhausted or passes == MAX_EXACT_PASSES:
             break
+        if passes > 1 and mode.remaining > ROUGH_TOLERANCE and not log_posterior.likelihood.is_always_exact:
+            # The correction changes too fast to be held fixed, as where a level's variance is huge.
+            log_posterior.likelihood.is_always_exact = True
+            optimiser.forget()
+            mode = optimiser.describe(log_posterior(position))
         mode = optimiser.run(mode, STEP_TOLERANCE)
     return mode._replace(point=replace(mode.point, detail=exact))

@@ -38,6 +38,8 @@ class EffectLaw:
     """(weight, error): the change with each standard normal error."""
     independent_variance: Floats
     """(weight): what a unit of the grouped level has beyond those errors. Zero for the other weights."""
+    new_unit_shift: float = 0.0
+    """What a sample adds if it is in a new unit of that level (eq. 7.6)."""
 
     @classmethod
     def none(cls, predictor: Predictor) -> "EffectLaw":

@@ -71,7 +71,10 @@ def new_samples(model: Model, predictor: Predictor) -> Samples:
     new_unit_root = law.novel_root(predictor)
     scores = model.factors.scores(predictor)
     effect_variance = np.full(len(predictor), law.sample_variance)
-    rows = rows_of(predictor, regressors @ law.mean, effect_variance + row_variances(new_unit_root), scores)
+    effect_mean = regressors @ law.mean
+    if predictor.unit is not None:
+        effect_mean += law.new_unit_shift * (predictor.unit >= model.species.unit_count)
+    rows = rows_of(predictor, effect_mean, effect_variance + row_variances(new_unit_root), scores)
     independent = np.flatnonzero(law.independent_variance)
     return Samples(
         rows=replace(rows, noise=rows.noise + predictor.novel_variance(model.own_variances)),

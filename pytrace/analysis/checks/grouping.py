@@ -1,0 +1,157 @@
+"""Whether samples that share a value, or have close ones, have residuals alike (eq. 11.2)."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+from scipy.special import chdtrc
+
+from pytrace.analysis.checks.residuals import Residuals
+from pytrace.analysis.gradient import is_continuous
+from pytrace.engine.model.terms import Kind
+from pytrace.formula.evaluation import TOTAL_COUNT
+from pytrace.numerics.arrays import Floats, Ints
+
+MAX_BINS = 6
+"""Along a number: enough for a peak, a step or a plateau."""
+MIN_BIN_SIZE = 4
+MIN_ROWS = 6
+MAX_GROUP_SHARE = 2 / 3
+"""Of the samples. A column with more distinct values than this is an id or a measurement."""
+
+
+class Likeness(NamedTuple):
+    correlation: float
+    """Between the residuals of two samples in one group."""
+    z: float
+    p_value: float
+
+
+UNTESTED = Likeness(0.0, 0.0, 1.0)
+
+
+def group_sums(values: Floats, groups: Ints) -> Floats:
+    """`groups` numbers the rows' groups from 0."""
+    members = csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))
+    return np.asarray(members @ values)
+
+
+def likeness(residuals: Floats, groups: Ints) -> Likeness:
+    """`residuals` is (row, column). The rows may differ in variance, and the columns be correlated."""
+    sizes = np.bincount(groups)
+    squares = np.sum(residuals**2, axis=1)
+    own = np.bincount(groups, squares)
+    products = np.sum(group_sums(residuals, groups) ** 2, axis=1) - own  # over pairs of rows in a group
+    squared_products = -np.bincount(groups, squares**2)
+    for group, block in enumerate(
+        np.split(residuals[np.argsort(groups, kind="stable")], np.cumsum(sizes)[:-1])
+    ):
+        gram = block @ block.T if len(block) < block.shape[1] else block.T @ block
+        squared_products[group] += np.sum(gram**2)
+    variance = 2 * np.sum(squared_products / sizes**2)
+    if variance <= 1e-12:
+        return UNTESTED
+    z = np.sum(products / sizes) / np.sqrt(variance)
+    degrees = 2 * np.sum(own * (sizes - 1) / sizes**2) ** 2 / variance  # Satterthwaite's
+    p_value = chdtrc(degrees, max(degrees + z * np.sqrt(2 * degrees), 0))
+    return Likeness(float(products.sum() / (own @ (sizes - 1))), float(z), float(p_value))
+
+
+def codes_of(column: "pd.Series[Any]") -> Ints:
+    """A gap is a group of its own."""
+    codes = pd.factorize(column.astype(str).where(column.notna()))[0]
+    gaps = codes < 0
+    codes[gaps] = codes.max() + 1 + np.arange(gaps.sum())
+    return np.asarray(codes)
+
+
+def bins_of(column: "pd.Series[Any]") -> Ints:
+    """Of about equal size. Equal values stay together."""
+    bins = int(np.clip(len(column) // MIN_BIN_SIZE, 2, MAX_BINS))
+    return codes_of((column.rank() - 0.5) * bins // len(column))
+
+
+class Grouping(NamedTuple):
+    """The samples, grouped by one column of the sample table."""
+
+    column: str
+    groups: Ints
+    is_binned: bool
+    is_in_formula: bool
+
+
+def _is_measurement(column: "pd.Series[Any]") -> bool:
+    return column.dtype.kind == "f" and bool((column.dropna() % 1 != 0).any())
+
+
+def groupings(residuals: Residuals) -> Iterator[Grouping]:
+    """By each covariate, and by each other column that is a label or a number."""
+    record = residuals.record
+    design = record.design
+    levels = {name for term in design.random_terms if term.family == "level" for name in term.columns}
+    for label, column in record.covariates.iloc[residuals.samples].items():
+        name = str(label)
+        if name in design.covariates:
+            is_binned = is_continuous(record, name)
+        elif name in levels or name == TOTAL_COUNT:
+            continue
+        else:
+            has_repeats = codes_of(column).max() < MAX_GROUP_SHARE * len(column)
+            is_binned = _is_measurement(column) or not has_repeats
+            if is_binned and column.dtype.kind not in "fiuM":
+                continue
+        groups = bins_of(column) if is_binned else codes_of(column)
+        if groups.max() > 0:
+            yield Grouping(name, groups, is_binned, name in design.covariates)
+
+
+class Verdict(NamedTuple):
+    richness: Likeness
+    composition: Likeness
+
+    @property
+    def either(self) -> Likeness:
+        """The clearer of the two, with Bonferroni's p-value."""
+        clearer = min(self, key=lambda found: (found.p_value, -found.z))
+        return clearer._replace(p_value=min(2 * clearer.p_value, 1))
+
+
+class Judge:
+    """A column that is constant within a level's units is judged on those units, since they are its replicates."""
+
+    def __init__(self, residuals: Residuals) -> None:
+        own = residuals.record.model.predictor.of_kind(Kind.OWN)
+        self._units = {
+            term.name: np.unique(term.basis.units[residuals.samples], return_inverse=True)[1]
+            for term in own
+            if term.basis.units is not None
+        }
+        self._richness = cache(residuals.richness)
+        self._composition = cache(residuals.composition)
+
+    def rows(self, groups: Ints) -> tuple[Floats, Floats, Ints]:
+        """The residuals of richness and of composition, and the groups, with a row for each replicate."""
+        nested = tuple(
+            name
+            for name, units in self._units.items()
+            if len(set(zip(units, groups, strict=True))) == units.max() + 1
+        )
+        richness = self._richness(nested)[:, None]
+        composition = self._composition(nested)
+        if not nested:
+            return richness, composition, groups
+        units = min((self._units[name] for name in nested), key=np.max)
+        _, first, sizes = np.unique(units, return_index=True, return_counts=True)
+        richness, composition = (
+            group_sums(values, units) / sizes[:, None] for values in (richness, composition)
+        )
+        return richness - richness.mean(), composition - composition.mean(axis=0), groups[first]
+
+    def __call__(self, groups: Ints) -> Verdict:
+        richness, composition, groups = self.rows(groups)
+        if len(groups) < MIN_ROWS:
+            return Verdict(UNTESTED, UNTESTED)
+        return Verdict(likeness(richness, groups), likeness(composition, groups))
