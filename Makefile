@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 
 HAS_R := $(shell Rscript -e 'library(testthat); library(reticulate); library(ncdf4); cat("yes")' 2>/dev/null)
 
-.PHONY: demo test lint
+.PHONY: demo test lint verify
 
 demo: $(VENV)/.installed
 	$(BIN)/pytrace demo
@@ -17,6 +17,10 @@ else
 	@echo "SKIPPED the R package's tests: they need R with testthat, reticulate and ncdf4."
 	@test -z "$$CI"
 endif
+
+# Long statistical checks. ROWS="laws turnover" runs only those.
+verify: $(VENV)/.installed
+	$(BIN)/python -m verification $(ROWS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -275,8 +275,8 @@ def multivariate_probit(
 
     It is fitted as `fit(method="laplace")` is, takes the same arguments, and returns a `Fit`.
 
-    >>> multivariate_probit(survey, "~ site + week", chains=2, seed=1).coefficients.sizes["covariate"]
-    5
+    >>> multivariate_probit(pt.Survey(survey.presence), chains=2, seed=1).diagnostics.converged
+    True
     """
     options = Options.checked(
         standardize=standardize, chains=chains, iterations=iterations, seed=seed, progress=progress

@@ -86,7 +86,7 @@ def verdict(record: Record) -> str:
 
 def notes(record: Record) -> list[str]:
     """The fit's advice, and the caveats that otherwise come only with a forecast or with richness."""
-    caveats = [record.diagnostics.get("truncation_advice"), record.diagnostics.get("richness_advice")]
+    caveats = map(record.diagnostics.get, ("truncation_advice", "richness_advice", "law_advice"))
     return [*record.diagnostics["advice"], *filter(None, caveats)]
 
 

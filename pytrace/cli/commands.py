@@ -41,6 +41,7 @@ _FITTING_OPTIONS = (
     "trait_formula",
     "ranks",
     "tail",
+    "min_prevalence",
     "sample_effects",
     "standardize",
     "draws",

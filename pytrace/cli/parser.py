@@ -65,6 +65,12 @@ def _model_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="A,B",
         help="ranks within which responses are alike",
     )
+    add(
+        "--min-prevalence",
+        type=int,
+        metavar="K",
+        help="species in fewer samples were removed (default: detect)",
+    )
     add("--gamma", type=float, help="fix the expected richness of a central sample")
     add("--beta-variance", type=float, metavar="V", help="fix the responses' prior at N(0, V)")
     add("--draws", type=int, default=1000, metavar="N", help="posterior draws in each chain (default: 1000)")

@@ -11,7 +11,7 @@ import xarray as xr
 
 from pytrace._version import __version__
 from pytrace.analysis.checks.design import design_advice
-from pytrace.analysis.forecasts.discovery import filtering_advice
+from pytrace.analysis.forecasts.filtering import filtering_advice
 from pytrace.engine.estimation.fit import Data
 from pytrace.engine.model.terms import Predictor
 from pytrace.errors import InputError, TraceWarning, advise
@@ -80,7 +80,10 @@ def _posterior(solution: Solution, design: Design) -> xr.Dataset:
     labels = {"covariate": design.names[1:], **solution.coords}
     coords |= {name: np.array(values, dtype=object) for name, values in labels.items() if values}
     attributes = {"inference_library": "pytrace", "inference_library_version": __version__}
-    return labelled(POSTERIOR, arrays, ("chain", "draw")).assign_coords(coords).assign_attrs(attributes)
+    posterior = labelled(POSTERIOR, arrays, ("chain", "draw"))
+    for name, note in solution.notes.items():
+        posterior[name].attrs["note"] = note
+    return posterior.assign_coords(coords).assign_attrs(attributes)
 
 
 def _call(problem: Problem, solution: Solution) -> dict[str, Any]:
@@ -90,6 +93,7 @@ def _call(problem: Problem, solution: Solution) -> dict[str, Any]:
         "formula": problem.design.formula,
         "truncation": len(model.species) + int(model.spare) if model.is_truncated else None,
         "sample_effects": model.has_sample_effects,
+        "min_prevalence": model.min_prevalence,
         "standardize": problem.options.standardize,
         "draws": problem.options.draws,
         "chains": solution.chains,
@@ -97,8 +101,10 @@ def _call(problem: Problem, solution: Solution) -> dict[str, Any]:
     }
 
 
-def _with_design_advice(record: Record) -> Record:
-    found = design_advice(record) if record.diagnostics["converged"] else []
+def _with_data_advice(record: Record) -> Record:
+    found = [*filter(None, [filtering_advice(record)])]
+    if record.diagnostics["converged"]:
+        found += design_advice(record)
     for message in found:
         advise(message)
     advice = record.diagnostics["advice"] + found
@@ -121,8 +127,6 @@ def assemble_fit(
             relatives = None
             if call.get("ranks") or call.get("trait_formula"):
                 relatives = Relatives.of(survey, call["ranks"], call["trait_formula"])
-            if filtered := filtering_advice(survey):
-                advise(filtered)
         solution = solve(problem, team)
         if relatives is not None:
             solution = relatives.applied(problem, solution)
@@ -138,4 +142,4 @@ def assemble_fit(
         call=call | _call(problem, solution),
         priors=options.priors,
     )
-    return Fit(record if isinstance(formula, Design) else _with_design_advice(record))
+    return Fit(record if isinstance(formula, Design) else _with_data_advice(record))

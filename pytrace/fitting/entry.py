@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
+from pytrace.analysis.forecasts.filtering import MAX_MIN_PREVALENCE
 from pytrace.errors import InputError
 from pytrace.fitting import ep, laplace
 from pytrace.fitting.assembly import assemble_fit
@@ -44,6 +45,7 @@ def fit(
     factors: int | Mapping[str, int] = 0,
     trait_formula: str | None = None,
     ranks: Sequence[str] | None = None,
+    min_prevalence: int | None = None,
     standardize: bool = True,
     draws: int = 1000,
     chains: int | None = None,
@@ -70,6 +72,8 @@ def fit(
             `{"sample": 1, "site": 2}`, where the formula has `(1 | site)`.
         trait_formula: Traits that shape the species' responses, such as "~ log(size) + guild".
         ranks: Ranks of the taxonomy within which responses are alike, such as ["order", "family"].
+        min_prevalence: Species found in fewer samples than this were removed from the table. By default
+            that is detected, and 1 says that none were.
         standardize: Whether the priors apply to centred and scaled covariates. Results are in the
             covariates' own units either way.
         draws: Posterior draws in each chain. A sampled chain gives at most three quarters of its iterations.
@@ -101,6 +105,13 @@ def fit(
         raise InputError(
             "method='laplace' has no sample effects. Its counterpart is fit.associations(prior='common')."
         )
+    if min_prevalence is not None:
+        options = replace(
+            options, min_prevalence=whole("min_prevalence", min_prevalence, most=MAX_MIN_PREVALENCE)
+        )
+    learns_law = method == "ep" and tail == "flexible" and options.priors.gamma is None
+    if (options.min_prevalence or 1) > 1 and not learns_law:
+        raise InputError("min_prevalence needs method='ep' and tail='flexible', with gamma left free.")
     counts = _factor_counts(factors)
     names = _rank_names(ranks)
     if method == "laplace" and (counts or names or trait_formula or checkpoint):

@@ -1,13 +1,19 @@
 """The default method: the untruncated model, by expectation propagation."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from pytrace.analysis.forecasts.filtering import detected_min_prevalence
+from pytrace.engine.discovery.commonness import Evidences, widened, with_shape
 from pytrace.engine.ep.integration import integrate
 from pytrace.engine.estimation.fit import MAX_ITERATIONS, Assumptions, Estimate, fit_untruncated
+from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.terms import SAMPLES
 from pytrace.engine.prediction.draws import Draws, Stream, generator
 from pytrace.engine.prediction.new_units import with_new_unit_shift
 from pytrace.engine.prediction.samples import new_samples
+from pytrace.errors import InputError
 from pytrace.fitting.checkpoint import Checkpoint
 from pytrace.fitting.problem import Problem, Solution
 from pytrace.formula import Design
@@ -16,9 +22,8 @@ from pytrace.numerics.workers import Workers
 from pytrace.support.progress import progress_bar
 
 
-def _gamma(draws: Draws) -> Floats:
+def _gamma(model: Model, draws: Draws) -> Floats:
     """The expected richness of a central sample, with its errors to first order (eq. 6.2)."""
-    model = draws.model
     centre = new_samples(model, model.predictor.centre())
     present = integrate(np.ones((1, 1), np.int8), centre.rows, model.intensity, is_skewed=False)
     sensitivity = model.sensitivity.of_log_evidence(present.posteriors.mean, present.posteriors.covariance)
@@ -69,7 +74,9 @@ def _hyperparameters(problem: Problem, estimate: Estimate, draws: Draws) -> dict
     phi = estimate.phi + draws.errors @ estimate.phi_root  # eq. 6.1
     phi += variance_errors @ estimate.variance_root
     fixed_gamma = problem.options.priors.gamma
-    drawn = {"gamma": _gamma(draws) if fixed_gamma is None else np.full(len(draws), fixed_gamma)}
+    drawn = {
+        "gamma": _gamma(estimate.model, draws) if fixed_gamma is None else np.full(len(draws), fixed_gamma)
+    }
     if parameterisation.flexible:
         kappa, delta = parameterisation.tail(phi)
         drawn["kappa"] = kappa - delta * draws.common_shift[:, 0]  # the slope at -2, once alpha is shifted
@@ -97,10 +104,36 @@ def _advice(estimate: Estimate, max_iterations: int) -> list[str]:
     ]
 
 
+def _min_prevalence(problem: Problem) -> int:
+    prevalence = np.diff(problem.data.present.indptr).astype(np.intp)
+    stated = problem.options.min_prevalence
+    if stated is None:
+        return detected_min_prevalence(prevalence)
+    if prevalence.min() < stated:
+        raise InputError(
+            f"min_prevalence={stated} says that species in fewer samples were removed, but "
+            f"{np.sum(prevalence < stated):,} such species are there. Leave it out for a part of a filtered table, "
+            "as in cross-validation."
+        )
+    return stated
+
+
+def _filter_advice(problem: Problem, min_prevalence: int) -> list[str]:
+    if min_prevalence == 1 or problem.options.min_prevalence is not None:
+        return []
+    return [
+        f"No species was found in fewer than {min_prevalence} samples, so the rarer ones seem to have been "
+        f"filtered out. The fit allows for that, with wide intervals. Give min_prevalence={min_prevalence} to confirm "
+        "it, or min_prevalence=1 if nothing was removed. The unfiltered table gives a much better forecast."
+    ]
+
+
 def solve(problem: Problem, tail: str, team: Workers) -> Solution:
     options = problem.options
     max_iterations = options.iterations or MAX_ITERATIONS
     assumptions = Assumptions(tail == "flexible", options.priors.gamma, options.priors.beta_variance)
+    learns_law = assumptions.flexible and assumptions.gamma is None
+    min_prevalence = _min_prevalence(problem) if learns_law else 1
     checkpoint = None
     if options.checkpoint is not None:
         checkpoint = Checkpoint(options.checkpoint, problem.data, assumptions)
@@ -114,9 +147,18 @@ def solve(problem: Problem, tail: str, team: Workers) -> Solution:
         start = None if checkpoint is None else checkpoint.load()
         estimate = fit_untruncated(problem.data, assumptions, team, max_iterations, observer, start)
 
-    model = estimate.model
-    if options.priors.gamma is None:
-        model = with_new_unit_shift(model, problem.data.present, problem.data.missing, team)
+    model = replace(estimate.model, min_prevalence=min_prevalence)
+    data = problem.data
+    if min_prevalence > 1:
+        model = widened(model)
+        model = with_shape(model, Evidences.of(model, data.present, data.missing, team), team)
+    elif learns_law:
+        likelihood = estimate.likelihood
+        model = with_shape(
+            model, Evidences(likelihood.seen, likelihood.findable, estimate.pattern_of_species), team
+        )
+    if assumptions.gamma is None and min_prevalence == 1:
+        model = with_new_unit_shift(model, data.present, data.missing, team)
     chains = options.chains or 1
     draws = Draws.fresh(model, options.seed, chains * options.draws)
     diagnostics = {
@@ -129,6 +171,6 @@ def solve(problem: Problem, tail: str, team: Workers) -> Solution:
         chains=chains,
         hyperparameters=_hyperparameters(problem, estimate, draws),
         diagnostics=diagnostics,
-        advice=_advice(estimate, max_iterations),
+        advice=_advice(estimate, max_iterations) + _filter_advice(problem, min_prevalence),
         coords=_families(problem.design),
     )

@@ -26,6 +26,10 @@ MIN_ITERATIONS = 12
 MAX_CELLS = 1e9
 LEG = 20
 """Iterations between looks at the progress bar and at Ctrl-C."""
+GAMMA_NOTE = (
+    "The paper's prior shrinks the responses' variances, and gamma rises to make up for it: by about a fifth with "
+    "five covariates. To report richness, use richness()."
+)
 
 
 def _hyperprior(problem: Problem, truncation: int | None, exchangeable: bool) -> Hyperprior:
@@ -127,4 +131,5 @@ def solve(problem: Problem, truncation: int | None, team: Workers, *, exchangeab
     }
     law_errors = np.zeros((len(kept), model.shared.law.root.shape[1]))
     draws = Draws(model, options.seed, errors[kept], law_errors)
-    return Solution(draws, len(chains), hyperparameters, diagnostics, advice)
+    notes = {"gamma": GAMMA_NOTE} if {"gamma", "beta_sd"} <= hyperparameters.keys() else {}
+    return Solution(draws, len(chains), hyperparameters, diagnostics, advice, notes=notes)

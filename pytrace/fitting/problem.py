@@ -34,6 +34,7 @@ class Options:
     sample_effects: bool = False
     client: Any = None
     checkpoint: PathLike | None = None
+    min_prevalence: int | None = None
 
     @classmethod
     def checked(
@@ -88,3 +89,5 @@ class Solution:
     advice: list[str]
     coords: dict[str, list[str]] = field(default_factory=dict)
     """Labels of the hyperparameters' dimensions, other than the covariates."""
+    notes: dict[str, str] = field(default_factory=dict)
+    """What a reader of some hyperparameters must know."""

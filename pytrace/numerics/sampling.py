@@ -19,6 +19,12 @@ def midpoints(count: int) -> Floats:
     return (np.arange(count) + 0.5) / count
 
 
+def spread_order(values: Floats) -> Ints:
+    """An order in which every run holds low and high values in their true shares."""
+    ranks = np.argsort(np.argsort((0.5 + np.arange(len(values)) * GOLDEN) % 1))
+    return np.argsort(values, kind="stable")[ranks]
+
+
 def quasi_normals(count: int, size: int) -> Floats:
     """(count, size): standard normal points from Richtmyer's sequence, without its farthest 1% on either side."""
     uniforms = (0.5 + np.outer(np.arange(count), np.sqrt(_PRIMES[:size]))) % 1
@@ -53,3 +59,9 @@ def count_interval(draws: Ints, level: float) -> Floats:
     """(2, ...): the equal-tailed interval of draws along the last axis. Its ends are whole numbers too."""
     ends = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=-1, method="inverted_cdf")
     return np.asarray(ends, float)
+
+
+def robust_sd(draws: Floats) -> Floats:
+    """Along the last axis: that of the normal law with the same 90% range."""
+    low, high = np.quantile(draws, [0.05, 0.95], axis=-1)
+    return np.asarray((high - low) / (2 * ndtri(0.95)))

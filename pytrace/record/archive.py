@@ -85,7 +85,7 @@ def _array(group: xr.Dataset, name: str) -> Any:
         return np.zeros(shape)
     values = group[name].transpose(*dims).values
     if values.ndim == 0:
-        return float(values)
+        return values.item()
     return values.astype(np.intp) if values.dtype.kind in "iu" else values
 
 
@@ -146,7 +146,7 @@ def _record(attributes: dict[str, Any], groups: dict[str, xr.Dataset]) -> Record
         kept={name: groups[name] for name in ["associations"] if name in groups},
     )
     _check_agreement(record)
-    return record
+    return format_1.with_flexible_law(record) if attributes["format_version"] == 1 else record
 
 
 def read_record(path: PathLike) -> Record:

@@ -1,11 +1,15 @@
-"""The `model` group of format 1, rearranged as that of the current format. No number is estimated again."""
+"""Format 1, as the current one. Its numbers are rearranged, and only the law of commonness is estimated anew."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from pytrace.engine.discovery.commonness import Evidences, shape_of
 from pytrace.engine.model.terms import SAMPLES, Kind
+from pytrace.numerics.workers import workers
+from pytrace.record.record import Diagnostics, Record
 from pytrace.record.variables import MODEL, labelled
 
 _RENAMED = {
@@ -82,9 +86,29 @@ def upgrade(group: xr.Dataset, levels: list[str]) -> xr.Dataset:
     design_size = group.sizes["column"]
     new = {_RENAMED.get(name, name): values for name, values in old.items()}
     new["x"] = old["x"][:, :design_size]
+    new["min_prevalence"] = np.array(1)
     new |= _terms(old, levels) | _law(old, design_size)
     if "hidden_unit_terms" in old:
         new |= _unit_effects(old["hidden_unit_terms"])
     if "structure_factor_level" in old:
         new |= _factor_weights(old)
     return labelled(MODEL, new)
+
+
+def with_flexible_law(record: Record) -> Record:
+    """For the unseen species. The seen ones keep their posteriors, and so their coefficients and predictions."""
+    if record.call["tail"] != "flexible" or record.priors.gamma is not None:
+        return record
+    model = record.model
+    with workers() as team:
+        evidences = Evidences.of(model, record.occurrences.present, record.occurrences.missing, team)
+        shape = shape_of(model, evidences, team)
+    advice = (
+        "This fit was saved by an earlier pytrace. Its law of commonness has been estimated anew from the survey that "
+        "it stores, so forecasts differ from those that it gave. Its coefficients and predictions are unchanged."
+    )
+    return replace(
+        record,
+        draws=replace(record.draws, model=replace(model, intensity=replace(model.intensity, shape=shape))),
+        diagnostics=Diagnostics({**record.diagnostics, "law_advice": advice}),
+    )

@@ -41,6 +41,13 @@ MODEL: Registry = {
     "intensity_shift": (("coefficient",), "see intensity_log_scale"),
     "intensity_precision": (_SQUARE, "see intensity_log_scale"),
     "intensity_unit_variance": ((), "variance of the effects of the random level with the most units"),
+    "intensity_shape_knots": (("knot",), "values of alpha, between which the shape is linear"),
+    "intensity_shape_estimate": (("knot",), "the factor in alpha that multiplies the intensity"),
+    "intensity_shape_draws": (
+        ("knot", "shape_draw"),
+        "posterior draws of that factor",
+    ),
+    "min_prevalence": ((), "species found in fewer samples were removed from the table"),
     "sensitivity_log_scale": (("error",), "change in the intensity with each standard normal error"),
     "sensitivity_shift": (("error", "coefficient"), "see sensitivity_log_scale"),
     "sensitivity_precision": (("error", *_SQUARE), "see sensitivity_log_scale"),

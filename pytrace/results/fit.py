@@ -203,7 +203,7 @@ class Fit:
     def pool(self, *, level: float = 0.9) -> xr.Dataset:
         """The total number of species, seen or not: its median and interval, if the data have it `bounded`.
 
-        The attribute `statement` says it in words. Where it is unbounded, `lower` is Chao2's lower bound.
+        The attribute `statement` says it in words. Where it is unbounded, `lower` is a lower limit.
 
         >>> bool(fit.pool()["lower"] > survey.n_species)
         True
@@ -226,7 +226,11 @@ class Fit:
         `gain` is a sample's expected new species after those above it, and `cumulative` the running total.
         `budget` is a number of samples, or with `costs` (a column's name, or a number for each) an amount.
 
-        >>> list(fit.plan(survey.samples, budget=5).columns)
+        `random` is the total that the same spending on candidates picked at random should bring, and `advantage` the
+        plan's gain over that: 0.2 for a fifth more. Its 90% interval, `advantage_lower` to `advantage_upper`, is for
+        what these candidates really hold. If it spans zero, the plan may well do no better than chance.
+
+        >>> list(fit.plan(survey.samples, budget=5).columns[:4])
         ['gain', 'cumulative', 'site', 'week']
         """
         candidates, attrs = with_depth(self._record, candidates)

@@ -14,7 +14,7 @@
 #' @param factors The number of latent factors, or a named vector of them by level, as in `c(sample = 1, site = 2)`.
 #' @param TrFormula Traits that shape the species' responses.
 #' @param ranks Ranks of the taxonomy within which responses are alike.
-#' @param ... Further options, by their names in Python: `tail`, `truncation`, `sample_effects`,
+#' @param ... Further options, by their names in Python: `tail`, `min_prevalence`, `truncation`, `sample_effects`,
 #'   `standardize`, `draws`, `chains`, `iterations` and `threads`.
 #' @param seed Makes the draws repeatable. By default it comes from R's generator, so [set.seed()] works.
 #' @param progress Whether to show a progress bar.

@@ -14,7 +14,8 @@
 #' @param coverage,new_species The goal. Give one.
 #' @param level The probability that the interval holds.
 #' @param progress Whether to show a progress bar.
-#' @return A data frame. A plan has a row for each chosen candidate, best first, with its expected `gain`.
+#' @return A data frame. A plan has a row for each chosen candidate, best first, with its expected `gain`,
+#'   and the `advantage` so far over candidates picked at random, with its 90 percent interval.
 #' @export
 plan_samples <- function(fit, candidates, budget, costs = NULL, progress = interactive()) {
   call_method(fit, "plan", candidates = candidates, budget = budget, costs = costs, progress = progress)

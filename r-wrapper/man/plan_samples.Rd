@@ -36,7 +36,8 @@ frequency_check(fit, level = 0.9)
 \item{coverage, new_species}{The goal. Give one.}
 }
 \value{
-A data frame. A plan has a row for each chosen candidate, best first, with its expected \code{gain}.
+A data frame. A plan has a row for each chosen candidate, best first, with its expected \code{gain},
+and the \code{advantage} so far over candidates picked at random, with its 90 percent interval.
 }
 \description{
 \code{plan_samples()} chooses among candidates for the most new species, allowing for their overlap.

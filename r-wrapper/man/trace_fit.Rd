@@ -41,7 +41,7 @@ By default all of them, or none if \code{XData} is not given.}
 
 \item{ranks}{Ranks of the taxonomy within which responses are alike.}
 
-\item{...}{Further options, by their names in Python: \code{tail}, \code{truncation}, \code{sample_effects},
+\item{...}{Further options, by their names in Python: \code{tail}, \code{min_prevalence}, \code{truncation}, \code{sample_effects},
 \code{standardize}, \code{draws}, \code{chains}, \code{iterations} and \code{threads}.}
 
 \item{seed}{Makes the draws repeatable. By default it comes from R's generator, so \code{\link[=set.seed]{set.seed()}} works.}

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from pytrace.engine.model.terms import SAMPLES, Predictor
 from pytrace.engine.prediction.occurrence import latent_moments, probabilities
 from pytrace.engine.prediction.samples import fitted_samples, new_samples
 from pytrace.numerics.arrays import TINY, Floats, Ints, Signs
@@ -68,7 +67,7 @@ class Residuals:
         density = np.exp(-((latent.mean / sd) ** 2) / 2) / (np.sqrt(2 * np.pi) * sd) * (signs != 0)
 
         # A singleton was unseen until its own sample, so the seen species' chances do not count it.
-        observed = np.sum((signs > 0) & (prevalence[species] > 1), axis=1)
+        observed = np.sum((signs > 0) & (prevalence[species] > model.min_prevalence), axis=1)
         expected = np.maximum(chance.sum(axis=1), TINY)
         # Anscombe's power of 2/3 makes a count nearly normal.
         excess = 1.5 * (np.cbrt((observed + 1 / 6) ** 2 * expected) - expected)
@@ -78,15 +77,10 @@ class Residuals:
         )  # that of rounding keeps tiny counts in bounds
         return Effects(model.shared.mean[self.samples] + excess / slope, variance / slope**2)
 
-    def _in_new_units(self, levels: Collection[str]) -> Predictor:
-        predictor = self.record.model.predictor
-        bases = {term.name: term.basis for term in predictor.terms if term.name not in (SAMPLES, *levels)}
-        return predictor.at(predictor.x, predictor.offset, bases)[self.samples]
-
     def richness(self, ignored_levels: Collection[str] = ()) -> Floats:
         """(sample): standard normal under the model. What the ignored levels explain is left in."""
         model = self.record.model
-        predictor = self._in_new_units(ignored_levels)
+        predictor = model.predictor.in_new_units(ignored_levels)[self.samples]
         unexplained = self._effects.estimate - model.shared.law.expected(predictor)
         variance = self._effects.noise + new_samples(model, predictor).shared_noise
         return np.asarray((unexplained - np.average(unexplained, weights=1 / variance)) / np.sqrt(variance))
@@ -96,7 +90,7 @@ class Residuals:
         model = self.record.model
         if len(self.common) == 0:
             return np.zeros((len(self.samples), 0))
-        fresh = new_samples(model, self._in_new_units(ignored_levels))
+        fresh = new_samples(model, model.predictor.in_new_units(ignored_levels)[self.samples])
         noise = fresh.rows.noise - fresh.shared_noise + model.shared.variance[self.samples]
         rows = replace(fresh.rows, offset=model.rows.offset[self.samples], noise=noise)
         chance = probabilities(model, replace(fresh, rows=rows), self.common)

@@ -9,7 +9,8 @@ from pytrace.analysis.checks.design import Check, depth_check, group_checks, in_
 from pytrace.analysis.checks.grouping import Grouping, Judge, groupings
 from pytrace.analysis.checks.residuals import Residuals
 from pytrace.analysis.forecasts import rates
-from pytrace.analysis.forecasts.discovery import filtering_advice
+from pytrace.analysis.forecasts.filtering import filtering_advice
+from pytrace.engine.discovery.spectrum import MAX_PRESENCES
 from pytrace.engine.prediction.draws import Stream, generator
 from pytrace.errors import listing
 from pytrace.formula.random_terms.smooth import MIN_VALUES
@@ -82,11 +83,12 @@ def _spread_check(residuals: Residuals) -> Check:
 
 def _spectrum_check(record: Record) -> list[Check]:
     """Of the numbers of species found once, twice and so on, which are Poisson. The statistic is chi-squared."""
-    possible = slice(record.survey.n_samples)
+    possible = slice(min(record.survey.n_samples, MAX_PRESENCES))
     with workers() as team:
         expected = rates.spectrum(record, team).expected[possible]
     observed = rates.observed_spectrum(record)[possible]
     is_used = expected >= MIN_EXPECTED_SPECIES
+    is_used[: record.model.min_prevalence - 1] = False
     if not is_used.any():
         return []
     z = (
@@ -101,7 +103,7 @@ def _spectrum_check(record: Record) -> list[Check]:
         remedy = 'Fit again with the default method and tail="flexible".'
     advice = (
         f"{observed[worst]:,} species were found in exactly {worst + 1} sample(s), where the model expects "
-        f"{expected[worst]:,.0f}. {filtering_advice(record.survey) or remedy}"
+        f"{expected[worst]:,.0f}. {filtering_advice(record) or remedy}"
     )
     return [Check("prevalence spectrum", float(z @ z), float(chdtrc(is_used.sum(), z @ z)), advice)]
 

@@ -38,7 +38,7 @@ def _relative_chances(record: Record, singletons: Ints, future: Samples | None) 
 def _dirichlet_counts(record: Record, rank: str, future: Samples | None) -> "pd.Series[float]":
     """By taxon: the posterior of the taxa's shares is Dirichlet with these."""
     taxa = taxa_of(record.survey, [rank]).iloc[:, 0]
-    singletons = np.flatnonzero(record.occurrences.prevalence == 1)
+    singletons = np.flatnonzero(record.occurrences.prevalence == record.model.min_prevalence)
     if len(singletons) == 0:
         raise InputError(
             "No species was found just once, so nothing tells which taxa the new ones belong to."

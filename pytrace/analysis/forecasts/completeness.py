@@ -8,7 +8,9 @@ from scipy.special import gammaincc, ndtri
 
 from pytrace.analysis.forecasts import rates
 from pytrace.analysis.forecasts.discovery import MAX_EFFORT, advise_on_forecast, forecast_counts
-from pytrace.engine.discovery.pool import log_share_seen
+from pytrace.engine.discovery.forecast import MAX_POISSON_MEAN
+from pytrace.engine.discovery.pool import unseen_species
+from pytrace.engine.discovery.spectrum import MAX_PRESENCES
 from pytrace.engine.prediction.draws import Stream, generator
 from pytrace.errors import InputError, advise
 from pytrace.numerics.arrays import Floats
@@ -19,9 +21,7 @@ from pytrace.record.variables import summarised
 from pytrace.support.arguments import between, positive, whole
 
 MAX_POOL_RATIO = 2.0
-"""The data bound the pool if its 90% interval's upper end is at most this multiple of the lower."""
-POOL_ERROR = 0.7
-"""No sample tells how the rarest species are spread. This allows for that, as a deviation of the log of the unseen."""
+"""The data bound the pool only if its 90% interval ends within this multiple of its lower limit."""
 POOL_DRAWS = 4000
 MAX_HORIZON = 64
 """Times the fitted samples. A goal that lies further off is called out of reach."""
@@ -38,9 +38,9 @@ class _Curves(NamedTuple):
 def _coverage(record: Record, effort: int, level: float) -> _Curves:
     """Eq. 8.7."""
     with workers() as team:
-        new_species, sensitivity = rates.mean_rates(record, effort + 1, team)
+        new_species, log_sd = rates.mean_rates(record, effort + 1, team)
     deficit = new_species * record.model.searched.sum() / record.survey.n_presences
-    half_width = ndtri((1 + level) / 2) * np.linalg.norm(sensitivity, axis=1)
+    half_width = ndtri((1 + level) / 2) * log_sd
     return _Curves(
         estimate=np.clip(1 - deficit, 0, 1),
         lower=np.clip(1 - deficit * np.exp(half_width), 0, 1),
@@ -89,16 +89,34 @@ def effort_needed(record: Record, share: float | None, new_species: float | None
     return summarised("further samples needed", level, {}, estimate=estimate, lower=lower, upper=upper)
 
 
-def _pool_draws(record: Record) -> Floats:
+class _Pool(NamedTuple):
+    totals: Floats
+    """Draws."""
+    limits: Floats
+    """Draws of Chao's lower limit, which holds whatever the law."""
+    thins_out: bool
+    """Whether species clearly grow fewer towards rarity, within the range that the survey can see."""
+
+
+def _pool_draws(record: Record) -> _Pool:
     """Eq. 8.8."""
-    seen = len(record.species)
-    kappa = record.posterior["kappa"].values.ravel()
-    delta = record.posterior["delta"].values.ravel()
-    with workers(1):
-        log_share = np.resize(log_share_seen(record.model, kappa, delta), max(len(kappa), POOL_DRAWS))
+    model = record.model
+    count = record.survey.n_samples
+    with workers() as team:
+        unseen = unseen_species(model)
+        spectrum = rates.spectrum(record, team).expected_by_draw(model.intensity.shape)
+    once, twice = spectrum[:2]
+    filtered = spectrum[: model.min_prevalence - 1].sum(axis=0)
+    at_least = (1 - 1 / count) * once**2 / (2 * twice + 2)
     rng = generator(record.draws.seed, Stream.FORECAST, 2)
-    unseen = seen * np.expm1(np.minimum(-log_share, 30)) * rng.lognormal(0, POOL_ERROR, len(log_share))
-    return np.asarray(seen + rng.poisson(np.minimum(unseen, 1e15)))  # both limits only prevent an overflow
+    totals, limits = (
+        len(record.species)
+        + rng.poisson(np.resize(np.minimum(filtered + more, MAX_POISSON_MEAN), POOL_DRAWS))
+        for more in (unseen, at_least)
+    )
+    # A log series, whose pool is endless, has half as many doubletons as singletons.
+    thins_out = model.min_prevalence == 1 and np.mean((once < 2 * twice) | (once < 1)) >= 0.95
+    return _Pool(totals.astype(float), limits.astype(float), bool(thins_out))
 
 
 def _bias_corrected_chao2(record: Record) -> float:
@@ -107,46 +125,57 @@ def _bias_corrected_chao2(record: Record) -> float:
     return float(len(record.species) + unseen)
 
 
+def _pool_result(level: float, estimate: float, lower: float, upper: float, statement: str) -> xr.Dataset:
+    result = summarised("species in the whole pool", level, {}, estimate=estimate, lower=lower, upper=upper)
+    return result.assign(bounded=bool(np.isfinite(estimate))).assign_attrs(statement=statement)
+
+
 def pool(record: Record, level: float) -> xr.Dataset:
     tail = (1 - between("level", level, 0, 1)) / 2
-    totals = _pool_draws(record) if "delta" in record.posterior else None
-    is_bounded = totals is not None and bool(
-        np.quantile(totals, 0.95) <= MAX_POOL_RATIO * np.quantile(totals, 0.05)
+    unbounded = "The data do not bound the whole pool of species"
+    if not record.model.intensity.shape.is_learned:
+        lower = _bias_corrected_chao2(record)
+        statement = f"{unbounded}: this fit's options fix its law. Chao2's lower bound is {lower:,.0f}."
+        return _pool_result(level, np.nan, lower, np.inf, statement)
+    totals, limits, thins_out = _pool_draws(record)
+    if not thins_out or np.quantile(totals, 0.95) > MAX_POOL_RATIO * np.quantile(limits, 0.05):
+        lower = float(np.quantile(limits, tail, method="inverted_cdf"))
+        statement = f"{unbounded}: any number may be too rare to find. It holds at least {lower:,.0f}."
+        return _pool_result(level, np.nan, lower, np.inf, statement)
+    lower, estimate, upper = np.quantile(totals, [tail, 0.5, 1 - tail], method="inverted_cdf")
+    upper = np.inf if upper > MAX_POISSON_MEAN / 2 else upper
+    statement = (
+        f"The whole pool holds about {estimate:,.0f} species ({lower:,.0f} to {upper:,.0f}), if species too rare "
+        "to have been found follow on smoothly from the rest."
     )
-    if totals is not None and is_bounded:
-        lower, estimate, upper = np.quantile(totals, [tail, 0.5, 1 - tail])
-        statement = (
-            f"The whole pool holds about {estimate:,.0f} species ({lower:,.0f} to {upper:,.0f}), if species too rare "
-            "to have been found follow the same law as the rest."
-        )
-    else:
-        lower, upper = _bias_corrected_chao2(record), np.inf
-        estimate = np.nan
-        cause = "this fit's options fix its tail" if totals is None else "too many may be too rare to find"
-        statement = (
-            f"The data do not bound the whole pool of species: {cause}. Chao2's lower bound is {lower:,.0f}."
-        )
-    result = summarised("species in the whole pool", level, {}, estimate=estimate, lower=lower, upper=upper)
-    return result.assign(bounded=is_bounded).assign_attrs(statement=statement)
+    return _pool_result(level, estimate, lower, upper, statement)
 
 
 def _poisson_quantile(means: Floats, share: float) -> Floats:
-    counts = np.arange(int(means.max() + 10 * np.sqrt(means.max()) + 10))
-    at_most = gammaincc(counts + 1, means[:, None])
-    return np.asarray(np.sum(at_most < share, axis=1))
+    """For each row of `means`, of the even mixture of Poisson laws with those means. By bisection."""
+    below = np.full(len(means), -1.0)
+    above = np.ceil(means.max(axis=1) + 10 * np.sqrt(means.max(axis=1)) + 10)
+    while np.any(above - below > 1):
+        middle = np.ceil((below + above) / 2)
+        is_reached = gammaincc(middle[:, None] + 1, means).mean(axis=1) >= share
+        above = np.where(is_reached, middle, above)
+        below = np.where(is_reached, below, middle)
+    return np.asarray(above, int)
 
 
 def frequencies(record: Record, level: float) -> xr.Dataset:
     tail = (1 - between("level", level, 0, 1)) / 2
-    possible = slice(record.survey.n_samples)
+    possible = slice(min(record.survey.n_samples, MAX_PRESENCES))
     with workers() as team:
-        expected = rates.spectrum(record, team).expected[possible]
+        spectrum = rates.spectrum(record, team)
+    expected = spectrum.expected[possible]
+    by_draw = spectrum.expected_by_draw(record.model.intensity.shape)[possible]
     return summarised(
         "species by their number of presences",
         level,
         {"presences": np.arange(1, len(expected) + 1)},
         observed=rates.observed_spectrum(record)[possible],
         estimate=expected,
-        lower=_poisson_quantile(expected, tail),
-        upper=_poisson_quantile(expected, 1 - tail),
+        lower=_poisson_quantile(by_draw, tail),
+        upper=_poisson_quantile(by_draw, 1 - tail),
     )

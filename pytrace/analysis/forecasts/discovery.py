@@ -9,10 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from pytrace.analysis.forecasts.by_taxon import split_forecast
+from pytrace.analysis.forecasts.filtering import filtering_advice
 from pytrace.analysis.forecasts.rates import rate_curve
 from pytrace.analysis.newdata import NewData, samples_of
-from pytrace.engine.discovery.calibration import beyond_range
 from pytrace.engine.discovery.forecast import draw_counts
+from pytrace.engine.discovery.novelty import beyond_range
 from pytrace.engine.discovery.seen_species import Forecast, first_arrivals
 from pytrace.engine.paper import forecast as truncated
 from pytrace.engine.prediction.draws import Draws, Stream, generator
@@ -25,7 +26,6 @@ from pytrace.record.record import Record
 from pytrace.record.variables import summarised
 from pytrace.support.arguments import between, seed_of, whole
 from pytrace.support.progress import progress_bar
-from pytrace.survey import Survey, occurrences_of
 from pytrace.survey.survey import positions
 
 MAX_EFFORT = 20_000
@@ -36,19 +36,6 @@ MAX_SIMULATED_CELLS = 2e8
 """Species times samples times draws: a few seconds."""
 MAX_VALUES = 20_000_000
 """Samples times draws: 160 MB for each of a few arrays."""
-
-
-def filtering_advice(survey: Survey) -> str | None:
-    """Advice if singletons are under a quarter of another rare class. In whole surveys they are usually the largest."""
-    spectrum = np.bincount(occurrences_of(survey).prevalence, minlength=7)
-    species = spectrum[1:].sum()
-    singletons = spectrum[1]
-    if survey.n_samples < 10 or species < 20 or singletons > spectrum[2:7].max() / 4:
-        return None
-    return (
-        f"Only {singletons:,} of the {species:,} species were found in exactly one sample. If rare species "
-        "were filtered out, forecasts of new species will be far too low: fit the unfiltered table."
-    )
 
 
 def checked_request(effort: object, level: float, draws: int) -> tuple[int, int]:
@@ -62,7 +49,10 @@ def checked_request(effort: object, level: float, draws: int) -> tuple[int, int]
 
 def advise_on_forecast(record: Record, effort: int, x: Floats | None = None) -> None:
     """Say where a forecast goes beyond what the data support."""
-    for advice in (filtering_advice(record.survey), record.diagnostics.get("truncation_advice")):
+    for advice in (
+        filtering_advice(record),
+        *map(record.diagnostics.get, ("truncation_advice", "law_advice")),
+    ):
         if advice:
             advise(advice)
     fitted = record.survey.n_samples

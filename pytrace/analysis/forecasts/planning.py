@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pytrace.analysis.forecasts.advantage import advantage
 from pytrace.analysis.forecasts.discovery import advise_on_forecast
-from pytrace.analysis.forecasts.rates import next_sample_factor, rate_curve
+from pytrace.analysis.forecasts.rates import adjusted
 from pytrace.analysis.newdata import NewData, samples_of, table_of
 from pytrace.engine.model.rows import Rows
 from pytrace.engine.prediction.unseen import History
@@ -55,10 +56,9 @@ def _lazy_greedy(
     """Take the best gain for its cost, again and again. Gains only fall, so only the leaders need a new look."""
     history = History.of(record.model)
     alone = history.rates_alone(rows, team)
-    factors = next_sample_factor(record, rows.x, alone.log_rate, team)
     left = budget * (1 + 1e-12)  # costs that add up to the budget must not miss it by rounding
-    gain_alone = np.where(costs <= left, alone.rate * factors, _OUT)
-    merit = np.where(costs <= left, alone.rate * factors / costs, _OUT)
+    gain_alone = np.where(costs <= left, alone.rate, _OUT)
+    merit = np.where(costs <= left, alone.rate / costs, _OUT)
     is_current = np.ones(len(rows), bool)
     chosen = []
     total = 0.0
@@ -66,7 +66,7 @@ def _lazy_greedy(
         best = int(np.argmax(merit))
         if not is_current[best]:
             leaders = np.argsort(-merit, kind="stable")[: min(LEADERS, int(np.sum(merit >= 0)))]
-            merit[leaders] = history.rates_alone(rows[leaders], team).rate * (factors / costs)[leaders]
+            merit[leaders] = history.rates_alone(rows[leaders], team).rate / costs[leaders]
             is_current[leaders] = True
             continue
         chosen.append(best)
@@ -97,12 +97,14 @@ def plan(
             f"This budget could buy more than {MAX_CHOSEN:,} samples, which is the limit of a plan."
         )
     with workers() as team, progress_bar(progress, "Planning", int(np.ceil(budget)), "spent") as tick:
-        chosen = np.array(_lazy_greedy(record, samples.rows, prices, budget, team, tick))
-        gains = rate_curve(record, samples[chosen], team).rate
+        rows = adjusted(record, samples, team).samples.rows
+        chosen = np.array(_lazy_greedy(record, rows, prices, budget, team, tick))
+        against_random = advantage(record, samples, chosen, prices, team)
+    gains = against_random.pop("gain")
     advise_on_forecast(record, len(chosen), samples.rows.x[chosen])
     result = pd.DataFrame({"gain": gains, "cumulative": np.cumsum(gains)}, index=ids[chosen])
     if costs is not None:
         result = result.assign(cost=prices[chosen], spent=np.cumsum(prices[chosen]))
-    names = [name for name in record.design.covariates if name not in result]
+    names = [name for name in record.design.covariates if name not in [*result, *against_random]]
     covariates = table.rename(columns=str).iloc[chosen][names].set_axis(result.index)
-    return pd.concat([result, covariates], axis=1)
+    return pd.concat([result, covariates, pd.DataFrame(against_random, result.index)], axis=1)

@@ -1,16 +1,17 @@
-"""A fit's rates of discovery, with the corrections that its own rare species call for."""
+"""A fit's rates of discovery, and what they rest on."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from pytrace.engine.discovery.calibration import Calibration
+from pytrace.engine.discovery.novelty import Adjusted, Novelty
 from pytrace.engine.discovery.rates import RateCurve, planned_curve, similar_curve
 from pytrace.engine.discovery.spectrum import MAX_PRESENCES, Spectrum, expected_spectrum
 from pytrace.engine.paper.forecast import first_sightings
 from pytrace.engine.prediction.samples import Samples
 from pytrace.engine.prediction.unseen import History, Rates
-from pytrace.numerics.arrays import Floats, Ints
+from pytrace.numerics.arrays import TINY, Floats, Ints
+from pytrace.numerics.sampling import robust_sd
 from pytrace.numerics.workers import Tick, Workers, quiet
 from pytrace.record.record import Record
 
@@ -30,58 +31,55 @@ def observed_spectrum(record: Record) -> Ints:
     return np.bincount(record.occurrences.prevalence, minlength=MAX_PRESENCES + 1)[1 : MAX_PRESENCES + 1]
 
 
-def calibration(record: Record, team: Workers) -> Calibration | None:
+def unlisted_per_unseen(record: Record, team: Workers) -> float:
+    """Species that were filtered out occur in new samples too. By Good and Turing's identity (eq. 8.9)."""
+    kept_from = record.model.min_prevalence
+    if kept_from == 1:
+        return 1.0
+    expected = spectrum(record, team).expected[:kept_from]
+    return float(np.arange(1, kept_from + 1) @ expected / expected[0])
+
+
+def novelty(record: Record, team: Workers) -> Novelty | None:
     """None where the user fixed the tail or the scale, and so asked for that model as it stands."""
-    if record.call["tail"] != "flexible" or record.priors.gamma is not None:
+    model = record.model
+    if not model.intensity.shape.is_learned:
         return None
-
-    def learn() -> Calibration:
-        singletons = record.occurrences.of_species(np.flatnonzero(record.occurrences.prevalence == 1))
-        return Calibration.learn(
-            record.model,
-            expected_singletons(record, team),
-            spectrum(record, team),
-            observed_spectrum(record),
-            singletons.richness,
-            team,
-        )
-
-    return record.once("calibration", learn)
+    singletons = record.occurrences.of_species(np.flatnonzero(record.occurrences.prevalence == 1))
+    by_sample = singletons.richness[model.order] if model.min_prevalence == 1 else None
+    return record.once(
+        "novelty", lambda: Novelty.learn(model, expected_singletons(record, team), by_sample, team)
+    )
 
 
-def next_sample_factor(record: Record, x: Floats | None, log_rate: Floats, team: Workers) -> Floats:
-    """The correction to the rate of samples that are taken next. Without `x` they are the fitted ones."""
-    known = calibration(record, team)
+def adjusted(record: Record, future: Samples, team: Workers) -> Adjusted:
+    known = novelty(record, team)
     if known is None:
-        return np.ones(len(log_rate))
-    own = np.zeros(len(log_rate)) if x is None else known.for_samples(record.model, x, log_rate).log_factor
-    return np.asarray(np.exp(own + known.reweighting.after(np.zeros(1)).log_factor))
+        return Adjusted(future, np.zeros((len(future), 0)))
+    return known.adjusted(record.model, future, team)
 
 
 def rate_curve(record: Record, future: Samples | int, team: Workers, tick: Tick = quiet) -> RateCurve:
-    model = record.model
     past = expected_singletons(record, team)
-    known = calibration(record, team)
     if isinstance(future, int):
-        curve = similar_curve(model, future, past, team, tick)
-        effort = np.full(future, past.rate.mean())
+        curve = similar_curve(record.model, future, past, team, tick)
     else:
-        curve = planned_curve(model, future, past, team, tick)
-        effort = curve.candidates.rate
-        if known is not None:
-            curve = curve.corrected(*known.for_samples(model, future.rows.x, curve.candidates.log_rate))
-            offset_root = future.offset_root * known.slopes(model, future.rows.x)[:, None]
-            curve = replace(curve, planned=replace(future, offset_root=offset_root))
+        samples, sensitivity = adjusted(record, future, team)
+        curve = planned_curve(record.model, samples, past, team, tick).with_errors(sensitivity)
+    known = novelty(record, team)
     if known is None:
         return curve
-    elapsed = (np.cumsum(effort) - effort / 2) / curve.past_effort
-    return curve.corrected(*known.reweighting.after(elapsed))
+    return replace(
+        curve.with_errors(np.full((len(curve.rate), 1), known.total_sd)), dispersion=known.dispersion
+    )
 
 
 def mean_rates(record: Record, effort: int, team: Workers) -> tuple[Floats, Floats]:
-    """The expected new species in each of so many similar samples, and the sensitivity of its log."""
+    """The expected new species in each of so many similar samples, and the standard deviation of its log."""
     if record.model.is_truncated:
         sightings = first_sightings(record.model, effort)
-        return record.model.spare * sightings.chance, sightings.sensitivity
+        return record.model.spare * sightings.chance, np.linalg.norm(sightings.sensitivity, axis=1)
     curve = rate_curve(record, effort, team)
-    return curve.rate, curve.sensitivity
+    return curve.rate, np.sqrt(
+        np.sum(curve.sensitivity**2, axis=1) + robust_sd(np.log(curve.by_shape + TINY)) ** 2
+    )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pytrace.analysis.forecasts.rates import next_sample_factor
+from pytrace.analysis.forecasts.rates import unlisted_per_unseen
 from pytrace.analysis.gradient import Cell, along, grid, interactions, is_continuous, landmarks, shown
 from pytrace.analysis.newdata import samples_of
 from pytrace.engine.prediction.draws import Draws, blocks
@@ -40,10 +40,10 @@ def _richness_draws(record: Record, samples: Samples) -> Floats:
             team.map(lambda block: draws.probabilities(samples, offsets, block).sum(axis=1), blocks(model))
         )
         unseen = History.of(model).rates_alone(samples.rows, team)
+        unlisted = unlisted_per_unseen(record, team)
         offset_errors = offsets - samples.rows.offset[:, None]
         errors = np.exp(unseen.sensitivity @ draws.errors.T + unseen.slope[:, None] * offset_errors)
-        rate = unseen.rate * next_sample_factor(record, samples.rows.x, unseen.log_rate, team)
-    return np.asarray(seen + rate[:, None] * errors / errors.mean(axis=1, keepdims=True))
+    return np.asarray(seen + (unseen.rate * unlisted)[:, None] * errors / errors.mean(axis=1, keepdims=True))
 
 
 def _log_richness(record: Record, table: pd.DataFrame) -> Floats:

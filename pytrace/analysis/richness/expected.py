@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
-from pytrace.analysis.forecasts.rates import next_sample_factor
+from pytrace.analysis.forecasts.rates import unlisted_per_unseen
 from pytrace.analysis.newdata import NewData, samples_of
 from pytrace.engine.prediction.richness import Richness, expected_richness
 from pytrace.errors import advise
@@ -27,13 +27,12 @@ def richness(record: Record, newdata: NewData | None, level: float, progress: bo
     blocks = []
     with workers() as team, progress_bar(progress, "Richness", len(samples), "samples") as tick:
         for span in spans(len(samples), BLOCK):
-            blocks.append(expected_richness(record.model, samples[span], team))
+            blocks.append(
+                expected_richness(record.model, samples[span], team, unlisted_per_unseen(record, team))
+            )
             tick(span_length(span))
         found = Richness(*(np.concatenate(parts) for parts in zip(*blocks, strict=True)))
-        x = None if newdata is None else samples.rows.x
-        factor = next_sample_factor(record, x, np.log(np.maximum(found.unseen, TINY)), team)
-    correction = found.unseen * (factor - 1)
-    mean = found.mean + correction
+    mean = found.mean
     sd = np.sqrt(found.variance)
     # The interval is that of a log-normal distribution with this mean and variance.
     log_sd = np.sqrt(np.log1p((sd / np.maximum(mean, TINY)) ** 2))
@@ -46,5 +45,5 @@ def richness(record: Record, newdata: NewData | None, level: float, progress: bo
         sd=sd,
         lower=median * np.exp(-z * log_sd),
         upper=median * np.exp(z * log_sd),
-        unseen=found.unseen + correction,
+        unseen=found.unseen,
     )

@@ -60,7 +60,8 @@ def _draw_means(curve: RateCurve, effort: Floats, relative: Floats, rng: np.rand
     depletion = (drawn_total / usual_total[:, None]) ** -_depletion(curve, effort)
     log_errors = curve.sensitivity @ stratified_normals(rng, curve.sensitivity.shape[1], relative.shape[1])
     means = relative * depletion * np.exp(log_errors - log_errors.max(axis=1, keepdims=True))
-    return np.asarray(means * (curve.rate / means.mean(axis=1))[:, None])
+    by_shape = curve.by_shape[:, rng.permutation(relative.shape[1]) % curve.by_shape.shape[1]]
+    return np.asarray(means * (curve.rate / means.mean(axis=1))[:, None] * by_shape)
 
 
 def draw_counts(law: EffectLaw, curve: RateCurve, draws: int, rng: np.random.Generator) -> Counts:
@@ -75,4 +76,6 @@ def draw_counts(law: EffectLaw, curve: RateCurve, draws: int, rng: np.random.Gen
         effort = candidates
         relative = _relative_efforts(curve.planned, curve, effects)
     means = _draw_means(curve, effort, relative, rng)[:, :draws]
+    if curve.dispersion > 0:
+        means *= rng.gamma(1 / curve.dispersion, curve.dispersion, means.shape)
     return Counts(np.cumsum(rng.poisson(np.minimum(means, MAX_POISSON_MEAN)), axis=0), effects)

@@ -1,21 +1,18 @@
-"""The size of the whole pool of species, however rare (eq. 8.8)."""
+"""The number of species that no fitted sample revealed, however rare (eq. 8.8)."""
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp
+from scipy.special import log_ndtr
 
 from pytrace.engine.model.fitted import Model
-from pytrace.engine.model.intensity import ALPHA_ORIGIN
-from pytrace.numerics.arrays import TINY, Floats, spans
+from pytrace.engine.model.intensity import Intensity
+from pytrace.numerics.arrays import Floats, spans
 from pytrace.numerics.sampling import quasi_normals
 
-_STEP = 0.2
-_ALPHAS = np.arange(-14, 8, _STEP)
-"""From species that no survey could find to those that none could miss."""
 _POINTS = 64
 """Of the responses, in antithetic pairs."""
 
 
-def _chance_of_being_seen(model: Model) -> Floats:
+def _chance_of_being_missed(model: Model, alphas: Floats) -> Floats:
     """(alpha), averaged over the responses and the units' effects."""
     rows = model.rows
     psi = np.linalg.inv(model.intensity.precision[1:, 1:])
@@ -23,21 +20,29 @@ def _chance_of_being_seen(model: Model) -> Floats:
     betas = psi @ model.intensity.shift[1:] + np.vstack([half, -half]) @ np.linalg.cholesky(psi).T
     unit_sd = model.intensity.unit_variance**0.5
     unit_effects = np.random.default_rng(0).normal(0, unit_sd, (model.species.unit_count, _POINTS))
-    log_missed = np.zeros((_POINTS, len(_ALPHAS)))
+    log_missed = np.zeros((_POINTS, len(alphas)))
     for span in spans(len(rows), 32):
-        predictors = (rows.x[span, 1:] @ betas.T + rows.offset[span, None])[:, :, None] + _ALPHAS
+        predictors = (rows.x[span, 1:] @ betas.T + rows.offset[span, None])[:, :, None] + alphas
         if rows.unit is not None:
             predictors += unit_effects[rows.unit[span], :, None]
         log_absent = log_ndtr(-predictors / np.sqrt(rows.noise[span, None, None]))
         log_missed += np.tensordot(model.searched[span], log_absent, 1)
-    return np.asarray(-np.expm1(log_missed).mean(axis=0))
+    return np.asarray(np.exp(log_missed).mean(axis=0))
 
 
-def log_share_seen(model: Model, kappa: Floats, delta: Floats) -> Floats:
-    """For each draw of the tail, the log of the share of all species that the fitted samples would reveal."""
-    log_seen = np.log(np.maximum(_chance_of_being_seen(model), TINY))
-    mean = ALPHA_ORIGIN - kappa / delta  # alpha is normal, with this mean and the precision delta
-    z = np.sqrt(delta)[:, None] * (_ALPHAS - mean[:, None])
-    on_grid = logsumexp(log_seen - z**2 / 2, axis=1) + np.log(_STEP * np.sqrt(delta / (2 * np.pi)))
-    above_grid = log_ndtr(-z[:, -1])
-    return np.asarray(np.minimum(np.logaddexp(on_grid, above_grid), 0))
+def unseen_species(model: Model) -> Floats:
+    """Expected, for each draw of the shape. Infinite if species do not grow fewer towards the end of its grid."""
+    intensity = model.intensity
+    knots = intensity.shape.knots
+    spacing = knots[1] - knots[0]
+    responses = Intensity(intensity.log_scale, intensity.shift[1:], intensity.precision[1:, 1:])
+    two_parameter = (
+        responses.log_total + intensity.shift[0] * knots - intensity.precision[0, 0] * knots**2 / 2
+    )
+    log_density = two_parameter[:, None] + np.log(intensity.shape.draws)
+    missed = np.exp(log_density) * _chance_of_being_missed(model, knots)[:, None]
+    slope = (log_density[1] - log_density[0]) / spacing
+    beyond = np.divide(np.exp(log_density[0]), slope, out=np.full(len(slope), np.inf), where=slope > 0)
+    # A density that is already far below one species has no trend to speak of.
+    is_spent = np.exp(log_density[0]) * (knots[-1] - knots[0]) < 1
+    return np.asarray(missed.sum(axis=0) * spacing + np.where(is_spent, 0, beyond))

@@ -8,7 +8,7 @@ from pytrace.engine.model.fitted import Model
 from pytrace.engine.prediction.samples import Samples
 from pytrace.engine.prediction.unseen import History, Rates
 from pytrace.numerics.arrays import Floats, Ints
-from pytrace.numerics.sampling import GOLDEN, weighted_quantile_positions
+from pytrace.numerics.sampling import spread_order, weighted_quantile_positions
 from pytrace.numerics.workers import Tick, Workers, quiet
 
 MAX_PROBES = 128
@@ -25,17 +25,26 @@ class RateCurve:
     """(step): the expected number of new species."""
     sensitivity: Floats
     """(step, error): of the log rate."""
+    by_shape: Floats
+    """(step, draw): the factor by which each draw of the law of commonness changes the rate."""
     candidates: Rates
     """The samples that may be taken, each as if it were the next."""
     planned: Samples | None
     """The candidates, if step k takes the kth. None if each step takes one at random."""
     past_effort: float
     """The fitted samples' worth, in the units of `candidates.rate`."""
+    dispersion: float = 0.0
+    """Of a sample's new species about its own rate (eq. 8.5)."""
 
-    def corrected(self, log_factor: Floats, sensitivity: Floats) -> "RateCurve":
-        """With each step's rate multiplied by an uncertain factor."""
-        joined = np.hstack([self.sensitivity, sensitivity])
-        return replace(self, rate=self.rate * np.exp(log_factor), sensitivity=joined)
+    def with_errors(self, sensitivity: Floats) -> "RateCurve":
+        return replace(self, sensitivity=np.hstack([self.sensitivity, sensitivity]))
+
+
+def _beside_shape(model: Model, sensitivity: Floats) -> Floats:
+    """The shape's draws already hold the uncertainty of the scale and the tail."""
+    if not model.intensity.shape.is_learned:
+        return sensitivity
+    return sensitivity[:, ~model.sensitivity.moves_only_commonness]
 
 
 def planned_curve(model: Model, future: Samples, past: Rates, team: Workers, tick: Tick = quiet) -> RateCurve:
@@ -43,7 +52,14 @@ def planned_curve(model: Model, future: Samples, past: Rates, team: Workers, tic
     history = History.of(model)
     rates = history.rates_in_turn(future.rows, team, tick)
     candidates = history.rates_alone(future.rows, team)
-    return RateCurve(rates.rate, rates.sensitivity, candidates, future, float(past.rate.sum()))
+    return RateCurve(
+        rates.rate,
+        _beside_shape(model, rates.sensitivity),
+        rates.by_shape,
+        candidates,
+        future,
+        float(past.rate.sum()),
+    )
 
 
 def _probes(past: Rates, ranked: Ints) -> tuple[Ints, Floats]:
@@ -73,17 +89,30 @@ def similar_curve(model: Model, effort: int, past: Rates, team: Workers, tick: T
     taken = (count + further) * (1 - 1 / count)  # a probe and its repeats are left out
     knots = int(np.searchsorted(taken, count + effort - 1)) + 1
 
-    # Every run of this sequence holds poor and rich samples in their true shares, and each lap holds all.
-    ranks = np.argsort(np.argsort((0.5 + np.arange(count) * GOLDEN) % 1))
-    lap = model.order[ranked[ranks]]
-    measured = []
+    lap = model.order[spread_order(past.log_rate)]
+    log_rates = []
+    sensitivities = []
+    by_shape = []
     for number, steps in zip(further[:knots], np.array_split(np.arange(effort), knots), strict=True):
         repeats = np.resize(lap, number)
         rates = history.after(model.rows[repeats], repeats).rates_left_out(model.order[probes], team)
         parts = weights * rates.rate
-        measured.append([np.log(parts.sum()), *(parts @ rates.sensitivity / parts.sum())])
+        log_rates.append([np.log(parts.sum())])
+        sensitivities.append(parts @ _beside_shape(model, rates.sensitivity) / parts.sum())
+        by_shape.append(parts @ rates.by_shape / parts.sum())
         tick(len(steps))
 
     log_efforts = np.log(count + np.arange(effort))
-    curves = [np.interp(log_efforts, np.log(taken[:knots]), values) for values in np.array(measured).T]
-    return RateCurve(np.exp(curves[0]), np.column_stack(curves[1:]), past, None, float(past.rate.sum()))
+    interpolation = np.column_stack(
+        [np.interp(log_efforts, np.log(taken[:knots]), row) for row in np.eye(knots)]
+    )
+    # The fitted samples are themselves a sample of those that might be taken.
+    sampling_sd = past.rate.std() / past.rate.mean() / np.sqrt(count)
+    return RateCurve(
+        rate=np.exp(interpolation @ np.ravel(log_rates)),
+        sensitivity=np.column_stack([interpolation @ np.array(sensitivities), np.full(effort, sampling_sd)]),
+        by_shape=interpolation @ np.array(by_shape),
+        candidates=past,
+        planned=None,
+        past_effort=float(past.rate.sum()),
+    )

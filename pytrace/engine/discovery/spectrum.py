@@ -7,9 +7,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from pytrace.engine.ep.integration import integrate
+from pytrace.engine.model.commonness import Profiles, Shape
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.prediction.unseen import History, Rates
-from pytrace.numerics.arrays import Floats, matvec, spans
+from pytrace.numerics.arrays import TINY, Floats, matvec, spans
 from pytrace.numerics.sampling import quasi_normals, weighted_quantile_positions
 
 MAX_PRESENCES = 10
@@ -25,15 +26,30 @@ class Spectrum:
 
     mass: Floats
     """The number of species that each stands for."""
-    commonness: Floats
-    """Its expected number of presences in the fitted samples."""
+    alphas: Floats
     chances: Floats
-    """(count, point): of being found in 0, 1, ... samples."""
+    """(count, point): of being found in 0, 1, ... samples, and last of being found in more."""
 
     @property
     def expected(self) -> Floats:
         """The number of species found in 1, 2, ... samples."""
-        return self.chances[1:] @ self.mass
+        return self.chances[1:-1] @ self.mass
+
+    def expected_by_draw(self, shape: Shape) -> Floats:
+        """(count, draw): the same under each draw of the shape, whose mean is part of `mass`."""
+        weights = self.chances[1:-1] * self.mass / shape.at(self.alphas)
+        profiles = Profiles(np.broadcast_to(self.alphas, weights.shape), weights + TINY)
+        return self.expected[:, None] * shape.relative_evidences(profiles)
+
+    def _on(self, knots: Floats, values: Floats) -> Floats:
+        return np.asarray(Profiles(self.alphas[None], (self.mass * values)[None]).on(knots)[0])
+
+    def share_kept(self, knots: Floats, min_prevalence: int) -> Floats:
+        """(knot): of the species that were found, those found this often."""
+        found = self._on(knots, self.chances[1:].sum(axis=0))
+        kept = self._on(knots, self.chances[min_prevalence:].sum(axis=0))
+        has_points = found > 0
+        return np.asarray(np.interp(knots, knots[has_points], kept[has_points] / found[has_points]))
 
 
 class _Singletons(NamedTuple):
@@ -71,25 +87,24 @@ def expected_spectrum(model: Model, singletons: Rates) -> Spectrum:
     points = np.repeat(typical.coefficients, len(_STEPS), axis=0)
     points[:, 0] += np.tile(typical.alpha_sd * _STEPS, SLICES)
 
-    chances = np.zeros((MAX_PRESENCES + 1, len(points)))
+    chances = np.zeros((max(MAX_PRESENCES, model.min_prevalence) + 2, len(points)))
     chances[0] = 1
-    commonness = np.zeros(len(points))
     for span in spans(len(rows), 64):
         predictors = rows.x[span] @ points.T + rows.offset[span, None]
         if rows.unit is not None:
             predictors += np.repeat(typical.unit_effects.T[rows.unit[span]], len(_STEPS), axis=1)
         predictors /= np.sqrt(rows.noise[span, None])
         for present in ndtr(predictors) * model.searched[span, None]:  # the Poisson-binomial recursion
-            one_more = chances * present
-            chances -= one_more
-            chances[1:] += one_more[:-1]
-            commonness += present
+            one_more = chances[:-1] * present
+            chances[:-1] -= one_more
+            chances[1:] += one_more
         chances[chances < 1e-200] = 0  # denormal numbers are slow
 
     intensity = model.intensity
     log_density = points @ intensity.shift - np.sum(points @ intensity.precision * points, axis=1) / 2
     log_density = log_density.reshape(SLICES, -1)
     mass = np.exp(log_density - log_density.max(axis=1, keepdims=True))
+    mass *= intensity.shape.at(points[:, 0]).reshape(SLICES, -1)
     singletons_per_slice = singletons.rate @ model.searched[model.order] / SLICES
     mass *= singletons_per_slice / np.sum(mass * chances[1].reshape(SLICES, -1), axis=1, keepdims=True)
-    return Spectrum(mass.ravel(), commonness, chances)
+    return Spectrum(mass.ravel(), points[:, 0], chances)

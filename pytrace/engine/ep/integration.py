@@ -10,6 +10,7 @@ from pytrace.engine.ep import skew
 from pytrace.engine.ep.kernel import Data, Derivatives, Prior, Sites, propagate, start_sites
 from pytrace.engine.ep.profile_kernel import UnitProfiles, profile, unit_profile
 from pytrace.engine.ep.unit_kernel import Conditionals, Units, propagate_units
+from pytrace.engine.model.commonness import Profiles
 from pytrace.engine.model.intensity import Intensity
 from pytrace.engine.model.posterior import Moments, Posteriors
 from pytrace.engine.model.rows import Rows
@@ -28,6 +29,7 @@ class Thinning(NamedTuple):
 
 
 NO_THINNING = Thinning()
+_NO_PROFILES = Profiles(np.zeros((simd.WIDTH, 0)), np.zeros((simd.WIDTH, 0)))
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class Integrals:
     log_evidence: Floats
     """(pattern): log cZ, the log of the expected number of species with this pattern."""
     posteriors: Posteriors
+    profiles: Profiles
+    """With no points, from plain EP."""
     unit_variance_slope: Floats
     """(pattern): the derivative of log Z by the log of the grouped term's variance."""
     change: Floats
@@ -110,12 +114,14 @@ def _without_units(problem: _Problem, thinning: Thinning, is_skewed: bool) -> In
     output = propagate(*problem, *thinning)
     posteriors = Posteriors.without_units(output.mean, output.covariance)
     log_factor = output.log_constants
+    profiles = _NO_PROFILES
     if is_skewed:
         log_ratios = profile(problem.data, problem.sites, output.q, skew.NODES, *thinning)
-        log_factor, posteriors, _, _ = skew.corrected(log_ratios.T, posteriors, None)
+        log_factor, posteriors, profiles, _, _ = skew.corrected(log_ratios.T, posteriors, None)
     return Integrals(
         log_evidence=log_factor + output.log_normal_integral,
         posteriors=posteriors,
+        profiles=profiles,
         unit_variance_slope=np.zeros(simd.WIDTH),
         change=output.change,
         slope=problem.derivatives.slope,
@@ -169,15 +175,19 @@ def _with_units(problem: _Problem, unit: Ints, variance: float, min_units: int, 
         log_ratios = unit_profile(
             problem.data, problem.sites, output.q, skew.NODES, units, conditionals, found
         )
-        log_factor, posteriors, unit_mean, second_moment = skew.corrected(log_ratios.T, posteriors, found)
+        log_factor, posteriors, profiles, unit_mean, second_moment = skew.corrected(
+            log_ratios.T, posteriors, found
+        )
         _match_unit_slopes(problem, units, unit_mean)
     else:
+        profiles = _NO_PROFILES
         effects = posteriors.unit_moments()
         log_factor = output.log_constants
         second_moment = effects.mean**2 + effects.variance
     return Integrals(
         log_evidence=log_factor + output.log_normal_integral,
         posteriors=_padded_units(posteriors, labels, max(labels[-1] + 1, min_units), variance),
+        profiles=profiles,
         unit_variance_slope=np.sum(second_moment / variance - 1, axis=1) / 2,  # eq. 5.2
         change=output.change,
         slope=problem.derivatives.slope,
@@ -200,7 +210,7 @@ def integrate(
     """Integrate at most `simd.WIDTH` patterns, given as (sample, pattern) signs. `sites` is a warm start.
 
     The posteriors cover at least `min_units` units, even if these rows lack the last ones. Without `is_skewed`
-    the result is plain EP's, which is cheaper.
+    the result is plain EP's, which is cheaper and leaves out the intensity's shape.
     """
     count, used = signs.shape
     data = Data(_padded(signs), for_kernel(rows.x), for_kernel(rows.offset), for_kernel(rows.noise))
@@ -212,9 +222,16 @@ def integrate(
             found = _without_units(problem, thinning, is_skewed)
         else:
             found = _with_units(problem, rows.unit, intensity.unit_variance, min_units, is_skewed)
+    log_evidence = found.log_evidence[:used] + intensity.log_scale
+    posteriors = found.posteriors if used == simd.WIDTH else found.posteriors[:used]
+    profiles = Profiles(*(part[:used] for part in found.profiles))
+    if is_skewed and intensity.shape.is_learned:
+        log_factor, posteriors = skew.shaped(posteriors, profiles, intensity.shape)
+        log_evidence += log_factor
     return Integrals(
-        log_evidence=found.log_evidence[:used] + intensity.log_scale,
-        posteriors=found.posteriors if used == simd.WIDTH else found.posteriors[:used],
+        log_evidence=log_evidence,
+        posteriors=posteriors,
+        profiles=profiles,
         unit_variance_slope=found.unit_variance_slope[:used],
         change=found.change[:used],
         slope=found.slope[:, :used],

@@ -8,6 +8,7 @@ import numpy as np
 
 from pytrace.engine.ep.integration import NO_THINNING, TOLERANCE, Thinning, integrate
 from pytrace.engine.ep.kernel import Sites
+from pytrace.engine.model.commonness import Profiles
 from pytrace.engine.model.intensity import Intensity
 from pytrace.engine.model.posterior import Posteriors
 from pytrace.engine.model.rows import Rows
@@ -44,6 +45,7 @@ class LogTotal:
     second_derivative: Floats
     """For a product, that of `value`. For a sum, that of the sum itself, over the sum."""
     posteriors: Posteriors
+    profiles: Profiles
     unit_variance_slope: Floats
     """(pattern): of each log evidence."""
     change: float
@@ -53,6 +55,7 @@ class LogTotal:
 class _Result(NamedTuple):
     log_evidence: Floats
     posteriors: Posteriors
+    profiles: Profiles
     unit_variance_slope: Floats
     change: float
     slope: Floats
@@ -104,6 +107,7 @@ class _Job:
         return _Result(
             log_evidence=found.log_evidence,
             posteriors=found.posteriors,
+            profiles=found.profiles,
             unit_variance_slope=found.unit_variance_slope,
             change=float(found.change.max()),
             slope=slope,
@@ -204,6 +208,9 @@ class PatternSet:
             slope=slope,
             second_derivative=second_derivative,
             posteriors=Posteriors.concatenate([result.posteriors for result in results]),
+            profiles=Profiles(
+                *map(np.concatenate, zip(*(result.profiles for result in results), strict=True))
+            ),
             unit_variance_slope=np.concatenate([result.unit_variance_slope for result in results]),
             change=float(np.max([result.change for result in results])),
         )

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from pytrace.engine.ep.profile_kernel import UnitProfiles
+from pytrace.engine.model.commonness import Profiles, Shape
 from pytrace.engine.model.posterior import Posteriors
-from pytrace.numerics.arrays import Floats, matvec, transposed
+from pytrace.numerics.arrays import TINY, Floats, matvec, transposed
 
 REACH = 6.5
 """In EP's standard deviations of alpha. A singleton's true tail is exponential, and has 0.1% of its mass beyond."""
@@ -17,6 +18,8 @@ NODES = REACH * np.sinh(np.linspace(-1.3, 1.3, 11)) / np.sinh(1.3)
 """Where the profile is computed: under one standard deviation apart near the mode. Its log is smooth."""
 _FINE = np.linspace(-REACH, REACH, 53)
 """Where it is interpolated, and summed."""
+MIN_VARIANCE_RATIO = 0.01
+"""A shape cannot be resolved more finely than the points are spaced."""
 _LINEAR_RANGE = 3.0
 """Log ratios are interpolated as they are up to about this size, and beyond it by their logarithms."""
 
@@ -25,6 +28,7 @@ class Corrected(NamedTuple):
     log_factor: Floats
     """(pattern): the log of the evidence, over the normal integral of eq. 4.6."""
     posteriors: Posteriors
+    profiles: Profiles
     unit_mean: Floats
     """(pattern, unit): of the effects. They are not normal, so the posteriors' own conditionals stay as EP's."""
     unit_second_moment: Floats
@@ -63,9 +67,12 @@ def corrected(log_ratios: Floats, posteriors: Posteriors, units: UnitProfiles | 
     on_alpha = posteriors.covariance[:, :, 0] / alpha_sd
     mean = posteriors.mean + on_alpha * z_mean[:, None]
     covariance = posteriors.covariance + _outer(on_alpha) * (z_variance - 1)[:, None, None]
+    profiles = Profiles(posteriors.mean[:, :1] + alpha_sd * _FINE, weights)
     if units is None:
         none = np.zeros((len(mean), 0))
-        return Corrected(log_factor, replace(posteriors, mean=mean, covariance=covariance), none, none)
+        return Corrected(
+            log_factor, replace(posteriors, mean=mean, covariance=covariance), profiles, none, none
+        )
 
     # They also move with each unit's residual. Arrays are (pattern, unit or coefficient, node).
     node_weights = weights @ _interpolation().T
@@ -96,6 +103,26 @@ def corrected(log_ratios: Floats, posteriors: Posteriors, units: UnitProfiles | 
     return Corrected(
         log_factor=log_factor,
         posteriors=replace(posteriors, mean=mean, covariance=covariance),
+        profiles=profiles,
         unit_mean=matvec(given_alpha, node_weights),
         unit_second_moment=matvec(given_alpha**2, node_weights) + variance_given_alpha,
     )
+
+
+def _moments(alphas: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    mean = np.sum(weights * alphas, axis=1)
+    return mean, np.sum(weights * (alphas - mean[:, None]) ** 2, axis=1)
+
+
+def shaped(posteriors: Posteriors, profiles: Profiles, shape: Shape) -> tuple[Floats, Posteriors]:
+    """The log of the factor by which the shape changes each evidence, and the posteriors under it. Eq. 4.14."""
+    weights = profiles.weights * shape.at(profiles.alphas)
+    factor = np.maximum(weights.sum(axis=1), TINY)
+    old_mean, old_variance = _moments(profiles.alphas, profiles.weights)
+    new_mean, new_variance = _moments(profiles.alphas, weights / factor[:, None])
+    alpha_sd = np.sqrt(posteriors.covariance[:, :1, 0])
+    on_alpha = posteriors.covariance[:, :, 0] / alpha_sd
+    mean = posteriors.mean + on_alpha / alpha_sd * (new_mean - old_mean)[:, None]
+    widening = np.maximum(new_variance / old_variance, MIN_VARIANCE_RATIO)
+    covariance = posteriors.covariance + _outer(on_alpha) * (widening - 1)[:, None, None]
+    return np.log(factor), replace(posteriors, mean=mean, covariance=covariance)

@@ -82,6 +82,9 @@ class Estimate:
     variance_root: Floats
     """(own term, phi): the same for further errors, of the own terms' variances."""
     shared_variances: dict[str, VariancePosterior]
+    likelihood: Evaluation
+    """The last exact one."""
+    pattern_of_species: Ints
     iterations: int
     remaining: float
     """How many standard errors a further step would move the estimates."""
@@ -201,6 +204,8 @@ def fit_untruncated(
         phi_root=phi_root,
         variance_root=variance_root,
         shared_variances=log_posterior.shared.posteriors,
+        likelihood=likelihood,
+        pattern_of_species=patterns.of_species,
         iterations=mode.iterations,
         remaining=mode.remaining,
         converged=mode.remaining <= CONVERGENCE_TOLERANCE and likelihood.change <= WARM_TOLERANCE,

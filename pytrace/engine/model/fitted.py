@@ -38,6 +38,8 @@ class Model:
     """The order in which EP visits the fitted samples."""
     spare: float = np.inf
     """How many columns of the truncated model no species has taken."""
+    min_prevalence: int = 1
+    """Species found in fewer samples were removed from the table."""
 
     @property
     def is_truncated(self) -> bool:

@@ -1,13 +1,14 @@
 """The intensity of the Poisson process of species, and how uncertain it is."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import log_ndtr
 
+from pytrace.engine.model.commonness import Shape
 from pytrace.engine.model.rows import Rows
-from pytrace.numerics.arrays import Floats
+from pytrace.numerics.arrays import Flags, Floats
 
 MIN_DELTA = 1e-4
 """Stands in for delta = 0, at which a lone presence has no proper cavity."""
@@ -24,6 +25,8 @@ class Intensity:
     precision: Floats
     unit_variance: float = 0.0
     """Of the grouped term's effects, which are not part of b."""
+    shape: Shape = field(default_factory=Shape.none)
+    """A further factor in alpha (eq. 1.9). The closed forms below leave it out."""
 
     @classmethod
     def normal(cls, count: float, mean: Floats, covariance: Floats) -> "Intensity":
@@ -60,6 +63,12 @@ class Sensitivity:
 
     def __len__(self) -> int:
         return len(self.log_scale)
+
+    @property
+    def moves_only_commonness(self) -> Flags:
+        """(error): those of the scale and the tail, given the other hyperparameters."""
+        of_others = np.abs(self.shift[:, 1:]).sum(axis=1) + np.abs(self.precision[:, 1:]).sum(axis=(1, 2))
+        return np.asarray(of_others < 1e-10)
 
     def of_log_evidence(self, mean: Floats, covariance: Floats) -> Floats:
         """(pattern, error), for patterns whose posteriors have these moments. Eq. 6.2."""

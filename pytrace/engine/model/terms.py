@@ -4,7 +4,7 @@ A random term is a basis times normal weights. Levels, smooths, factors and samp
 and in how the weights of different species are related, which is the term's `Kind`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
@@ -66,7 +66,14 @@ class Predictor:
 
     def resampled(self) -> "Predictor":
         """Further samples with the same covariates, in the same units."""
-        bases = {term.name: term.basis for term in self.terms if term.name != SAMPLES}
+        return self.in_new_units(())
+
+    def in_new_units(self, levels: Collection[str] | None = None) -> "Predictor":
+        """Further samples with the same covariates, each in a new unit of these levels: by default, of all."""
+        levels = (
+            [term.name for term in self.terms if term.basis.units is not None] if levels is None else levels
+        )
+        bases = {term.name: term.basis for term in self.terms if term.name not in (SAMPLES, *levels)}
         return self.at(self.x, self.offset, bases)
 
     def centre(self) -> "Predictor":

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from pytrace.engine.model.fitted import Model
-from pytrace.engine.model.terms import SAMPLES, Kind
+from pytrace.engine.model.terms import Kind
 from pytrace.engine.prediction.occurrence import probabilities, species_spans
 from pytrace.engine.prediction.samples import new_samples
 from pytrace.engine.prediction.unseen import History
@@ -31,9 +31,8 @@ def _expected(model: Model, missing: csc_array, weights: Floats, team: Workers) 
     """The weighted mean richness of the fitted samples, were each in a new unit."""
     predictor = model.predictor
     assert predictor.grouped is not None
-    redrawn = (SAMPLES, predictor.of_kind(Kind.OWN)[predictor.grouped].name)
-    bases = {term.name: term.basis for term in predictor.terms if term.name not in redrawn}
-    samples = new_samples(model, predictor.at(predictor.x, predictor.offset, bases))
+    grouped = predictor.of_kind(Kind.OWN)[predictor.grouped].name
+    samples = new_samples(model, predictor.in_new_units([grouped]))
 
     def of_seen(species: slice) -> float:
         return float(

@@ -11,6 +11,7 @@ from pytrace.engine.prediction.occurrence import latent_moments, species_spans
 from pytrace.engine.prediction.samples import Samples
 from pytrace.engine.prediction.unseen import History
 from pytrace.numerics.arrays import Floats
+from pytrace.numerics.sampling import robust_sd
 from pytrace.numerics.workers import Workers
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
@@ -59,12 +60,15 @@ def _seen(model: Model, samples: Samples, species: slice) -> _Sums:
     )
 
 
-def expected_richness(model: Model, samples: Samples, team: Workers) -> Richness:
+def expected_richness(model: Model, samples: Samples, team: Workers, unlisted: float = 1.0) -> Richness:
+    """`unlisted` counts the presences of species that the table lacks, for each of a species never found."""
     blocks = team.map(partial(_seen, model, samples), species_spans(model, len(samples)))
     seen = _Sums(*(np.sum(parts, axis=0) for parts in zip(*blocks, strict=True)))
     unseen = History.of(model).rates_alone(samples.rows, team)
-    slope = seen.slope + unseen.rate * unseen.slope
-    sensitivity = seen.sensitivity + unseen.rate[:, None] * unseen.sensitivity
+    rate = unseen.rate * unlisted
+    slope = seen.slope + rate * unseen.slope
+    sensitivity = seen.sensitivity + rate[:, None] * unseen.sensitivity
     offset_variance = samples.estimation_variance + samples.law_variance
     variance = seen.variance + np.sum(sensitivity**2, axis=1) + slope**2 * offset_variance  # eq. 7.4
-    return Richness(seen.mean + unseen.rate, variance, unseen.rate)  # eq. 7.3
+    variance += (rate * robust_sd(unseen.by_shape)) ** 2
+    return Richness(seen.mean + rate, variance, rate)  # eq. 7.3

@@ -28,6 +28,8 @@ class Rates(NamedTuple):
     """Minus the second derivative."""
     sensitivity: Floats
     """(sample, error): its derivative by the hyperparameters' errors."""
+    by_shape: Floats
+    """(sample, draw): the factor by which each draw of the law of commonness changes the rate."""
 
     @property
     def rate(self) -> Floats:
@@ -71,6 +73,7 @@ class History:
                 slope=np.diagonal(found.slope[own_rows]).copy(),
                 curvature=np.diagonal(found.curvature[own_rows]).copy(),
                 sensitivity=self.model.sensitivity.of_log_evidence(posteriors.mean, posteriors.covariance),
+                by_shape=self.model.intensity.shape.relative_evidences(found.profiles),
             )
 
         blocks = []
