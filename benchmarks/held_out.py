@@ -1,7 +1,11 @@
 """Held-out log loss on the four fungi folds: the mean over cells of the species seen in training.
 
-python benchmarks/held_out.py
+python benchmarks/held_out.py [--all]
+
+--all adds every survey's log loss over four random folds.
 """
+
+import sys
 
 import numpy as np
 import pandas as pd
@@ -9,13 +13,21 @@ from studies import SHARED, load
 
 import pytrace as pt
 
+
+def log_loss(survey, formula, is_held_out):
+    test = survey.select(samples=is_held_out)
+    predicted = pt.fit(survey.select(samples=~is_held_out), formula).predict(test.samples)
+    observed = test.presence.sel(species=predicted.species)
+    return -np.log(np.where(observed, predicted, 1 - predicted)).mean()
+
+
 if __name__ == "__main__":
-    (survey, formula) = load("fungi")
-    losses = []
+    survey, linear = load("fungi")
     folds = pd.read_csv(SHARED / "reference" / "fungi_folds.csv", index_col="sample")["fold"]
-    for fold in sorted(set(folds)):
-        test = survey.select(samples=folds == fold)
-        predicted = pt.fit(survey.select(samples=folds != fold), formula).predict(test.samples)
-        observed = test.presence.sel(species=predicted.species)
-        losses.append(-np.log(np.where(observed, predicted, 1 - predicted)).mean())
-    print(f"log loss {np.mean(losses):.4f}; by fold", np.round(losses, 4))
+    for formula in (linear, linear.replace("week", "s(week)")):
+        losses = [log_loss(survey, formula, folds == fold) for fold in sorted(set(folds))]
+        print(f"{formula}: log loss {np.mean(losses):.4f}; by fold", np.round(losses, 4), flush=True)
+    if "--all" in sys.argv:
+        for folder in sorted((SHARED / "studies").iterdir()):
+            loss = float(pt.cross_validate(*load(folder.name), seed=1)["log_loss"])
+            print(f"{folder.name}: {loss:.6f}", flush=True)

@@ -46,3 +46,15 @@ def advice_from(function, *arguments, **options):
         warnings.simplefilter("always", pt.TraceWarning)
         result = function(*arguments, **options)
     return result, "\n".join(str(warning.message) for warning in caught)
+
+
+def survey_of(present, **covariates):
+    """From a simulated table of presences. Species are named by their column, and those never found are left out."""
+    seen = np.flatnonzero(present.any(axis=0))
+    table = pd.DataFrame(present[:, seen].astype(int), columns=seen.astype(str))
+    return pt.Survey(table, pd.DataFrame(covariates) if covariates else None)
+
+
+def drawn(rng, logit):
+    """Presences under the logistic link, which is not the model's."""
+    return rng.logistic(size=logit.shape) < logit

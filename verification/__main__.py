@@ -1,51 +1,5 @@
 """Print the table of docs/verification.md: python -m verification [ROW ...] [--runs N]."""
 
-import argparse
-import os
-import warnings
-from multiprocessing import get_context
+from verification.running import main
 
-import numpy as np
-
-import pytrace as pt
-from verification import checks, designs, forecasts, species  # noqa: F401  (they declare the rows)
-from verification.common import ROWS
-
-
-def one_run(case):
-    name, setting, seed = case
-    warnings.simplefilter("ignore", pt.TraceWarning)
-    return ROWS[name].run(np.random.default_rng([seed, *name.encode()]), **setting)
-
-
-def described(name, results):
-    """In bold if it misses its target by more than two Monte Carlo standard errors."""
-    values = np.array([result[name][0] for result in results], float)
-    target = results[0][name][1]
-    mean = values.mean()
-    error = values.std() / np.sqrt(len(values))
-    text = f"{name} {mean:.0%}" if target.is_share else f"{name} {mean:.2f}"
-    return text if target.low - 2 * error <= mean <= target.high + 2 * error else f"**{text}**"
-
-
-def main():
-    parser = argparse.ArgumentParser(prog="python -m verification")
-    parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(ROWS))
-    parser.add_argument("--runs", type=int, help="for each setting, in place of the row's own number")
-    options = parser.parse_args()
-    if unknown := set(options.rows) - set(ROWS):
-        parser.error(f"There is no row {', '.join(sorted(unknown))}. Choose among {', '.join(ROWS)}.")
-    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    print("| row | setting | figures |\n|---|---|---|")
-    with get_context("spawn").Pool() as pool:
-        for name in options.rows or ROWS:
-            for setting in ROWS[name].settings:
-                cases = [(name, setting, seed) for seed in range(options.runs or ROWS[name].runs)]
-                results = pool.map(one_run, cases, 1)
-                label = ", ".join(f"{key} {value}" for key, value in setting.items())
-                figures = "; ".join(described(figure, results) for figure in results[0])
-                print(f"| `{name}` | {label} | {figures} |", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+main()

@@ -21,6 +21,7 @@ FITS = {
         "trait_formula": "~ size",
         "ranks": ["genus"],
     },
+    "smooth": {"formula": "~ s(depth) + s(days, period = 7) + (1 | site)"},
     "paper": {"formula": "~ depth", "method": "laplace", "truncation": 120, "iterations": 40, "chains": 2},
 }
 NEW = pd.DataFrame(

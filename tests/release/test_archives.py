@@ -50,3 +50,10 @@ def test_a_saved_survey_and_a_fit_to_it():
     np.testing.assert_allclose(fit.coefficients.sd.mean(), expected["sd"], rtol=1e-8)
     assert fit.discover(5).estimate.values[-1] > 0
     xr.testing.assert_identical(pt.read_survey(folder / "survey-1.nc").presence, fit.survey.presence)
+
+
+def test_a_format_1_fit_learns_the_law_of_commonness_and_says_so():
+    fit = pt.open_fit(HERE / "format_1" / "plain.nc")
+    with pytest.warns(pt.TraceWarning, match="estimated anew"):
+        fit.discover(5)
+    assert "law_advice" not in pt.open_fit(HERE / "format_1" / "fixed.nc").diagnostics

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import orth
 from scipy.sparse import csr_array
 from scipy.special import chdtrc
 
@@ -39,8 +40,21 @@ def group_sums(values: Floats, groups: Ints) -> Floats:
     return np.asarray(members @ values)
 
 
-def likeness(residuals: Floats, groups: Ints) -> Likeness:
-    """`residuals` is (row, column). The rows may differ in variance, and the columns be correlated."""
+def _null_mean(squares: Floats, groups: Ints, basis: Floats) -> float:
+    """Of T. Fitting the orthonormal `basis` makes the residuals of like samples negatively correlated."""
+    spread = (group_sums(basis, groups)[groups] - basis) / np.bincount(groups)[groups, None]
+    diagonal = np.sum(basis * (basis @ (basis.T @ spread) - 2 * spread), axis=1)
+    leverage = np.sum(basis**2, axis=1)
+    return float(diagonal @ (squares / np.maximum(1 - leverage, 1e-6)))
+
+
+def likeness(residuals: Floats, groups: Ints, design: Floats | None = None) -> Likeness:
+    """`residuals` is (row, column). The rows may differ in variance, and the columns be correlated.
+
+    Without the `design` that was fitted to the rows, the test errs on the side of passing.
+    """
+    basis = np.zeros((len(groups), 0)) if design is None else orth(design, 1e-9)
+    residuals = residuals - basis @ (basis.T @ residuals)
     sizes = np.bincount(groups)
     squares = np.sum(residuals**2, axis=1)
     own = np.bincount(groups, squares)
@@ -54,7 +68,7 @@ def likeness(residuals: Floats, groups: Ints) -> Likeness:
     variance = 2 * np.sum(squared_products / sizes**2)
     if variance <= 1e-12:
         return UNTESTED
-    z = np.sum(products / sizes) / np.sqrt(variance)
+    z = (np.sum(products / sizes) - _null_mean(squares, groups, basis)) / np.sqrt(variance)
     degrees = 2 * np.sum(own * (sizes - 1) / sizes**2) ** 2 / variance  # Satterthwaite's
     p_value = chdtrc(degrees, max(degrees + z * np.sqrt(2 * degrees), 0))
     return Likeness(float(products.sum() / (own @ (sizes - 1))), float(z), float(p_value))
@@ -129,6 +143,7 @@ class Judge:
             for term in own
             if term.basis.units is not None
         }
+        self._design = residuals.record.model.predictor.x[residuals.samples]
         self._richness = cache(residuals.richness)
         self._composition = cache(residuals.composition)
 
@@ -154,4 +169,6 @@ class Judge:
         richness, composition, groups = self.rows(groups)
         if len(groups) < MIN_ROWS:
             return Verdict(UNTESTED, UNTESTED)
-        return Verdict(likeness(richness, groups), likeness(composition, groups))
+        has_room = len(groups) == len(self._design) > 2 * self._design.shape[1]
+        design = self._design if has_room else None
+        return Verdict(likeness(richness, groups), likeness(composition, groups, design))

@@ -13,7 +13,7 @@ from pytrace.engine.discovery.pool import unseen_species
 from pytrace.engine.discovery.spectrum import MAX_PRESENCES
 from pytrace.engine.prediction.draws import Stream, generator
 from pytrace.errors import InputError, advise
-from pytrace.numerics.arrays import Floats
+from pytrace.numerics.arrays import TINY, Floats
 from pytrace.numerics.sampling import count_interval
 from pytrace.numerics.workers import workers
 from pytrace.record.record import Record
@@ -38,7 +38,11 @@ class _Curves(NamedTuple):
 def _coverage(record: Record, effort: int, level: float) -> _Curves:
     """Eq. 8.7."""
     with workers() as team:
-        new_species, log_sd = rates.mean_rates(record, effort + 1, team)
+        rate, log_sd = rates.mean_rates(record, effort + 2, team)
+    new_species = rate[:-1]
+    # Which species happen to be unseen is a matter of chance too.
+    chance_variance = np.maximum(new_species - rate[1:], 0) / np.maximum(new_species**2, TINY)
+    log_sd = np.sqrt(log_sd[:-1] ** 2 + np.log1p(chance_variance))
     deficit = new_species * record.model.searched.sum() / record.survey.n_presences
     half_width = ndtri((1 + level) / 2) * log_sd
     return _Curves(

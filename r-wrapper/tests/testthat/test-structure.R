@@ -42,3 +42,27 @@ test_that("plots draw what they return, and a report is written", {
   expect_identical(plot(fit, "frequencies"), frequency_check(fit))
   expect_match(readLines(trace_report(fit, tempfile(fileext = ".html"))), "<h2>Methods", all = FALSE)
 })
+
+test_that("smooths, depth and checks work from R, and survive the archive", {
+  deep <- simulated$Y[rowSums(simulated$Y) > 0, ]
+  fit <- suppressWarnings(fit_of(deep, simulated$XData[rownames(deep), ], ~ s(depth) + log(total_count)))
+  fit <- read_trace(write_trace(fit, tempfile(fileext = ".nc")))
+  curve <- richness_curve(fit, "total_count")
+  expect_gte(min(curve$total_count), min(rowSums(deep)))
+  expect_gt(cor(curve$total_count, curve$estimate), 0.9)
+  at_median <- data.frame(depth = 0, total_count = median(rowSums(deep)))
+  expect_equal(richness(fit, at_median["depth"])$estimate, richness(fit, at_median)$estimate)
+  checks <- check_fit(fit_of())
+  expect_type(checks$ok, "logical")
+  expect_true("richness along depth" %in% rownames(checks))
+})
+
+test_that("a filtered table and a plan's advantage reach R", {
+  kept <- simulated$Y[, colSums(simulated$Y > 0) >= 2]
+  widths <- vapply(list(fit_of(), fit_of(kept, min_prevalence = 2)), function(fit) {
+    with(discover(fit, 30)[30, ], upper - lower)
+  }, numeric(1))
+  expect_gt(widths[2], widths[1])
+  planned <- plan_samples(fit_of(), simulated$XData, budget = 5)
+  expect_true(all(planned$advantage_lower < planned$advantage_upper))
+})

@@ -5,6 +5,7 @@ import pytest
 
 import pytrace as pt
 from pytrace import theory
+from pytrace.engine.model.commonness import Shape
 from pytrace.results.fit import record_of
 from tests.surveys import fungi_fit, small, small_fit
 
@@ -15,7 +16,6 @@ def test_the_papers_limit_follows_theorem_3():
         pt.fit(survey, tail="trace", sample_effects=False).discover(300).estimate.sel(effort=[1, 50, 300])
     )
     totals = theory.expected_total_richness(1, [100, 101, 150, 400])
-    # EP's evidence for a singleton is a little low, which leaves forecasts 2 to 3% under the exact figure.
     np.testing.assert_allclose(forecast, survey.n_species * (totals[1:] / totals[0] - 1), rtol=0.03)
 
 
@@ -93,7 +93,9 @@ def test_forecasts_follow_the_rare_end_when_the_law_is_wrong():
     survey = pt.Survey(rng.random((60, len(chances))) < chances)
     expected = np.sum((1 - chances) ** 60 * (1 - (1 - chances) ** 60))
     fit = pt.fit(survey, seed=1)
-    plain = pt.Fit(replace(record_of(fit), call={"tail": "trace"}))
+    record = record_of(fit)
+    model = replace(record.model, intensity=replace(record.model.intensity, shape=Shape.none()))
+    plain = pt.Fit(replace(record, draws=replace(record.draws, model=model)))
     errors = [abs(np.log(model.discover(60).estimate.values[-1] / expected)) for model in (fit, plain)]
     assert errors[0] < min(0.2, errors[1] / 2)
 

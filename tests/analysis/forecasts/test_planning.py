@@ -55,3 +55,12 @@ def test_overlap_spreads_the_plan_over_sites():
 def test_bad_requests(options, message):
     with pytest.raises(pt.InputError, match=message):
         small_fit().plan(CANDIDATES, **options)
+
+
+def test_a_plan_has_an_advantage_only_where_candidates_differ():
+    differing = small_fit().plan(small().samples, budget=8).iloc[-1]
+    assert differing["advantage_lower"] < differing["advantage"] < differing["advantage_upper"]
+    assert differing["advantage"] > 0.1
+    alike = small_fit().plan(small().samples.iloc[[0] * 20].reset_index(drop=True), budget=8)
+    np.testing.assert_allclose(alike["advantage"], 0, atol=1e-6)
+    np.testing.assert_allclose(alike["random"], alike["gain"].cumsum())

@@ -47,9 +47,13 @@ def test_a_row_does_not_depend_on_the_other_rows():
 
 
 def test_richness_is_seen_plus_unseen():
-    fit = small_fit()
+    richness = small_fit().richness(NEW)
+    xr.testing.assert_allclose(richness.estimate - richness.unseen, small_fit().predict(NEW).sum("species"))
+
+
+def test_unseen_richness_is_the_first_forecast_where_rates_are_not_shrunk():
+    fit = pt.fit(small(), "~ site + depth", tail="trace", seed=1)
     richness = fit.richness(NEW)
-    xr.testing.assert_allclose(richness.estimate - richness.unseen, fit.predict(NEW).sum("species"))
     assert richness.unseen.values[0] == pytest.approx(fit.discover(NEW).estimate.values[0], rel=1e-3)
 
 
