@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy.special import gammaincc, ndtri
+from scipy.special import comb, gammaincc, ndtri
 
 from pytrace.analysis.forecasts import rates
 from pytrace.analysis.forecasts.discovery import MAX_EFFORT, advise_on_forecast, forecast_counts
@@ -102,24 +102,29 @@ class _Pool(NamedTuple):
     """Whether species clearly grow fewer towards rarity, within the range that the survey can see."""
 
 
+def _missed_at_least(record: Record, rng: np.random.Generator) -> Floats:
+    """Draws of Chao's limit, carried down from the two rarest classes that the table keeps. Eq. 8.8."""
+    n = record.survey.n_samples
+    k = record.model.min_prevalence
+    observed = np.bincount(record.occurrences.prevalence, minlength=k + 2)[k : k + 2]
+    rarest, next_rarest = rng.gamma(observed[:, None], size=(2, POOL_DRAWS))
+    inverse_odds = (n - k) * rarest / ((k + 1) * (next_rarest + 1))
+    m = np.arange(k)[:, None]
+    return np.asarray(rarest * np.sum(comb(n, m) / comb(n, k) * inverse_odds ** (k - m), axis=0))
+
+
 def _pool_draws(record: Record) -> _Pool:
-    """Eq. 8.8."""
     model = record.model
-    count = record.survey.n_samples
     with workers() as team:
-        unseen = unseen_species(model)
-        spectrum = rates.spectrum(record, team).expected_by_draw(model.intensity.shape)
-    once, twice = spectrum[:2]
-    filtered = spectrum[: model.min_prevalence - 1].sum(axis=0)
-    at_least = (1 - 1 / count) * once**2 / (2 * twice + 2)
-    rng = generator(record.draws.seed, Stream.FORECAST, 2)
-    totals, limits = (
-        len(record.species)
-        + rng.poisson(np.resize(np.minimum(filtered + more, MAX_POISSON_MEAN), POOL_DRAWS))
-        for more in (unseen, at_least)
-    )
+        unseen = np.resize(unseen_species(model), POOL_DRAWS)
+        once, twice = rates.spectrum(record, team).expected_by_draw(model.intensity.shape)[:2]
     # A log series, whose pool is endless, has half as many doubletons as singletons.
     thins_out = model.min_prevalence == 1 and np.mean((once < 2 * twice) | (once < 1)) >= 0.95
+    rng = generator(record.draws.seed, Stream.FORECAST, 2)
+    totals, limits = (
+        len(record.species) + rng.poisson(np.minimum(more, MAX_POISSON_MEAN))
+        for more in (unseen, _missed_at_least(record, rng))
+    )
     return _Pool(totals.astype(float), limits.astype(float), bool(thins_out))
 
 
