@@ -1,6 +1,7 @@
 """On real surveys: how often noise is called an effect, and how well richness is predicted.
 
-- noise: a normal number drawn once for each unit, fitted with the unit as a level, on up to 200 samples.
+- noise: a normal number drawn once for each unit, fitted with the unit as a level, on up to 200 samples
+  and 3,000 species taken at random.
 - richness: the squared error of held-out richness's square root, over that of a Poisson regression on the
   covariates and their squares. Four folds.
 
@@ -27,6 +28,7 @@ def noise_is_called_an_effect(case):
     rng = np.random.default_rng(seed)
     survey, _ = load(name)
     survey = survey.select(samples=survey.samples.index[rng.permutation(survey.n_samples)[:200]])
+    survey = survey.select(species=rng.permutation(survey.n_species) < 3000)
     codes, units = survey.samples[UNITS[name]].factorize()
     survey.samples["noise"] = rng.normal(size=len(units))[codes]
     effect = pt.fit(survey, f"~ noise + (1 | {UNITS[name]})", seed=1, threads=1).richness_effects().iloc[0]

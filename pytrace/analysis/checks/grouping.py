@@ -68,10 +68,11 @@ def likeness(residuals: Floats, groups: Ints, design: Floats | None = None) -> L
     variance = 2 * np.sum(squared_products / sizes**2)
     if variance <= 1e-12:
         return UNTESTED
-    z = (np.sum(products / sizes) - _null_mean(squares, groups, basis)) / np.sqrt(variance)
+    excess = np.sum(products / sizes) - _null_mean(squares, groups, basis)
+    z = excess / np.sqrt(variance)
     degrees = 2 * np.sum(own * (sizes - 1) / sizes**2) ** 2 / variance  # Satterthwaite's
     p_value = chdtrc(degrees, max(degrees + z * np.sqrt(2 * degrees), 0))
-    return Likeness(float(products.sum() / (own @ (sizes - 1))), float(z), float(p_value))
+    return Likeness(float(excess / (own @ (1 - 1 / sizes))), float(z), float(p_value))
 
 
 def codes_of(column: "pd.Series[Any]") -> Ints:

@@ -1,5 +1,6 @@
 """Finding the posterior mode: steps of L-BFGS, between which the laws of the latent values are learned afresh."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -19,6 +20,8 @@ MAX_STEPS_BETWEEN_REVISIONS = 8
 SHRINKAGE_BETWEEN_REVISIONS = 8
 """It is no use going much closer to the peak of an objective that is about to be revised."""
 MAX_EXACT_PASSES = 12
+MIN_CONTRACTION = 3.0
+"""If a pass moves the mode by over a third of what the last one did, exact steps are cheaper than more passes."""
 WEIGHINGS = 2
 """Passes after which the covariates are weighed. The evidence for one hardly depends on its present prior."""
 
@@ -76,6 +79,7 @@ def find_mode(log_posterior: LogPosterior, start: Floats, max_iterations: int, o
     optimiser = _Optimiser(log_posterior, max_iterations, observer)
     log_posterior.revise(start, log_posterior.log_likelihood(start))
     mode = optimiser.run(optimiser.describe(log_posterior(start)), ROUGH_TOLERANCE)
+    last_move = math.inf
     for passes in range(1, MAX_EXACT_PASSES + 1):
         position = mode.point.position
         exact = log_posterior.log_likelihood(position, exactly=True)
@@ -86,10 +90,11 @@ def find_mode(log_posterior: LogPosterior, start: Floats, max_iterations: int, o
         tolerance = STEP_TOLERANCE if passes == 1 else CONVERGENCE_TOLERANCE
         if mode.remaining <= tolerance or optimiser.is_exhausted or passes == MAX_EXACT_PASSES:
             break
-        if passes > 1 and mode.remaining > ROUGH_TOLERANCE and not log_posterior.likelihood.is_always_exact:
+        if mode.remaining > max(last_move / MIN_CONTRACTION, ROUGH_TOLERANCE):
             # The correction changes too fast to be held fixed, as where a level's variance is huge.
             log_posterior.likelihood.is_always_exact = True
             optimiser.forget()
-            mode = optimiser.describe(log_posterior(position))
+            return optimiser.run(optimiser.describe(log_posterior(position)), STEP_TOLERANCE)
+        last_move = mode.remaining
         mode = optimiser.run(mode, STEP_TOLERANCE)
     return mode._replace(point=replace(mode.point, detail=exact))
