@@ -95,7 +95,9 @@ def report(table):
     by_study = scores.groupby("study").mean()
     print(f"ratio to Chao2 {scores['pytrace'].mean() / scores['Chao2'].mean():.3f}", end="; ")
     print(f"on the worst study {(by_study['pytrace'] / by_study['Chao2']).max():.2f}")
-    print("coverage", table.groupby("model", sort=False)["covered"].mean().round(3).to_dict(), "\n", flush=True)
+    print(
+        "coverage", table.groupby("model", sort=False)["covered"].mean().round(3).to_dict(), "\n", flush=True
+    )
 
 
 NAMES = STUDIES[:7]

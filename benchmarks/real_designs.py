@@ -17,6 +17,7 @@ import statsmodels.api as sm
 from studies import load
 
 import pytrace as pt
+from pytrace.formula import build_design
 
 UNITS = {"kelp_forest": "site", "gllvm_fungi": "RESERVE", "midas_sludge": "plant"}
 RUNS = 60
@@ -38,7 +39,7 @@ def noise_is_called_an_effect(case):
 def richness_error_ratio(name):
     survey, formula = load(name)
     richness = survey.presence.sum("species").values
-    x = np.column_stack([survey.samples.eval(term) for term in formula.lstrip("~ ").split(" + ")])
+    x = build_design(formula, survey.samples).rows(survey.samples)[0][:, 1:]
     x = (x - x.mean(axis=0)) / x.std(axis=0)
     quadratic = sm.add_constant(np.hstack([x, x**2]))
     folds = np.random.default_rng(0).permutation(survey.n_samples) % 4

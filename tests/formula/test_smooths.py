@@ -16,7 +16,9 @@ def seasonal():
     rng = np.random.default_rng(1)
     day = rng.uniform(0, 365, 100)
     cycles = np.resize([1, 2], 150)
-    logit = rng.normal(-2, 1, 150) + 2 * np.cos(2 * np.pi * cycles * day[:, None] / 365 - rng.uniform(0, 7, 150))
+    logit = rng.normal(-2, 1, 150) + 2 * np.cos(
+        2 * np.pi * cycles * day[:, None] / 365 - rng.uniform(0, 7, 150)
+    )
     return survey_of(drawn(rng, logit), day=day)
 
 
@@ -48,7 +50,9 @@ def test_a_smooth_is_archived(tmp_path):
 
 
 def test_a_smooth_does_not_depend_on_the_unit():
-    plain, rescaled = (pt.fit(small(), f"~ s({x})", seed=1).predict() for x in ("depth", "I(1000 * depth + 5)"))
+    plain, rescaled = (
+        pt.fit(small(), f"~ s({x})", seed=1).predict() for x in ("depth", "I(1000 * depth + 5)")
+    )
     np.testing.assert_allclose(plain, rescaled, atol=1e-4)
 
 

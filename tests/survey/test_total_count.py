@@ -78,6 +78,7 @@ def test_new_data_without_depth_take_the_median_and_say_so():
 
 def test_deeper_samples_bring_more_new_species():
     shallow, deep = (
-        depth_fit().discover({"group": ["a"] * 10, "total_count": reads}).estimate[-1] for reads in (800, 3200)
+        depth_fit().discover({"group": ["a"] * 10, "total_count": reads}).estimate[-1]
+        for reads in (800, 3200)
     )
     assert 1.5 < deep / shallow < 4  # never more than in proportion to the reads

@@ -55,7 +55,7 @@ def novelty(record: Record, team: Workers) -> Novelty | None:
 def adjusted(record: Record, future: Samples, team: Workers) -> Adjusted:
     known = novelty(record, team)
     if known is None:
-        return Adjusted(future, np.zeros((len(future), 0)))
+        return Adjusted.unchanged(future)
     return known.adjusted(record.model, future, team)
 
 
@@ -64,8 +64,7 @@ def rate_curve(record: Record, future: Samples | int, team: Workers, tick: Tick 
     if isinstance(future, int):
         curve = similar_curve(record.model, future, past, team, tick)
     else:
-        samples, sensitivity = adjusted(record, future, team)
-        curve = planned_curve(record.model, samples, past, team, tick).with_errors(sensitivity)
+        curve = planned_curve(record.model, adjusted(record, future, team), past, team, tick)
     known = novelty(record, team)
     if known is None:
         return curve

@@ -60,6 +60,18 @@ class Adjusted(NamedTuple):
     samples: Samples
     sensitivity: Floats
     """(sample, error): of the log rates, beyond the model's own errors."""
+    reliability: Floats
+    centre_sensitivity: Floats
+    """(error): of the log rate that they were shrunk towards."""
+
+    @classmethod
+    def unchanged(cls, samples: Samples) -> "Adjusted":
+        return cls(samples, np.zeros((len(samples), 0)), np.ones(len(samples)), np.zeros(1))
+
+    def shrunk(self, sensitivity: Floats) -> Floats:
+        """A difference that is shrunk by its reliability keeps that share of its error's variance."""
+        centre = self.centre_sensitivity
+        return np.asarray(centre + (sensitivity - centre) * np.sqrt(self.reliability)[:, None])
 
 
 @dataclass(frozen=True)
@@ -126,10 +138,11 @@ class Novelty:
         # The root of slope * step - curvature * step^2 / 2 = change.
         slope = np.maximum(rates.slope, 1e-3)
         step = 2 * change / (slope + np.sqrt(np.maximum(slope**2 - 2 * rates.curvature * change, 0)))
-        common = known.centre_root[: samples.offset_root.shape[1]] / slope[:, None]
+        of_offset, of_rate = np.split(known.centre_root, [samples.offset_root.shape[1]])
+        common = of_offset / slope[:, None]
         moved = replace(
             samples,
             rows=replace(samples.rows, offset=samples.rows.offset + step),
             offset_root=common + (samples.offset_root - common) * np.sqrt(reliability)[:, None],
         )
-        return Adjusted(moved, self.residual_sd * unexplored[:, None])
+        return Adjusted(moved, self.residual_sd * unexplored[:, None], reliability, of_rate)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pytrace.engine.discovery.novelty import Adjusted
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.prediction.samples import Samples
 from pytrace.engine.prediction.unseen import History, Rates
@@ -47,17 +48,19 @@ def _beside_shape(model: Model, sensitivity: Floats) -> Floats:
     return sensitivity[:, ~model.sensitivity.moves_only_commonness]
 
 
-def planned_curve(model: Model, future: Samples, past: Rates, team: Workers, tick: Tick = quiet) -> RateCurve:
+def planned_curve(
+    model: Model, future: Adjusted, past: Rates, team: Workers, tick: Tick = quiet
+) -> RateCurve:
     """`past` has the fitted samples' rates when left out, in the model's order."""
     history = History.of(model)
-    rates = history.rates_in_turn(future.rows, team, tick)
-    candidates = history.rates_alone(future.rows, team)
+    rates = history.rates_in_turn(future.samples.rows, team, tick)
+    candidates = history.rates_alone(future.samples.rows, team)
     return RateCurve(
         rates.rate,
-        _beside_shape(model, rates.sensitivity),
+        np.hstack([_beside_shape(model, future.shrunk(rates.sensitivity)), future.sensitivity]),
         rates.by_shape,
         candidates,
-        future,
+        future.samples,
         float(past.rate.sum()),
     )
 

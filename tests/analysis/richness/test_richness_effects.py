@@ -71,7 +71,11 @@ def test_an_effect_measured_once_a_site_is_judged_against_the_number_of_sites():
     present = drawn(rng, rng.normal(-4, 1.8, 300) + by_site[site])
     fit = pt.fit(survey_of(present, noise=noise[site], site=site.astype(str)), "~ noise + (1 | site)", seed=1)
     effect = fit.richness_effects().iloc[0]
-    ours = np.log(effect["upper"] / effect["lower"]) / (2 * 1.645) / (float(effect["to"]) - float(effect["from"]))
+    ours = (
+        np.log(effect["upper"] / effect["lower"])
+        / (2 * 1.645)
+        / (float(effect["to"]) - float(effect["from"]))
+    )
     log_richness = np.log(present.sum(axis=1).reshape(12, 8).mean(axis=1))
     _, covariance = np.polyfit(noise, log_richness, 1, cov=True)
     assert 0.7 < ours / covariance[0, 0] ** 0.5 < 1.5  # counting visits would give 0.35
