@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import pytrace as pt
 from tests.outside import shared
@@ -58,3 +59,7 @@ def survey_of(present, **covariates):
 def drawn(rng, logit):
     """Presences under the logistic link, which is not the model's."""
     return rng.logistic(size=logit.shape) < logit
+
+
+without_site = pytest.mark.filterwarnings("ignore:Samples with the same site")
+"""For tests that fit `small()` without its site, which rightly brings advice."""

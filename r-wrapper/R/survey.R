@@ -8,7 +8,8 @@
 #' @param ... For files that leave something open: `layout`, `species_in`, `species_columns`, `min_count`,
 #'   `sheet`, `label` and `encoding`.
 #' @return A list with a sparse presence matrix `Y`, `XData`, `taxonomy`, `TrData`, and each sample's
-#'   `total_count` of reads or individuals (`NULL` for a table of presences). [trace_fit()] takes it as its first argument.
+#'   `total_count` of reads or individuals (`NULL` for a table of presences).
+#'   [trace_fit()] takes it as its first argument.
 #' @export
 read_survey <- function(path, samples = NULL, taxonomy = NULL, traits = NULL, ...) {
   if (!requireNamespace("Matrix", quietly = TRUE)) {

@@ -16,7 +16,8 @@ read_survey(path, samples = NULL, taxonomy = NULL, traits = NULL, ...)
 }
 \value{
 A list with a sparse presence matrix \code{Y}, \code{XData}, \code{taxonomy}, \code{TrData}, and each sample's
-\code{total_count} of reads or individuals (\code{NULL} for a table of presences). \code{\link[=trace_fit]{trace_fit()}} takes it as its first argument.
+\code{total_count} of reads or individuals (\code{NULL} for a table of presences).
+\code{\link[=trace_fit]{trace_fit()}} takes it as its first argument.
 }
 \description{
 Reads wide and long text tables, workbooks, BIOM, QIIME 2, mothur and Darwin Core files. The format and the

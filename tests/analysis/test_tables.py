@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import pytrace as pt
-from tests.surveys import small, small_fit
+from tests.surveys import small, small_fit, without_site
 
 
 def test_richness_effects_follow_theorem_2():
@@ -24,6 +24,7 @@ def test_richness_effects_follow_theorem_2():
 
 
 @pytest.mark.parametrize("formula", ["~ depth", "~ site * poly(depth, 2)"])
+@without_site
 def test_a_gradient_can_be_predicted(formula):
     fit = pt.fit(small(), formula, draws=1)
     table = fit.gradient("depth", points=7)

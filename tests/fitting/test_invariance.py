@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import pytrace as pt
-from tests.surveys import FUNGI_FORMULA, fungi, fungi_fit, small
+from tests.surveys import FUNGI_FORMULA, fungi, fungi_fit, small, without_site
 
 
 @pytest.mark.parametrize("formula", ["~ site + depth", "~ site * depth + I(depth^2)"])
@@ -39,6 +39,7 @@ def test_number_of_threads():
     assert not one.posterior.equals(pt.fit(small(), "~ site + depth", seed=8).posterior)
 
 
+@without_site
 def test_species_never_found_count_as_unseen():
     table = small().presence.to_pandas()
     padded = pt.Survey(table.assign(ghost=0, phantom=0), small().samples)
@@ -47,6 +48,7 @@ def test_species_never_found_count_as_unseen():
     assert "2 more species are listed" in " ".join(fits[1].summary().split())
 
 
+@without_site
 def test_later_changes_to_the_survey_do_not_reach_the_fit():
     survey = small().select()
     fit = pt.fit(survey, "~ depth", seed=1)

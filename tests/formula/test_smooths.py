@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import pytrace as pt
-from tests.surveys import advice_from, drawn, small, survey_of
+from tests.surveys import advice_from, drawn, small, survey_of, without_site
 
 FORMULA = "~ s(day, period = 365)"
 
@@ -49,6 +49,7 @@ def test_a_smooth_is_archived(tmp_path):
     assert opened.posterior["smooth_variance"].mean() > 0.05
 
 
+@without_site
 def test_a_smooth_does_not_depend_on_the_unit():
     plain, rescaled = (
         pt.fit(small(), f"~ s({x})", seed=1).predict() for x in ("depth", "I(1000 * depth + 5)")

@@ -4,9 +4,10 @@ from scipy.special import log_ndtr, logsumexp
 from scipy.stats import kstest
 
 import pytrace as pt
-from tests.surveys import small, small_fit
+from tests.surveys import small, small_fit, without_site
 
 
+@without_site
 def test_waic_matches_the_draws():
     fit = pt.fit(small(), "~ depth", draws=3000, seed=1)
     draws = fit.posterior.isel(chain=0)

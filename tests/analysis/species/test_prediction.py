@@ -9,11 +9,12 @@ from scipy.special import ndtr
 import pytrace as pt
 from pytrace.analysis import blockwise
 from pytrace.results.fit import record_of
-from tests.surveys import small, small_fit
+from tests.surveys import small, small_fit, without_site
 
 NEW = pd.DataFrame({"site": ["south", "north", "Öland"], "depth": [0.3, -1.0, 2.0]}, index=["a", "b", "c"])
 
 
+@without_site
 def test_probabilities_follow_from_the_posterior_draws():
     fit = pt.fit(small(), "~ depth", draws=4000, seed=1)
     draws = fit.posterior
