@@ -43,6 +43,8 @@ def gradient(
     >>> _ = pt.plot.gradient(fit, "week", by="site")
     """
     record = record_of(fit)
+    if by == covariate:  # the axis already tells its values apart
+        by = None
     table = fit.gradient(covariate, points=POINTS, others=others)
     if species is None:
         curves = _richness_curves(fit, table, covariate, by)

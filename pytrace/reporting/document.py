@@ -11,7 +11,7 @@ from pytrace._version import __version__
 from pytrace.analysis import summary
 from pytrace.analysis.gradient import is_continuous
 from pytrace.analysis.species.pair_tables import associated_pairs
-from pytrace.errors import without_advice
+from pytrace.errors import advise, without_advice
 from pytrace.plot.style import COLOURS, need_matplotlib
 from pytrace.record.record import Record
 from pytrace.reporting import species_table, wheel
@@ -45,6 +45,8 @@ def report(fit: Fit, path: PathLike, *, by: str | None = None, title: str | None
     record = record_of(fit)
     by = by or _first_factor_with_few_levels(record)
     curves_by = by if _has_few_levels(record, by) else None
+    if curves_by != by:
+        advise(f"The curves are not split: {by!r} is not a sample column with at most {len(COLOURS)} values.")
     with without_advice():  # the advice is part of the text
         effects = fit.richness_effects() if record.design.covariates else None
         data = {"species": species_table.table_data(fit)}
@@ -215,7 +217,7 @@ def _checks(fit: Fit) -> Section:
     frequencies = figure(
         plot.frequencies,
         fit,
-        caption="Rare species, observed and expected. Forecasts correct for a gap here.",
+        caption="Rare species, observed and expected. Forecasts rest on these counts.",
         height=3.2,
     )
     residuals = figure(
@@ -231,9 +233,12 @@ def _methods(fit: Fit) -> Section:
         method = "with no limit on the number of species, by expectation propagation"
     else:
         method = f"truncated at {call['truncation']:,} species, by Laplace approximations and Gibbs sampling"
+    model = "the infinite joint species distribution model TRACE (Stolf & Dunson, arXiv:2402.13384)"
+    if call["method"] == "probit":
+        model = "a multivariate probit model"
     text = (
-        "Presences were analysed with the infinite joint species distribution model TRACE (Stolf & Dunson, "
-        f"arXiv:2402.13384) in pytrace {__version__}, with {specification} and the seed {fit.seed}. "
+        f"Presences were analysed with {model} in pytrace {__version__}, "
+        f"with {specification} and the seed {fit.seed}. "
         f"The model was fitted {method}. "
         "Intervals are equal-tailed 90% intervals. Residuals follow Dunn & Smyth (1996, Journal of "
         "Computational and Graphical Statistics 5: 236-244)."

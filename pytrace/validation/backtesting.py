@@ -125,7 +125,7 @@ def _hidden_samples(
     rng: np.random.Generator,
 ) -> list[Flags]:
     """For each split, a mask of the samples to hide."""
-    ways_chosen = [by is not None, latest is not None, not np.isscalar(hide)]
+    ways_chosen = [by is not None, latest is not None, isinstance(hide, Iterable)]
     if sum(ways_chosen) > 1:
         raise InputError("Choose one way to hide samples: by, latest, or their ids.")
     if isinstance(hide, Iterable):

@@ -58,7 +58,8 @@ python_problem <- function(python) {
     "sys.exit('it lacks ' + ', '.join(lacking) if lacking else 0)",
     sep = "\n"
   )
-  result <- run_program(python, "-c", script, required_modules())
+  modules <- required_modules() # evaluated here, since run_program would swallow its error
+  result <- run_program(python, "-c", script, modules)
   if (result$ok) NULL else result$output
 }
 

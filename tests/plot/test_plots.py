@@ -34,3 +34,9 @@ def test_plots_draw_the_fits_numbers():
     assert sum(bar.get_height() for bar in pt.plot.prevalence(fit).patches) == small().n_species
     line = pt.plot.gradient(fit, "depth").lines[0]
     np.testing.assert_allclose(line.get_ydata(), fit.richness(fit.gradient("depth", points=40)).estimate)
+
+
+def test_a_gradient_split_by_itself_is_the_plain_gradient():
+    (split,) = pt.plot.gradient(small_fit(), "depth", by="depth").lines
+    (plain,) = pt.plot.gradient(small_fit(), "depth").lines
+    np.testing.assert_array_equal(split.get_ydata(), plain.get_ydata())

@@ -8,6 +8,7 @@ from selenium import webdriver
 
 import pytrace as pt
 from tests.outside import unavailable
+from tests.surveys import small, small_fit
 
 SCRIPT = "<script>alert(1)</script>"
 DOLLARS = "a$b$_c"
@@ -96,3 +97,14 @@ def test_krona_reads_the_text_format(tmp_path):
     root = page.split('<node name="all">')[1]
     first_value = root.split("<val>")[1].split("<")[0]
     assert float(first_value) == pytest.approx(total)
+
+
+def test_a_column_that_cannot_split_the_curves_is_named(tmp_path):
+    with pytest.warns(pt.TraceWarning, match="not split: 'stie'"):
+        pt.report(small_fit(), tmp_path / "report.html", by="stie")
+
+
+def test_a_baseline_is_not_called_trace(tmp_path):
+    fit = pt.baselines.multivariate_probit(pt.Survey(small().presence), chains=2, seed=1)
+    pt.report(fit, tmp_path / "report.html")
+    assert "analysed with a multivariate probit model" in (tmp_path / "report.html").read_text()

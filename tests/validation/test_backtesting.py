@@ -46,6 +46,7 @@ def test_random_splits_repeat_with_the_seed():
         ({"by": "plot"}, "no column 'plot'"),
         ({"latest": "site"}, "is text"),
         ({"by": "site", "latest": "depth"}, "one way"),
+        ({"by": "site", "hide": "s1"}, "one way"),
         ({"hide": 0.99}, "two samples"),
     ],
 )
