@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pytrace.analysis.forecasts.filtering import detected_min_prevalence
+from pytrace.analysis.forecasts.filtering import detected_min_prevalence, prevalence_in_units
 from pytrace.engine.discovery.commonness import Evidences, widened, with_shape
 from pytrace.engine.ep.integration import integrate
 from pytrace.engine.estimation.fit import MAX_ITERATIONS, Assumptions, Estimate, fit_untruncated
@@ -108,7 +108,8 @@ def _min_prevalence(problem: Problem) -> int:
     prevalence = np.diff(problem.data.present.indptr).astype(np.intp)
     stated = problem.options.min_prevalence
     if stated is None:
-        return detected_min_prevalence(prevalence)
+        in_units = prevalence_in_units(problem.data.present, problem.data.predictor.unit)
+        return detected_min_prevalence(prevalence, in_units)
     if prevalence.min() < stated:
         raise InputError(
             f"min_prevalence={stated} says that species in fewer samples were removed, but "

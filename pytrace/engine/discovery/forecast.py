@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaincinv, ndtr
 
 from pytrace.engine.discovery.rates import RateCurve
 from pytrace.engine.model.shared_effect import EffectLaw
@@ -13,6 +14,8 @@ from pytrace.numerics.sampling import stratified_normals
 MIN_DRAWS = 1000
 """Draws are scaled to have the exact mean, which needs many of them to be harmless."""
 MAX_DEPLETION = 3.0
+MIN_SPREAD = 1e-6
+"""Of the log of the sample effects' variance, which may be known."""
 MAX_POISSON_MEAN = 1e12
 """NumPy refuses much larger ones."""
 
@@ -32,9 +35,17 @@ def _depletion(curve: RateCurve, effort: Floats) -> float:
     return float(np.clip(slope, 0, MAX_DEPLETION))
 
 
+def _draw_variances(law: EffectLaw, draws: int, rng: np.random.Generator) -> Floats:
+    """Of the sample effects. A variance that may be zero has a long left tail on the log scale, as a gamma law has."""
+    spread = max(law.log_variance_sd**2, MIN_SPREAD)
+    shape = (1 + np.sqrt(1 + 4 * spread)) / (2 * spread)  # a log gamma's variance is about 1 / k + 1 / k^2
+    shares = ndtr(stratified_normals(rng, 1, draws))
+    return np.asarray(law.sample_variance * gammaincinv(shape, shares) / shape)
+
+
 def _draw_effects(law: EffectLaw, samples: Samples, draws: int, rng: np.random.Generator) -> Floats:
     """(sample, draw): new samples' effects about their mean, with their units' and the errors that they share."""
-    variance = law.sample_variance * np.exp(law.log_variance_sd * stratified_normals(rng, 1, draws))
+    variance = _draw_variances(law, draws, rng)
     effects = np.sqrt(variance) * stratified_normals(rng, len(samples), draws)
     for root in (samples.offset_root, samples.known_unit_root, samples.new_unit_root):
         effects += root @ stratified_normals(rng, root.shape[1], draws)

@@ -14,6 +14,8 @@ from pytrace.engine.prediction.unseen import History, Rates
 from pytrace.numerics.arrays import TINY, Flags, Floats, Ints, normalised_exp
 from pytrace.numerics.workers import Workers
 
+HALF_NORMAL_MEAN = np.sqrt(2 / np.pi)
+HALF_NORMAL_VARIANCE = 1 - 2 / np.pi
 MIN_VARIANCE = 1e-4
 """Of the log rates. Without covariates they have neither variance nor noise."""
 
@@ -84,8 +86,8 @@ class Novelty:
     """Of a sample's singletons about its own rate, as a negative binomial's squared coefficient of variation."""
     total_sd: float
     """What that dispersion adds to the uncertainty of the log of the mean rate."""
-    residual_sd: float
-    """Of a sample's log rate, given its covariates."""
+    unexplored_sd: float
+    """Of the change in the log rate that wholly unexplored conditions bring."""
 
     @classmethod
     def learn(cls, model: Model, own: Rates, singletons: Ints | None, team: Workers) -> "Novelty":
@@ -117,7 +119,7 @@ class Novelty:
             level=float(level),
             dispersion=dispersion,
             total_sd=float(np.sqrt(dispersion * shares @ shares)),
-            residual_sd=float(np.sqrt(of_effects + np.log1p(dispersion))),
+            unexplored_sd=float(np.sqrt(of_effects + HALF_NORMAL_VARIANCE * np.log1p(dispersion))),
         )
 
     def adjusted(self, model: Model, samples: Samples, team: Workers) -> Adjusted:
@@ -129,10 +131,10 @@ class Novelty:
         reliability = np.where(is_new, new.reliability(samples, rates), known.reliability(samples, rates))
         centre = np.where(is_new, new.centre, known.centre)
 
-        # Eq. 8.5. Conditions that no fitted sample had can only add species, and the mean of |N(0, 1)| is 0.8.
+        # Eq. 8.5. Conditions that no fitted sample had can only add species, so their gain is half-normal.
         distance = np.linalg.norm(beyond_range(model, samples.rows.x), axis=1)
         unexplored = np.sqrt(-np.expm1(-(distance**2)))
-        gain = unexplored * np.sqrt(2 / np.pi * np.log1p(self.dispersion))
+        gain = unexplored * HALF_NORMAL_MEAN * np.sqrt(np.log1p(self.dispersion))
         change = self.level + (1 - reliability) * (centre - rates.log_rate) + gain
 
         # The root of slope * step - curvature * step^2 / 2 = change.
@@ -145,4 +147,4 @@ class Novelty:
             rows=replace(samples.rows, offset=samples.rows.offset + step),
             offset_root=common + (samples.offset_root - common) * np.sqrt(reliability)[:, None],
         )
-        return Adjusted(moved, self.residual_sd * unexplored[:, None], reliability, of_rate)
+        return Adjusted(moved, self.unexplored_sd * unexplored[:, None], reliability, of_rate)

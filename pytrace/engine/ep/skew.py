@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
+from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
 from pytrace.engine.ep.profile_kernel import UnitProfiles
 from pytrace.engine.model.commonness import Profiles, Shape
@@ -114,12 +115,31 @@ def _moments(alphas: Floats, weights: Floats) -> tuple[Floats, Floats]:
     return mean, np.sum(weights * (alphas - mean[:, None]) ** 2, axis=1)
 
 
-def shaped(posteriors: Posteriors, profiles: Profiles, shape: Shape) -> tuple[Floats, Posteriors]:
-    """The log of the factor by which the shape changes each evidence, and the posteriors under it. Eq. 4.14."""
+def _predictive_variance(alphas: Floats, weights: Floats, latent_sd: float) -> Floats:
+    """Of the normal law with alpha's mean that gives a rare species its true chance of occurring. Eq. 4.15.
+
+    A long tail towards rarity adds variance, half of which a normal law would put on the side of commonness.
+    """
+    mean, variance = _moments(alphas, weights)
+    z = ndtri_exp(logsumexp(log_ndtr(alphas / latent_sd), b=weights, axis=1))
+    # At z = -1 skew has no effect on the chance, so the two cases join smoothly.
+    return np.where(z < -1, (mean / np.minimum(z, -1)) ** 2 - latent_sd**2, variance)
+
+
+def shaped(
+    posteriors: Posteriors, profiles: Profiles, shape: Shape, latent_sd: float | None = None
+) -> tuple[Floats, Posteriors]:
+    """The log of the factor by which the shape changes each evidence, and the posteriors under it. Eq. 4.14.
+
+    Given `latent_sd`, the noise about alpha, they are fit to predict from.
+    """
     weights = profiles.weights * shape.at(profiles.alphas)
     factor = np.maximum(weights.sum(axis=1), TINY)
     old_mean, old_variance = _moments(profiles.alphas, profiles.weights)
-    new_mean, new_variance = _moments(profiles.alphas, weights / factor[:, None])
+    weights /= factor[:, None]
+    new_mean, new_variance = _moments(profiles.alphas, weights)
+    if latent_sd is not None:
+        new_variance = _predictive_variance(profiles.alphas, weights, latent_sd)
     alpha_sd = np.sqrt(posteriors.covariance[:, :1, 0])
     on_alpha = posteriors.covariance[:, :, 0] / alpha_sd
     mean = posteriors.mean + on_alpha / alpha_sd * (new_mean - old_mean)[:, None]

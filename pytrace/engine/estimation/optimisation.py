@@ -22,6 +22,8 @@ SHRINKAGE_BETWEEN_REVISIONS = 8
 MAX_EXACT_PASSES = 12
 MIN_CONTRACTION = 3.0
 """If a pass moves the mode by over a third of what the last one did, exact steps are cheaper than more passes."""
+MAX_CORRECTED_VARIANCE = 3.0
+"""Of the grouped level. Beyond it a unit's effect is so skewed that a fixed correction can lead away from the mode."""
 WEIGHINGS = 2
 """Passes after which the covariates are weighed. The evidence for one hardly depends on its present prior."""
 
@@ -48,10 +50,6 @@ class _Optimiser:
     def is_exhausted(self) -> bool:
         return self._iterations >= self._max_iterations
 
-    def forget(self) -> None:
-        """What the steps showed of the curvature."""
-        self._lbfgs = LBFGS()
-
     def describe(self, point: Point[Evaluation]) -> Mode:
         remaining = self._log_posterior.standard_errors(point, self._lbfgs.direction(point))
         return Mode(point, self._iterations, remaining)
@@ -73,6 +71,14 @@ class _Optimiser:
                 mode = self.describe(self._log_posterior(mode.point.position))
         return mode
 
+    def run_exactly(self, position: Floats) -> Mode:
+        """With the exact likelihood in every step, and a fresh memory of the curvature."""
+        self._lbfgs = LBFGS()
+        self._log_posterior.likelihood.is_always_exact = True
+        mode = self.run(self.describe(self._log_posterior(position)), STEP_TOLERANCE)
+        self._log_posterior.likelihood.is_always_exact = False
+        return mode
+
 
 def find_mode(log_posterior: LogPosterior, start: Floats, max_iterations: int, observer: Observer) -> Mode:
     """The mode of an approximate likelihood is corrected by exact passes, until it stays where it is (eq. 5.10)."""
@@ -80,6 +86,7 @@ def find_mode(log_posterior: LogPosterior, start: Floats, max_iterations: int, o
     log_posterior.revise(start, log_posterior.log_likelihood(start))
     mode = optimiser.run(optimiser.describe(log_posterior(start)), ROUGH_TOLERANCE)
     last_move = math.inf
+    has_stepped_exactly = False
     for passes in range(1, MAX_EXACT_PASSES + 1):
         position = mode.point.position
         exact = log_posterior.log_likelihood(position, exactly=True)
@@ -90,11 +97,15 @@ def find_mode(log_posterior: LogPosterior, start: Floats, max_iterations: int, o
         tolerance = STEP_TOLERANCE if passes == 1 else CONVERGENCE_TOLERANCE
         if mode.remaining <= tolerance or optimiser.is_exhausted or passes == MAX_EXACT_PASSES:
             break
-        if mode.remaining > max(last_move / MIN_CONTRACTION, ROUGH_TOLERANCE):
-            # The correction changes too fast to be held fixed, as where a level's variance is huge.
-            log_posterior.likelihood.is_always_exact = True
-            optimiser.forget()
-            return optimiser.run(optimiser.describe(log_posterior(position)), STEP_TOLERANCE)
+        is_slow = mode.remaining > max(last_move / MIN_CONTRACTION, ROUGH_TOLERANCE)
+        is_very_skewed = exact.intensity.unit_variance > MAX_CORRECTED_VARIANCE
         last_move = mode.remaining
-        mode = optimiser.run(mode, STEP_TOLERANCE)
+        if is_slow or (is_very_skewed and not has_stepped_exactly):
+            mode = optimiser.run_exactly(position)
+            has_stepped_exactly = True
+            # The exact gradient is not quite that of the exact value, so the steps can stall just short of the mode.
+            if not CONVERGENCE_TOLERANCE < mode.remaining < ROUGH_TOLERANCE:
+                return mode
+        else:
+            mode = optimiser.run(mode, STEP_TOLERANCE)
     return mode._replace(point=replace(mode.point, detail=exact))

@@ -17,6 +17,10 @@ MAX_CORRELATED = 24
 """With more covariate columns than this, Psi is diagonal: the cost of a step grows with the length of phi."""
 MAX_OWN_VARIANCE = 100.0
 """Samples of one unit then correlate by 0.99. Identical replicates would otherwise send the variance to infinity."""
+MAX_DELTA = 25.0
+"""A narrower law could only lie at alpha's origin, given kappa's prior. The flexible law can narrow it anywhere."""
+MIN_RESPONSE_SD = 1e-4
+"""Of a column's effect on the probit scale. Far below it nu^2 / Psi would swamp the digits of every evidence."""
 
 
 class Parts(NamedTuple):
@@ -70,6 +74,8 @@ class Parameterisation:
         self._rows = np.append(np.arange(self.size), self.below[0] + 1)
         self._columns = np.append(np.arange(self.size), self.below[1] + 1)
         learned = self.covariates if beta_variance is None else 0
+        mean_squares = np.mean(predictor.x[:, 1 : 1 + learned] ** 2, axis=0)
+        self.min_sds = MIN_RESPONSE_SD / np.sqrt(np.maximum(1, mean_squares))
         self._spans = consecutive([2 * flexible, learned, learned, len(self.below[0]), self.own_terms])
 
     def __len__(self) -> int:
@@ -94,7 +100,7 @@ class Parameterisation:
     def tail(self, phi: Numbers) -> Tail:
         if not self.flexible:
             return Tail(np.ones(phi.shape[:-1]), np.full(phi.shape[:-1], MIN_DELTA))
-        return Tail(phi[..., 0], MIN_DELTA + np.exp(phi[..., 1]))
+        return Tail(phi[..., 0], MIN_DELTA + 1 / (np.exp(-phi[..., 1]) + 1 / MAX_DELTA))
 
     def own_variances(self, phi: Numbers) -> Numbers:
         return np.asarray(1 / (np.exp(-self.parts(phi).log_variances) + 1 / MAX_OWN_VARIANCE))

@@ -70,6 +70,13 @@ class Sensitivity:
         of_others = np.abs(self.shift[:, 1:]).sum(axis=1) + np.abs(self.precision[:, 1:]).sum(axis=(1, 2))
         return np.asarray(of_others < 1e-10)
 
+    def without_tail(self) -> "Sensitivity":
+        """With no effect of the errors that move only kappa and delta."""
+        kept = ~self.moves_only_commonness | (self.shift[:, 0] == 0)
+        return Sensitivity(
+            self.log_scale * kept, self.shift * kept[:, None], self.precision * kept[:, None, None]
+        )
+
     def of_log_evidence(self, mean: Floats, covariance: Floats) -> Floats:
         """(pattern, error), for patterns whose posteriors have these moments. Eq. 6.2."""
         second_moment = covariance + mean[:, :, None] * mean[:, None, :]

@@ -31,6 +31,7 @@ def log_prior(parameterisation: Parameterisation, phi: Numbers, of_spreads: Floa
     """Eq. 2.2, up to a constant. `of_spreads` is the probability that species differ in each response."""
     parts = parameterisation.parts(phi)
     total = log_variance_prior(-2 * parts.log_d, MEAN_SD * of_spreads).sum(axis=-1)
+    total = total - ((parameterisation.min_sds * np.exp(parts.log_d)) ** 2).sum(axis=-1)  # a soft floor
     total = total + log_variance_prior(parts.log_variances).sum(axis=-1)
     total = total - (parts.nu**2).sum(axis=-1) / 2 - ((parts.u / U_SD) ** 2).sum(axis=-1) / 2
     if parameterisation.flexible:

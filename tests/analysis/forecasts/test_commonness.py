@@ -71,7 +71,8 @@ def test_a_filter_that_the_table_contradicts_is_refused():
 
 @given(st.lists(st.integers(1, 30), max_size=200))
 def test_a_table_with_a_singleton_is_never_taken_as_filtered(prevalence):
-    assert detected_min_prevalence(np.array([1, *prevalence])) == 1
+    prevalence = np.array([1, *prevalence])
+    assert detected_min_prevalence(prevalence, prevalence) == 1
 
 
 @given(arrays(float, (3, 5), elements=st.floats(-4, 3)))
