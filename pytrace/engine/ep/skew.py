@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.special import log_ndtr, logsumexp, ndtri_exp
+from scipy.special import ndtr, ndtri
 
 from pytrace.engine.ep.profile_kernel import UnitProfiles
 from pytrace.engine.model.commonness import Profiles, Shape
@@ -121,7 +121,8 @@ def _predictive_variance(alphas: Floats, weights: Floats, latent_sd: float) -> F
     A long tail towards rarity adds variance, half of which a normal law would put on the side of commonness.
     """
     mean, variance = _moments(alphas, weights)
-    z = ndtri_exp(logsumexp(log_ndtr(alphas / latent_sd), b=weights, axis=1))
+    chance = np.sum(weights * ndtr(alphas / latent_sd), axis=1)
+    z = ndtri(np.clip(chance, TINY, 0.5))
     # At z = -1 skew has no effect on the chance, so the two cases join smoothly.
     return np.where(z < -1, (mean / np.minimum(z, -1)) ** 2 - latent_sd**2, variance)
 
