@@ -25,7 +25,6 @@ def own_model(rng, n, gamma):
         {"fault": fault}
         for fault in ("none", "none, with a level", "niches", "failed samples", "groups", "hidden cause")
     ),
-    runs=24,
 )
 def faults(rng, fault, n=80, species=300):
     x = rng.uniform(-2, 2, n)

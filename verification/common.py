@@ -30,15 +30,14 @@ class Row(NamedTuple):
     run: Callable
     """Takes a generator and one of the settings. Returns each figure's value and target, by its name."""
     settings: tuple[dict, ...]
-    runs: int
 
 
 ROWS: dict[str, Row] = {}
 
 
-def row(*settings, runs=40):
+def row(*settings):
     def register(run):
-        ROWS[run.__name__] = Row(run, settings, runs)
+        ROWS[run.__name__] = Row(run, settings)
         return run
 
     return register

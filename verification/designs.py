@@ -45,7 +45,7 @@ def repeated_visits(rng, sites, visits, species=300):
     }
 
 
-@row({"layout": "nested"}, {"layout": "crossed"}, runs=30)
+@row({"layout": "nested"}, {"layout": "crossed"})
 def two_levels(rng, layout, species=200):
     """Eight large units, and 24 small ones within them or ten across them. The noise is measured once a large one."""
     large = np.repeat(np.arange(8), 9)
@@ -71,7 +71,7 @@ def two_levels(rng, layout, species=200):
     }
 
 
-@row({"sites": 10, "variance": 0.8}, {"sites": 20, "variance": 0.2}, {"sites": 20, "variance": 1.6}, runs=30)
+@row({"sites": 10, "variance": 0.8}, {"sites": 20, "variance": 0.2}, {"sites": 20, "variance": 1.6})
 def level_variance(rng, sites, variance, species=500):
     site = np.repeat(np.arange(sites), 5)
     probit = rng.gamma(3, 0.5, species) - 3.7 + rng.normal(0, variance**0.5, (sites, species))[site]
@@ -81,7 +81,7 @@ def level_variance(rng, sites, variance, species=500):
     return {"interval": (draws_hold(draws, variance), COVERS), "ratio": (draws.mean() / variance, UNBIASED)}
 
 
-@row({"replicates": 2, "detection": 0.7}, {"replicates": 3, "detection": 0.9}, runs=12)
+@row({"replicates": 2, "detection": 0.7}, {"replicates": 3, "detection": 0.9})
 def pcr_replicates(rng, replicates, detection, extracts=30, species=800):
     chance = ndtr(rng.normal(-2.6, 0.9, species))
     extract = np.repeat(np.arange(2 * extracts), replicates)
@@ -105,7 +105,7 @@ def pcr_replicates(rng, replicates, detection, extracts=30, species=800):
     }
 
 
-@row(*({"shape": shape, "n": n} for shape in ("flat", "humped", "saturating") for n in (40, 150)), runs=24)
+@row(*({"shape": shape, "n": n} for shape in ("flat", "humped", "saturating") for n in (40, 150)))
 def turnover(rng, shape, n, species=500):
     """Bell-shaped niches, fitted with a linear formula."""
     optima = {
@@ -124,7 +124,7 @@ def turnover(rng, shape, n, species=500):
     return {"curve": (holds(curve, truth), COVERS), "ratio": (np.mean(curve["estimate"] / truth), UNBIASED)}
 
 
-@row({"n": 50}, {"n": 150}, runs=16)
+@row({"n": 50}, {"n": 150})
 def seasons(rng, n, species=300):
     """Each species has a season of its own, and most are in summer."""
     peaks = rng.vonmises(np.pi, 1, species)
@@ -159,7 +159,7 @@ def before_and_after(rng, n, species=600):
     return {"interaction": (holds(effects.query("kind == 'interaction'"), truth), COVERS)}
 
 
-@row({"n": 60, "ratio": 3}, {"n": 30, "ratio": 3}, {"n": 60, "ratio": 1}, runs=30)
+@row({"n": 60, "ratio": 3}, {"n": 30, "ratio": 3}, {"n": 60, "ratio": 1})
 def sequencing_depth(rng, n, ratio, species=800):
     """One community, of which one group is sequenced more deeply."""
     deep = np.arange(n) % 2

@@ -32,7 +32,7 @@ def described(name, results):
 def main():
     parser = argparse.ArgumentParser(prog="python -m verification")
     parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(ROWS))
-    parser.add_argument("--runs", type=int, help="for each setting, in place of the row's own number")
+    parser.add_argument("--runs", type=int, default=100, help="simulated surveys for each setting")
     options = parser.parse_args()
     if unknown := set(options.rows) - set(ROWS):
         parser.error(f"There is no row {', '.join(sorted(unknown))}. Choose among {', '.join(ROWS)}.")
@@ -41,7 +41,7 @@ def main():
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         for name in options.rows or ROWS:
             for setting in ROWS[name].settings:
-                cases = [(name, setting, seed) for seed in range(options.runs or ROWS[name].runs)]
+                cases = [(name, setting, seed) for seed in range(options.runs)]
                 results = list(pool.map(one_run, cases))
                 label = ", ".join(f"{key} {value}" for key, value in setting.items())
                 figures = "; ".join(described(figure, results) for figure in results[0])

@@ -28,7 +28,7 @@ def coefficients(rng, n, species):
     }
 
 
-@row({"n": 60, "columns": 6}, {"n": 30, "columns": 6}, {"n": 60, "columns": 12}, runs=12)
+@row({"n": 60, "columns": 6}, {"n": 30, "columns": 6}, {"n": 60, "columns": 12})
 def useless_covariates(rng, n, columns, species=500):
     samples = {f"noise{k}": rng.normal(size=n) for k in range(columns)} | {"real": rng.normal(size=n)}
     logit = rng.normal(-3, 1.8, species) + np.outer(samples["real"], rng.normal(0, 0.7, species))
@@ -45,7 +45,7 @@ def useless_covariates(rng, n, columns, species=500):
     }
 
 
-@row({"n": 50}, {"n": 200}, runs=20)
+@row({"n": 50}, {"n": 200})
 def associations(rng, n, species=40):
     """Ten species share an unmeasured cause. The others are independent, given the sample's effect."""
     logit = rng.normal(-0.7, 1, species) + rng.normal(0, 0.4, (n, 1))
