@@ -20,7 +20,7 @@ import pytrace as pt
 from pytrace.formula import build_design
 
 UNITS = {"kelp_forest": "site", "gllvm_fungi": "RESERVE", "midas_sludge": "plant"}
-RUNS = 60
+RUNS = 300  # a share near 10% then has a standard error under 2 points
 load = cache(load)
 
 
