@@ -72,7 +72,7 @@ if __name__ == "__main__":
     survey, formula = load("fungi")
     print(table_one(survey, formula).unstack().round(1).to_string(), end="\n\n")
     grid = pd.MultiIndex.from_product(
-        [[f"Site{k}" for k in range(1, 5)], [0, 10, 20]], names=["site", "week"]
+        [[f"Site{k}" for k in range(1, 5)], [0, 5, 10, 15, 20]], names=["site", "week"]
     )
     print(
         "observed mean richness",

@@ -1,8 +1,7 @@
 """New data along one covariate, the focal one, with the others held fixed or following it."""
 
 from collections.abc import Mapping
-from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,9 +15,6 @@ MAX_POINTS = 10_000
 """Far more than a smooth curve needs. It catches a slip before each point becomes a sample to predict."""
 NEIGHBOUR_SHARE = 0.25
 """The share of the samples that decide a factor's level at a point. More is steadier, and less local."""
-
-Cell = tuple[int, ...]
-"""For each covariate of a grid, the position of one of its landmarks."""
 
 
 def distinct_values(column: "pd.Series[Any]") -> "pd.Series[Any]":
@@ -51,15 +47,6 @@ def typical(record: Record, covariate: str) -> Any:
     return min(levels, key=lambda level: (-(column == level).sum(), str(level)))
 
 
-def interactions(record: Record) -> dict[str, list[str]]:
-    """The covariates of each term such as "arm:period"."""
-    design = record.design
-    crossed = [column for column in design.columns if ":" in column.term and len(column.covariates) > 1]
-    return {
-        column.term: [name for name in design.covariates if name in column.covariates] for column in crossed
-    }
-
-
 def landmarks(record: Record, covariate: str, shares: tuple[float, ...]) -> "pd.Series[Any]":
     """Every level of a factor, or the values of a number at these shares of the samples."""
     column = record.covariates[covariate]
@@ -77,7 +64,7 @@ def shown(values: "pd.Series[Any]") -> list[str]:
     return [str(label) for label in as_text(values).data]
 
 
-def _with_typical_others(record: Record, table: pd.DataFrame) -> pd.DataFrame:
+def with_typical_others(record: Record, table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(
         **{name: typical(record, name) for name in record.design.covariates if name not in table}
     )
@@ -85,44 +72,7 @@ def _with_typical_others(record: Record, table: pd.DataFrame) -> pd.DataFrame:
 
 def along(record: Record, covariate: str, values: Any) -> pd.DataFrame:
     """These values of one covariate, with the others at their typical values."""
-    return _with_typical_others(record, pd.DataFrame({covariate: pd.Series(values).reset_index(drop=True)}))
-
-
-class Grid(NamedTuple):
-    """Combinations of some covariates' landmarks, with the others typical."""
-
-    covariates: list[str]
-    labels: list[list[str]]
-    """Of each covariate's landmarks."""
-    cells: list[Cell]
-    table: pd.DataFrame
-    """A row for each cell."""
-
-    def described(self, cell: Cell) -> str:
-        """Such as "arm = impact, period = after"."""
-        parts = zip(self.covariates, self.labels, cell, strict=True)
-        return ", ".join(f"{name} = {labels[k]}" for name, labels, k in parts)
-
-
-def grid(record: Record, covariates: list[str]) -> Grid:
-    """Numbers are at their 10% and 90% points. Combinations of levels that no sample has are left out."""
-    values = {name: landmarks(record, name, (0.1, 0.9)) for name in covariates}
-    every_cell = np.array(list(product(*(range(len(marks)) for marks in values.values()))))
-    table = pd.DataFrame(
-        {
-            name: values[name].take(every_cell[:, k]).reset_index(drop=True)
-            for k, name in enumerate(covariates)
-        }
-    )
-    factors = [name for name in covariates if not is_continuous(record, name)]
-    sampled = {tuple(row) for row in record.covariates[factors].to_numpy(object)}
-    is_sampled = np.array([tuple(row) in sampled for row in table[factors].to_numpy(object)])
-    return Grid(
-        covariates=covariates,
-        labels=[shown(marks) for marks in values.values()],
-        cells=[tuple(cell) for cell in every_cell[is_sampled].tolist()],
-        table=_with_typical_others(record, table[is_sampled].reset_index(drop=True)),
-    )
+    return with_typical_others(record, pd.DataFrame({covariate: pd.Series(values).reset_index(drop=True)}))
 
 
 def gradient(record: Record, covariate: str, points: int, others: str | Mapping[str, Any]) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pytrace.analysis.interactions import advise_on_extrapolation
 from pytrace.engine.model.terms import Predictor
 from pytrace.engine.prediction.samples import Samples, fitted_samples, new_samples
 from pytrace.errors import InputError, advise, listing
@@ -89,7 +90,9 @@ def samples_of(record: Record, newdata: NewData | None) -> tuple[Samples, "pd.In
     if newdata is None:
         return fitted_samples(record.model), record.samples
     table = table_of(record.survey, newdata)
-    return new_samples(record.model, predictor_of(record, table)), ids_of(table)
+    predictor = predictor_of(record, table)
+    advise_on_extrapolation(record, table)
+    return new_samples(record.model, predictor), ids_of(table)
 
 
 def seen_positions(record: Record, species: Iterable[Any]) -> Ints:

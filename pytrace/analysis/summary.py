@@ -6,7 +6,8 @@ from scipy.special import ndtr, ndtri
 
 from pytrace.analysis.forecasts import completeness
 from pytrace.analysis.forecasts.discovery import MAX_EFFORT, discover
-from pytrace.analysis.gradient import along, grid, interactions, is_continuous, landmarks, shown
+from pytrace.analysis.gradient import along, is_continuous, landmarks, shown
+from pytrace.analysis.interactions import grid, interactions, is_extrapolated
 from pytrace.analysis.richness.expected import richness
 from pytrace.errors import InputError, without_advice
 from pytrace.record.record import Record
@@ -124,9 +125,10 @@ def _forecast_section(record: Record) -> Section:
 
 def _richness_rows(record: Record, covariate: str) -> list[list[str]]:
     values = landmarks(record, covariate, (0.1, 0.5, 0.9))
+    values = values[~is_extrapolated(record, along(record, covariate, values))]
     try:
         expected = richness(record, along(record, covariate, values), LEVEL, progress=False)
-    except InputError:  # the typical values need not occur together, as in log(a - b)
+    except InputError:  # no value is left, or the typical ones cannot occur together, as in log(a - b)
         return []
     rows = []
     for k, label in enumerate(shown(values)):

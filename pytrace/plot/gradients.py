@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pytrace.analysis.gradient import distinct_values, is_continuous, shown
+from pytrace.analysis.interactions import is_extrapolated
 from pytrace.errors import InputError
 from pytrace.plot.style import BLUE, Axes, axes, band, colours_for, error_bars, legend, name_ticks, text
 from pytrace.results.fit import Fit, record_of
@@ -37,8 +38,8 @@ def gradient(
 ) -> Axes:
     """Expected richness along a covariate, with 90% intervals and the observed samples.
 
-    `by` gives a curve for each level of a factor. `species` gives those species' occurrence probabilities in place
-    of richness. `others` is as for `Fit.gradient`.
+    `by` gives a curve for each level of a factor. If the two interact, it stays near that level's samples.
+    `species` gives those species' occurrence probabilities in place of richness. `others` is as for `Fit.gradient`.
 
     >>> _ = pt.plot.gradient(fit, "week", by="site")
     """
@@ -73,10 +74,18 @@ def _richness_curves(fit: Fit, table: pd.DataFrame, covariate: str, by: str | No
     observed = _observed_richness(fit, covariate)
     curves = []
     for level, colour in zip(levels, colours_for(len(levels), "curves"), strict=True):
-        expected = fit.richness(table.assign(**{by: level}), progress=False)
+        expected = _richness_where_sampled(fit, table.assign(**{by: level}))
         members = (column == level).to_numpy()
         curves.append(_Curve(level, expected, observed[members], colour))
     return curves
+
+
+def _richness_where_sampled(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
+    """NaN, which is not drawn, where a level has a slope of its own and no samples near."""
+    near = table[~is_extrapolated(record_of(fit), table)]
+    if near.empty:
+        return pd.DataFrame(np.nan, table.index, ["estimate", "lower", "upper"])
+    return fit.richness(near, progress=False).to_dataframe().reindex(table.index)
 
 
 def _overall_richness_curve(fit: Fit, table: pd.DataFrame, covariate: str, colour: str) -> _Curve:

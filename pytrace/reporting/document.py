@@ -99,7 +99,7 @@ def _findings(fit: Fit, effects: pd.DataFrame | None) -> Section:
             f"{interval}). {summary.completeness_text(record)}"
         ),
     ]
-    if effects is not None:
+    if effects is not None and not effects.empty:
         section += [paragraph(sentence) for sentence in _effect_sentences(effects)]
     return section + _warnings(record)
 

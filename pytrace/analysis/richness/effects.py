@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from pytrace.analysis.forecasts.rates import unlisted_per_unseen
-from pytrace.analysis.gradient import Cell, along, grid, interactions, is_continuous, landmarks, shown
+from pytrace.analysis.gradient import along, is_continuous, landmarks, shown, with_typical_others
+from pytrace.analysis.interactions import Cell, factors_among, grid, interactions, is_extrapolated
 from pytrace.analysis.newdata import samples_of
 from pytrace.engine.prediction.draws import Draws, blocks
 from pytrace.engine.prediction.samples import Samples
 from pytrace.engine.prediction.unseen import History
-from pytrace.errors import InputError
+from pytrace.errors import InputError, advise, listing
 from pytrace.numerics.arrays import TINY, Floats
 from pytrace.numerics.workers import workers
 from pytrace.record.record import Record
@@ -97,24 +98,47 @@ def _of_factor(covariate: str, labels: list[str], logs: Floats) -> list[_Effect]
     return effects
 
 
+def _partners(record: Record, covariate: str) -> list[str]:
+    """The covariates that this one interacts with."""
+    crossed = {name for names in interactions(record).values() if covariate in names for name in names}
+    return [name for name in record.design.covariates if name in crossed - {covariate}]
+
+
+def _complete_settings(record: Record, covariate: str) -> pd.DataFrame | None:
+    """The settings of its partners that were sampled with all of this covariate's landmarks, if there are any."""
+    partners = _partners(record, covariate)
+    if (
+        not partners
+        or np.prod([len(landmarks(record, name, (0.1, 0.9))) for name in partners]) > MAX_SETTINGS
+    ):
+        return None
+    cells = grid(record, [covariate, *partners])
+    settings = [cell[1:] for cell in cells.cells]
+    is_complete = [settings.count(setting) == len(cells.labels[0]) for setting in settings]
+    return cells.table.loc[is_complete, partners].drop_duplicates() if any(is_complete) else None
+
+
 def _main_effects(record: Record, covariate: str) -> list[_Effect]:
-    """Averaged over the covariates that this one interacts with, as far as they were sampled with all its levels."""
+    """Averaged over the complete settings of its partners. Without one, they stay typical."""
     is_number = is_continuous(record, covariate)
     values = landmarks(record, covariate, SHARES)
     table = along(record, covariate, values)
-    crossed = {name for names in interactions(record).values() if covariate in names for name in names}
-    partners = [name for name in record.design.covariates if name in crossed - {covariate}]
-    if partners and np.prod([len(landmarks(record, name, (0.1, 0.9))) for name in partners]) <= MAX_SETTINGS:
-        cells = grid(record, [covariate, *partners])
-        settings = [cell[1:] for cell in cells.cells]
-        is_complete = [settings.count(setting) == len(cells.labels[0]) for setting in settings]
-        complete = cells.table.loc[is_complete, partners].drop_duplicates()
-        if len(complete):
-            table = complete.merge(table.drop(columns=partners), how="cross")
+    settings = _complete_settings(record, covariate)
+    if settings is not None:
+        table = settings.merge(table.drop(columns=settings.columns), how="cross")
+    elif (is_far := is_extrapolated(record, table)).any() and _partners(record, covariate):
+        advise(
+            f"The main effect of {covariate!r} leaves out {listing(shown(values[is_far]))}: it was not sampled "
+            f"there with the typical {listing(_partners(record, covariate))}, which it interacts with."
+        )
+        values = values[~is_far]
+        table = table[~is_far]
+    if len(values) < 2:
+        return []
     logs = _log_richness(record, table)
     averaged = logs.reshape(-1, len(values), logs.shape[1]).mean(axis=0)
     describe = _of_number if is_number else _of_factor
-    return describe(covariate, shown(values), averaged) if len(values) > 1 else []
+    return describe(covariate, shown(values), averaged)
 
 
 def _at_first(cell: Cell, places: Iterable[int]) -> Cell:
@@ -126,6 +150,8 @@ def _at_first(cell: Cell, places: Iterable[int]) -> Cell:
 def _interaction_effects(record: Record, term: str, covariates: list[str]) -> list[_Effect]:
     """Each covariate's effect at each setting of the others, and then the ratios of those ratios."""
     cells = grid(record, covariates)
+    if not cells.cells:
+        return []
     logs = dict(zip(cells.cells, _log_richness(record, cells.table), strict=True))
     places = range(len(covariates))
     effects = []
@@ -149,6 +175,30 @@ def _interaction_effects(record: Record, term: str, covariates: list[str]) -> li
     return effects
 
 
+def _own_range_effects(record: Record, term: str, covariates: list[str]) -> list[_Effect]:
+    """For levels that do not span a number's 10% to 90% points: its effect between their own."""
+    factors = factors_among(record, covariates)
+    numbers = [name for name in covariates if name not in factors]
+    if not factors or not numbers:
+        return []
+    effects = []
+    for _, group in record.covariates[covariates].groupby(factors, observed=True):
+        for number in numbers:
+            own = group.sort_values(number).take([int(share * len(group)) for share in (0.1, 0.9)])
+            own = own.assign(**{name: group[name].median() for name in numbers if name != number})
+            pooled = landmarks(record, number, (0.1, 0.9)).iloc[[0, -1]]
+            if (
+                own[number].nunique() == 2
+                and is_extrapolated(record, own.assign(**{number: pooled.array})).any()
+            ):
+                logs = _log_richness(record, with_typical_others(record, own.reset_index(drop=True)))
+                start, end = (
+                    ", ".join(f"{name} = {shown(own[name])[k]}" for name in covariates) for k in (0, 1)
+                )
+                effects.append(_Effect(term, start, end, logs[1] - logs[0], "simple"))
+    return effects
+
+
 def richness_effects(record: Record, level: float) -> pd.DataFrame:
     tail = (1 - between("level", level, 0, 1)) / 2
     if not record.design.covariates:
@@ -159,6 +209,7 @@ def richness_effects(record: Record, level: float) -> pd.DataFrame:
     effects.sort(key=lambda effect: effect.kind != "main")
     for term, covariates in interactions(record).items():
         effects += _interaction_effects(record, term, covariates)
+        effects += _own_range_effects(record, term, covariates)
     rows = []
     for covariate, start, end, log_ratios, kind in effects:
         lower, upper = np.exp(np.quantile(log_ratios, [tail, 1 - tail]))

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from scipy.special import expit
 
 import pytrace as pt
@@ -80,3 +81,47 @@ def test_an_effect_measured_once_a_site_is_judged_against_the_number_of_sites():
     _, covariance = np.polyfit(noise, log_richness, 1, cov=True)
     assert 0.7 < ours / covariance[0, 0] ** 0.5 < 1.5  # counting visits would give 0.35
     assert fit.posterior["level_shared_variance"].mean() > 0.02
+
+
+def sampled_at(**weeks):
+    """A fit of site * week to sites that are alike, with these weeks for each."""
+    rng = np.random.default_rng(4)
+    week = np.concatenate(list(weeks.values()))
+    site = np.repeat(list(weeks), [len(values) for values in weeks.values()])
+    present = drawn(rng, rng.normal(-3, 1.5, 200) + np.zeros((len(week), 1)))
+    return advice_from(pt.fit, survey_of(present, site=site, week=week), "~ site * week", seed=1)[0]
+
+
+def test_a_level_is_not_taken_beyond_the_weeks_in_which_it_was_sampled():
+    fit = sampled_at(long=np.arange(30), short=np.tile([24, 25, 26, 27], 10))
+    effects = fit.richness_effects()
+    assert effects.query("kind == 'simple'")[["from", "to"]].to_numpy().tolist() == [
+        ["site = long, week = 27", "site = short, week = 27"],
+        ["site = long, week = 7", "site = long, week = 27"],
+        ["site = short, week = 24", "site = short, week = 27"],
+    ]
+    assert effects.query("kind == 'main'")["covariate"].tolist() == ["site", "week"]
+    assert "long, 7" in fit.summary()
+    assert "short, 7" not in fit.summary()
+    with pytest.warns(pt.TraceWarning, match="1 of the 3 new samples put a level of 'site:week'"):
+        fit.richness({"site": ["long", "short", "short"], "week": [7, 7, 28]})
+
+
+@pytest.mark.parametrize("width", [1, 4])
+def test_sites_that_share_no_week_are_not_compared(width, tmp_path):
+    fit = sampled_at(**{site: 20 * k + np.arange(12) % width for k, site in enumerate("abc")})
+    with pytest.warns(pt.TraceWarning, match="leaves out"):
+        effects = fit.richness_effects()
+    assert "site" not in effects["covariate"].tolist()
+    assert sum(effects["kind"] == "simple") == (0 if width == 1 else 3)
+    pt.report(fit, tmp_path / "report.html")
+
+
+def test_a_level_is_drawn_only_near_its_samples():
+    fit = sampled_at(long=np.arange(30), short=np.tile([24, 25, 26, 27], 10))
+    ax = pt.plot.gradient(fit, "week", by="site", ax=Figure().subplots())
+    long, short = (
+        line.get_xdata()[np.isfinite(line.get_ydata())] for line in ax.lines if line.get_linestyle() == "-"
+    )
+    assert long.min() == 0
+    assert 22.8 < short.min() < 24  # the weeks' standard deviation is 1.12
