@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import pytrace as pt
-from tests.surveys import small, small_fit, without_site
+from tests.surveys import advice_from, small, small_fit, without_site
 
 
 def test_richness_effects_follow_theorem_2():
@@ -31,7 +31,9 @@ def test_a_gradient_can_be_predicted(formula):
     np.testing.assert_allclose(
         table["depth"], np.linspace(small().samples["depth"].min(), small().samples["depth"].max(), 7)
     )
-    assert fit.predict(table).sizes["sample"] == 7
+    predicted, advice = advice_from(fit.predict, table)
+    assert predicted.sizes["sample"] == 7
+    assert bool(advice) == ("site" in formula)  # the typical site was not sampled at one end of the gradient
 
 
 def test_the_other_covariates():
