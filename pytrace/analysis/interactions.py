@@ -29,8 +29,9 @@ def interactions(record: Record) -> dict[str, list[str]]:
     }
 
 
-def factors_among(record: Record, covariates: list[str]) -> list[str]:
-    return [name for name in covariates if not is_continuous(record, name)]
+def factors_and_numbers(record: Record, covariates: list[str]) -> tuple[list[str], list[str]]:
+    numbers = [name for name in covariates if is_continuous(record, name)]
+    return [name for name in covariates if name not in numbers], numbers
 
 
 def _levels(table: pd.DataFrame, factors: list[str]) -> "pd.Index[str]":
@@ -58,8 +59,7 @@ def _far_by_term(record: Record, table: pd.DataFrame) -> dict[str, Flags]:
     """For each term that crosses a number with a factor."""
     far = {}
     for term, covariates in interactions(record).items():
-        factors = factors_among(record, covariates)
-        numbers = [name for name in covariates if name not in factors]
+        factors, numbers = factors_and_numbers(record, covariates)
         if factors and numbers and set(covariates) <= set(table.columns):
             far[term] = np.any([_is_far(record, table, number, factors) for number in numbers], axis=0)
     return far
@@ -71,11 +71,12 @@ def is_extrapolated(record: Record, table: pd.DataFrame) -> Flags:
 
 
 def advise_on_extrapolation(record: Record, table: pd.DataFrame) -> None:
-    terms = [term for term, is_far in _far_by_term(record, table).items() if is_far.any()]
-    if terms:
+    far = {term: is_far for term, is_far in _far_by_term(record, table).items() if is_far.any()}
+    if far:
+        count = np.any(list(far.values()), axis=0).sum()
         advise(
-            f"{is_extrapolated(record, table).sum():,} of the {len(table):,} new samples put a level of "
-            f"{listing(terms)} far from the values at which that level was sampled. "
+            f"{count:,} of the {len(table):,} new samples put a level of "
+            f"{listing(far)} far from the values at which that level was sampled. "
             "The result for them is a guess, and its interval may be too narrow."
         )
 
@@ -106,7 +107,7 @@ def grid(record: Record, covariates: list[str]) -> Grid:
             for k, name in enumerate(covariates)
         }
     )
-    factors = factors_among(record, covariates)
+    factors, _ = factors_and_numbers(record, covariates)
     sampled = {tuple(row) for row in record.covariates[factors].to_numpy(object)}
     is_sampled = np.array([tuple(row) in sampled for row in table[factors].to_numpy(object)])
     is_sampled &= ~is_extrapolated(record, table)

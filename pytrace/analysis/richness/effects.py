@@ -9,7 +9,7 @@ import pandas as pd
 
 from pytrace.analysis.forecasts.rates import unlisted_per_unseen
 from pytrace.analysis.gradient import along, is_continuous, landmarks, shown, with_typical_others
-from pytrace.analysis.interactions import Cell, factors_among, grid, interactions, is_extrapolated
+from pytrace.analysis.interactions import Cell, factors_and_numbers, grid, interactions, is_extrapolated
 from pytrace.analysis.newdata import samples_of
 from pytrace.engine.prediction.draws import Draws, blocks
 from pytrace.engine.prediction.samples import Samples
@@ -104,9 +104,8 @@ def _partners(record: Record, covariate: str) -> list[str]:
     return [name for name in record.design.covariates if name in crossed - {covariate}]
 
 
-def _complete_settings(record: Record, covariate: str) -> pd.DataFrame | None:
+def _complete_settings(record: Record, covariate: str, partners: list[str]) -> pd.DataFrame | None:
     """The settings of its partners that were sampled with all of this covariate's landmarks, if there are any."""
-    partners = _partners(record, covariate)
     if (
         not partners
         or np.prod([len(landmarks(record, name, (0.1, 0.9))) for name in partners]) > MAX_SETTINGS
@@ -123,13 +122,14 @@ def _main_effects(record: Record, covariate: str) -> list[_Effect]:
     is_number = is_continuous(record, covariate)
     values = landmarks(record, covariate, SHARES)
     table = along(record, covariate, values)
-    settings = _complete_settings(record, covariate)
+    partners = _partners(record, covariate)
+    settings = _complete_settings(record, covariate, partners)
     if settings is not None:
         table = settings.merge(table.drop(columns=settings.columns), how="cross")
-    elif (is_far := is_extrapolated(record, table)).any() and _partners(record, covariate):
+    elif partners and (is_far := is_extrapolated(record, table)).any():
         advise(
             f"The main effect of {covariate!r} leaves out {listing(shown(values[is_far]))}: it was not sampled "
-            f"there with the typical {listing(_partners(record, covariate))}, which it interacts with."
+            f"there with the typical {listing(partners)}, which it interacts with."
         )
         values = values[~is_far]
         table = table[~is_far]
@@ -177,8 +177,7 @@ def _interaction_effects(record: Record, term: str, covariates: list[str]) -> li
 
 def _own_range_effects(record: Record, term: str, covariates: list[str]) -> list[_Effect]:
     """For levels that do not span a number's 10% to 90% points: its effect between their own."""
-    factors = factors_among(record, covariates)
-    numbers = [name for name in covariates if name not in factors]
+    factors, numbers = factors_and_numbers(record, covariates)
     if not factors or not numbers:
         return []
     effects = []
