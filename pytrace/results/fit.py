@@ -297,8 +297,8 @@ class Fit:
 
         Those rows are of the `kind` "main". Others follow where needed: "bend", to and from a peak or trough;
         "range", from a factor's poorest level to its richest; "simple", one covariate's effect at a setting of
-        those it interacts with; and "interaction", the ratio of such ratios. A level is never taken far
-        beyond the values at which it was sampled, along a number that it interacts with.
+        those it interacts with; and "interaction", the ratio of such ratios. Where a factor and a number
+        interact, their rows leave out values far from those at which a level was sampled.
 
         >>> fit.richness_effects()["to"].tolist()
         ['Heath', 'Island', 'Meadow', '40']
