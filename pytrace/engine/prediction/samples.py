@@ -32,6 +32,8 @@ class Samples:
     """The same where the effect has been estimated, and zero for a new sample, whose effect is yet to be drawn."""
     score_variance: Floats
     """(sample, factor). It is part of the rows' noise."""
+    field_score_variance: Floats
+    """(sample, factor): the part of that which is uncertainty about a field at the sample's own place or time."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -61,6 +63,7 @@ def fitted_samples(model: Model) -> Samples:
         effect_variance=model.shared.variance,
         estimation_variance=model.shared.variance,
         score_variance=model.scores.variance,
+        field_score_variance=np.zeros_like(model.scores.variance),
     )
 
 
@@ -86,6 +89,7 @@ def new_samples(model: Model, predictor: Predictor) -> Samples:
         effect_variance=effect_variance,
         estimation_variance=np.zeros(len(predictor)),
         score_variance=scores.variance,
+        field_score_variance=np.zeros_like(scores.variance),
     )
 
 
