@@ -9,15 +9,13 @@ from pytrace.errors import InputError
 from pytrace.fitting import ep, laplace
 from pytrace.fitting.assembly import assemble_fit
 from pytrace.fitting.problem import Options, Problem, Solution
+from pytrace.formula.fields import MAX_FACTORS
 from pytrace.numerics.workers import Workers
 from pytrace.priors import Priors
 from pytrace.results.fit import Fit
 from pytrace.support.arguments import checked_client, one_of, whole
 from pytrace.support.files import PathLike
 from pytrace.survey import Survey
-
-MAX_FACTORS = 20
-"""On each level. Ordinations use two or three, and time grows with the square."""
 
 
 def _factor_counts(factors: int | Mapping[str, int]) -> dict[str, int]:

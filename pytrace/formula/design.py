@@ -12,6 +12,7 @@ import pandas as pd
 from pytrace.errors import InputError, advise, listing
 from pytrace.formula.curves import shared_curves
 from pytrace.formula.evaluation import Evaluator, Learned
+from pytrace.formula.fields import FAMILIES, Field, read_field
 from pytrace.formula.random_terms import READERS, RandomTerm
 from pytrace.formula.syntax import Name, Node, deparse, names_in, parse
 from pytrace.formula.terms import Term, Terms, expand
@@ -71,6 +72,7 @@ class Design:
     random_terms: tuple[RandomTerm, ...]
     curves: tuple[RandomTerm, ...]
     """Terms that the formula implies, whose weights all species share."""
+    fields: tuple[Field, ...]
     _terms: Terms
     _codings: list[list[_Coding]]
     _learned: Learned
@@ -108,11 +110,9 @@ class Design:
         return np.hstack(blocks), offset
 
     def bases(self, fitted: pd.DataFrame, table: pd.DataFrame) -> dict[str, Basis]:
-        """Of the random terms and curves, by name. `fitted` may be a part of the formula's own samples."""
-        return {
-            term.name: term.basis(_named(fitted), _named(table))
-            for term in (*self.random_terms, *self.curves)
-        }
+        """Of the random terms, curves and fields, by name. `fitted` may be a part of the formula's own samples."""
+        terms: list[RandomTerm | Field] = [*self.random_terms, *self.curves, *self.fields]
+        return {term.name: term.basis(_named(fitted), _named(table)) for term in terms}
 
 
 def _interact(fast: Floats, slow: Floats) -> Floats:
@@ -173,7 +173,7 @@ def _coding(part: int, value: Value, levels: tuple[str, ...] | None, all_levels:
 def _random_terms(terms: Terms, evaluator: Evaluator) -> tuple[RandomTerm, ...]:
     """Each once, in the formula's order."""
     by_name: dict[str, RandomTerm] = {}
-    for call in terms.random:
+    for call in (call for call in terms.random if call.function in READERS):
         for term in READERS[call.function](call, evaluator):
             first = by_name.setdefault(term.name, term)
             if first.label != term.label:
@@ -181,6 +181,15 @@ def _random_terms(terms: Terms, evaluator: Evaluator) -> tuple[RandomTerm, ...]:
                     f"{first.label} and {term.label} would both be named {term.name!r}. Rename a column."
                 )
     return tuple(by_name.values())
+
+
+def _fields(terms: Terms, samples: pd.DataFrame) -> tuple[Field, ...]:
+    calls = list(dict.fromkeys(call for call in terms.random if call.function in FAMILIES))
+    if len({call.function for call in calls}) < len(calls):
+        raise InputError(
+            f"A formula takes one spatial() and one temporal(), and this has {listing(map(deparse, calls))}."
+        )
+    return tuple(read_field(call, samples) for call in calls)
 
 
 def _check_removed_names(terms: Terms, in_use: list[int], evaluator: Evaluator) -> None:
@@ -256,4 +265,5 @@ def build_design(formula: str, samples: pd.DataFrame, dot: list[str] | None = No
     columns = _columns(terms, codings, evaluator.learned)
     smoothed = {frozenset(term.columns) for term in random_terms if term.family == "smooth"}
     curves = shared_curves(terms.parts, values, evaluator, smoothed)
-    return Design(formula, columns, random_terms, curves, terms, codings, evaluator.learned)
+    fields = _fields(terms, evaluator.table)
+    return Design(formula, columns, random_terms, curves, fields, terms, codings, evaluator.learned)

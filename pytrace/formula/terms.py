@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from pytrace.errors import InputError, advise
+from pytrace.formula.fields import FAMILIES
 from pytrace.formula.random_terms import READERS, UNPENALISED
 from pytrace.formula.syntax import Call, Constant, Name, Node, deparse
 
@@ -20,7 +21,7 @@ class Terms:
     terms: list[Term] = field(default_factory=list)
     offsets: list[Node] = field(default_factory=list)
     random: list[Call] = field(default_factory=list)
-    """The calls that ask for random terms."""
+    """The calls that ask for random terms and fields."""
     owners: dict[Term, str] = field(default_factory=dict)
     """The call, such as s(ph), that a term is the unpenalised part of."""
     has_intercept: bool = True
@@ -68,7 +69,7 @@ class _Expander:
             return _distinct(self.part(Name(column)) for column in self.columns)
         if isinstance(node, Name):
             return [self.part(node)]
-        if node.function in READERS:
+        if node.function in (*READERS, *FAMILIES):
             return self.add_random(node, is_added=adding and summand)
         if node.function in ("offset", "stats::offset"):
             self.add_offset(node, is_added=adding and summand)

@@ -21,16 +21,19 @@ class Basis:
     width: int
     units: Ints | None = None
     """If each row is a single 1: its column."""
+    points: Floats | None = None
+    """(sample, axis): if the units are places or times, where each sample is. NaN stands for any of them."""
 
     @classmethod
     def dense(cls, columns: Floats) -> "Basis":
         return cls(csr_array(columns), columns.shape[1])
 
     @classmethod
-    def indicators(cls, units: Ints, width: int) -> "Basis":
+    def indicators(cls, units: Ints, width: int, points: Floats | None = None) -> "Basis":
         count = len(units)
         shape = (count, max(width, int(units.max(initial=-1)) + 1))
-        return cls(csr_array((np.ones(count), units, np.arange(count + 1)), shape=shape), width, units)
+        matrix = csr_array((np.ones(count), units, np.arange(count + 1)), shape=shape)
+        return cls(matrix, width, units, points)
 
     @classmethod
     def identity(cls, count: int) -> "Basis":
@@ -38,12 +41,14 @@ class Basis:
 
     def novel(self, count: int) -> "Basis":
         """At samples that share nothing with the fitted ones, or with one another."""
-        own_columns = Basis.indicators(self.width + np.arange(count), self.width)
+        anywhere = None if self.points is None else np.full((count, self.points.shape[1]), np.nan)
+        own_columns = Basis.indicators(self.width + np.arange(count), self.width, anywhere)
         return own_columns if self.units is not None else Basis(own_columns.matrix, self.width)
 
     def __getitem__(self, samples: slice | Ints) -> "Basis":
         if self.units is not None:
-            return Basis.indicators(self.units[samples], self.width)
+            points = None if self.points is None else self.points[samples]
+            return Basis.indicators(self.units[samples], self.width, points)
         return Basis(csr_array(self.matrix[np.arange(self.matrix.shape[0])[samples]]), self.width)
 
     @property
