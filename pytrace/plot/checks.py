@@ -1,18 +1,33 @@
 """Checks of fit, and what explains the species."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtri
 
+from pytrace.analysis.checks.coordinates import MIN_POINTS, coordinates_of
+from pytrace.analysis.checks.correlogram import DOMAINS, correlograms
 from pytrace.analysis.checks.grouping import bins_of
 from pytrace.analysis.checks.residuals import Residuals
 from pytrace.analysis.checks.sums import worst_grouped_sums
 from pytrace.analysis.gradient import distinct_values, shown
+from pytrace.errors import InputError
 from pytrace.numerics.arrays import Floats
-from pytrace.plot.style import BLUE, SKY_BLUE, Axes, axes, colours_for, error_bars, legend, name_ticks, text
+from pytrace.plot.style import (
+    BLUE,
+    SKY_BLUE,
+    Axes,
+    axes,
+    band,
+    colours_for,
+    error_bars,
+    legend,
+    name_ticks,
+    text,
+)
 from pytrace.results.fit import Fit, record_of
+from pytrace.support.arguments import one_of
 from pytrace.validation import in_sample
 from pytrace.validation.splits import grouping
 
@@ -104,6 +119,53 @@ def _richness_residuals(found: Residuals, by: str, ax: Axes) -> Axes:
     error_bars(ax, centres, summary, "black", markersize=4)
     ax.set(xlabel=text(by), ylabel="Richness residual")
     return ax
+
+
+def correlogram(fit: Fit, over: Literal["space", "time"] | None = None, *, ax: Axes = None) -> Axes:
+    """The correlation of residuals by distance: in space if the samples have coordinates, and otherwise in time.
+
+    Independent residuals stay within the shaded band at nine distances in ten. A fitted `spatial()` or `temporal()`
+    takes up some of the noise too, which leaves a negative correlation at the shortest distances.
+
+    >>> _ = correlogram(fit, "time")
+    """
+    one_of("over", over, (*DOMAINS.values(), None))
+    record = record_of(fit)
+    available = coordinates_of(record.design, record.covariates)
+    wanted = [coordinates for coordinates in available if over in (None, DOMAINS[coordinates.family])]
+    series = correlograms(Residuals(record), wanted[0]) if wanted else []
+    if not series:
+        raise InputError(
+            f"A correlogram in {over or 'space or time'} needs at least {MIN_POINTS} different places or times. Name "
+            "their columns x and y, lon and lat, date or year, or give them to spatial() or temporal() in the formula."
+        )
+    ax = axes(ax)
+    ax.axhline(0, color="black", linewidth=0.7)
+    lines = []
+    for found, colour in zip(series, colours_for(len(series), "series"), strict=True):
+        classes = found.products.by_distance()
+        half_width = ndtri(0.95) * classes["sd"]
+        summary = {"estimate": classes["correlation"], "lower": -half_width, "upper": half_width}
+        lines.append(band(ax, classes["distance"], summary, colour, marker="o", markersize=4))
+    labels = [
+        found.kind.capitalize() + (f", between units of {found.level}" if found.level else "")
+        for found in series
+    ]
+    legend(ax, lines, labels, loc="best")
+    ax.set_xscale("log")
+    _plain_log_ticks(ax.xaxis)
+    apart = "Distance" if wanted[0].family == "spatial" else "Time apart"
+    ax.set(xlabel=f"{apart} ({text(wanted[0].unit)})", ylabel="Correlation of residuals (Moran's I)")
+    return ax
+
+
+def _plain_log_ticks(axis: Any) -> None:
+    from matplotlib import ticker
+
+    shortest, longest = axis.get_view_interval()
+    axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if longest < 300 * shortest else (1,)))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def variance_partition(fit: Fit, *, ax: Axes = None) -> Axes:

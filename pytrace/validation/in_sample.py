@@ -12,8 +12,9 @@ def check_fit(fit: Fit, *, seed: int | None = None) -> pd.DataFrame:
     """Checks that a wrong model fails: a row for each, with `statistic`, `p_value`, `ok`, and `advice` if it failed.
 
     They cover richness and species' responses along each covariate, the spread of richness, the prevalence spectrum,
-    groups and depth that the formula lacks, and association between species. `ok` allows for their number by Holm's
-    method, so a right model fails any of them at most about one time in twenty.
+    groups and depth that the formula lacks, association between species, and, where the samples have coordinates or
+    times, residuals that are alike in space or in time. `ok` allows for their number by Holm's method, so a right
+    model fails any of them at most about one time in twenty.
 
     >>> import pytrace as pt
     >>> checks = pt.check_fit(pt.fit(pt.datasets.demo(), "~ site + week", sample_effects=False))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import orth
 from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 from scipy.special import chdtrc
 
 from pytrace.analysis.checks.residuals import Residuals
@@ -38,6 +39,29 @@ def group_sums(values: Floats, groups: Ints) -> Floats:
     """`groups` numbers the rows' groups from 0."""
     members = csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))
     return np.asarray(members @ values)
+
+
+def group_means(values: Floats, groups: Ints) -> Floats:
+    """Of (row, column)."""
+    return np.asarray(group_sums(values, groups) / np.bincount(groups)[:, None])
+
+
+def linked_units(places: Ints, groups: Ints) -> Ints:
+    """Each sample's unit, if those that share a place or a group are in one. Numbered in the order of the places."""
+    group_nodes = places.max() + 1 + groups
+    n_nodes = group_nodes.max() + 1
+    visits = csr_array((np.ones(len(places)), (places, group_nodes)), shape=(n_nodes, n_nodes))
+    _, component = connected_components(visits, directed=False)
+    return np.asarray(component[places], np.intp)
+
+
+def level_units(residuals: Residuals) -> dict[str, Ints]:
+    """For each random level, each sample's unit, from 0."""
+    return {
+        term.name: np.unique(term.basis.units[residuals.samples], return_inverse=True)[1]
+        for term in residuals.record.model.predictor.of_kind(Kind.OWN)
+        if term.basis.units is not None
+    }
 
 
 def _null_mean(squares: Floats, groups: Ints, basis: Floats) -> float:
@@ -138,12 +162,7 @@ class Judge:
     """A column that is constant within a level's units is judged on those units, since they are its replicates."""
 
     def __init__(self, residuals: Residuals) -> None:
-        own = residuals.record.model.predictor.of_kind(Kind.OWN)
-        self._units = {
-            term.name: np.unique(term.basis.units[residuals.samples], return_inverse=True)[1]
-            for term in own
-            if term.basis.units is not None
-        }
+        self._units = level_units(residuals)
         self._design = residuals.record.model.predictor.x[residuals.samples]
         self._richness = cache(residuals.richness)
         self._composition = cache(residuals.composition)
@@ -160,10 +179,9 @@ class Judge:
         if not nested:
             return richness, composition, groups
         units = min((self._units[name] for name in nested), key=np.max)
-        _, first, sizes = np.unique(units, return_index=True, return_counts=True)
-        richness, composition = (
-            group_sums(values, units) / sizes[:, None] for values in (richness, composition)
-        )
+        _, first = np.unique(units, return_index=True)
+        richness = group_means(richness, units)
+        composition = group_means(composition, units)
         return richness - richness.mean(), composition - composition.mean(axis=0), groups[first]
 
     def __call__(self, groups: Ints) -> Verdict:

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import chdtrc, stdtr
 
 from pytrace.analysis.checks.association import association_check
+from pytrace.analysis.checks.correlogram import correlogram_checks
 from pytrace.analysis.checks.design import Check, depth_check, group_checks, in_formula
 from pytrace.analysis.checks.grouping import Grouping, Judge, groupings
 from pytrace.analysis.checks.residuals import Residuals
@@ -124,6 +125,7 @@ def check_fit(record: Record, seed: int | None) -> pd.DataFrame:
         _spread_check(residuals),
         *_spectrum_check(record),
         *group_checks(residuals, judge),
+        *correlogram_checks(residuals),
         *depth_check(residuals),
         *association_check(residuals, rng),
     ]
