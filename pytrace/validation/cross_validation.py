@@ -1,11 +1,10 @@
 """Predicting each sample from a fit to the others."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from pytrace.analysis.blockwise import check_fits
@@ -14,17 +13,29 @@ from pytrace.fitting.assembly import checked_survey
 from pytrace.formula import Design
 from pytrace.numerics.arrays import Flags, Floats, Ints
 from pytrace.numerics.workers import Workers
-from pytrace.results.fit import record_of
-from pytrace.support.arguments import checked_client, seed_of, whole
+from pytrace.record.record import Record
+from pytrace.results.fit import Fit, record_of
+from pytrace.support.arguments import checked_client, seed_of
 from pytrace.support.progress import progress_bar
 from pytrace.survey import Survey, occurrences_of
 from pytrace.survey.covariates import covariate_table, design_of
-from pytrace.survey.survey import positions
 from pytrace.validation.evaluation import log_losses
-from pytrace.validation.splits import advise_if_unconverged, fit_part, group_codes
+from pytrace.validation.folds import assign_folds
+from pytrace.validation.splits import advise_if_unconverged, fit_part
 
+
+class _Default(str):
+    """Tells a formula that was left out from the same one written by the caller."""
+
+
+_NO_FORMULA = _Default("~ 1")
 _BYTES_PER_CELL = 16
 """A double for `predicted`, and one for `observed`."""
+_OPTIONS_OF_A_FIT = (
+    *("method", "tail", "truncation", "sample_effects", "factors", "trait_formula", "ranks"),
+    *("standardize", "draws", "chains", "iterations"),
+)
+"""Not min_prevalence: a part of a filtered table has rarer species than the whole."""
 
 
 class _FoldPrediction(NamedTuple):
@@ -36,11 +47,14 @@ class _FoldPrediction(NamedTuple):
 
 
 def cross_validate(
-    survey: Survey,
-    formula: str = "~ 1",
+    survey: Survey | Fit | None = None,
+    formula: str = _NO_FORMULA,
     *,
+    fit: Fit | None = None,
     folds: int | Iterable[Any] = 4,
     by: str | None = None,
+    blocks: str | Sequence[str] | None = None,
+    after: str | None = None,
     seed: int | None = None,
     client: Any = None,
     progress: bool | None = None,
@@ -52,29 +66,54 @@ def cross_validate(
     folds of the mean over cells. `predicted` is NaN for a species that the other folds lack. `evaluate` takes it.
 
     Args:
-        folds: A number of random folds, or a label for each sample.
+        fit: In place of the survey and formula, by name or as the first argument. It is fitted again to each part,
+            with its own formula and options.
+        folds: A number of folds, or a label for each sample. They are random, unless `blocks` or `after` is given.
         by: A column whose groups, such as sites, stay together in a fold.
+        blocks: The columns of the coordinates, such as ("x", "y"), or one column along a transect. The folds are
+            then compact blocks with similar numbers of samples, and samples at one place stay together. They are
+            degrees if the formula's `spatial()` says so, or, without that term, if named as longitude and latitude.
+        after: A column of numbers or dates. The samples are cut into `folds` + 1 periods of similar size, and each
+            is predicted from the earlier ones alone. The first is fold 0, where `predicted` is NaN.
         client: A `dask.distributed.Client` to run the folds on.
-        options: Passed to `fit`.
+        options: Passed to `fit`. They take the place of a fit's own.
 
     >>> import pytrace as pt
     >>> pt.cross_validate(pt.datasets.demo(), "~ site + week", folds=2, seed=1)["predicted"].dims
     ('sample', 'species')
+    >>> later = pt.cross_validate(pt.datasets.demo(), "~ site", folds=2, after="week")
+    >>> sorted(set(later["fold"].values.tolist()))
+    [0, 1, 2]
     """
+    if fit is None and isinstance(survey, Fit):
+        fit = survey
+        survey = None
+    if fit is not None:
+        if survey is not None or formula is not _NO_FORMULA:
+            raise InputError(
+                "A fit brings its own survey and formula. To try another formula, give it with the survey, and no fit."
+            )
+        record = record_of(fit)
+        survey = record.survey
+        formula = record.call["formula"]
+        options = _options_of(record) | options
+    if not isinstance(survey, Survey):
+        raise InputError(
+            f"cross_validate needs a Survey or a fit, not a {type(survey).__name__}. Make one with "
+            "Survey(Y, samples=...) or read_survey."
+        )
     survey = checked_survey(survey)
     rng = np.random.default_rng(seed_of(seed))
     survey = survey.select(species=occurrences_of(survey).prevalence > 0)
     result_bytes = _BYTES_PER_CELL * survey.n_samples * survey.n_species
     check_fits(result_bytes, "Cross-validation", "Choose fewer species with survey.select.")
     design = design_of(formula, survey)
-    if isinstance(folds, Iterable) and not isinstance(folds, str):
-        fold_of = _labelled_folds(survey, folds, by)
-    else:
-        fold_of = _random_folds(survey, folds, by, rng)
+    fold_of = assign_folds(survey, design, folds, by, blocks, after, rng)
     masks = [fold_of == fold for fold in range(1, fold_of.max() + 1)]
+    training = [~mask if after is None else fold_of < fold for fold, mask in enumerate(masks, 1)]
     jobs = (
-        partial(_predict_fold, survey, design, held_out, options | {"seed": seed_of(rng)})
-        for held_out in masks
+        partial(_predict_fold, survey, design, fitted, held_out, options | {"seed": seed_of(rng)})
+        for fitted, held_out in zip(training, masks, strict=True)
     )
 
     occurrences = occurrences_of(survey)
@@ -100,33 +139,15 @@ def cross_validate(
     return xr.Dataset(variables, {"sample": occurrences.samples, "species": occurrences.species})
 
 
-def _labelled_folds(survey: Survey, labels: Iterable[Any], by: str | None) -> Ints:
-    """Each sample's fold, from 1. A Series with sample ids is matched by id, and anything else by position."""
-    if isinstance(labels, pd.Series) and labels.index.dtype.kind == "O":
-        ids = labels.index.astype(str).rename("sample")
-        labels = labels.iloc[positions(ids, survey.samples.index)]
-    codes, distinct = pd.factorize(pd.Series(list(labels)), sort=True)
-    labels_every_sample = len(codes) == survey.n_samples and codes.min() >= 0  # -1 is a missing label
-    if by is not None or not labels_every_sample or len(distinct) < 2:
-        raise InputError(
-            "folds must be a number, or a label for each sample, with at least two labels and no `by`."
-        )
-    return np.asarray(codes + 1)
-
-
-def _random_folds(survey: Survey, folds: object, by: str | None, rng: np.random.Generator) -> Ints:
-    """Each sample's fold, from 1. The groups are shuffled, and then dealt to the folds in turn."""
-    groups = group_codes(survey, by)
-    n_groups = groups.max() + 1
-    n_folds = whole("folds", folds, 2, n_groups)
-    fold_of_group = rng.permutation(n_groups) % n_folds + 1
-    return np.asarray(fold_of_group[groups])
+def _options_of(record: Record) -> dict[str, Any]:
+    stated = {name: record.call[name] for name in _OPTIONS_OF_A_FIT if record.call.get(name) is not None}
+    return stated | {"priors": record.priors}
 
 
 def _predict_fold(
-    survey: Survey, design: Design, held_out: Flags, options: dict[str, Any]
+    survey: Survey, design: Design, fitted: Flags, held_out: Flags, options: dict[str, Any]
 ) -> _FoldPrediction:
     with without_advice():
-        fit = fit_part(survey.select(samples=~held_out), design, options)
+        fit = fit_part(survey.select(samples=fitted), design, options)
         probabilities = fit.predict(covariate_table(survey)[held_out], progress=False).values
     return _FoldPrediction(record_of(fit).seen, probabilities, fit.diagnostics.converged)

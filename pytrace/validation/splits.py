@@ -24,8 +24,8 @@ def advise_if_unconverged(converged: list[bool]) -> None:
         advise(f"{converged.count(False)} of the {len(converged)} fits did not converge.")
 
 
-def grouping(survey: Survey, name: str) -> "pd.Series[Any]":
-    """The sample table's column of this name, checked to put each sample in one of several groups."""
+def complete_column(survey: Survey, name: str) -> "pd.Series[Any]":
+    """The sample table's column of this name, checked to have a value for each sample."""
     if name not in survey.samples.columns:
         raise InputError(
             f"The sample table has no column {name!r}. It has {listing(survey.samples.columns, 12)}."
@@ -33,6 +33,12 @@ def grouping(survey: Survey, name: str) -> "pd.Series[Any]":
     column = survey.samples[name]
     if column.hasnans:
         raise InputError(f"{name!r} is missing for the samples {listing(column.index[column.isna()])}.")
+    return column
+
+
+def grouping(survey: Survey, name: str) -> "pd.Series[Any]":
+    """The sample table's column of this name, checked to put each sample in one of several groups."""
+    column = complete_column(survey, name)
     if column.nunique() < 2:
         raise InputError(f"{name!r} is the same in all samples, so it cannot split them.")
     return column

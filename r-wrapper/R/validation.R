@@ -1,28 +1,45 @@
 #' Judge a fit
 #'
-#' `check_fit()` runs checks that a wrong model fails, and says what to do about each failure.
+#' `check_fit()` runs checks that a wrong model fails, and says what to do about each failure. Where `XData`
+#' has coordinates or times, they include a correlogram of the residuals in space and in time.
 #' `cross_validate()` predicts each sample from a fit to the other folds. `evaluate_fit()` gives AUC, Tjur's R2,
 #' RMSE and log loss. `trace_waic()` gives WAIC, `residuals()` Dunn-Smyth residuals, and `variance_partition()`
 #' the share of each species' explained variance by term, level and factor.
 #'
 #' @inheritParams trace_fit
-#' @param folds A number of random folds, or a label for each sample.
+#' @param Y The species' table, as for [trace_fit()]. Or a fit, which is then fitted again to each part with its own
+#'   data, formula and options.
+#' @param folds A number of folds, or a label for each sample. They are random, unless `blocks` or `after` is given.
 #' @param by For `cross_validate()`, a column of `XData` whose groups stay together. For `evaluate_fit()`,
 #'   `"species"` or `"prevalence"`.
+#' @param blocks The columns of `XData` that hold the coordinates, such as `c("x", "y")`, or one column along a
+#'   transect. The folds are then compact blocks with similar numbers of samples, and samples at one place stay
+#'   together. They are degrees if the formula's `spatial()` says so, or, without that term, if named as longitude
+#'   and latitude.
+#' @param after A column of `XData` with numbers or dates. The samples are cut into `folds + 1` periods of similar
+#'   size, and each is predicted from the earlier ones alone. The first is fold 0, where `predicted` is missing.
 #' @param x A fit, or a result of `cross_validate()`.
 #' @param fit,object A fit.
 #' @return `cross_validate()` gives a list with `predicted`, `observed`, `fold` and `log_loss`. `check_fit()`,
 #'   `evaluate_fit()` and `trace_waic()` give data frames. The others give matrices with species in columns.
 #' @export
 cross_validate <- function(Y, XFormula = NULL, XData = NULL, taxonomy = NULL, TrData = NULL, folds = 4, by = NULL,
-                           factors = 0, TrFormula = NULL, ..., seed = NULL, progress = interactive()) {
+                           factors = 0, TrFormula = NULL, ..., blocks = NULL, after = NULL, seed = NULL,
+                           progress = interactive()) {
+  is_fit <- inherits(Y, "trace_fit")
+  if (is_fit && !all(vapply(list(XFormula, XData, taxonomy, TrData), is.null, NA))) {
+    fail_on_input("A fit brings its own data and formula. To try another formula, give Y and XData, and no fit.")
+  }
   call_python(
     "cross_validate",
-    survey = survey_parts(Y, XData, taxonomy, TrData),
-    formula = model_formula(XFormula, XData),
+    fit = if (is_fit) archive_of(Y),
+    survey = if (!is_fit) survey_parts(Y, XData, taxonomy, TrData),
+    formula = if (!is_fit) model_formula(XFormula, XData),
     folds = folds,
     by = by,
-    factors = factor_counts(factors),
+    blocks = blocks,
+    after = after,
+    factors = if (!missing(factors)) factor_counts(factors),
     trait_formula = formula_text(TrFormula),
     seed = seed_or_random(seed),
     progress = progress,

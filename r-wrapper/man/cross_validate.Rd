@@ -20,6 +20,8 @@ cross_validate(
   factors = 0,
   TrFormula = NULL,
   ...,
+  blocks = NULL,
+  after = NULL,
   seed = NULL,
   progress = interactive()
 )
@@ -35,8 +37,8 @@ trace_waic(fit)
 variance_partition(fit)
 }
 \arguments{
-\item{Y}{Counts or presences, with samples in rows: a matrix, data frame, tibble, sparse Matrix, phyloseq
-object or the result of \code{\link[=read_survey]{read_survey()}}. Above zero is present, and \code{NA} is not assessed.}
+\item{Y}{The species' table, as for \code{\link[=trace_fit]{trace_fit()}}. Or a fit, which is then fitted again to each part with its own
+data, formula and options.}
 
 \item{XFormula}{The covariates, such as \code{~ poly(week, 2) + (1 | site)}. Its variables are columns of \code{XData}.
 By default all of them, or none if \code{XData} is not given.}
@@ -45,7 +47,7 @@ By default all of them, or none if \code{XData} is not given.}
 
 \item{taxonomy, TrData}{Ranks and traits, with a row for each species.}
 
-\item{folds}{A number of random folds, or a label for each sample.}
+\item{folds}{A number of folds, or a label for each sample. They are random, unless \code{blocks} or \code{after} is given.}
 
 \item{by}{For \code{cross_validate()}, a column of \code{XData} whose groups stay together. For \code{evaluate_fit()},
 \code{"species"} or \code{"prevalence"}.}
@@ -54,8 +56,16 @@ By default all of them, or none if \code{XData} is not given.}
 
 \item{TrFormula}{Traits that shape the species' responses.}
 
-\item{...}{Further options, by their names in Python: \code{tail}, \code{truncation}, \code{sample_effects},
+\item{...}{Further options, by their names in Python: \code{tail}, \code{min_prevalence}, \code{truncation}, \code{sample_effects},
 \code{standardize}, \code{draws}, \code{chains}, \code{iterations} and \code{threads}.}
+
+\item{blocks}{The columns of \code{XData} that hold the coordinates, such as \code{c("x", "y")}, or one column along a
+transect. The folds are then compact blocks with similar numbers of samples, and samples at one place stay
+together. They are degrees if the formula's \code{spatial()} says so, or, without that term, if named as longitude
+and latitude.}
+
+\item{after}{A column of \code{XData} with numbers or dates. The samples are cut into \code{folds + 1} periods of similar
+size, and each is predicted from the earlier ones alone. The first is fold 0, where \code{predicted} is missing.}
 
 \item{seed}{Makes the draws repeatable. By default it comes from R's generator, so \code{\link[=set.seed]{set.seed()}} works.}
 
@@ -70,7 +80,8 @@ By default all of them, or none if \code{XData} is not given.}
 \code{evaluate_fit()} and \code{trace_waic()} give data frames. The others give matrices with species in columns.
 }
 \description{
-\code{check_fit()} runs checks that a wrong model fails, and says what to do about each failure.
+\code{check_fit()} runs checks that a wrong model fails, and says what to do about each failure. Where \code{XData}
+has coordinates or times, they include a correlogram of the residuals in space and in time.
 \code{cross_validate()} predicts each sample from a fit to the other folds. \code{evaluate_fit()} gives AUC, Tjur's R2,
 RMSE and log loss. \code{trace_waic()} gives WAIC, \code{residuals()} Dunn-Smyth residuals, and \code{variance_partition()}
 the share of each species' explained variance by term, level and factor.

@@ -53,3 +53,35 @@ def test_each_fold_is_predicted_from_the_others():
     found = checked["predicted"][labels == 1]
     np.testing.assert_allclose(found.sel(species=expected["species"]), expected, rtol=0.02)
     assert found.drop_sel(species=expected["species"].values).isnull().all()
+
+
+@pytest.mark.filterwarnings("ignore::pytrace.TraceWarning")
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"factors": 1, "sample_effects": False, "priors": pt.Priors(beta_variance=0.3), "standardize": False},
+        {"method": "laplace", "iterations": 40, "chains": 1, "truncation": 400},
+    ],
+)
+def test_a_fit_brings_its_formula_and_options(options, tmp_path):
+    pt.fit(small(), "~ depth", seed=5, **options).to_netcdf(tmp_path / "fit.nc")
+    found = pt.cross_validate(pt.open_fit(tmp_path / "fit.nc"), folds=2, seed=1)
+    assert found.equals(pt.cross_validate(small(), "~ depth", folds=2, seed=1, **options))
+
+
+def test_a_fit_takes_other_options_but_no_other_formula():
+    fit = pt.fit(small(), "~ depth", sample_effects=False)
+    found = pt.cross_validate(fit=fit, folds=2, seed=1, sample_effects=True)
+    assert found.equals(pt.cross_validate(small(), "~ depth", folds=2, seed=1))
+    with pytest.raises(pt.InputError, match="its own survey and formula"):
+        pt.cross_validate(fit, "~ 1")
+    with pytest.raises(pt.InputError, match="its own survey and formula"):
+        pt.cross_validate(small(), fit=fit)
+    with pytest.raises(pt.InputError, match="or a fit"):
+        pt.cross_validate()
+
+
+@pytest.mark.filterwarnings("ignore::pytrace.TraceWarning")
+def test_a_fit_to_a_filtered_table_can_be_cross_validated():
+    filtered = small().select(species=small().presence.sum("sample").values >= 2)
+    assert pt.cross_validate(pt.fit(filtered, min_prevalence=2), folds=2, seed=1)["log_loss"] < np.log(2)
