@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from pytrace.analysis.interactions import advise_on_extrapolation
+from pytrace.engine.model.fitted import with_smooth_bases
 from pytrace.engine.model.terms import Predictor
 from pytrace.engine.prediction.samples import Samples, fitted_samples, new_samples
 from pytrace.errors import InputError, advise, listing
@@ -82,7 +83,8 @@ def ids_of(table: pd.DataFrame) -> "pd.Index[Any]":
 
 def predictor_of(record: Record, table: pd.DataFrame) -> Predictor:
     x, offset = record.scaling.apply(*record.design.rows(table))
-    return record.model.predictor.at(x, offset, record.design.bases(record.covariates, table))
+    bases = record.design.bases(record.covariates, table)
+    return record.model.predictor.at(x, offset, with_smooth_bases(bases, record.model.fields))
 
 
 def samples_of(record: Record, newdata: NewData | None) -> tuple[Samples, "pd.Index[Any]"]:

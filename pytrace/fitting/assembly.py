@@ -16,7 +16,7 @@ from pytrace.engine.estimation.fit import Data
 from pytrace.engine.model.terms import Predictor
 from pytrace.errors import InputError, TraceWarning, advise
 from pytrace.fitting.borrowing import Relatives
-from pytrace.fitting.predictor import check_size, covariates_of, terms_of
+from pytrace.fitting.predictor import check_size, covariates_of, fields_of, terms_of
 from pytrace.fitting.problem import Options, Problem, Solution
 from pytrace.formula import Design
 from pytrace.formula.scaling import Scaling, report_aliases, standardise
@@ -62,10 +62,11 @@ def _problem(survey: Survey, formula: str | Design, options: Options, factors: d
     terms = terms_of(design, covariate_table(survey), factors, sample_effects=options.sample_effects)
     predictor = Predictor(*scaling.apply(matrix, offset), terms)
     seen = occurrences_of(survey).seen()
-    check_size(predictor, len(seen.species))
+    fields = fields_of(design, covariate_table(survey))
+    check_size(predictor, fields, len(seen.species))
     report_aliases(matrix, design.names)
     return Problem(
-        Data(seen.present, seen.missing, predictor, covariates_of(design)), design, scaling, options
+        Data(seen.present, seen.missing, predictor, covariates_of(design), fields), design, scaling, options
     )
 
 

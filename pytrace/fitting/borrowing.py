@@ -78,7 +78,7 @@ def _traits(survey: Survey, formula: str | None) -> _Traits:
     table = survey.traits[is_seen]
     is_complete = _has_all_traits(table, formula)
     design = build_design(formula, table[is_complete])
-    if not design.has_intercept or design.random_terms or len(design.names) < 2:
+    if not design.has_intercept or design.random_terms or design.fields or len(design.names) < 2:
         raise InputError(
             "trait_formula needs its intercept and at least one trait, and cannot have random levels."
         )
@@ -117,7 +117,7 @@ class Relatives:
         return self.traits.to_own_units @ effects[:, :, : len(to_covariate_units)] @ to_covariate_units.T
 
     def applied(self, problem: Problem, solution: Solution) -> Solution:
-        predictor = problem.data.predictor
+        predictor = solution.draws.model.predictor
         responses = np.arange(1, predictor.design_size)
         columns = np.append(responses, np.arange(predictor.size)[predictor.factor_columns])
         if len(columns) == 0 or (self.traits.names and len(responses) == 0):

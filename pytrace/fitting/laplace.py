@@ -35,8 +35,8 @@ GAMMA_NOTE = (
 def _hyperprior(problem: Problem, truncation: int | None, exchangeable: bool) -> Hyperprior:
     count, seen = problem.data.present.shape
     p = seen + SPARE if truncation is None else truncation
-    if problem.design.random_terms:
-        raise InputError("Random levels and smooths need method='ep'.")
+    if problem.design.random_terms or problem.design.fields:
+        raise InputError("Random levels, smooths, spatial() and temporal() need method='ep'.")
     if p < seen:
         raise InputError(
             f"truncation is the total number of columns, so it must be at least the {seen:,} species seen."

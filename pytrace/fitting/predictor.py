@@ -1,16 +1,19 @@
 """From the formula and the options to the terms of the linear predictor, if the survey can bear them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from pytrace.analysis.blockwise import memory_budget
+from pytrace.engine.estimation.field_start import MAX_CHOSEN
+from pytrace.engine.estimation.field_terms import FieldRequest
 from pytrace.engine.estimation.relevance import Covariate
 from pytrace.engine.model.terms import SAMPLES, Kind, Predictor, Term
 from pytrace.errors import InputError, listing
 from pytrace.formula import Design
 from pytrace.formula.design import MAX_COLUMNS
+from pytrace.formula.fields import MIN_PLACES
 from pytrace.numerics.basis import Basis
 
 
@@ -40,6 +43,17 @@ def terms_of(
     return tuple(terms)
 
 
+def fields_of(design: Design, samples: pd.DataFrame) -> tuple[FieldRequest, ...]:
+    bases = design.bases(samples, samples)
+    for field in design.fields:
+        if bases[field.name].width < MIN_PLACES:
+            raise InputError(
+                f"{field.label} needs at least {MIN_PLACES} different places or times, and this part of the survey "
+                f"has {bases[field.name].width}. Hold out less of it."
+            )
+    return tuple(FieldRequest(field.name, bases[field.name], field.factors) for field in design.fields)
+
+
 def covariates_of(design: Design) -> tuple[Covariate, ...]:
     curves = {frozenset(curve.columns): curve.name for curve in design.curves}
     smooths = {frozenset(term.columns): term.name for term in design.random_terms if term.family == "smooth"}
@@ -56,13 +70,15 @@ def covariates_of(design: Design) -> tuple[Covariate, ...]:
     return tuple(covariates)
 
 
-def check_size(predictor: Predictor, species: int) -> None:
+def check_size(predictor: Predictor, fields: Sequence[FieldRequest], species: int) -> None:
     factors = predictor.of_kind(Kind.FACTOR)
+    for field in fields:
+        factors += [Term(field.name, Kind.FACTOR, field.places)] * (field.factors or 0)
     for factor in factors:
         count = sum(other.name == factor.name for other in factors)
         if count >= min(factor.basis.width, species):
             raise InputError(f"{count} factors need more than that many species, and samples or units.")
-    size = predictor.size
+    size = predictor.size + sum(MAX_CHOSEN if field.factors is None else field.factors for field in fields)
     if size > MAX_COLUMNS:
         raise InputError(
             f"The model has {size} coefficients for each species, and the limit is {MAX_COLUMNS}. Each unit of a "

@@ -22,7 +22,7 @@ class Basis:
     units: Ints | None = None
     """If each row is a single 1: its column."""
     points: Floats | None = None
-    """(sample, axis): if the units are places or times, where each sample is. NaN stands for any of them."""
+    """(sample, axis): in a field's basis, each sample's place or time. NaN stands for any of them."""
 
     @classmethod
     def dense(cls, columns: Floats) -> "Basis":
@@ -43,13 +43,19 @@ class Basis:
         """At samples that share nothing with the fitted ones, or with one another."""
         anywhere = None if self.points is None else np.full((count, self.points.shape[1]), np.nan)
         own_columns = Basis.indicators(self.width + np.arange(count), self.width, anywhere)
-        return own_columns if self.units is not None else Basis(own_columns.matrix, self.width)
+        return own_columns if self.units is not None else Basis(own_columns.matrix, self.width, None, anywhere)
 
     def __getitem__(self, samples: slice | Ints) -> "Basis":
+        points = None if self.points is None else self.points[samples]
         if self.units is not None:
-            points = None if self.points is None else self.points[samples]
             return Basis.indicators(self.units[samples], self.width, points)
-        return Basis(csr_array(self.matrix[np.arange(self.matrix.shape[0])[samples]]), self.width)
+        return Basis(csr_array(self.matrix[np.arange(self.matrix.shape[0])[samples]]), self.width, None, points)
+
+    def is_nested_in(self, other: "Basis") -> bool:
+        """Whether both are of units, and each of these lies within one of the other's."""
+        if self.units is None or other.units is None:
+            return False
+        return len(np.unique([self.units, other.units], axis=1).T) == len(np.unique(self.units))
 
     @property
     def known(self) -> csr_array:

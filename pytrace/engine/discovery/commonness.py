@@ -35,7 +35,8 @@ class Evidences(NamedTuple):
         request = Request(model.rows[model.order], replace(model.intensity, log_scale=0.0))
         seen = PatternSet(patterns.signs, patterns.counts, keeps_sites=False)
         first = PatternSet(partial(first_sightings, patterns.assessed), patterns.assessed, keeps_sites=False)
-        return cls(seen.log_product(request, team), first.log_sum(request, team), patterns.of_species)
+        penalised = request._replace(loading_penalty=model.loading_penalty)
+        return cls(seen.log_product(penalised, team), first.log_sum(request, team), patterns.of_species)
 
 
 def widened(model: Model) -> Model:

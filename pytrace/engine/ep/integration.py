@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from pytrace.engine.ep import skew
 from pytrace.engine.ep.kernel import Data, Derivatives, Prior, Sites, propagate, start_sites
+from pytrace.engine.ep.patterns import probit_information
 from pytrace.engine.ep.profile_kernel import UnitProfiles, profile, unit_profile
 from pytrace.engine.ep.unit_kernel import Conditionals, Units, propagate_units
 from pytrace.engine.model.commonness import Profiles
@@ -206,15 +207,22 @@ def integrate(
     thinning: Thinning = NO_THINNING,
     *,
     is_skewed: bool = True,
+    loading_penalty: Floats | None = None,
 ) -> Integrals:
     """Integrate at most `simd.WIDTH` patterns, given as (sample, pattern) signs. `sites` is a warm start.
 
     The posteriors cover at least `min_units` units, even if these rows lack the last ones. Without `is_skewed`
-    the result is plain EP's, which is cheaper and leaves out the intensity's shape.
+    the result is plain EP's, which is cheaper and leaves out the intensity's shape. `loading_penalty` is that of
+    eq. 12.8, for the last coefficients.
     """
     count, used = signs.shape
     data = Data(_padded(signs), for_kernel(rows.x), for_kernel(rows.offset), for_kernel(rows.noise))
-    prior = Prior(for_kernel(intensity.precision), for_kernel(intensity.shift))
+    penalty = simd.empty(len(intensity.shift))
+    penalty[:] = 0.0
+    if loading_penalty is not None and loading_penalty.any():
+        information = probit_information(np.sum(data.signs > 0, axis=0), np.count_nonzero(data.signs, axis=0))
+        penalty[-len(loading_penalty) :] = np.outer(loading_penalty, information)
+    prior = Prior(for_kernel(intensity.precision), for_kernel(intensity.shift), penalty)
     sites = _cold_start(data, thinning) if sites is None else Sites(*map(for_kernel, sites))
     problem = _Problem(data, prior, sites, Derivatives(*simd.empty(2, count)), tolerance)
     with np.errstate(all="ignore"):  # a step of the optimiser that goes too far gives NaN, and is taken back

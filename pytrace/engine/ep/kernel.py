@@ -41,10 +41,12 @@ class Data(NamedTuple):
 
 
 class Prior(NamedTuple):
-    """exp(shift'b - b'precision b / 2), the same for all patterns."""
+    """exp(shift'b - b'precision b / 2)."""
 
     precision: Floats
     shift: Floats
+    penalty: Floats
+    """(coefficient, pattern): added to the precision's diagonal (eq. 12.8)."""
 
 
 class Sites(NamedTuple):
@@ -106,6 +108,7 @@ def negated_precision(x: Floats, prior: Prior, sites: Sites, matrix: Floats) -> 
     for a in range(size):
         for b in range(a + 1):
             store(matrix, packed(a, b), -prior.precision[a, b])
+        add_to(matrix, packed(a, a), 0.0 - load(prior.penalty, a))
     for start in range(0, count, _SAMPLES_IN_CACHE):
         for a in range(size):
             for b in range(a + 1):

@@ -31,6 +31,8 @@ class Request(NamedTuple):
     factors: int = 0
     """How many of the last columns of x are factors' scores."""
     is_skewed: bool = True
+    loading_penalty: Floats | None = None
+    """(factor). Eq. 12.8."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,7 @@ class _Job:
     keeps_sites: bool
 
     def __call__(self) -> _Result:
-        rows, intensity, factors, is_skewed = self.request
+        rows, intensity, factors, is_skewed, loading_penalty = self.request
         found = integrate(
             self.signs,
             rows,
@@ -92,6 +94,7 @@ class _Job:
             self.units,
             self.thinning,
             is_skewed=is_skewed,
+            loading_penalty=loading_penalty,
         )
         slopes, curvatures = found.by_latent_values(rows, factors, self.thinning)
         with np.errstate(all="ignore"):  # a step too far gives NaN, and is taken back

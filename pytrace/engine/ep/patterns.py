@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csc_array
+from scipy.special import ndtri
 
 from pytrace.numerics.arrays import Floats, Ints, Signs, span_length
 from pytrace.numerics.sampling import GOLDEN, systematic_sample
@@ -24,6 +25,12 @@ def neutral_order(present: csc_array, x: Floats) -> Ints:
     sorted_order = np.lexsort([*x.round(9).T, *signatures])
     shuffle = np.argsort(np.arange(len(x)) * GOLDEN % 1)
     return sorted_order[shuffle]
+
+
+def probit_information(presences: Floats, assessed: Floats) -> Floats:
+    """Fisher's, about the intercept of a species with so many presences, if its chance were the same everywhere."""
+    chance = (presences + 0.5) / (assessed + 1)
+    return np.asarray(assessed * np.exp(-(ndtri(chance) ** 2)) / (2 * np.pi * chance * (1 - chance)))
 
 
 @dataclass(frozen=True)
@@ -69,6 +76,12 @@ class Patterns:
         signs = np.full((self.codes.shape[0], len(starts) - 1), -1, dtype=np.int8)
         signs[self.codes.indices[entries], columns] = self.codes.data[entries] - 1
         return signs
+
+    @property
+    def information(self) -> Floats:
+        """(pattern): see `probit_information`."""
+        missing = (self.codes == _MISSING).sum(axis=0)
+        return probit_information((self.codes == _PRESENT).sum(axis=0), self.codes.shape[0] - missing)
 
     def _share(self, code: int) -> Floats:
         species = np.repeat(self.counts, np.diff(self.codes.indptr)) * (self.codes.data == code)

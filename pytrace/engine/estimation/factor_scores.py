@@ -1,14 +1,17 @@
 """Estimating the latent factors' weights and their variances (eq. 2.3 and 5.15)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import svds
 from scipy.special import ndtr
 
+from pytrace.engine.estimation.field_scores import FieldEstimator
 from pytrace.engine.model.factors import Factors, weight_spans
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.terms import SAMPLES, Kind, Predictor
-from pytrace.numerics.arrays import Floats
+from pytrace.numerics.arrays import Floats, Ints
 from pytrace.numerics.subspace import OrthogonalComplement
 
 START_SD = 0.3
@@ -24,9 +27,14 @@ MAX_DENSE_SVD = 200
 
 
 class FactorEstimator:
-    """Holds the prior and posterior variances, which stay fixed while the optimiser moves the weights."""
+    """Holds the prior and posterior variances, which stay fixed while the optimiser moves the weights.
 
-    def __init__(self, predictor: Predictor) -> None:
+    A field's factors have a weight for each place. Those are not independent, and the field's estimator has their law.
+    """
+
+    def __init__(self, predictor: Predictor, fields: Sequence[FieldEstimator] = ()) -> None:
+        self._predictor = predictor
+        self.fields = fields
         self._terms = predictor.of_kind(Kind.FACTOR)
         self._names = [term.name for term in predictor.terms]
         self._spans = weight_spans(predictor)
@@ -40,6 +48,11 @@ class FactorEstimator:
 
     def __len__(self) -> int:
         return len(self.variance)
+
+    def positions(self, field: FieldEstimator) -> Ints:
+        """(place, factor): where a field's scores are among the weights."""
+        starts = np.array([self._spans[k].start for k in self._predictor.factors_of(field.name)], np.intp)
+        return np.arange(field.members.shape[1])[:, None] + starts
 
     @property
     def _weight_prior_variance(self) -> Floats:
@@ -58,7 +71,10 @@ class FactorEstimator:
         return np.asarray(np.concatenate([np.zeros(0), *parts]) + 1 / self._weight_prior_variance)
 
     def prior_gradient(self, weights: Floats) -> Floats:
-        return -weights / self._weight_prior_variance
+        gradient = -weights / self._weight_prior_variance
+        for field in self.fields:
+            gradient[self.positions(field)] = field.prior_gradient(weights[self.positions(field)])
+        return gradient
 
     def project(self, weights: Floats) -> Floats:
         """Samples' scores are orthogonal to the design. Otherwise they take over effects that new samples need."""
@@ -72,21 +88,26 @@ class FactorEstimator:
         step = gradient / information
         for span in self._by_sample:
             step[span] = self._space.newton_step(information[span], gradient[span])
+        for field in self.fields:
+            step[self.positions(field)] = field.newton_step(gradient[self.positions(field)])
         return step
 
     def revise(self, weights: Floats, curvature: Floats) -> None:
-        """Eq. 5.15."""
+        """Eq. 5.15. The fields have been revised already."""
         for _ in range(EM_STEPS):
             self.variance = 1 / self._information(curvature)
             second_moments = weights**2 + self.variance
             self.prior_variance = np.maximum(
                 [second_moments[span].mean() for span in self._spans], MIN_VARIANCE
             )
+        for field in self.fields:
+            self.variance[self.positions(field)] = field.variance
+            self.prior_variance[self._predictor.factors_of(field.name)] = field.prior_variance
 
     def start(self, residuals: Floats) -> Floats:
         """The leading patterns in the residuals (sample, species), from the last level to the first, then by sample."""
         weights = np.zeros(len(self))
-        bases = {term.name: term.basis for term in self._terms}
+        bases = {term.name: term.basis for term in self._terms if not term.is_of_places}
         for name in sorted(bases, key=lambda name: (name == SAMPLES, -self._names.index(name))):
             own_spans = [
                 span for term, span in zip(self._terms, self._spans, strict=True) if term.name == name
@@ -94,7 +115,7 @@ class FactorEstimator:
             columns = bases[name].known
             sizes = columns.power(2).sum(axis=0)[:, None]
             means = columns.T @ residuals / sizes
-            patterns = _leading_patterns((means - means.mean(axis=0)) * np.sqrt(sizes), len(own_spans))
+            patterns = leading_patterns((means - means.mean(axis=0)) * np.sqrt(sizes), len(own_spans))
             for span, pattern in zip(own_spans, patterns, strict=False):
                 sign = np.sign(
                     np.sum(pattern**3) + 1e-12
@@ -104,7 +125,7 @@ class FactorEstimator:
         return self.project(weights)
 
 
-def _leading_patterns(matrix: Floats, count: int) -> Floats:
+def leading_patterns(matrix: Floats, count: int) -> Floats:
     """(pattern, row): the first left singular vectors."""
     if min(matrix.shape) <= MAX_DENSE_SVD:
         return np.linalg.svd(matrix, full_matrices=False)[0].T

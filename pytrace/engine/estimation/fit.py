@@ -9,6 +9,10 @@ from scipy.sparse import csc_array
 
 from pytrace.engine.ep.patterns import Patterns, neutral_order
 from pytrace.engine.estimation.factor_scores import FactorEstimator, pearson_residuals
+from pytrace.engine.estimation.field_range import RangePosterior
+from pytrace.engine.estimation.field_scores import FieldEstimator
+from pytrace.engine.estimation.field_start import first_scores
+from pytrace.engine.estimation.field_terms import FieldRequest, field_terms, without_wider_levels
 from pytrace.engine.estimation.likelihood import Evaluation, Likelihood
 from pytrace.engine.estimation.log_posterior import LogPosterior, Parameters
 from pytrace.engine.estimation.optimisation import CONVERGENCE_TOLERANCE, Observer, find_mode
@@ -16,7 +20,7 @@ from pytrace.engine.estimation.relevance import Covariate
 from pytrace.engine.estimation.shared_effect import SharedEffectEstimator
 from pytrace.engine.estimation.variances import VariancePosterior
 from pytrace.engine.model.factors import Factors, weight_spans
-from pytrace.engine.model.fitted import Model
+from pytrace.engine.model.fitted import Model, with_smooth_bases
 from pytrace.engine.model.hyperparameters import Parameterisation
 from pytrace.engine.model.intensity import Sensitivity
 from pytrace.engine.model.shared_effect import SharedEffect
@@ -49,6 +53,8 @@ class Data:
     missing: csc_array
     predictor: Predictor
     covariates: tuple[Covariate, ...] = ()
+    fields: tuple[FieldRequest, ...] = ()
+    """The predictor does not have their terms yet."""
 
     def plain(self, samples: Ints) -> "Data":
         """These samples and their species, with no random term but the sample effects."""
@@ -82,6 +88,8 @@ class Estimate:
     variance_root: Floats
     """(own term, phi): the same for further errors, of the own terms' variances."""
     shared_variances: dict[str, VariancePosterior]
+    ranges: dict[str, RangePosterior]
+    """By field."""
     likelihood: Evaluation
     """The last exact one."""
     pattern_of_species: Ints
@@ -107,22 +115,32 @@ def _in_given_order(factors: Factors, predictor: Predictor, back: Ints) -> Facto
     return Factors(factors.prior_variance, factors.weight_mean[places], factors.weight_variance[places])
 
 
+def _plain_residuals(data: Data, assumptions: Assumptions, team: Workers) -> Floats:
+    """(sample, species), where there are factors to start."""
+    if not data.predictor.factor_count and all(field.factors == 0 for field in data.fields):
+        return np.zeros((len(data.predictor), 0))
+    plain = fit_untruncated(data.plain(np.arange(len(data.predictor))), assumptions, team, RESIDUAL_ITERATIONS)
+    return pearson_residuals(plain.model, data.present, data.missing)
+
+
+def _with_fields(predictor: Predictor, fields: list[FieldEstimator], samples: Ints) -> Predictor:
+    """`samples` says where the predictor's are among the estimators'."""
+    terms = [term for field in fields for term in field_terms(field, predictor)]
+    added = (replace(term, basis=term.basis[samples]) for term in terms)
+    return replace(predictor, terms=(*predictor.terms, *added))
+
+
 def _start(
     data: Data,
     order: Ints,
     patterns: Patterns,
     log_posterior: LogPosterior,
+    weights: Floats,
     assumptions: Assumptions,
     team: Workers,
 ) -> Floats:
     phi = log_posterior.parameterisation.start(data.predictor.x)
     effects = log_posterior.shared.start(patterns)
-    weights = np.zeros(0)
-    if len(log_posterior.factors):
-        plain = fit_untruncated(data.plain(np.arange(len(order))), assumptions, team, RESIDUAL_ITERATIONS)
-        weights = log_posterior.factors.start(
-            pearson_residuals(plain.model, data.present, data.missing)[order]
-        )
     some = order[: len(order) // PILOT_SHARE]
     if len(some) >= MIN_PILOT_SAMPLES and 0 < data.present[some].nnz < MAX_PILOT_RICHNESS * len(some):
         pilot = fit_untruncated(data.plain(some), assumptions, team, PILOT_ITERATIONS)
@@ -160,8 +178,19 @@ def fit_untruncated(
     start: Floats | None = None,
 ) -> Estimate:
     """`start` is a position that `observer` was told, to carry on from."""
-    order = neutral_order(data.present, np.column_stack([data.predictor.x, data.predictor.offset]))
-    predictor = _in_order(data.predictor, order)
+    places = [field.places.units for field in data.fields]
+    order = neutral_order(data.present, np.column_stack([*places, data.predictor.x, data.predictor.offset]))
+    back = np.argsort(order)
+    residuals = _plain_residuals(data, assumptions, team)
+    scores = [
+        first_scores(field.places, without_wider_levels(residuals, field.places, data.predictor), field.factors)
+        for field in data.fields
+    ]
+    fields = [
+        FieldEstimator(field.name, field.places[order], own.shape[1], team)
+        for field, own in zip(data.fields, scores, strict=True)
+    ]
+    predictor = _with_fields(_in_order(data.predictor, order), fields, np.arange(len(order)))
     patterns = Patterns.merge(csc_array(data.present[order]), csc_array(data.missing[order]))
     parameterisation = Parameterisation(
         predictor, flexible=assumptions.flexible, beta_variance=assumptions.beta_variance
@@ -170,12 +199,15 @@ def fit_untruncated(
         predictor,
         parameterisation,
         Likelihood(patterns, parameterisation, team, assumptions.gamma, WARM_TOLERANCE),
-        SharedEffectEstimator(predictor, learns_nu=assumptions.beta_variance is None),
-        FactorEstimator(predictor),
+        SharedEffectEstimator(predictor, learns_nu=assumptions.beta_variance is None, fields=[field.name for field in fields]),
+        FactorEstimator(predictor, fields),
         data.covariates,
     )
     if start is None:
-        start = _start(data, order, patterns, log_posterior, assumptions, team)
+        weights = log_posterior.factors.start(residuals[order])
+        for field, own in zip(fields, scores, strict=True):
+            weights[log_posterior.factors.positions(field)] = own
+        start = _start(data, order, patterns, log_posterior, weights, assumptions, team)
     mode = find_mode(log_posterior, start, max_iterations, observer)
 
     phi, effects, weights = log_posterior.unpack(mode.point.position)
@@ -184,10 +216,9 @@ def fit_untruncated(
     phi_root, variance_root = _phi_roots(information, parameterisation.own_terms)
     # That of the log of a Poisson count.
     scale_sd = data.present.shape[1] ** -0.5 if assumptions.gamma is None else 0.0
-    back = np.argsort(order)
     law = log_posterior.law(mode.point.position, likelihood)
     model = Model(
-        predictor=data.predictor,
+        predictor=_with_fields(data.predictor, fields, back),
         intensity=likelihood.intensity,
         sensitivity=_sensitivity(parameterisation, phi, phi_root, likelihood, scale_sd),
         species=likelihood.seen.posteriors[patterns.of_species],
@@ -196,6 +227,7 @@ def fit_untruncated(
         factors=_in_given_order(log_posterior.factors.factors(weights), predictor, back),
         searched=patterns.assessed[back],
         order=order,
+        fields=tuple(field.field(weights[log_posterior.factors.positions(field)]) for field in fields),
     )
     return Estimate(
         model=model,
@@ -204,6 +236,7 @@ def fit_untruncated(
         phi_root=phi_root,
         variance_root=variance_root,
         shared_variances=log_posterior.shared.posteriors,
+        ranges={field.name: field.range_posterior for field in fields if field.range_posterior},
         likelihood=likelihood,
         pattern_of_species=patterns.of_species,
         iterations=mode.iterations,

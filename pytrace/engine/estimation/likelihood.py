@@ -40,6 +40,8 @@ class Evaluation:
     scale_gradient: Floats
     """Of the intensity's log scale, by phi."""
     seen: LogTotal
+    seen_information: Floats
+    """(pattern): about the intercept, from its prevalence alone."""
     findable: LogTotal
     """Of the first sightings, whose evidences add up to L."""
 
@@ -76,6 +78,8 @@ class Likelihood:
         self._species = float(patterns.counts.sum())
         self._correction: _Correction | None = None
         self.is_always_exact = False
+        self.loading_penalty = np.zeros(parameterisation.factors)
+        """Eq. 12.8."""
 
         assessed = patterns.assessed
         thins = parameterisation.own_terms == 0 and self._species < MAX_SPECIES_TO_THIN * len(assessed)
@@ -87,10 +91,12 @@ class Likelihood:
         affordable = max(int(pattern_sets.SITE_MEMORY / pattern_sets.SITE_BYTES / len(assessed)), MIN_SUBSET)
         needs_subset = len(patterns) > 1.5 * affordable  # up to there, starting some blocks cold is cheaper
         self._seen = PatternSet(patterns.signs, patterns.counts, tolerance, keeps_sites=not needs_subset)
+        self._information = {self._seen: patterns.information}
         self._subset: PatternSet | None = None
         if needs_subset:
             subset = patterns.subset(max(affordable // 2, MIN_SUBSET))
             self._subset = PatternSet(subset.signs, subset.counts, tolerance)
+            self._information[self._subset] = subset.information
 
     @property
     def has_fixed_gamma(self) -> bool:
@@ -151,7 +157,8 @@ class Likelihood:
         gradients = partial(self._gradients, jacobian=jacobian, log_variance_slopes=log_variance_slopes)
         request = Request(rows, unscaled, self._parameterisation.factors, is_skewed=exactly)
         patterns = self._seen if exactly or self._subset is None else self._subset
-        seen = patterns.log_product(request, self._team)  # sum of log Z(y_j)
+        penalised = request._replace(loading_penalty=self.loading_penalty)
+        seen = patterns.log_product(penalised, self._team)  # sum of log Z(y_j)
         findable = self._first_sightings.log_sum(request, self._team)  # log L, eq. 3.2
         findable_gradient = findable.by_log_evidence @ gradients(findable)
 
@@ -182,5 +189,6 @@ class Likelihood:
             intensity=replace(unscaled, log_scale=log_scale),
             scale_gradient=scale_gradient,
             seen=seen,
+            seen_information=self._information[patterns],
             findable=findable,
         )

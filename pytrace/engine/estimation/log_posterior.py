@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pytrace.engine.estimation.factor_scores import FactorEstimator
+from pytrace.engine.estimation.field_revision import revise_field
 from pytrace.engine.estimation.likelihood import Evaluation, Likelihood
 from pytrace.engine.estimation.relevance import MIN_PROBABILITY, Covariate, Relevance, averaged_law, relevance
 from pytrace.engine.estimation.shared_effect import Information, SharedEffectEstimator
@@ -114,13 +115,21 @@ class LogPosterior:
         )
         return step.joined()
 
-    def revise(self, position: Floats, likelihood: Evaluation) -> None:
-        parameters = self.unpack(position)
+    def revise(self, position: Floats, likelihood: Evaluation, *, rescales: bool = True) -> Floats:
+        """Returns the position to carry on from. With `rescales`, the fields' scores move there (eq. 12.9)."""
+        parameters = self.unpack(position.copy())
         beta = slice(1, self.predictor.design_size)
         psi = np.linalg.inv(likelihood.intensity.precision[beta, beta])
-        self.factors.revise(parameters.weights, likelihood.curvature[1:])
         own_variances = self.parameterisation.own_variances(parameters.phi)
         information = Information(likelihood.curvature[0], self._own_noise(likelihood, own_variances))
+        x = self.predictor.columns(self.factors.factors(parameters.weights).scores(self.predictor).mean)
+        for field in self.factors.fields:
+            own = self.factors.positions(field)
+            parameters.weights[own] = revise_field(
+                field, parameters.weights[own], parameters.effects, self.shared, self.predictor, x, likelihood, information, rescales
+            )
+            self.likelihood.loading_penalty[self.predictor.factors_of(field.name)] = field.loading_penalty
+        self.factors.revise(parameters.weights, likelihood.curvature[1:])
         self.shared.revise(parameters.effects, likelihood.slope[0], information, psi, 1 + own_variances.sum())
         if self.likelihood.has_fixed_gamma:
             law = self.shared.law(parameters.effects)
@@ -128,6 +137,7 @@ class LogPosterior:
             self._centre_variance = (
                 law.sample_variance + law.variances.sum() + self.factors.prior_variance.sum()
             )
+        return parameters.joined()
 
     def _mean_responses(
         self, position: Floats, likelihood: Evaluation, law: EffectLaw

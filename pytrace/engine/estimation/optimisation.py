@@ -67,8 +67,8 @@ class _Optimiser:
                 if mode.remaining < goal or self.is_exhausted:
                     break
             if self._log_posterior.has_laws_to_learn:
-                self._log_posterior.revise(mode.point.position, mode.point.detail)
-                mode = self.describe(self._log_posterior(mode.point.position))
+                position = self._log_posterior.revise(mode.point.position, mode.point.detail)
+                mode = self.describe(self._log_posterior(position))
         return mode
 
     def run_exactly(self, position: Floats) -> Mode:
@@ -83,7 +83,7 @@ class _Optimiser:
 def find_mode(log_posterior: LogPosterior, start: Floats, max_iterations: int, observer: Observer) -> Mode:
     """The mode of an approximate likelihood is corrected by exact passes, until it stays where it is (eq. 5.10)."""
     optimiser = _Optimiser(log_posterior, max_iterations, observer)
-    log_posterior.revise(start, log_posterior.log_likelihood(start))
+    start = log_posterior.revise(start, log_posterior.log_likelihood(start))
     mode = optimiser.run(optimiser.describe(log_posterior(start)), ROUGH_TOLERANCE)
     last_move = math.inf
     has_stepped_exactly = False
@@ -92,7 +92,7 @@ def find_mode(log_posterior: LogPosterior, start: Floats, max_iterations: int, o
         exact = log_posterior.log_likelihood(position, exactly=True)
         if passes <= WEIGHINGS:
             log_posterior.weigh_covariates(position, exact)
-            log_posterior.revise(position, exact)
+            log_posterior.revise(position, exact, rescales=False)
         mode = optimiser.describe(log_posterior(position))
         tolerance = STEP_TOLERANCE if passes == 1 else CONVERGENCE_TOLERANCE
         if mode.remaining <= tolerance or optimiser.is_exhausted or passes == MAX_EXACT_PASSES:

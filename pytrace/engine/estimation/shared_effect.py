@@ -4,6 +4,7 @@ The optimiser moves xi. Between its steps, what the likelihood says of xi is tak
 The shared terms explain that observation, and their variances are learned from it.
 """
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,9 +13,11 @@ from scipy.sparse import csr_array
 
 from pytrace.engine.ep.patterns import Patterns
 from pytrace.engine.estimation.variances import Cavity, VariancePosterior
+from pytrace.engine.model.field import smooth_name
 from pytrace.engine.model.shared_effect import EffectLaw, weight_spans
 from pytrace.engine.model.terms import SAMPLES, Predictor
 from pytrace.numerics.arrays import Floats, consecutive, quadratic_forms, with_eigenvalues
+from pytrace.numerics.basis import Basis
 from pytrace.numerics.mixed_model import MixedModel
 from pytrace.numerics.subspace import OrthogonalComplement
 
@@ -43,7 +46,8 @@ class Information(NamedTuple):
 class SharedEffectEstimator:
     """Holds the law and the posterior variances, which stay fixed while the optimiser moves the effects."""
 
-    def __init__(self, predictor: Predictor, *, learns_nu: bool) -> None:
+    def __init__(self, predictor: Predictor, *, learns_nu: bool, fields: Collection[str] = ()) -> None:
+        self._smooth_fields = [smooth_name(name) for name in fields]
         self._predictor = predictor
         # With nu fixed, only the intercept can take over a shift.
         self._shifted = predictor.x if learns_nu else predictor.x[:, :1]
@@ -59,7 +63,7 @@ class SharedEffectEstimator:
         dense = {
             name: term.basis.known.toarray() for name, term in self._terms.items() if name != self._grouped
         }
-        self._dense_bases = list(dense.values())
+        self._dense_bases = dense
         _, *spans = consecutive([self._shifted.shape[1] + 1, *(basis.shape[1] for basis in dense.values())])
         self._spans = dict(zip(dense, spans, strict=True))
 
@@ -71,6 +75,24 @@ class SharedEffectEstimator:
         """That each curve is there at all. Its variance is multiplied by this."""
         self.variance = np.zeros(len(predictor))
         """Of each effect."""
+
+    def replace_basis(self, name: str, basis: Basis) -> None:
+        """By one as wide, as a field's range changes. It takes effect at the next revision."""
+        self._terms[name] = replace(self._terms[name], basis=basis)
+        self._dense_bases[name] = basis.known.toarray()
+
+    def partial_residuals(self, effects: Floats, slope: Floats, name: str, places: Basis) -> Floats:
+        """What is observed of xi (eq. 5.8), less the terms other than this one and the levels within these places."""
+        if not self.posteriors:
+            return effects
+        solution = self._posterior.solve(effects + self._times_noise(slope))
+        residuals = solution.scaled_residuals * (self._variances[SAMPLES] + 1 / self._information.curvature)
+        for term in self._terms.values():
+            if term.name == name or term.basis.is_nested_in(places):
+                is_grouped = term.name == self._grouped
+                weights = solution.effects if is_grouped else solution.weights[self._spans[term.name]]
+                residuals += term.basis.known @ weights
+        return np.asarray(residuals)
 
     def project(self, effects: Floats) -> Floats:
         """Onto the effects that are allowed."""
@@ -107,7 +129,7 @@ class SharedEffectEstimator:
         self._shift_variance = scale
         self._shape = self._quadratic_shape(psi)
         quadratic = quadratic_forms(self._predictor.x, self._shape[None])
-        self._regressors = np.hstack([self._shifted, quadratic, *self._dense_bases])
+        self._regressors = np.hstack([self._shifted, quadratic, *self._dense_bases.values()])
         observed = effects + self._times_noise(slope)  # eq. 5.8
         for _ in range(MAX_ROUNDS):
             if self._update_variances(observed) < ROUND_TOLERANCE:
@@ -187,7 +209,7 @@ class SharedEffectEstimator:
         for name, cavity in self._cavities(observed).items():
             posterior = VariancePosterior.of(cavity, self._noise(name))
             # A level's variance adds to that of estimates, so its mean gives theirs. A curve's only sets its shrinkage.
-            is_level = name == SAMPLES or self._terms[name].basis.units is not None
+            is_level = name in (SAMPLES, *self._smooth_fields) or self._terms[name].basis.units is not None
             best = posterior.mean if is_level else float(posterior.quantiles(0.5))
             step = np.log(best * self.curve_probabilities.get(name, 1.0) / self._variances[name])
             self._variances[name] *= float(np.exp(step * (DAMPING if self._terms else 1)))

@@ -1,19 +1,13 @@
 """Latent factors: unknown columns of x, on which each species has a standard normal loading (eq. 1.3)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
+from pytrace.engine.model.field import Field, Scores
 from pytrace.engine.model.terms import Kind, Predictor
 from pytrace.numerics.arrays import Floats, consecutive
-
-
-class Scores(NamedTuple):
-    """(sample, factor)."""
-
-    mean: Floats
-    variance: Floats
 
 
 def weight_spans(predictor: Predictor) -> list[slice]:
@@ -35,7 +29,8 @@ class Factors:
     def none(cls) -> "Factors":
         return cls(np.zeros(0), np.zeros(0), np.zeros(0))
 
-    def scores(self, predictor: Predictor) -> Scores:
+    def scores(self, predictor: Predictor, fields: Sequence[Field] = ()) -> Scores:
+        """A new unit has the prior, unless it is a place in one of these fields."""
         terms = predictor.of_kind(Kind.FACTOR)
         mean = np.zeros((len(predictor), len(terms)))
         variance = np.zeros_like(mean)
@@ -43,4 +38,12 @@ class Factors:
             mean[:, k] = term.basis.known @ self.weight_mean[span]
             variance[:, k] = term.basis.known.power(2) @ self.weight_variance[span]
             variance[:, k] += self.prior_variance[k] * term.basis.novel_variance
+        for field in fields:
+            own = predictor.factors_of(field.name)
+            if len(own):
+                places = terms[own[0]].basis
+                assert places.points is not None
+                is_new = places.novel_variance > 0
+                cells = np.ix_(is_new, own)
+                mean[cells], variance[cells] = field.scores(places.points[is_new])
         return Scores(mean, variance)

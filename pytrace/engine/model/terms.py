@@ -36,6 +36,11 @@ class Term:
     kind: Kind
     basis: Basis
 
+    @property
+    def is_of_places(self) -> bool:
+        """Whether its units are the places, or times, of a field."""
+        return self.basis.points is not None and self.basis.units is not None
+
 
 @dataclass(frozen=True)
 class Predictor:
@@ -70,9 +75,8 @@ class Predictor:
 
     def in_new_units(self, levels: Collection[str] | None = None) -> "Predictor":
         """Further samples with the same covariates, each in a new unit of these levels: by default, of all."""
-        levels = (
-            [term.name for term in self.terms if term.basis.units is not None] if levels is None else levels
-        )
+        if levels is None:
+            levels = [term.name for term in self.terms if term.basis.units is not None and not term.is_of_places]
         bases = {term.name: term.basis for term in self.terms if term.name not in (SAMPLES, *levels)}
         return self.at(self.x, self.offset, bases)
 
@@ -82,6 +86,10 @@ class Predictor:
 
     def of_kind(self, kind: Kind) -> list[Term]:
         return [term for term in self.terms if term.kind == kind]
+
+    def factors_of(self, name: str) -> Ints:
+        """The positions among the factors of those that have this basis."""
+        return np.flatnonzero([term.name == name for term in self.of_kind(Kind.FACTOR)])
 
     @property
     def has_sample_effects(self) -> bool:

@@ -59,7 +59,7 @@ class Columns:
         """Under the prior N(mean, covariance)."""
         count, size = start.shape
         precision = np.linalg.inv(covariance)
-        prior = Prior(precision, precision @ mean)
+        prior = Prior(precision, precision @ mean, np.zeros((size, WIDTH)))
         modes = _in_blocks(start)
         covariances, last_step = find_modes(
             self._distinct_signs, self.x, self.offset, prior, modes, tolerance

@@ -65,4 +65,5 @@ def conditioned(model: Model, samples: Samples, signs: Signs) -> Samples:
         effect_variance=variance[:, 0],
         estimation_variance=variance[:, 0],
         score_variance=variance[:, 1:],
+        field_score_variance=np.minimum(samples.field_score_variance, variance[:, 1:]),
     )

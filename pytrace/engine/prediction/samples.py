@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array
 
+from pytrace.engine.model.field import Scores, smooth_name
 from pytrace.engine.model.fitted import Model, rows_of
 from pytrace.engine.model.rows import Rows
-from pytrace.engine.model.terms import Predictor
+from pytrace.engine.model.terms import Kind, Predictor
 from pytrace.numerics.arrays import Floats, Ints
 
 
@@ -29,7 +30,8 @@ class Samples:
     effect_variance: Floats
     """Of each sample's own effect. It is part of the rows' noise."""
     estimation_variance: Floats
-    """The same where the effect has been estimated, and zero for a new sample, whose effect is yet to be drawn."""
+    """The part of the shared noise that is uncertainty, and not yet to be drawn: all of a fitted sample's, and for a new
+    one what the fields' columns lack at its place."""
     score_variance: Floats
     """(sample, factor). It is part of the rows' noise."""
     field_score_variance: Floats
@@ -52,6 +54,23 @@ class Samples:
         return self.effect_variance + row_variances(self.new_unit_root)
 
 
+def _field_uncertainty(model: Model, predictor: Predictor, scores: Scores) -> tuple[Floats, Floats]:
+    """Of the shared effect (sample), and of the scores (sample, factor), in samples that have a place."""
+    of_effect = np.zeros(len(predictor))
+    of_scores = np.zeros_like(scores.variance)
+    terms = {term.name: term for term in predictor.shared_terms}
+    variances = dict(zip(terms, model.shared.law.variances, strict=True))
+    for field in model.fields:
+        smooth = terms[smooth_name(field.name)]
+        assert smooth.basis.points is not None
+        is_located = ~np.isnan(smooth.basis.points).any(axis=1)
+        of_effect += is_located * variances[smooth.name] * smooth.basis.novel_variance
+        for k, nugget in zip(predictor.factors_of(field.name), field.nugget, strict=True):
+            is_new = predictor.of_kind(Kind.FACTOR)[k].basis.novel_variance
+            of_scores[:, k] = is_located * (scores.variance[:, k] - is_new * nugget)
+    return of_effect, of_scores
+
+
 def fitted_samples(model: Model) -> Samples:
     """In these the errors of the law cancel against the effects themselves."""
     count = len(model.predictor)
@@ -63,7 +82,7 @@ def fitted_samples(model: Model) -> Samples:
         effect_variance=model.shared.variance,
         estimation_variance=model.shared.variance,
         score_variance=model.scores.variance,
-        field_score_variance=np.zeros_like(model.scores.variance),
+        field_score_variance=_field_uncertainty(model, model.predictor, model.scores)[1],
     )
 
 
@@ -72,7 +91,8 @@ def new_samples(model: Model, predictor: Predictor) -> Samples:
     law = model.shared.law
     regressors = law.regressors(predictor)
     new_unit_root = law.novel_root(predictor)
-    scores = model.factors.scores(predictor)
+    scores = model.factors.scores(predictor, model.fields)
+    field_variance, field_score_variance = _field_uncertainty(model, predictor, scores)
     effect_variance = np.full(len(predictor), law.sample_variance)
     effect_mean = regressors @ law.mean
     if predictor.unit is not None:
@@ -87,9 +107,9 @@ def new_samples(model: Model, predictor: Predictor) -> Samples:
         ),
         new_unit_root=new_unit_root,
         effect_variance=effect_variance,
-        estimation_variance=np.zeros(len(predictor)),
+        estimation_variance=field_variance,
         score_variance=scores.variance,
-        field_score_variance=np.zeros_like(scores.variance),
+        field_score_variance=field_score_variance,
     )
 
 

@@ -1,0 +1,139 @@
+"""A field's range, and the variances of its processes, from noisy observations of those (eq. 12.2, 12.6, 12.7)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.linalg import solve_triangular
+from scipy.spatial import KDTree
+from scipy.special import logsumexp
+
+from pytrace.engine.model.field import KnotBasis, correlations
+from pytrace.engine.model.priors import MEAN_SD, log_variance_prior
+from pytrace.numerics.arrays import Floats, normalised_exp
+from pytrace.numerics.geometry import extent, spread_out
+from pytrace.numerics.workers import Workers
+
+MAX_KNOTS = 500
+"""Time grows with their square, and is linear in the places. Detail finer than their spacing joins the nugget."""
+MAX_RANGE = 2.0
+"""Extents. A longer range changes nothing that the survey can see."""
+MIN_RANGE = 0.5
+"""Of the usual distance from a knot to the next. Neighbours then correlate by 0.14, and the field is a nugget."""
+RANGE_STEP = 2.0
+"""The factor between the ranges that are tried. A spline joins them."""
+FINE_POINTS = 400
+LOG_RATIOS = np.arange(-12, 12, 0.15)
+"""Of a process's variance to that of the nugget and the noise. The step is about the least posterior sd."""
+NUGGET_NODES = (np.arange(16) + 0.5) / 16
+NUGGET_REACH = 4.0
+"""Standard deviations to either side of its best value."""
+
+
+def knot_basis(places: Floats, knots: Floats, range_: float) -> KnotBasis:
+    """Eq. 12.2."""
+    root = np.linalg.cholesky(correlations(knots, knots, range_))
+    columns = solve_triangular(root, correlations(knots, places, range_), lower=True).T
+    squares, axes = np.linalg.eigh(columns.T @ columns)
+    axes = axes[:, ::-1]
+    axes = axes * np.where(np.cos(np.arange(len(axes))) @ axes < 0, -1, 1)  # whatever the library's signs
+    return KnotBasis(
+        range=range_,
+        knots=knots,
+        projection=solve_triangular(root, axes, lower=True, trans="T"),
+        mean=columns.mean(axis=0) @ axes,
+        mean_square=squares[::-1] / len(places),
+    )
+
+
+class Observations(NamedTuple):
+    """Of several processes that have the same range."""
+
+    values: Floats
+    """(place, process)."""
+    noise: Floats
+    """(process): its variance."""
+
+
+class Variances(NamedTuple):
+    """(process)."""
+
+    log_evidence: Floats
+    variance: Floats
+    """The posterior mean."""
+    nugget: Floats
+
+
+def variances_given_range(places: Floats, basis: KnotBasis, observed: Observations) -> Variances:
+    """The covariance is t (I + ratio Z Z'), where t is the nugget plus the noise. Eq. 12.6."""
+    count = len(places)
+    values = np.column_stack([np.ones(count), observed.values - observed.values.mean(axis=0)])
+    products = basis.projection.T @ (correlations(basis.knots, places, basis.range) @ values)
+    ratios = np.exp(LOG_RATIOS)[:, None]
+    widening = 1 + ratios * count * basis.mean_square
+
+    # Restricted likelihood: a process's mean is free, since the species' intercepts can take it.
+    with_ones = values[:, 0] @ values - (ratios / widening) @ (products * products[:, :1])
+    squares = np.sum(values**2, axis=0) - (ratios / widening) @ products**2
+    of_ones = np.maximum(with_ones[:, :1], 1e-12)
+    squares = np.maximum(squares - with_ones**2 / of_ones, 0)[:, 1:]
+    log_determinant = np.log(widening).sum(axis=1, keepdims=True) + np.log(of_ones)
+    degrees = count - 1
+
+    # (node, ratio, process): the nugget's standard deviation, about its best value for each ratio.
+    reach = np.exp(NUGGET_REACH * np.sqrt(2 / degrees))
+    low = np.sqrt(np.maximum(squares / degrees / reach - observed.noise, 0))
+    high = np.sqrt(np.maximum(squares / degrees, observed.noise) * reach - observed.noise)
+    nugget_sd = low + (high - low) * NUGGET_NODES[:, None, None]
+    total = nugget_sd**2 + observed.noise
+    variance = ratios * total
+    log_density = -(degrees * np.log(total) + log_determinant + squares / total) / 2
+    log_density += log_variance_prior(np.log(variance)) - nugget_sd / MEAN_SD + np.log(high - low)
+
+    log_evidence = np.asarray(logsumexp(log_density, axis=(0, 1)))
+    mass = np.exp(log_density - log_evidence)
+    return Variances(log_evidence, np.sum(mass * variance, axis=(0, 1)), np.sum(mass * nugget_sd**2, axis=(0, 1)))
+
+
+@dataclass(frozen=True)
+class RangePosterior:
+    log_ranges: Floats
+    """An even grid."""
+    mass: Floats
+    tried: Floats
+    """The log ranges at which the evidence was found."""
+    variances: Floats
+    """(tried range, process): the posterior means there."""
+
+    def quantiles(self, shares: Floats | float) -> Floats:
+        return np.asarray(np.exp(np.interp(shares, np.cumsum(self.mass) - self.mass / 2, self.log_ranges)))
+
+
+class Ranges:
+    """The ranges that these places can tell apart. Their prior is even on the log scale."""
+
+    def __init__(self, places: Floats, team: Workers) -> None:
+        self._places = places
+        self._team = team
+        self._knots = places[spread_out(places, MAX_KNOTS)]
+        spacing = np.median(KDTree(self._knots).query(self._knots, [2])[0])
+        self.shortest = float(MIN_RANGE * spacing)
+        self.longest = MAX_RANGE * extent(places)
+
+    def basis(self, range_: float) -> KnotBasis:
+        return knot_basis(self._places, self._knots, range_)
+
+    @cached_property
+    def _bases(self) -> list[KnotBasis]:
+        steps = int(np.ceil(np.log(self.longest / self.shortest) / np.log(RANGE_STEP)))
+        return list(self._team.map(self.basis, np.geomspace(self.shortest, self.longest, steps + 1)))
+
+    def posterior(self, observed: Observations) -> RangePosterior:
+        """Eq. 12.7."""
+        found = list(self._team.map(lambda basis: variances_given_range(self._places, basis, observed), self._bases))
+        tried = np.log([basis.range for basis in self._bases])
+        log_evidence = CubicSpline(tried, [each.log_evidence.sum() for each in found])
+        fine = np.linspace(tried[0], tried[-1], FINE_POINTS)
+        return RangePosterior(fine, normalised_exp(log_evidence(fine)), tried, np.array([each.variance for each in found]))

@@ -1,0 +1,190 @@
+"""Estimating a field: its factors' scores at the fitted places, their laws, and the range (eq. 12.5 to 12.9)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dtrtri
+from scipy.optimize import brentq
+from scipy.sparse import csr_array
+
+from pytrace.engine.estimation.field_range import Observations, RangePosterior, Ranges, variances_given_range
+from pytrace.engine.model.field import Field, KnotBasis
+from pytrace.numerics.arrays import Floats
+from pytrace.numerics.basis import Basis
+from pytrace.numerics.workers import Workers
+
+START_VARIANCE = 0.1
+MIN_NUGGET = 1e-5
+RANGE_TOLERANCE = 0.2
+"""Of its log. A smaller change hardly alters the kriged values, since the variances make up for it."""
+
+
+class Loadings(NamedTuple):
+    """What the likelihood says of a field's factors. Arrays have the factors along their last axis."""
+
+    slope: Floats
+    """(sample, factor): its derivative by the scores."""
+    curvature: Floats
+    x: Floats
+    """(sample, coefficient): what a species' coefficients multiply."""
+    precision: Floats
+    """Of the coefficients' prior."""
+    squared_means: Floats
+    """The sum over the species of their loadings' squared posterior means."""
+    informed_squares: Floats
+    """The sum of their second moments, each times the species' `probit_information`."""
+
+
+class _Posterior:
+    """Of one factor's scores f = Z w + e, given the loadings and a curvature at each place. Eq. 12.5."""
+
+    def __init__(self, columns: Floats, variance: float, nugget: float, curvature: Floats) -> None:
+        self._columns = columns
+        self._nugget = nugget
+        self._share = 1 / (1 + nugget * curvature)  # of an estimate that comes from the process
+        weighted = columns * np.sqrt(curvature * self._share)[:, None]
+        precision = weighted.T @ weighted + np.eye(columns.shape[1]) / variance
+        self._root = dtrtri(np.linalg.cholesky(precision), lower=True)[0].T
+        of_process = columns @ self._root
+        self.weight_variance = np.sum(self._root**2, axis=1)
+        self.variance = nugget * self._share + self._share**2 * np.einsum("ua,ua->u", of_process, of_process)
+        self.degrees = float(curvature @ self.variance)
+        """Of freedom."""
+
+    def times_covariance(self, values: Floats) -> Floats:
+        """`values` is (place, column)."""
+        shared = self._share[:, None] * values
+        weights = self._root @ (self._root.T @ (self._columns.T @ shared))
+        return np.asarray(self._nugget * shared + self._share[:, None] * (self._columns @ weights))
+
+
+def places_of(basis: Basis) -> Floats:
+    """(place, axis): the mean of each place's points, which are all but equal."""
+    assert basis.points is not None
+    origin = basis.points.min(axis=0)
+    return np.asarray(origin + basis.known.T @ (basis.points - origin) / basis.known.sum(axis=0)[:, None])
+
+
+class FieldEstimator:
+    """Holds the laws and the posterior variances, which stay fixed while the optimiser moves the scores.
+
+    Scores are (place, factor).
+    """
+
+    def __init__(self, name: str, places: Basis, factors: int, team: Workers) -> None:
+        self.name = name
+        self.places = places
+        self.members = places.known
+        """(sample, place)."""
+        self._places = places_of(places)
+        self._team = team
+        self._ranges = Ranges(self._places, team)
+        self._use_range(np.sqrt(self._ranges.shortest * self._ranges.longest))
+        self._variance = np.full(factors, START_VARIANCE)
+        self._nugget = np.full(factors, START_VARIANCE)
+        self._posteriors: list[_Posterior] = []
+        self._confusions: list[Floats] = []
+        self.loading_penalty = np.zeros(factors)
+        self.range_posterior: RangePosterior | None = None
+
+    def _use_range(self, range_: float) -> None:
+        self.basis: KnotBasis = self._ranges.basis(range_)
+        self._columns = self.basis.columns(self._places)
+        self._squares = len(self._places) * self.basis.mean_square[:, None]
+
+    @property
+    def prior_variance(self) -> Floats:
+        return np.asarray(self._variance + self._nugget)
+
+    @property
+    def variance(self) -> Floats:
+        return np.array([posterior.variance for posterior in self._posteriors]).reshape(-1, len(self._places)).T
+
+    def _weights(self, scores: Floats) -> Floats:
+        """(column, factor): their mean, given the scores."""
+        return np.asarray(self._columns.T @ scores / (self._squares + self._nugget / self._variance))
+
+    def prior_gradient(self, scores: Floats) -> Floats:
+        return np.asarray((self._columns @ self._weights(scores) - scores) / self._nugget)
+
+    def newton_step(self, gradient: Floats) -> Floats:
+        step = np.zeros_like(gradient)
+        for k, (posterior, confusion) in enumerate(zip(self._posteriors, self._confusions, strict=True)):
+            step[:, k] = posterior.times_covariance(gradient[:, k, None])[:, 0]
+            step[:, k] += confusion @ (gradient[:, k] @ confusion)
+        return step
+
+    def _equal_noise(self, k: int) -> float:
+        """The noise that would leave factor k the same degrees of freedom, if all places had it."""
+        signal = np.pad(self._squares[:, 0], (0, len(self._places) - self.basis.width))
+        signal = self._variance[k] * signal + self._nugget[k]
+        degrees = self._posteriors[k].degrees
+
+        def excess(log_noise: float) -> float:
+            return float(np.sum(signal / (signal + np.exp(log_noise))) - degrees)
+
+        return float(np.exp(brentq(excess, -60, 60)))
+
+    def _observations(self, scores: Floats, slope: Floats) -> Observations:
+        """Values with equal noise, whose posterior mean is that of the scores. Eq. 12.5."""
+        gradient = self.members.T @ slope + self.prior_gradient(scores)
+        mean = scores.copy()
+        for k, posterior in enumerate(self._posteriors):
+            mean[:, k] += posterior.times_covariance(gradient[:, k, None])[:, 0]
+        noise = np.array([self._equal_noise(k) for k in range(len(self._posteriors))])
+        return Observations(mean - noise * self.prior_gradient(mean), noise)
+
+    def _condition(self, curvature: Floats) -> None:
+        def posterior(k: int) -> _Posterior:
+            return _Posterior(self._columns, self._variance[k], self._nugget[k], curvature[:, k])
+
+        self._posteriors = list(self._team.map(posterior, range(len(self._variance))))
+
+    def _confusion(self, k: int, loadings: Loadings) -> Floats:
+        """(place, column): a root of the covariance that the scores gain as the species' coefficients follow them.
+
+        Adding a column of x to a factor costs only what moving the coefficients back costs in their prior.
+        """
+        weighted = loadings.x * loadings.curvature[:, k, None]
+        by_place = self.members.T @ weighted
+        moved = self._posteriors[k].times_covariance(by_place)
+        information = weighted.T @ loadings.x - by_place.T @ moved
+        information += max(loadings.squared_means[k], 1.0) * loadings.precision
+        precisions, axes = np.linalg.eigh(information)
+        return np.asarray(moved @ axes / np.sqrt(np.maximum(precisions, 1.0)))
+
+    def revise(self, scores: Floats, loadings: Loadings, shared: Observations) -> None:
+        """Learn the range and the variances afresh. `shared` is what is seen of the shared effect's process."""
+        curvature = self.members.T @ loadings.curvature
+        if not self._posteriors:
+            self._condition(curvature)
+        own = self._observations(scores, loadings.slope)
+        both = Observations(np.hstack([own.values, shared.values]), np.append(own.noise, shared.noise))
+        self.range_posterior = self._ranges.posterior(both)
+        median = float(self.range_posterior.quantiles(0.5))
+        if abs(np.log(median / self.basis.range)) > RANGE_TOLERANCE:
+            self._use_range(median)
+        found = variances_given_range(self._places, self.basis, own)
+        self._variance = found.variance
+        self._nugget = np.maximum(found.nugget, MIN_NUGGET)
+        self._condition(curvature)
+        self._confusions = [self._confusion(k, loadings) for k in range(len(self._variance))]
+        degrees = np.array([posterior.degrees for posterior in self._posteriors])
+        self.loading_penalty = degrees / loadings.informed_squares  # eq. 12.8
+
+    def rescale(self, factors: Floats) -> None:
+        """As the scores are multiplied by these (eq. 12.9)."""
+        self._variance = self._variance * factors**2
+        self._nugget = self._nugget * factors**2
+
+    def field(self, scores: Floats) -> Field:
+        weight_variance = np.array([posterior.weight_variance for posterior in self._posteriors])
+        return Field(
+            name=self.name,
+            basis=self.basis,
+            variance=self._variance,
+            nugget=self._nugget,
+            weight_mean=self._weights(scores),
+            weight_variance=weight_variance.reshape(-1, self.basis.width).T,
+            loading_penalty=self.loading_penalty,
+        )
