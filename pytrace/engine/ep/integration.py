@@ -63,11 +63,13 @@ class Integrals:
         loadings = posteriors.mean.T[-factors:, None, :]
         squared_loadings = loadings**2 + diagonals(posteriors.covariance).T[-factors:, None, :]
         covariance[:, : thinning.samples] /= thinning.copies  # such a site holds all its copies
-        slopes = self.slope * loadings - self.sites.precision[:, : len(posteriors)] * covariance
-        curvatures = self.curvature * squared_loadings
-        return Derivatives(
-            np.vstack([self.slope[None], slopes]), np.vstack([self.curvature[None], curvatures])
-        )
+        slopes, curvatures = np.empty((2, 1 + factors, *self.slope.shape))
+        slopes[0], curvatures[0] = self.slope, self.curvature
+        np.multiply(self.slope, loadings, out=slopes[1:])
+        covariance *= self.sites.precision[:, : len(posteriors)]
+        slopes[1:] -= covariance
+        np.multiply(self.curvature, squared_loadings, out=curvatures[1:])
+        return Derivatives(slopes, curvatures)
 
     def cavities(self, rows: Rows) -> Moments:
         """(sample, pattern): plain EP's posterior of the linear predictor without the sample itself (eq. 4.2)."""

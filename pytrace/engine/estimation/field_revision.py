@@ -43,23 +43,22 @@ def revise_field(
     expected_squares = (findable.posteriors.mean**2 + diagonals(findable.posteriors.covariance))[:, columns]
     scale = np.sqrt(np.average(squares, 0, seen.by_log_evidence) / (findable.by_log_evidence @ expected_squares))  # eq. 12.9
     if os.environ.get("NOPX") or not rescales: scale = np.ones_like(scale)
-    field.rescale(scale)
 
     curvature = _beyond_levels(likelihood.curvature.T, predictor, field.places, information)
     loadings = Loadings(
-        slope=likelihood.slope[1 + factors].T / scale,
-        curvature=curvature[:, 1 + factors] / scale**2,
+        slope=likelihood.slope[1 + factors].T,
+        curvature=curvature[:, 1 + factors],
         x=x,
         precision=likelihood.intensity.precision,
-        squared_means=seen.by_log_evidence @ squared_means / scale**2,
-        informed_squares=(seen.by_log_evidence * likelihood.seen_information) @ squares / scale**2,
+        squared_means=seen.by_log_evidence @ squared_means,
+        informed_squares=(seen.by_log_evidence * likelihood.seen_information) @ squares,
     )
 
     name = smooth_name(field.name)
     residuals = shared.partial_residuals(effects, likelihood.slope[0], name, field.places)
     at_places = curvature[:, 0] @ field.members
     means = (residuals * curvature[:, 0]) @ field.members / at_places
-    field.revise(scores * scale, loadings, Observations(means[:, None], np.array([1 / at_places.mean()])))
+    field.revise(scores, loadings, scale, Observations(means[:, None], np.array([1 / at_places.mean()])))
     shared.replace_basis(name, field.basis.shared_basis(field.places))
     if os.environ.get("DBG"): print("range %.3g"%field.basis.range, "scale", scale.round(2), "\n var", field._variance.round(2), "\n nug", field._nugget.round(2), "\n dof", [round(p.degrees) for p in field._posteriors])
     if os.environ.get("NOPEN"): field.loading_penalty *= 0

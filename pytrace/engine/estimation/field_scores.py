@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 from scipy.optimize import brentq
-from scipy.sparse import csr_array
 
 from pytrace.engine.estimation.field_range import Observations, RangePosterior, Ranges, variances_given_range
 from pytrace.engine.model.field import Field, KnotBasis
@@ -34,6 +33,15 @@ class Loadings(NamedTuple):
     informed_squares: Floats
     """The sum of their second moments, each times the species' `probit_information`."""
 
+    def over(self, scale: Floats) -> "Loadings":
+        """As the scores are multiplied by these numbers, and the loadings divided."""
+        return self._replace(
+            slope=self.slope / scale,
+            curvature=self.curvature / scale**2,
+            squared_means=self.squared_means / scale**2,
+            informed_squares=self.informed_squares / scale**2,
+        )
+
 
 class _Posterior:
     """Of one factor's scores f = Z w + e, given the loadings and a curvature at each place. Eq. 12.5."""
@@ -41,6 +49,7 @@ class _Posterior:
     def __init__(self, columns: Floats, variance: float, nugget: float, curvature: Floats) -> None:
         self._columns = columns
         self._nugget = nugget
+        self.curvature = curvature
         self._share = 1 / (1 + nugget * curvature)  # of an estimate that comes from the process
         weighted = columns * np.sqrt(curvature * self._share)[:, None]
         precision = weighted.T @ weighted + np.eye(columns.shape[1]) / variance
@@ -127,12 +136,13 @@ class FieldEstimator:
 
     def _observations(self, scores: Floats, slope: Floats) -> Observations:
         """Values with equal noise, whose posterior mean is that of the scores. Eq. 12.5."""
-        gradient = self.members.T @ slope + self.prior_gradient(scores)
-        mean = scores.copy()
-        for k, posterior in enumerate(self._posteriors):
-            mean[:, k] += posterior.times_covariance(gradient[:, k, None])[:, 0]
         noise = np.array([self._equal_noise(k) for k in range(len(self._posteriors))])
-        return Observations(mean - noise * self.prior_gradient(mean), noise)
+        values = np.zeros_like(scores)
+        for k, posterior in enumerate(self._posteriors):
+            weighted = posterior.curvature * scores[:, k] + slope[:, k] @ self.members
+            mean = posterior.times_covariance(weighted[:, None])[:, 0]
+            values[:, k] = mean + noise[k] * (weighted - posterior.curvature * mean)
+        return Observations(values, noise)
 
     def _condition(self, curvature: Floats) -> None:
         def posterior(k: int) -> _Posterior:
@@ -153,12 +163,16 @@ class FieldEstimator:
         precisions, axes = np.linalg.eigh(information)
         return np.asarray(moved @ axes / np.sqrt(np.maximum(precisions, 1.0)))
 
-    def revise(self, scores: Floats, loadings: Loadings, shared: Observations) -> None:
-        """Learn the range and the variances afresh. `shared` is what is seen of the shared effect's process."""
-        curvature = self.members.T @ loadings.curvature
+    def revise(self, scores: Floats, loadings: Loadings, scale: Floats, shared: Observations) -> None:
+        """Learn the range and the variances afresh, for the scores times `scale` (eq. 12.9).
+
+        `shared` is what is seen of the shared effect's process.
+        """
         if not self._posteriors:
-            self._condition(curvature)
+            self._condition(self.members.T @ loadings.curvature)
         own = self._observations(scores, loadings.slope)
+        own = Observations(own.values * scale, own.noise * scale**2)
+        loadings = loadings.over(scale)
         both = Observations(np.hstack([own.values, shared.values]), np.append(own.noise, shared.noise))
         self.range_posterior = self._ranges.posterior(both)
         median = float(self.range_posterior.quantiles(0.5))
@@ -167,15 +181,10 @@ class FieldEstimator:
         found = variances_given_range(self._places, self.basis, own)
         self._variance = found.variance
         self._nugget = np.maximum(found.nugget, MIN_NUGGET)
-        self._condition(curvature)
+        self._condition(self.members.T @ loadings.curvature)
         self._confusions = [self._confusion(k, loadings) for k in range(len(self._variance))]
         degrees = np.array([posterior.degrees for posterior in self._posteriors])
         self.loading_penalty = degrees / loadings.informed_squares  # eq. 12.8
-
-    def rescale(self, factors: Floats) -> None:
-        """As the scores are multiplied by these (eq. 12.9)."""
-        self._variance = self._variance * factors**2
-        self._nugget = self._nugget * factors**2
 
     def field(self, scores: Floats) -> Field:
         weight_variance = np.array([posterior.weight_variance for posterior in self._posteriors])

@@ -123,7 +123,9 @@ class LogPosterior:
         own_variances = self.parameterisation.own_variances(parameters.phi)
         information = Information(likelihood.curvature[0], self._own_noise(likelihood, own_variances))
         x = self.predictor.columns(self.factors.factors(parameters.weights).scores(self.predictor).mean)
-        for field in self.factors.fields:
+        self.revs = getattr(self,'revs',0)+1
+        import os
+        for field in self.factors.fields if (self.revs<=int(os.environ.get('REV',99)) or not rescales) else []:
             own = self.factors.positions(field)
             parameters.weights[own] = revise_field(
                 field, parameters.weights[own], parameters.effects, self.shared, self.predictor, x, likelihood, information, rescales
