@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pytrace.errors import InputError, listing
+from pytrace.formula.fields import ANY
 from pytrace.formula.values import as_text, from_column
 from pytrace.record.record import Record
 from pytrace.support.arguments import one_of, whole
@@ -65,9 +66,13 @@ def shown(values: "pd.Series[Any]") -> list[str]:
 
 
 def with_typical_others(record: Record, table: pd.DataFrame) -> pd.DataFrame:
-    return table.assign(
-        **{name: typical(record, name) for name in record.design.covariates if name not in table}
-    )
+    """A field is averaged over, unless the table gives its place or time, and that is no covariate."""
+    covariates = record.design.covariates
+    others = {name: typical(record, name) for name in covariates if name not in table}
+    for field in record.design.fields:
+        coordinates = [name for name in field.columns if name not in covariates]
+        others |= {name: ANY for name in coordinates or [field.label] if name not in table}
+    return table.assign(**others)
 
 
 def along(record: Record, covariate: str, values: Any) -> pd.DataFrame:
@@ -99,8 +104,10 @@ def _checked_rules(record: Record, covariate: str, others: str | Mapping[str, An
         one_of("others", others, ("typical", "regression"))
         rules = {name: others for name in covariates if name != covariate}
     random_level_columns = {column for term in record.design.random_terms for column in term.columns}
-    named = [covariate, *(rules.keys() - random_level_columns)]
-    unknown = [name for name in named if name not in covariates]
+    coordinates = {column for field in record.design.fields for column in field.columns}
+    lone_coordinates = [field.columns[0] for field in record.design.fields if len(field.columns) == 1]
+    named = [covariate, *(rules.keys() - random_level_columns - coordinates)]
+    unknown = [name for name in named if name not in [*covariates, *lone_coordinates]]
     if unknown:
         raise InputError(
             f"The formula has no covariate {listing(unknown)}. It has {listing(covariates, 12)}."

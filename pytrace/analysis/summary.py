@@ -9,6 +9,7 @@ from pytrace.analysis.forecasts.discovery import MAX_EFFORT, discover
 from pytrace.analysis.gradient import along, is_continuous, landmarks, shown
 from pytrace.analysis.interactions import grid, interactions, is_extrapolated
 from pytrace.analysis.richness.expected import richness
+from pytrace.analysis.species.variance import shared_parts
 from pytrace.errors import InputError, without_advice
 from pytrace.record.record import Record
 from pytrace.support.text import Text, columns, number, paragraph
@@ -39,6 +40,7 @@ def summarise(record: Record, coefficients: xr.Dataset) -> Text:
             _richness_section(record),
             _responses_section(record, coefficients),
             _sample_effects_section(record),
+            _fields_section(record),
             _checks_section(record),
         ]
     texts = ["\n".join(filter(None, section)) for section in sections if section]
@@ -220,7 +222,7 @@ def _sample_effects_section(record: Record) -> Section:
         f"{_richness_ratio(record, low_effect, high_effect):.1f} times as many species as a poor one (at 10%)."
     ]
     for term, variance in zip(model.predictor.shared_terms, law.variances, strict=True):
-        if term.basis.units is not None:
+        if term.basis.units is not None and not term.is_of_places:
             effect = ndtri(0.9) * np.sqrt(variance)
             ratio = _richness_ratio(record, -effect, effect)
             sentences.append(
@@ -228,6 +230,28 @@ def _sample_effects_section(record: Record) -> Section:
             )
     sentences.append("The fit allows for this, and its intervals include it.")
     return ["Differences between samples", paragraph(" ".join(sentences))]
+
+
+def fields_text(record: Record) -> list[str]:
+    """A paragraph on each field."""
+    shared = shared_parts(record)
+    texts = []
+    for field in record.design.fields:
+        where = "place" if field.family == "spatial" else "time"
+        ratio = _richness_ratio(record, *np.quantile(shared[field.label], [0.1, 0.9]))
+        factors = len(record.model.predictor.factors_of(field.name))
+        ranges = record.posterior[f"{field.family}_range"].values
+        lower, median, upper = map(number, np.quantile(ranges, [0.05, 0.5, 0.95]))
+        texts.append(
+            f"{field.label}: beyond the covariates, a rich {where} (at 90%) holds about {ratio:.1f} times as many "
+            f"species as a poor one (at 10%). Species' own patterns take {factors} factor{'s' * (factors != 1)}. "
+            f"The range, over which likeness falls to 37%, is {median} {field.unit} (90% interval {lower} to {upper})."
+        )
+    return texts
+
+
+def _fields_section(record: Record) -> Section:
+    return ["Space and time", *map(paragraph, fields_text(record))] if record.design.fields else []
 
 
 def _frequency_table(record: Record) -> str:

@@ -84,6 +84,8 @@ def _posterior(solution: Solution, design: Design) -> xr.Dataset:
     posterior = labelled(POSTERIOR, arrays, ("chain", "draw"))
     for name, note in solution.notes.items():
         posterior[name].attrs["note"] = note
+    for field in design.fields:
+        posterior[f"{field.family}_range"].attrs["unit"] = field.unit
     return posterior.assign_coords(coords).assign_attrs(attributes)
 
 

@@ -24,6 +24,8 @@ def _fingerprint(data: Data, assumptions: Assumptions) -> str:
     parts: list[Any] = [data.present.nonzero(), data.missing.nonzero(), predictor.x, predictor.offset]
     for term in predictor.terms:
         parts += [term.basis.matrix.indices, term.basis.matrix.data]
+    for field in data.fields:
+        parts += [field.places.points, -1 if field.factors is None else field.factors]
     for part in parts:
         digest.update((np.asarray(part, float).round(6) + 0.0).tobytes())  # adding 0 turns -0 into 0
     return digest.hexdigest()

@@ -8,6 +8,7 @@ from pytrace.analysis.forecasts.filtering import detected_min_prevalence, preval
 from pytrace.engine.discovery.commonness import Evidences, widened, with_shape
 from pytrace.engine.ep.integration import integrate
 from pytrace.engine.estimation.fit import MAX_ITERATIONS, Assumptions, Estimate, fit_untruncated
+from pytrace.engine.model.field import smooth_name
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.terms import SAMPLES
 from pytrace.engine.prediction.draws import Draws, Stream, generator
@@ -64,6 +65,18 @@ def _term_variances(problem: Problem, estimate: Estimate, phi: Floats) -> dict[s
     return drawn
 
 
+def _fields(problem: Problem, estimate: Estimate, count: int) -> dict[str, Floats]:
+    """Each field's range, and the variance of its shared process."""
+    rng = generator(problem.options.seed, Stream.SAMPLER, 3)
+    drawn = {}
+    for field in problem.design.fields:
+        drawn[f"{field.family}_range"] = estimate.ranges[field.name].quantiles(rng.random(count))
+        if estimate.shared_variances:
+            variance = estimate.shared_variances[smooth_name(field.name)]
+            drawn[f"{field.family}_shared_variance"] = variance.quantiles(rng.random(count))
+    return drawn
+
+
 def _hyperparameters(problem: Problem, estimate: Estimate, draws: Draws) -> dict[str, Floats]:
     """Draws, in the user's units."""
     parameterisation = estimate.parameterisation
@@ -84,6 +97,7 @@ def _hyperparameters(problem: Problem, estimate: Estimate, draws: Draws) -> dict
     if parameterisation.covariates and parameterisation.beta_variance is None:
         drawn |= _responses(problem, estimate, draws, phi)
     drawn |= _term_variances(problem, estimate, phi)
+    drawn |= _fields(problem, estimate, len(draws))
     if estimate.model.has_sample_effects:
         variance = estimate.shared_variances[SAMPLES].quantiles(
             generator(seed, Stream.SAMPLER).random(len(draws))

@@ -81,6 +81,8 @@ class Field:
         return "days" if self.dates else f"units of {deparse(self.variables[0])}"
 
     def _is_anywhere(self, table: pd.DataFrame) -> Flags:
+        if self.label in table.columns:  # for coordinates that are covariates too, and so need their values
+            return table[self.label].astype(object).isin([ANY]).to_numpy()
         lacking = [name for name in self.columns if name not in table.columns]
         if lacking:
             where = "place" if self.family == "spatial" else "time"

@@ -43,13 +43,17 @@ class Basis:
         """At samples that share nothing with the fitted ones, or with one another."""
         anywhere = None if self.points is None else np.full((count, self.points.shape[1]), np.nan)
         own_columns = Basis.indicators(self.width + np.arange(count), self.width, anywhere)
-        return own_columns if self.units is not None else Basis(own_columns.matrix, self.width, None, anywhere)
+        return (
+            own_columns if self.units is not None else Basis(own_columns.matrix, self.width, None, anywhere)
+        )
 
     def __getitem__(self, samples: slice | Ints) -> "Basis":
         points = None if self.points is None else self.points[samples]
         if self.units is not None:
             return Basis.indicators(self.units[samples], self.width, points)
-        return Basis(csr_array(self.matrix[np.arange(self.matrix.shape[0])[samples]]), self.width, None, points)
+        return Basis(
+            csr_array(self.matrix[np.arange(self.matrix.shape[0])[samples]]), self.width, None, points
+        )
 
     def is_nested_in(self, other: "Basis") -> bool:
         """Whether both are of units, and each of these lies within one of the other's."""

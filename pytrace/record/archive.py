@@ -8,7 +8,8 @@ from typing import Any, get_type_hints
 import numpy as np
 import xarray as xr
 
-from pytrace.engine.model.fitted import Model
+from pytrace.engine.model.field import Field
+from pytrace.engine.model.fitted import Model, with_smooth_bases
 from pytrace.engine.model.terms import SAMPLES, Kind, Predictor, Term
 from pytrace.engine.prediction.draws import Draws
 from pytrace.errors import InputError, without_advice
@@ -18,7 +19,7 @@ from pytrace.numerics.basis import Basis
 from pytrace.priors import Priors
 from pytrace.record import format_1
 from pytrace.record.record import Diagnostics, Record
-from pytrace.record.variables import MODEL, labelled
+from pytrace.record.variables import FIELD, MODEL, Registry, labelled
 from pytrace.support.files import PathLike
 from pytrace.support.netcdf import DAMAGE, check_version, read_groups, root_attributes
 from pytrace.survey.covariates import covariate_table, design_of
@@ -50,6 +51,11 @@ def _flatten(part: Any, prefix: str = "", but: Collection[str] = ()) -> dict[str
     return arrays
 
 
+def _group(registry: Registry, arrays: dict[str, Any]) -> xr.Dataset:
+    """NetCDF has no empty arrays."""
+    return labelled(registry, {name: values for name, values in arrays.items() if np.size(values)})
+
+
 def _model_group(record: Record) -> xr.Dataset:
     """The terms' bases are left out: the formula and the sample table give them again."""
     predictor = record.model.predictor
@@ -58,12 +64,16 @@ def _model_group(record: Record) -> xr.Dataset:
         "offset": predictor.offset,
         "term_name": np.array([term.name for term in predictor.terms], dtype=object),
         "term_kind": np.array([term.kind.value for term in predictor.terms], dtype=object),
-        **_flatten(record.model, but=["predictor"]),
+        **_flatten(record.model, but=["predictor", "fields"]),
         **_flatten(record.scaling, "scaling_"),
         **_flatten(record.draws, "draws_", but=["model", "seed"]),
     }
-    # NetCDF has no empty arrays.
-    return labelled(MODEL, {name: values for name, values in arrays.items() if np.size(values)})
+    return _group(MODEL, arrays)
+
+
+def _field_groups(record: Record) -> dict[str, xr.Dataset]:
+    pairs = zip(record.design.fields, record.model.fields, strict=True)
+    return {f"{term.family}_field": _group(FIELD, _flatten(field, but=["name"])) for term, field in pairs}
 
 
 def to_tree(record: Record, results: dict[str, xr.Dataset]) -> xr.DataTree:
@@ -74,12 +84,13 @@ def to_tree(record: Record, results: dict[str, xr.Dataset]) -> xr.DataTree:
         "seed": json.dumps(record.draws.seed),
         "diagnostics": json.dumps(dict(record.diagnostics)),
     }
-    groups = {**record.kept, **results, "model": _model_group(record), **survey_to_groups(record.survey)}
+    of_model = {"model": _model_group(record), **_field_groups(record)}
+    groups = {**record.kept, **results, **of_model, **survey_to_groups(record.survey)}
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
 
 
 def _array(group: xr.Dataset, name: str) -> Any:
-    dims, _ = MODEL[name]
+    dims, _ = {**MODEL, **FIELD}[name]
     shape = [group.sizes.get(dim, 0) for dim in dims]
     if 0 in shape:
         return np.zeros(shape)
@@ -133,7 +144,11 @@ def _record(attributes: dict[str, Any], groups: dict[str, xr.Dataset]) -> Record
     bases = design.bases(covariate_table(survey), covariate_table(survey)) | {
         SAMPLES: Basis.identity(survey.n_samples)
     }
-    model = _rebuild(Model, group, predictor=_predictor(group, bases))
+    fitted_fields = tuple(
+        _rebuild(Field, groups[f"{term.family}_field"], name=term.name) for term in design.fields
+    )
+    predictor = _predictor(group, with_smooth_bases(bases, fitted_fields))
+    model = _rebuild(Model, group, predictor=predictor, fields=fitted_fields)
     record = Record(
         survey=survey,
         design=design,

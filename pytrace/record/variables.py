@@ -24,6 +24,16 @@ POSTERIOR: Registry = {
     ),
     "smooth_variance": (("smooth",), "variance of a species' own bends in the smooth"),
     "smooth_shared_variance": (("smooth",), "variance of the bends that all species share"),
+    "spatial_range": ((), "distance over which the correlation falls to 0.37"),
+    "spatial_shared_variance": (
+        (),
+        "variance of the pattern in space that all species share, at the fitted range",
+    ),
+    "temporal_range": ((), "time over which the correlation falls to 0.37"),
+    "temporal_shared_variance": (
+        (),
+        "variance of the pattern in time that all species share, at the fitted range",
+    ),
     "trait_effect": (("trait", "covariate"), "change in the response for one unit of the trait column"),
     "sample_variance": ((), "variance of the sample effects, lambda"),
     "rho": ((), "correlation that the sample effects give to every pair of species"),
@@ -88,6 +98,26 @@ MODEL: Registry = {
     "draws_law_errors": (("joint_draw", "law_error"), "the errors of the shared effect's law in each draw"),
 }
 """A field of a part of `Model` is named by its path: `model.shared.law.mean` is shared_law_mean."""
+
+FIELD: Registry = {
+    "basis_range": ((), "the range at which the model was fitted"),
+    "basis_knots": (("knot", "axis"), "their points; with lonlat, km from the earth's centre"),
+    "basis_projection": (
+        ("knot", "field_column"),
+        "a place's columns are its correlations with the knots times this",
+    ),
+    "basis_mean": (("field_column",), "mean of each column over the fitted places"),
+    "basis_mean_square": (("field_column",), "mean of its square"),
+    "variance": (("factor",), "variance of each factor's process"),
+    "nugget": (("factor",), "variance of the part of a score that is the place's own"),
+    "weight_mean": (("field_column", "factor"), "posterior mean of the columns' weights"),
+    "weight_variance": (("field_column", "factor"), "their posterior variance"),
+    "loading_penalty": (
+        ("factor",),
+        "precision that the scores' uncertainty adds to a loading, per unit of information",
+    ),
+}
+"""Of a `Field`, in the group spatial_field or temporal_field."""
 
 SUMMARY = {
     "estimate": "posterior mean",

@@ -105,6 +105,8 @@ def plan(
     result = pd.DataFrame({"gain": gains, "cumulative": np.cumsum(gains)}, index=ids[chosen])
     if costs is not None:
         result = result.assign(cost=prices[chosen], spent=np.cumsum(prices[chosen]))
-    names = [name for name in record.design.covariates if name not in [*result, *against_random]]
+    coordinates = [name for field in record.design.fields for name in field.columns if name in table]
+    used = dict.fromkeys([*record.design.covariates, *coordinates])
+    names = [name for name in used if name not in [*result, *against_random]]
     covariates = table.rename(columns=str).iloc[chosen][names].set_axis(result.index)
     return pd.concat([result, covariates, pd.DataFrame(against_random, result.index)], axis=1)

@@ -136,6 +136,8 @@ def _title(record: Record, prior: str) -> str:
         title += " and sample effects"
     if record.design.random_terms:
         title += ", with the random levels"
+    if record.design.fields and prior != "factor":
+        title += f", beyond {' and '.join(field.label for field in record.design.fields)}"
     return title
 
 

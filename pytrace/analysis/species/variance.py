@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 import xarray as xr
 
+from pytrace.engine.model.field import smooth_name
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.shared_effect import weight_spans
 from pytrace.engine.model.terms import SAMPLES, Kind
@@ -19,7 +20,8 @@ def _component_of_column(record: Record) -> list[str]:
     components = [column.term for column in record.design.columns]
     components += [record.design.random_terms[term].label for term in predictor.own_term_of_column]
     for term in predictor.of_kind(Kind.FACTOR):
-        components.append("factors" if term.name == SAMPLES else f"factors of {term.name}")
+        of_level = "factors" if term.name == SAMPLES else f"factors of {term.name}"
+        components.append(term.name if term.is_of_places else of_level)
     return components
 
 
@@ -35,6 +37,8 @@ def shared_parts(record: Record) -> dict[str, Floats]:
         x = predictor.x * (term_of_column == term)
         parts[term] += np.sum(x @ trend * (x + 2 * np.eye(1, predictor.design_size)), axis=1)
     components = {term.name: term.label for term in design.random_terms}
+    for field in design.fields:
+        components |= dict.fromkeys([field.name, smooth_name(field.name)], field.label)
     for curve in design.curves:
         columns = [column for column in design.columns if column.covariates >= set(curve.columns)]
         components[curve.name] = columns[0].term
@@ -72,7 +76,8 @@ def _variances(record: Record) -> dict[str, Floats]:
     shared = shared_parts(record)
     components = np.array(_component_of_column(record))
     variances = {}
-    for component in dict.fromkeys(components[1:].tolist()):  # the intercept does not vary
+    fields = [field.label for field in record.design.fields]  # they may have no factors
+    for component in dict.fromkeys(components[1:].tolist() + fields):  # the intercept does not vary
         part = shared.get(component, np.zeros(len(predictor)))
         variances[component] = _of_columns(model, covariance, np.flatnonzero(components == component), part)
     if predictor.grouped is not None and predictor.unit is not None:

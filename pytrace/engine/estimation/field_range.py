@@ -94,7 +94,9 @@ def variances_given_range(places: Floats, basis: KnotBasis, observed: Observatio
 
     log_evidence = np.asarray(logsumexp(log_density, axis=(0, 1)))
     mass = np.exp(log_density - log_evidence)
-    return Variances(log_evidence, np.sum(mass * variance, axis=(0, 1)), np.sum(mass * nugget_sd**2, axis=(0, 1)))
+    return Variances(
+        log_evidence, np.sum(mass * variance, axis=(0, 1)), np.sum(mass * nugget_sd**2, axis=(0, 1))
+    )
 
 
 @dataclass(frozen=True)
@@ -102,10 +104,6 @@ class RangePosterior:
     log_ranges: Floats
     """An even grid."""
     mass: Floats
-    tried: Floats
-    """The log ranges at which the evidence was found."""
-    variances: Floats
-    """(tried range, process): the posterior means there."""
 
     def quantiles(self, shares: Floats | float) -> Floats:
         return np.asarray(np.exp(np.interp(shares, np.cumsum(self.mass) - self.mass / 2, self.log_ranges)))
@@ -132,8 +130,11 @@ class Ranges:
 
     def posterior(self, observed: Observations) -> RangePosterior:
         """Eq. 12.7."""
-        found = list(self._team.map(lambda basis: variances_given_range(self._places, basis, observed), self._bases))
+
+        def log_evidence(basis: KnotBasis) -> float:
+            return float(variances_given_range(self._places, basis, observed).log_evidence.sum())
+
         tried = np.log([basis.range for basis in self._bases])
-        log_evidence = CubicSpline(tried, [each.log_evidence.sum() for each in found])
+        between = CubicSpline(tried, list(self._team.map(log_evidence, self._bases)))
         fine = np.linspace(tried[0], tried[-1], FINE_POINTS)
-        return RangePosterior(fine, normalised_exp(log_evidence(fine)), tried, np.array([each.variance for each in found]))
+        return RangePosterior(fine, normalised_exp(between(fine)))

@@ -107,7 +107,9 @@ class FieldEstimator:
 
     @property
     def variance(self) -> Floats:
-        return np.array([posterior.variance for posterior in self._posteriors]).reshape(-1, len(self._places)).T
+        return (
+            np.array([posterior.variance for posterior in self._posteriors]).reshape(-1, len(self._places)).T
+        )
 
     def _weights(self, scores: Floats) -> Floats:
         """(column, factor): their mean, given the scores."""

@@ -9,8 +9,7 @@ from pytrace.engine.estimation.field_scores import places_of
 from pytrace.numerics.arrays import Floats
 from pytrace.numerics.basis import Basis
 
-import os
-MAX_CHOSEN = int(os.environ.get("KMAX", 12))
+MAX_CHOSEN = 10
 """Time grows with their square, and each further one is weaker than the last."""
 MAX_PATTERNS = 30
 """The leading patterns of the residuals, among which smooth ones are sought."""
@@ -27,7 +26,9 @@ def _neighbour_weights(places: Floats, count: int) -> csr_array:
     """(place, place): symmetric, and zero on the diagonal."""
     nearest = np.asarray(KDTree(places).query(places, count + 1)[1])[:, 1:]
     starts = np.arange(len(places) + 1) * count
-    weights = csr_array((np.full(nearest.size, 0.5 / count), nearest.ravel(), starts), shape=(len(places),) * 2)
+    weights = csr_array(
+        (np.full(nearest.size, 0.5 / count), nearest.ravel(), starts), shape=(len(places),) * 2
+    )
     return csr_array(weights + weights.T)
 
 

@@ -20,7 +20,7 @@ from pytrace.engine.estimation.relevance import Covariate
 from pytrace.engine.estimation.shared_effect import SharedEffectEstimator
 from pytrace.engine.estimation.variances import VariancePosterior
 from pytrace.engine.model.factors import Factors, weight_spans
-from pytrace.engine.model.fitted import Model, with_smooth_bases
+from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.hyperparameters import Parameterisation
 from pytrace.engine.model.intensity import Sensitivity
 from pytrace.engine.model.shared_effect import SharedEffect
@@ -42,6 +42,7 @@ MAX_PILOT_RICHNESS = 200
 PILOT_ITERATIONS = 20
 RESIDUAL_ITERATIONS = 6
 """Enough for residuals that show the factors."""
+PLAIN_ITERATIONS = 100
 
 
 @dataclass(frozen=True)
@@ -115,12 +116,12 @@ def _in_given_order(factors: Factors, predictor: Predictor, back: Ints) -> Facto
     return Factors(factors.prior_variance, factors.weight_mean[places], factors.weight_variance[places])
 
 
-def _plain_residuals(data: Data, assumptions: Assumptions, team: Workers) -> Floats:
-    """(sample, species), where there are factors to start."""
+def _plain_fit(data: Data, assumptions: Assumptions, team: Workers) -> Estimate | None:
+    """Where there are factors to start. Steps with a field are dear, so its fit carries on from this one."""
     if not data.predictor.factor_count and all(field.factors == 0 for field in data.fields):
-        return np.zeros((len(data.predictor), 0))
-    plain = fit_untruncated(data.plain(np.arange(len(data.predictor))), assumptions, team, RESIDUAL_ITERATIONS)
-    return pearson_residuals(plain.model, data.present, data.missing)
+        return None
+    iterations = PLAIN_ITERATIONS if data.fields else RESIDUAL_ITERATIONS
+    return fit_untruncated(data.plain(np.arange(len(data.predictor))), assumptions, team, iterations)
 
 
 def _with_fields(predictor: Predictor, fields: list[FieldEstimator], samples: Ints) -> Predictor:
@@ -135,19 +136,23 @@ def _start(
     order: Ints,
     patterns: Patterns,
     log_posterior: LogPosterior,
-    weights: Floats,
+    plain: Estimate | None,
     assumptions: Assumptions,
     team: Workers,
-) -> Floats:
+) -> tuple[Floats, Floats]:
+    """phi and the shared effect."""
     phi = log_posterior.parameterisation.start(data.predictor.x)
     effects = log_posterior.shared.start(patterns)
     some = order[: len(order) // PILOT_SHARE]
-    if len(some) >= MIN_PILOT_SAMPLES and 0 < data.present[some].nnz < MAX_PILOT_RICHNESS * len(some):
+    if data.fields and plain is not None:
+        phi[: len(plain.phi)] = plain.phi
+        effects = log_posterior.shared.project(plain.model.shared.mean[order])
+    elif len(some) >= MIN_PILOT_SAMPLES and 0 < data.present[some].nnz < MAX_PILOT_RICHNESS * len(some):
         pilot = fit_untruncated(data.plain(some), assumptions, team, PILOT_ITERATIONS)
         phi[: len(pilot.phi)] = pilot.phi
         plain_predictor = replace(log_posterior.predictor, terms=())
         effects = log_posterior.shared.project(pilot.model.shared.law.expected(plain_predictor))
-    return Parameters(phi, effects, weights).joined()
+    return phi, effects
 
 
 def _phi_roots(information: Floats, own_terms: int) -> tuple[Floats, Floats]:
@@ -181,9 +186,14 @@ def fit_untruncated(
     places = [field.places.units for field in data.fields]
     order = neutral_order(data.present, np.column_stack([*places, data.predictor.x, data.predictor.offset]))
     back = np.argsort(order)
-    residuals = _plain_residuals(data, assumptions, team)
+    plain = _plain_fit(data, assumptions, team)
+    residuals = np.zeros((len(order), 0))
+    if plain is not None:
+        residuals = pearson_residuals(plain.model, data.present, data.missing)
     scores = [
-        first_scores(field.places, without_wider_levels(residuals, field.places, data.predictor), field.factors)
+        first_scores(
+            field.places, without_wider_levels(residuals, field.places, data.predictor), field.factors
+        )
         for field in data.fields
     ]
     fields = [
@@ -199,7 +209,9 @@ def fit_untruncated(
         predictor,
         parameterisation,
         Likelihood(patterns, parameterisation, team, assumptions.gamma, WARM_TOLERANCE),
-        SharedEffectEstimator(predictor, learns_nu=assumptions.beta_variance is None, fields=[field.name for field in fields]),
+        SharedEffectEstimator(
+            predictor, learns_nu=assumptions.beta_variance is None, fields=[field.name for field in fields]
+        ),
         FactorEstimator(predictor, fields),
         data.covariates,
     )
@@ -207,7 +219,8 @@ def fit_untruncated(
         weights = log_posterior.factors.start(residuals[order])
         for field, own in zip(fields, scores, strict=True):
             weights[log_posterior.factors.positions(field)] = own
-        start = _start(data, order, patterns, log_posterior, weights, assumptions, team)
+        phi, effects = _start(data, order, patterns, log_posterior, plain, assumptions, team)
+        start = Parameters(phi, effects, weights).joined()
     mode = find_mode(log_posterior, start, max_iterations, observer)
 
     phi, effects, weights = log_posterior.unpack(mode.point.position)

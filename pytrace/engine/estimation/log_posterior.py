@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pytrace.engine.estimation.factor_scores import FactorEstimator
-from pytrace.engine.estimation.field_revision import revise_field
+from pytrace.engine.estimation.field_revision import Situation, revise_field
 from pytrace.engine.estimation.likelihood import Evaluation, Likelihood
 from pytrace.engine.estimation.relevance import MIN_PROBABILITY, Covariate, Relevance, averaged_law, relevance
 from pytrace.engine.estimation.shared_effect import Information, SharedEffectEstimator
@@ -22,6 +22,8 @@ from pytrace.numerics.lbfgs import Point
 
 FACTOR_SLACK = 3.0
 """Factors can turn into one another at almost no cost, so a fit that has them may stop this much sooner."""
+MAX_FIELD_REVISIONS = 7
+"""Apart from those after exact passes. More only turn a field's factors into one another, and predict no better."""
 
 
 class Parameters(NamedTuple):
@@ -60,6 +62,7 @@ class LogPosterior:
         shared.curve_probabilities = dict.fromkeys(filter(None, doubtful), MIN_PROBABILITY)
         self._centre_offset = np.zeros(1)
         self._centre_variance = 0.0
+        self._revisions = 0
         self._spans = consecutive([len(parameterisation), len(predictor), len(factors)])
 
     @property
@@ -115,22 +118,16 @@ class LogPosterior:
         )
         return step.joined()
 
-    def revise(self, position: Floats, likelihood: Evaluation, *, rescales: bool = True) -> Floats:
-        """Returns the position to carry on from. With `rescales`, the fields' scores move there (eq. 12.9)."""
+    def revise(self, position: Floats, likelihood: Evaluation, *, is_exact: bool = False) -> Floats:
+        """Returns the position to carry on from. It stays where it is after an exact pass, whose correction holds there."""
         parameters = self.unpack(position.copy())
         beta = slice(1, self.predictor.design_size)
         psi = np.linalg.inv(likelihood.intensity.precision[beta, beta])
         own_variances = self.parameterisation.own_variances(parameters.phi)
         information = Information(likelihood.curvature[0], self._own_noise(likelihood, own_variances))
-        x = self.predictor.columns(self.factors.factors(parameters.weights).scores(self.predictor).mean)
-        self.revs = getattr(self,'revs',0)+1
-        import os
-        for field in self.factors.fields if (self.revs<=int(os.environ.get('REV',99)) or not rescales) else []:
-            own = self.factors.positions(field)
-            parameters.weights[own] = revise_field(
-                field, parameters.weights[own], parameters.effects, self.shared, self.predictor, x, likelihood, information, rescales
-            )
-            self.likelihood.loading_penalty[self.predictor.factors_of(field.name)] = field.loading_penalty
+        self._revisions += 1
+        if self._revisions <= MAX_FIELD_REVISIONS or is_exact:
+            self._revise_fields(parameters, likelihood, information, rescales=not is_exact)
         self.factors.revise(parameters.weights, likelihood.curvature[1:])
         self.shared.revise(parameters.effects, likelihood.slope[0], information, psi, 1 + own_variances.sum())
         if self.likelihood.has_fixed_gamma:
@@ -140,6 +137,18 @@ class LogPosterior:
                 law.sample_variance + law.variances.sum() + self.factors.prior_variance.sum()
             )
         return parameters.joined()
+
+    def _revise_fields(
+        self, parameters: Parameters, likelihood: Evaluation, information: Information, *, rescales: bool
+    ) -> None:
+        """Their scores are rescaled in place (eq. 12.9)."""
+        x = self.predictor.columns(self.factors.factors(parameters.weights).scores(self.predictor).mean)
+        now = Situation(self.predictor, x, parameters.effects, likelihood, information)
+        for field in self.factors.fields:
+            own = self.factors.positions(field)
+            scores = parameters.weights[own]
+            parameters.weights[own] = revise_field(field, scores, self.shared, now, rescales=rescales)
+            self.likelihood.loading_penalty[self.predictor.factors_of(field.name)] = field.loading_penalty
 
     def _mean_responses(
         self, position: Floats, likelihood: Evaluation, law: EffectLaw

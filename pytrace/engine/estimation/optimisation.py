@@ -92,7 +92,7 @@ def find_mode(log_posterior: LogPosterior, start: Floats, max_iterations: int, o
         exact = log_posterior.log_likelihood(position, exactly=True)
         if passes <= WEIGHINGS:
             log_posterior.weigh_covariates(position, exact)
-            log_posterior.revise(position, exact, rescales=False)
+            log_posterior.revise(position, exact, is_exact=True)
         mode = optimiser.describe(log_posterior(position))
         tolerance = STEP_TOLERANCE if passes == 1 else CONVERGENCE_TOLERANCE
         if mode.remaining <= tolerance or optimiser.is_exhausted or passes == MAX_EXACT_PASSES:

@@ -56,7 +56,9 @@ class KnotBasis:
 
     def unexplained(self, columns: Floats) -> Floats:
         """The share of the variance that these rows lack, beyond what the fitted places lack. Eq. 12.4."""
-        return np.asarray(np.maximum(self.mean_square[: columns.shape[1]].sum() - np.sum(columns**2, axis=1), 0))
+        return np.asarray(
+            np.maximum(self.mean_square[: columns.shape[1]].sum() - np.sum(columns**2, axis=1), 0)
+        )
 
     def shared_basis(self, places: Basis) -> Basis:
         """What the columns lack at a new place is a novel column of its own."""

@@ -76,7 +76,9 @@ class Predictor:
     def in_new_units(self, levels: Collection[str] | None = None) -> "Predictor":
         """Further samples with the same covariates, each in a new unit of these levels: by default, of all."""
         if levels is None:
-            levels = [term.name for term in self.terms if term.basis.units is not None and not term.is_of_places]
+            levels = [
+                term.name for term in self.terms if term.basis.units is not None and not term.is_of_places
+            ]
         bases = {term.name: term.basis for term in self.terms if term.name not in (SAMPLES, *levels)}
         return self.at(self.x, self.offset, bases)
 

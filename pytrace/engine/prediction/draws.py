@@ -89,6 +89,7 @@ class Draws:
         """(sample, species, draw): linear predictors, and the variance that they leave out.
 
         With `whole`, new samples' factor scores and new units' effects are drawn; otherwise they are left as variance.
+        What is uncertain of a field is always drawn.
         """
         rows = samples.rows
         coefficients = self.coefficients(block)
@@ -97,11 +98,12 @@ class Draws:
         rest = (rows.noise - drawn_variance - samples.score_variance.sum(axis=1))[:, None, None]
 
         loadings = coefficients[:, self.model.predictor.factor_columns]
-        if samples.score_variance.size and whole:
-            normals = self._normals((len(self), *samples.score_variance.shape), Stream.FACTORS)
-            predictors += np.einsum("dif,jfd->ijd", normals * np.sqrt(samples.score_variance), loadings)
-        elif samples.score_variance.size:
-            rest = rest + np.tensordot(samples.score_variance, loadings**2, (1, 1))
+        of_scores = samples.score_variance if whole else samples.field_score_variance
+        if of_scores.any():
+            normals = self._normals((len(self), *of_scores.shape), Stream.FACTORS)
+            predictors += np.einsum("dif,jfd->ijd", normals * np.sqrt(of_scores), loadings)
+        if of_scores.size and not whole:
+            rest = rest + np.tensordot(samples.score_variance - of_scores, loadings**2, (1, 1))
 
         species = self.model.species[block]
         new_unit_variance = self.model.intensity.unit_variance
