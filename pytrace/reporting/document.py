@@ -101,6 +101,7 @@ def _findings(fit: Fit, effects: pd.DataFrame | None) -> Section:
     ]
     if effects is not None and not effects.empty:
         section += [paragraph(sentence) for sentence in _effect_sentences(effects)]
+    section += [paragraph(text) for text in summary.fields_text(record)]
     return section + _warnings(record)
 
 

@@ -80,8 +80,12 @@ class Patterns:
     @property
     def information(self) -> Floats:
         """(pattern): see `probit_information`."""
-        missing = (self.codes == _MISSING).sum(axis=0)
-        return probit_information((self.codes == _PRESENT).sum(axis=0), self.codes.shape[0] - missing)
+        return probit_information(self._cells(_PRESENT), self.codes.shape[0] - self._cells(_MISSING))
+
+    def _cells(self, code: int) -> Ints:
+        """(pattern): how many have this code."""
+        patterns = np.repeat(np.arange(len(self)), np.diff(self.codes.indptr))
+        return np.bincount(patterns[self.codes.data == code], minlength=len(self))
 
     def _share(self, code: int) -> Floats:
         species = np.repeat(self.counts, np.diff(self.codes.indptr)) * (self.codes.data == code)

@@ -183,7 +183,7 @@ def fit_untruncated(
     start: Floats | None = None,
 ) -> Estimate:
     """`start` is a position that `observer` was told, to carry on from."""
-    places = [field.places.units for field in data.fields]
+    places = [np.asarray(field.places.units) for field in data.fields]
     order = neutral_order(data.present, np.column_stack([*places, data.predictor.x, data.predictor.offset]))
     back = np.argsort(order)
     plain = _plain_fit(data, assumptions, team)

@@ -119,7 +119,7 @@ class LogPosterior:
         return step.joined()
 
     def revise(self, position: Floats, likelihood: Evaluation, *, is_exact: bool = False) -> Floats:
-        """Returns the position to carry on from. It stays where it is after an exact pass, whose correction holds there."""
+        """Returns the position to carry on from. After an exact pass it stays, since the correction holds there."""
         parameters = self.unpack(position.copy())
         beta = slice(1, self.predictor.design_size)
         psi = np.linalg.inv(likelihood.intensity.precision[beta, beta])

@@ -30,8 +30,8 @@ class Samples:
     effect_variance: Floats
     """Of each sample's own effect. It is part of the rows' noise."""
     estimation_variance: Floats
-    """The part of the shared noise that is uncertainty, and not yet to be drawn: all of a fitted sample's, and for a new
-    one what the fields' columns lack at its place."""
+    """The part of the shared noise that is uncertainty, and not yet to be drawn: all of a fitted sample's, and for a
+    new one what the fields' columns lack at its place."""
     score_variance: Floats
     """(sample, factor). It is part of the rows' noise."""
     field_score_variance: Floats
