@@ -180,6 +180,8 @@ class FieldEstimator:
         median = float(self.range_posterior.quantiles(0.5))
         if abs(np.log(median / self.basis.range)) > RANGE_TOLERANCE:
             self._use_range(median)
+        if not self._posteriors:  # there are no factors
+            return
         found = variances_given_range(self._places, self.basis, own)
         self._variance = found.variance
         self._nugget = np.maximum(found.nugget, MIN_NUGGET)
