@@ -124,7 +124,10 @@ class Novelty:
 
     def adjusted(self, model: Model, samples: Samples, team: Workers) -> Adjusted:
         """With their offsets moved to give the adjusted rates, so that later samples find less accordingly."""
-        rates = History.of(model).rates_alone(samples.rows, team)
+        return self.adjusted_from(model, samples, History.of(model).rates_alone(samples.rows, team))
+
+    def adjusted_from(self, model: Model, samples: Samples, rates: Rates) -> Adjusted:
+        """The same, given each sample's rate as the next one taken."""
         unit = samples.rows.unit
         is_new: Flags = np.zeros(len(samples), bool) if unit is None else unit >= model.species.unit_count
         known, new = self.in_known_units, self.in_new_units

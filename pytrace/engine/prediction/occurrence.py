@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from pytrace.engine.model.fitted import Model
-from pytrace.engine.model.posterior import Moments
+from pytrace.engine.model.posterior import Moments, Posteriors
 from pytrace.engine.prediction.samples import Samples
 from pytrace.numerics.arrays import Floats, Ints, diagonals, spans
 
@@ -19,6 +19,12 @@ def species_spans(model: Model, samples: int) -> list[slice]:
     return spans(len(model.species), _BLOCK_CELLS // cells_per_species)
 
 
+def _squared_loadings(model: Model, posteriors: Posteriors) -> Floats:
+    """(species, factor): their expectations."""
+    factors = model.predictor.factor_columns
+    return posteriors.mean[:, factors] ** 2 + diagonals(posteriors.covariance)[:, factors]
+
+
 def latent_moments(model: Model, samples: Samples, species: slice | Ints) -> Moments:
     """(sample, species): of the latent value, noise included. Eq. 7.1."""
     rows = samples.rows
@@ -26,9 +32,7 @@ def latent_moments(model: Model, samples: Samples, species: slice | Ints) -> Mom
     mean, variance = posteriors.predictor_moments(rows, model.intensity.unit_variance)
     variance += (rows.noise + samples.law_variance)[:, None]
     if samples.score_variance.size:  # the noise allows for a typical species' loadings; these have their own
-        factors = model.predictor.factor_columns
-        squared_loadings = posteriors.mean[:, factors] ** 2 + diagonals(posteriors.covariance)[:, factors]
-        variance += samples.score_variance @ (squared_loadings - 1).T
+        variance += samples.score_variance @ (_squared_loadings(model, posteriors) - 1).T
     return Moments(mean + rows.offset[:, None], variance)
 
 
@@ -36,3 +40,18 @@ def probabilities(model: Model, samples: Samples, species: slice | Ints) -> Floa
     """(sample, species). Eq. 7.2."""
     latent = latent_moments(model, samples, species)
     return np.asarray(ndtr(latent.mean / np.sqrt(latent.variance)))
+
+
+def probability_quantiles(model: Model, samples: Samples, species: slice | Ints, z: Floats) -> Floats:
+    """(quantile, sample, species): of the probability, at these standard normal quantiles.
+
+    What is uncertain moves it: the coefficients, the shared effect's law, and the fields at the sample's place.
+    What a new sample or unit has yet to draw stays averaged over, as in eq. 7.2.
+    """
+    latent = latent_moments(model, samples, species)
+    posteriors = model.marginal_posteriors(species)
+    uncertainty = posteriors.predictor_moments(samples.rows).variance
+    uncertainty += (samples.law_variance + samples.estimation_variance)[:, None]
+    uncertainty += samples.field_score_variance @ _squared_loadings(model, posteriors).T
+    quantiles = latent.mean + z[:, None, None] * np.sqrt(uncertainty)
+    return np.asarray(ndtr(quantiles / np.sqrt(latent.variance - uncertainty)))

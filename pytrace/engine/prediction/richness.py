@@ -1,20 +1,25 @@
 """The expected number of species in a sample, seen or not, and its posterior variance (eq. 7.3 and 7.4)."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from pytrace.engine.model.fitted import Model
+from pytrace.engine.model.posterior import Posteriors
 from pytrace.engine.prediction.occurrence import latent_moments, species_spans
 from pytrace.engine.prediction.samples import Samples
-from pytrace.engine.prediction.unseen import History
-from pytrace.numerics.arrays import Floats
+from pytrace.engine.prediction.unseen import History, Rates
+from pytrace.numerics.arrays import Floats, Ints, span_length, spans
+from pytrace.numerics.compiling import kernel
+from pytrace.numerics.probit import gaussian, probit
 from pytrace.numerics.sampling import robust_sd
+from pytrace.numerics.simd import WIDTH, load, maximum, sqrt, store, where_negative
 from pytrace.numerics.workers import Workers
 
+SAMPLES_IN_BLOCK = 2048
+"""Enough that what is computed once for each species of a block costs little."""
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+_PEAK = 1 / np.sqrt(2 * np.pi)
 
 
 class Richness(NamedTuple):
@@ -24,8 +29,19 @@ class Richness(NamedTuple):
     """The part of the mean that is species not yet seen."""
 
 
+class _Terms(NamedTuple):
+    """What each seen species adds to each sample's sums."""
+
+    probability: Floats
+    variance: Floats
+    """Of the probability, from the species' own coefficients."""
+    slope: Floats
+    """The derivative of the probability by the latent mean."""
+    second_derivative: Floats
+
+
 class _Sums(NamedTuple):
-    """Over some seen species, by sample."""
+    """Over some species, by sample."""
 
     mean: Floats
     variance: Floats
@@ -34,41 +50,130 @@ class _Sums(NamedTuple):
     """The derivative of the mean by the offset."""
     sensitivity: Floats
     """(sample, error): its derivative by the hyperparameters' errors."""
+    score_gradient: Floats
+    """(sample, factor): by the scores."""
+    score_hessian: Floats
+    """(sample, factor, factor). It takes the loadings to be independent of x'b, as they are at scores of zero."""
 
 
-def _probability_variance(z: Floats, correlation: Floats) -> Floats:
-    """Phi2(z, z; correlation) - Phi(z)^2, by Plackett's identity, integrated over arcsin(correlation)."""
-    half_angle = np.arcsin(correlation) / 2
-    total = np.zeros_like(z)
-    for node, weight in zip(_NODES, _WEIGHTS, strict=True):
-        total += weight * np.exp(-z * z / (1 + np.sin(half_angle * (1 + node))))
-    return np.asarray(total * half_angle / (2 * np.pi))
+@kernel
+def _fill_terms(mean: Floats, variance: Floats, own_variance: Floats, terms: _Terms) -> None:
+    """All arrays are flat, and hold whole SIMD vectors."""
+    for k in range(len(mean) // WIDTH):
+        precision = 1.0 / load(variance, k)
+        inverse_sd = sqrt(precision)
+        z = load(mean, k) * inverse_sd
+        bell = gaussian(z)
+        factor = probit(z)[1]
+        store(terms.probability, k, where_negative(z, factor * bell, factor))
+        store(terms.slope, k, _PEAK * bell * inverse_sd)
+        store(terms.second_derivative, k, -_PEAK * bell * z * precision)
+
+        # Phi2(z, z; rho) - Phi(z)^2 by Plackett's identity, integrated over t = tan(arcsin(rho) / 2).
+        rho = load(own_variance, k) * precision
+        half_range = 0.5 * rho / (1.0 + sqrt(maximum(1.0 - rho * rho, 0.0)))
+        total = 0.0 * z
+        for node in range(len(_NODES)):
+            t = half_range * (1.0 + _NODES[node])
+            secant_squared = 1.0 + t * t
+            height = gaussian(z * sqrt(2.0 * secant_squared) / (1.0 + t))
+            total = total + _WEIGHTS[node] * height / secant_squared
+        store(terms.variance, k, total * half_range * (1 / np.pi))
 
 
-def _seen(model: Model, samples: Samples, species: slice) -> _Sums:
+def _terms(mean: Floats, variance: Floats, own_variance: Floats) -> _Terms:
+    """(sample, species), from the latent value's moments and the part of its variance that is the species' own."""
+    padding = -mean.size % WIDTH
+    flat = [part.ravel() for part in (mean, variance, own_variance)]
+    if padding:
+        flat = [np.append(part, np.ones(padding)) for part in flat]
+    terms = _Terms(*np.empty((len(_Terms._fields), mean.size + padding)))
+    _fill_terms(flat[0], flat[1], flat[2], terms)
+    return _Terms(*(part[: mean.size].reshape(mean.shape) for part in terms))
+
+
+def _distinct(species: Posteriors) -> tuple[Ints, Ints]:
+    """One of each set of species with the same posterior, as those found in the same samples have; and its size."""
+    parts = [species.mean, species.covariance.reshape(len(species), -1), species.unit_intercept]
+    order = np.argsort(species.mean[:, 0], kind="stable")
+    differs = np.zeros(len(species) - 1, bool)
+    for part in parts:
+        ordered = part[order]
+        differs |= (ordered[1:] != ordered[:-1]).any(axis=1)
+    starts = np.flatnonzero(np.append(True, differs))
+    return order[starts], np.diff(np.append(starts, len(species)))
+
+
+def _seen(model: Model, samples: Samples, species: Ints, counts: Ints, factors: Ints) -> _Sums:
+    """Each of these species stands for `counts` alike. `factors` are the columns of b whose scores are uncertain."""
+    posteriors = model.species[species]
     latent = latent_moments(model, samples, species)
-    sd = np.sqrt(latent.variance)
-    z = latent.mean / sd
-    density = np.exp(-z * z / 2) / (np.sqrt(2 * np.pi) * sd)
-    own_variance = model.species[species].predictor_moments(samples.rows).variance
-    by_coefficients = np.tensordot(density, model.mean_sensitivity(species), 1)
+    terms = _terms(latent.mean, latent.variance, posteriors.predictor_moments(samples.rows).variance)
+    weights = counts.astype(float)
+    by_coefficients = np.tensordot(terms.slope, model.mean_sensitivity(species) * weights[:, None, None], 1)
+    loadings = posteriors.mean[:, factors]
+    products = (
+        loadings[:, :, None] * loadings[:, None, :] + posteriors.covariance[:, factors[:, None], factors]
+    )
+    # A score moves the latent mean by the loading, and the latent variance by its covariance with x'b.
+    by_covariance = np.tensordot(
+        terms.second_derivative, posteriors.covariance[:, :, factors] * weights[:, None, None], 1
+    )
+    through_variance = np.einsum("ia,iak->ik", samples.rows.x, by_covariance)
     return _Sums(
-        mean=ndtr(z).sum(axis=1),
-        variance=_probability_variance(z, own_variance / latent.variance).sum(axis=1),
-        slope=density.sum(axis=1),
+        mean=terms.probability @ weights,
+        variance=terms.variance @ weights,
+        slope=terms.slope @ weights,
         sensitivity=np.einsum("ia,iar->ir", samples.rows.x, by_coefficients),
+        score_gradient=terms.slope @ (loadings * weights[:, None]) + through_variance,
+        score_hessian=np.tensordot(terms.second_derivative, products * weights[:, None, None], 1),
     )
 
 
-def expected_richness(model: Model, samples: Samples, team: Workers, unlisted: float = 1.0) -> Richness:
-    """`unlisted` counts the presences of species that the table lacks, for each of a species never found."""
-    blocks = team.map(partial(_seen, model, samples), species_spans(model, len(samples)))
-    seen = _Sums(*(np.sum(parts, axis=0) for parts in zip(*blocks, strict=True)))
-    unseen = History.of(model).rates_alone(samples.rows, team)
+def _all_seen(model: Model, samples: Samples, factors: Ints, team: Workers) -> _Sums:
+    species, counts = _distinct(model.species)
+
+    def of_block(block: slice) -> _Sums:
+        some = samples[block]
+        parts = spans(len(species), span_length(species_spans(model, len(some))[0]))
+        sums = team.map(lambda part: _seen(model, some, species[part], counts[part], factors), parts)
+        total = next(sums)
+        for more in sums:
+            total = _Sums(*map(np.add, total, more))
+        return total
+
+    blocks = map(of_block, spans(len(samples), SAMPLES_IN_BLOCK))
+    return _Sums(*(np.concatenate(parts) for parts in zip(*blocks, strict=True)))
+
+
+def _variance_from_scores(gradient: Floats, hessian: Floats, score_variance: Floats) -> Floats:
+    """The first two terms of Hermite's series. The second matters, since loadings of both signs cancel in the first."""
+    linear = np.sum(gradient**2 * score_variance, axis=1)
+    quadratic = np.einsum("ik,ikl,il->i", score_variance, hessian**2, score_variance) / 2
+    return np.asarray(linear + quadratic)
+
+
+def richness_given(model: Model, samples: Samples, unseen: Rates, team: Workers, unlisted: float) -> Richness:
+    """`unseen` has each sample's rate as the next one taken."""
+    of_fields = np.flatnonzero(samples.field_score_variance.any(axis=0))
+    seen = _all_seen(model, samples, model.predictor.factor_columns.start + of_fields, team)
     rate = unseen.rate * unlisted
     slope = seen.slope + rate * unseen.slope
     sensitivity = seen.sensitivity + rate[:, None] * unseen.sensitivity
     offset_variance = samples.estimation_variance + samples.law_variance
     variance = seen.variance + np.sum(sensitivity**2, axis=1) + slope**2 * offset_variance  # eq. 7.4
     variance += (rate * robust_sd(unseen.by_shape)) ** 2
+
+    # An unseen species' loadings have about their prior's second moments, which are the identity.
+    unseen_hessian = (rate * (unseen.slope**2 - unseen.curvature))[:, None, None] * np.eye(len(of_fields))
+    variance += _variance_from_scores(
+        gradient=seen.score_gradient + rate[:, None] * unseen.score_slope[:, of_fields],
+        hessian=seen.score_hessian + unseen_hessian,
+        score_variance=samples.field_score_variance[:, of_fields],
+    )
     return Richness(seen.mean + rate, variance, rate)  # eq. 7.3
+
+
+def expected_richness(model: Model, samples: Samples, team: Workers, unlisted: float = 1.0) -> Richness:
+    """`unlisted` counts the presences of species that the table lacks, for each of a species never found."""
+    return richness_given(model, samples, History.of(model).rates_alone(samples.rows, team), team, unlisted)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pytrace.engine.ep.integration import integrate
+from pytrace.engine.ep.integration import Integrals, integrate
 from pytrace.engine.ep.patterns import absences, first_sightings
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.rows import Rows
-from pytrace.numerics.arrays import Floats, Ints, Signs, span_length, spans
+from pytrace.numerics.arrays import Floats, Ints, Signs, matvec, span_length, spans
 from pytrace.numerics.simd import WIDTH
 from pytrace.numerics.workers import Tick, Workers, quiet
 
@@ -30,6 +30,8 @@ class Rates(NamedTuple):
     """(sample, error): its derivative by the hyperparameters' errors."""
     by_shape: Floats
     """(sample, draw): the factor by which each draw of the law of commonness changes the rate."""
+    score_slope: Floats
+    """(sample, factor): the derivative of the log rate by the sample's own scores."""
 
     @property
     def rate(self) -> Floats:
@@ -41,6 +43,18 @@ class Sightings(NamedTuple):
 
     signs: Signs
     rows: Rows
+
+
+def _score_slopes(found: Integrals, own: Rows, factors: slice) -> Floats:
+    """(pattern, factor), where each pattern is present in one of the last rows, `own`. Eq. 5.4."""
+    posteriors = found.posteriors
+    x = own.x
+    if own.unit is not None:  # given b, the unit's effect undoes a part of x'b
+        x = x - posteriors.unit_slope[np.arange(len(own)), own.unit]
+    covariance_with_loadings = matvec(posteriors.covariance[:, factors], x)
+    slope = np.diagonal(found.slope[-len(own) :])[:, None]
+    site_precision = np.diagonal(found.sites.precision[-len(own) :])[:, None]
+    return np.asarray(slope * posteriors.mean[:, factors] - site_precision * covariance_with_loadings)
 
 
 @dataclass(frozen=True)
@@ -65,7 +79,8 @@ class History:
 
     def _rates(self, count: int, sightings: Callable[[slice], Sightings], team: Workers, tick: Tick) -> Rates:
         def work(span: slice) -> Rates:
-            found = integrate(*sightings(span), self.model.intensity, tolerance=TOLERANCE)
+            signs, rows = sightings(span)
+            found = integrate(signs, rows, self.model.intensity, tolerance=TOLERANCE)
             own_rows = slice(-span_length(span), None)
             posteriors = found.posteriors
             return Rates(
@@ -74,6 +89,7 @@ class History:
                 curvature=np.diagonal(found.curvature[own_rows]).copy(),
                 sensitivity=self.model.sensitivity.of_log_evidence(posteriors.mean, posteriors.covariance),
                 by_shape=self.model.intensity.shape.relative_evidences(found.profiles),
+                score_slope=_score_slopes(found, rows[own_rows], self.model.predictor.factor_columns),
             )
 
         blocks = []
