@@ -13,6 +13,7 @@ import xarray as xr
 
 import pytrace as pt
 from pytrace.cli.check import describe
+from pytrace.cli.maps import write_map
 from pytrace.errors import InputError, listing
 from pytrace.formula.values import as_text
 from pytrace.support.csv import csv_text
@@ -52,7 +53,7 @@ _FITTING_OPTIONS = (
     "seed",
     "progress",
 )
-_INPUT_FILES = ("counts", "samples", "taxonomy", "traits", "fit", "newdata", "candidates")
+_INPUT_FILES = ("counts", "samples", "taxonomy", "traits", "fit", "newdata", "candidates", "grid")
 _SCHEDULER_TIMEOUT_SECONDS = 15
 """Longer suits a cluster that is still starting, and shorter reports a mistyped address sooner."""
 
@@ -180,6 +181,11 @@ def predict(options: Namespace) -> None:
         options.newdata, draws=options.draws, kind=options.kind, seed=options.seed, progress=options.progress
     )
     _write(options.output, result.to_dataset(), lambda: pd.DataFrame(result.to_pandas()))
+
+
+def map(options: Namespace) -> None:
+    _check_output(options)
+    write_map(options)
 
 
 def report(options: Namespace) -> None:

@@ -126,6 +126,21 @@ def _predict_arguments(parser: argparse.ArgumentParser) -> None:
     _run_arguments(parser)
 
 
+def _map_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--grid", required=True, metavar="FILE", help="NetCDF or GeoTIFF, with a layer for each covariate")
+    add("-o", "--output", required=True, metavar="FILE", help="NetCDF (.nc) or GeoTIFF (.tif)")
+    add("--species", nargs="+", action="extend", metavar="ID", help="adds these species' probabilities")
+    add(
+        "--constant",
+        action="append",
+        metavar="NAME=VALUE",
+        help="a covariate's value in every cell, such as year=2024; may be repeated",
+    )
+    add("--level", type=float, default=0.9, help="of the limits (default: 0.9)")
+    add("--progress", action=argparse.BooleanOptionalAction, help="show progress (default: at a terminal)")
+
+
 def _report_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="FILE", help="the HTML file to write")
     parser.add_argument("--by", metavar="COLUMN", help="splits the curves and the wheel, such as the site")
@@ -156,6 +171,7 @@ def build_parser() -> argparse.ArgumentParser:
     _discover_arguments(command("discover", "forecast the new species in further samples", reads_fit=True))
     _plan_arguments(command("plan", "choose future samples for the most new species", reads_fit=True))
     _predict_arguments(command("predict", "predict each species' occurrence", reads_fit=True))
+    _map_arguments(command("map", "map richness and new species over a grid", reads_fit=True))
     _report_arguments(command("report", "write the findings as one HTML file", reads_fit=True))
     _demo_arguments(command("demo", "run the whole job on a simulated survey"))
     return parser

@@ -4,6 +4,7 @@ from pytrace.plot.checks import frequencies, residuals, variance_partition
 from pytrace.plot.community import accumulation, common_species, prevalence
 from pytrace.plot.gradients import gradient
 from pytrace.plot.latent_factors import ordination
+from pytrace.plot.maps import map
 from pytrace.plot.species import association_shares, associations, coefficients, intervals
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "frequencies",
     "gradient",
     "intervals",
+    "map",
     "ordination",
     "prevalence",
     "residuals",

@@ -10,6 +10,7 @@ import xarray as xr
 
 from pytrace.analysis import gradient, summary
 from pytrace.analysis.forecasts import accumulation, completeness, discovery, planning
+from pytrace.analysis.maps import mapping
 from pytrace.analysis.newdata import NewData, with_depth
 from pytrace.analysis.richness import curve, effects, expected
 from pytrace.analysis.species import associations as pairs
@@ -159,6 +160,36 @@ class Fit:
             future = self._record.survey.n_samples
         forecast = discovery.discover(self._record, future, level, draws, seed, progress, relative_to, by)
         return forecast.assign_attrs(attrs)
+
+    def map(
+        self,
+        grid: xr.Dataset | xr.DataArray | PathLike,
+        species: Iterable[Any] | None = None,
+        *,
+        constants: Mapping[str, Any] | None = None,
+        level: float = 0.9,
+        progress: bool | None = None,
+    ) -> xr.Dataset:
+        """What one new sample would hold in each cell of a grid, over the grid's own coordinates and CRS.
+
+        `richness` is its expected number of species, unseen ones included, and `new_species` the expected number
+        that no fitted sample had. Each has a `_lower` and an `_upper` limit, which are for that expectation.
+        `extrapolation` is 1 where a covariate is outside its fitted range or no sampled place is near.
+        A cell with a missing covariate is missing in every layer.
+
+        Args:
+            grid: Covariates over two dimensions, or a NetCDF or GeoTIFF file of them. Dask arrays give a lazy map.
+            species: Ids or a mask. Adds `probability` and its limits, with `species` as their first dimension.
+            constants: Values that hold in every cell, such as {"year": 2024}. Scalar variables of the grid do too.
+
+        >>> import xarray as xr
+        >>> grid = xr.Dataset({"week": (("y", "x"), [[20, 25, 30], [35, 40, 60]]), "site": "Heath"})
+        >>> fit.map(grid)["extrapolation"].values.tolist()
+        [[0.0, 0.0, 0.0], [0.0, 0.0, 1.0]]
+        """
+        result = mapping.map_of(self._record, grid, species, constants, level, progress)
+        mapping.advise_on_map(result)
+        return result
 
     def accumulation(
         self,

@@ -1,0 +1,72 @@
+"""The rate of unseen species (eq. 8.1) in many cells at once.
+
+An exact rate takes a pass over every fitted sample. It is a smooth function of the cell's row, so in a large tile
+it is computed at some cells and interpolated to the others.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from pytrace.analysis.maps.interpolation import interpolated
+from pytrace.engine.model.fitted import Model
+from pytrace.engine.model.rows import Rows
+from pytrace.engine.prediction.unseen import History, Rates
+from pytrace.numerics.arrays import TINY, Floats, Ints
+from pytrace.numerics.workers import Workers
+
+MAX_EXACT = 4096
+"""Distinct rows. They take a few seconds on a survey of a thousand samples."""
+# The log rate is nearly linear in the offset and the noise, so they count for less than the coefficients' columns.
+OFFSET_WEIGHT = 0.5
+NOISE_WEIGHT = 0.3
+
+
+def _points(model: Model, rows: Rows) -> Floats:
+    """(row, axis): two rows are as far apart as species' linear predictors typically differ between them."""
+    centred = model.species.mean - model.species.mean.mean(axis=0)
+    spread = model.species.covariance.mean(axis=0) + centred.T @ centred / len(centred)
+    root = np.linalg.cholesky(spread[1:, 1:])
+    return np.column_stack([rows.x[:, 1:] @ root, OFFSET_WEIGHT * rows.offset, NOISE_WEIGHT * rows.noise])
+
+
+def _as_columns(rates: Rates) -> Floats:
+    """With the log rate first. Positive values are interpolated by their logarithms."""
+    return np.column_stack(rates._replace(by_shape=np.log(rates.by_shape + TINY)))
+
+
+def _from_columns(model: Model, columns: Floats) -> Rates:
+    first_shape = 3 + len(model.sensitivity)
+    first_score = columns.shape[1] - model.predictor.factor_count
+    return Rates(
+        log_rate=columns[:, 0],
+        slope=columns[:, 1],
+        curvature=columns[:, 2],
+        sensitivity=columns[:, 3:first_shape],
+        by_shape=np.exp(columns[:, first_shape:first_score]),
+        score_slope=columns[:, first_score:],
+    )
+
+
+def cell_rates(model: Model, rows: Rows, team: Workers) -> Rates:
+    """Each cell as if its sample were the next one taken."""
+    history = History.of(model)
+    unit = np.zeros(len(rows), np.intp)
+    if rows.unit is not None:  # taken one at a time, all new units are alike
+        unit = np.minimum(rows.unit, model.species.unit_count)
+        rows = replace(rows, unit=unit)
+    keys = np.column_stack([unit, rows.x, rows.offset, rows.noise])
+    _, distinct, of_row = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+
+    def exact(cells: Ints, chosen: Ints | slice = slice(None)) -> Floats:
+        return _as_columns(history.rates_alone(rows[cells[chosen]], team))
+
+    if len(distinct) <= MAX_EXACT:
+        columns = exact(distinct)
+    else:
+        by_unit = np.split(distinct, np.flatnonzero(np.diff(unit[distinct])) + 1)
+        columns = np.vstack(
+            [interpolated(partial(exact, cells), _points(model, rows[cells]), team) for cells in by_unit]
+        )
+    return _from_columns(model, columns[of_row.ravel()])
