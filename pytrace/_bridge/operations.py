@@ -12,7 +12,9 @@ import xarray as xr
 
 import pytrace as pt
 from pytrace._bridge.incoming import associations_from_r, from_r, survey_from_r
+from pytrace._bridge.maps import map_rows
 from pytrace._bridge.outgoing import to_r
+from pytrace.analysis.maps.mapping import advice_on_cells
 from pytrace.errors import InputError, listing
 from pytrace.survey.r_objects.r_tables import cells
 from pytrace.survey.r_objects.r_values import RValue
@@ -113,6 +115,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "evaluate": _evaluate,
     "backtest": _backtest,
     "association_shares": _shares,
+    "map_rows": map_rows,
+    "map_advice": advice_on_cells,
     # Called as they are. A method gets its fit as the argument `self`
     **_public_methods(pt.Fit),
     "associated_pairs": pt.associated_pairs,

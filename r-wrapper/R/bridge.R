@@ -51,6 +51,7 @@ call_python <- function(operation, ...) {
   if (!all_named(arguments)) {
     fail_on_input("Further arguments must be named.")
   }
+  arguments <- without_geometry(arguments)
   status <- pytrace_status()
   if (!status$ready) {
     fail(format(status), "trace_setup_error")
@@ -63,5 +64,7 @@ call_python <- function(operation, ...) {
 
 # Calls a method of Python's Fit.
 call_method <- function(fit, operation, ...) {
-  call_python(operation, self = archive_of(fit), ...)
+  archive <- archive_of(fit)
+  arguments <- lapply(list(...), with_coordinates, formula = fit$formula, crs = fit$crs)
+  do.call(call_python, c(list(operation, self = archive), arguments), quote = TRUE)
 }

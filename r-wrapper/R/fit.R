@@ -8,6 +8,7 @@
 #' @param XFormula The covariates, such as `~ poly(week, 2) + (1 | site)`. Its variables are columns of `XData`.
 #'   By default all of them, or none if `XData` is not given.
 #' @param XData A data frame with a row for each sample, matched to `Y` by row names where both have them.
+#'   The geometry of sf points supplies the coordinates that the formula names, as in `spatial(x, y)`.
 #' @param taxonomy,TrData Ranks and traits, with a row for each species.
 #' @param method `"ep"` has no limit on the number of species. `"laplace"` is the paper's truncated recipe.
 #' @param priors A named list of hyperparameters to fix: `gamma`, `beta_variance` or `omega`.
@@ -31,10 +32,12 @@
 trace_fit <- function(Y, XFormula = NULL, XData = NULL, taxonomy = NULL, TrData = NULL, method = "ep",
                       priors = NULL, factors = 0, TrFormula = NULL, ranks = NULL, ...,
                       seed = NULL, progress = interactive()) {
-  call_python(
+  survey <- survey_parts(Y, XData, taxonomy, TrData)
+  formula <- model_formula(XFormula, XData)
+  fit <- call_python(
     "fit",
-    survey = survey_parts(Y, XData, taxonomy, TrData),
-    formula = model_formula(XFormula, XData),
+    survey = survey,
+    formula = formula,
     method = method,
     priors = fixed_priors(priors),
     seed = seed_or_random(seed),
@@ -44,6 +47,8 @@ trace_fit <- function(Y, XFormula = NULL, XData = NULL, taxonomy = NULL, TrData 
     progress = progress,
     ...
   )
+  fit$crs <- crs_of_coordinates(survey$samples, formula)
+  fit
 }
 
 #' Describe a fit

@@ -4,7 +4,8 @@
 #' sample's effect is unknown: `predict()` and `richness()` average over it, and `simulate()` draws it.
 #'
 #' @param object,fit A fit.
-#' @param newdata A data frame of covariates, with a row for each new sample.
+#' @param newdata A data frame of covariates, or sf points, with a row for each new sample. For a raster, see
+#'   [trace_map()].
 #' @param draws A number of posterior draws, in place of their mean.
 #' @param kind `"probability"`, or `"presence"` for simulated zeros and ones.
 #' @param given What is already known of the new samples: a matrix with species as column names, and `NA` elsewhere.

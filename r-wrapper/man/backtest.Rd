@@ -24,7 +24,8 @@ object or the result of \code{\link[=read_survey]{read_survey()}}. Above zero is
 \item{XFormula}{The covariates, such as \code{~ poly(week, 2) + (1 | site)}. Its variables are columns of \code{XData}.
 By default all of them, or none if \code{XData} is not given.}
 
-\item{XData}{A data frame with a row for each sample, matched to \code{Y} by row names where both have them.}
+\item{XData}{A data frame with a row for each sample, matched to \code{Y} by row names where both have them.
+The geometry of sf points supplies the coordinates that the formula names, as in \code{spatial(x, y)}.}
 
 \item{hide}{The share of the samples to hide, or the ids of those to hide in a single split.}
 
@@ -34,7 +35,7 @@ By default all of them, or none if \code{XData} is not given.}
 
 \item{splits}{The number of random splits.}
 
-\item{...}{Further options, by their names in Python: \code{tail}, \code{truncation}, \code{sample_effects},
+\item{...}{Further options, by their names in Python: \code{tail}, \code{min_prevalence}, \code{truncation}, \code{sample_effects},
 \code{standardize}, \code{draws}, \code{chains}, \code{iterations} and \code{threads}.}
 
 \item{seed}{Makes the draws repeatable. By default it comes from R's generator, so \code{\link[=set.seed]{set.seed()}} works.}

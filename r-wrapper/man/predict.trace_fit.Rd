@@ -24,7 +24,8 @@ richness(fit, newdata = NULL, level = 0.9, progress = interactive())
 \arguments{
 \item{object, fit}{A fit.}
 
-\item{newdata}{A data frame of covariates, with a row for each new sample.}
+\item{newdata}{A data frame of covariates, or sf points, with a row for each new sample. For a raster, see
+\code{\link[=trace_map]{trace_map()}}.}
 
 \item{draws}{A number of posterior draws, in place of their mean.}
 
