@@ -162,3 +162,14 @@ def test_bad_input_is_named(options, message):
     )
     with pytest.raises(pt.InputError, match=message):
         pt.cross_validate(survey, **options)
+
+
+@pytest.mark.filterwarnings("ignore::pytrace.TraceWarning")
+def test_a_field_gains_less_on_a_new_area_than_between_fitted_places():
+    rng = np.random.default_rng(1)
+    x, y = rng.random((2, 120))
+    pattern = np.outer(np.sin(9 * x) * np.sin(9 * y), rng.normal(0, 3, 80))
+    fit = pt.fit(survey_of(drawn(rng, rng.normal(-1, 1, 80) + pattern), x=x, y=y), "~ spatial(x, y)", seed=1)
+    at_random = pt.cross_validate(fit, seed=1)["log_loss"]
+    assert at_random < pt.cross_validate(fit.survey, seed=1)["log_loss"]
+    assert at_random < pt.cross_validate(fit, blocks=("x", "y"), seed=1)["log_loss"]

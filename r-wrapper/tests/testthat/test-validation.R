@@ -16,7 +16,7 @@ test_that("folds can be blocks of space, or periods", {
 })
 
 test_that("a fit is cross-validated with its own formula and options", {
-  fit <- fit_of(XData = located, XFormula = ~depth, factors = 1)
+  fit <- suppressWarnings(fit_of(XData = located, XFormula = ~depth, factors = 1))
   expect_equal(
     cross_validate(fit, blocks = c("x", "y"), folds = 2, seed = 1),
     cross_validate(simulated$Y, ~depth, located, blocks = c("x", "y"), folds = 2, factors = 1, draws = 100, seed = 1)
