@@ -9,7 +9,7 @@ from multiprocessing import get_context
 import numpy as np
 
 import pytrace as pt
-from verification import checks, designs, forecasts, species  # noqa: F401  (they declare the rows)
+from verification import checks, designs, fields, forecasts, species  # noqa: F401  (they declare the rows)
 from verification.common import ROWS
 
 

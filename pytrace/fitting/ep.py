@@ -12,7 +12,7 @@ from pytrace.engine.model.field import smooth_name
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.terms import SAMPLES
 from pytrace.engine.prediction.draws import Draws, Stream, generator
-from pytrace.engine.prediction.new_units import with_new_unit_shift
+from pytrace.engine.prediction.new_units import with_anywhere_shifts, with_new_unit_shift
 from pytrace.engine.prediction.samples import new_samples
 from pytrace.errors import InputError
 from pytrace.fitting.checkpoint import Checkpoint
@@ -174,6 +174,7 @@ def solve(problem: Problem, tail: str, team: Workers) -> Solution:
         )
     if assumptions.gamma is None and min_prevalence == 1:
         model = with_new_unit_shift(model, data.present, data.missing, team)
+        model = with_anywhere_shifts(model, data.present, data.missing, team)
     chains = options.chains or 1
     draws = Draws.fresh(model, options.seed, chains * options.draws)
     diagnostics = {

@@ -116,6 +116,7 @@ FIELD: Registry = {
         ("factor",),
         "precision that the scores' uncertainty adds to a loading, per unit of information",
     ),
+    "anywhere_shift": ((), "added to the effect of a sample that may be anywhere"),
 }
 """Of a `Field`, in the group spatial_field or temporal_field."""
 

@@ -83,6 +83,19 @@ class FactorEstimator:
             projected[span] = self._space.project(weights[span])
         return projected
 
+    def allowed(self, weights: Floats) -> Floats:
+        """The scores that a field allows change as its law does, so the optimiser may leave them."""
+        allowed = weights.copy()
+        for field in self.fields:
+            allowed[self.positions(field)] = field.project(weights[self.positions(field)])
+        return allowed
+
+    def project_gradient(self, gradient: Floats) -> Floats:
+        projected = self.project(gradient)
+        for field in self.fields:
+            projected[self.positions(field)] = field.project_gradient(gradient[self.positions(field)])
+        return projected
+
     def newton_step(self, curvature: Floats, gradient: Floats) -> Floats:
         information = self._information(curvature)
         step = gradient / information

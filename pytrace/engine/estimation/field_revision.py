@@ -19,8 +19,6 @@ class Situation(NamedTuple):
     """Where the optimiser is."""
 
     predictor: Predictor
-    x: Floats
-    """(sample, coefficient): what a species' coefficients multiply."""
     effects: Floats
     likelihood: Evaluation
     information: Information
@@ -62,9 +60,6 @@ def revise_field(
     loadings = Loadings(
         slope=likelihood.slope[1 + factors].T,
         curvature=curvature[:, 1 + factors],
-        x=now.x,
-        precision=likelihood.intensity.precision,
-        squared_means=seen.by_log_evidence @ seen.posteriors.mean[:, columns] ** 2,
         informed_squares=(seen.by_log_evidence * likelihood.seen_information)
         @ _second_moments(seen, columns),
     )
@@ -76,6 +71,6 @@ def revise_field(
     of_shared = Observations(means[:, None], np.array([1 / at_places.mean()]))
 
     scale = _scale(likelihood, columns) if rescales else np.ones(len(factors))
-    field.revise(scores, loadings, scale, of_shared)
+    field.revise(scores, loadings, scale, of_shared, moves=rescales)
     shared.replace_basis(name, field.basis.shared_basis(field.places))
-    return np.asarray(scores * scale)
+    return field.project(scores * scale)

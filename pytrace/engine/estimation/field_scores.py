@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import orth
 from scipy.linalg.lapack import dtrtri
 from scipy.optimize import brentq
 
@@ -14,6 +15,12 @@ from pytrace.numerics.workers import Workers
 
 START_VARIANCE = 0.1
 MIN_NUGGET = 1e-5
+SURE_NOISE = 0.5
+"""The share of the observations' noise that the range's evidence takes as known. The nugget stands for the rest.
+
+The noise is known only roughly, and too much of it would leave no room for short-range variation."""
+MIN_SHARE_BETWEEN = 0.9
+"""Of a covariate's variance, between places. With less, the samples within places tell it from a factor."""
 RANGE_TOLERANCE = 0.2
 """Of its log. A smaller change hardly alters the kriged values, since the variances make up for it."""
 
@@ -24,12 +31,6 @@ class Loadings(NamedTuple):
     slope: Floats
     """(sample, factor): its derivative by the scores."""
     curvature: Floats
-    x: Floats
-    """(sample, coefficient): what a species' coefficients multiply."""
-    precision: Floats
-    """Of the coefficients' prior."""
-    squared_means: Floats
-    """The sum over the species of their loadings' squared posterior means."""
     informed_squares: Floats
     """The sum of their second moments, each times the species' `probit_information`."""
 
@@ -38,7 +39,6 @@ class Loadings(NamedTuple):
         return self._replace(
             slope=self.slope / scale,
             curvature=self.curvature / scale**2,
-            squared_means=self.squared_means / scale**2,
             informed_squares=self.informed_squares / scale**2,
         )
 
@@ -74,13 +74,22 @@ def places_of(basis: Basis) -> Floats:
     return np.asarray(origin + basis.known.T @ (basis.points - origin) / basis.known.sum(axis=0)[:, None])
 
 
+def _of_places(x: Floats, places: Basis) -> Floats:
+    """(place, column): the mixtures of the design's columns that a factor could mimic. The intercept is one."""
+    span = orth(x)
+    sizes = np.sqrt(places.known.sum(axis=0))[:, None]
+    columns, roots, _ = np.linalg.svd(places.known.T @ span / sizes, full_matrices=False)
+    mimicked = columns[:, roots**2 > MIN_SHARE_BETWEEN] / sizes
+    return mimicked if 2 * mimicked.shape[1] <= places.width else np.ones_like(sizes)
+
+
 class FieldEstimator:
     """Holds the laws and the posterior variances, which stay fixed while the optimiser moves the scores.
 
     Scores are (place, factor).
     """
 
-    def __init__(self, name: str, places: Basis, factors: int, team: Workers) -> None:
+    def __init__(self, name: str, places: Basis, x: Floats, factors: int, team: Workers) -> None:
         self.name = name
         self.places = places
         self.members = places.known
@@ -92,7 +101,9 @@ class FieldEstimator:
         self._variance = np.full(factors, START_VARIANCE)
         self._nugget = np.full(factors, START_VARIANCE)
         self._posteriors: list[_Posterior] = []
-        self._confusions: list[Floats] = []
+        self._x = _of_places(x, places)
+        self._regressions = np.zeros((factors, *self._x.shape))
+        self._step_corrections = np.zeros_like(self._regressions)
         self.loading_penalty = np.zeros(factors)
         self.range_posterior: RangePosterior | None = None
 
@@ -118,11 +129,19 @@ class FieldEstimator:
     def prior_gradient(self, scores: Floats) -> Floats:
         return np.asarray((self._columns @ self._weights(scores) - scores) / self._nugget)
 
+    def project(self, scores: Floats) -> Floats:
+        """Less their regression on the design. Otherwise they take over effects that new places need. Eq. 12.11."""
+        return np.asarray(scores - self._x @ np.einsum("kua,uk->ak", self._regressions, scores))
+
+    def project_gradient(self, gradient: Floats) -> Floats:
+        return np.asarray(gradient - np.einsum("kua,ak->uk", self._regressions, self._x.T @ gradient))
+
     def newton_step(self, gradient: Floats) -> Floats:
+        """Within the allowed scores."""
         step = np.zeros_like(gradient)
-        for k, (posterior, confusion) in enumerate(zip(self._posteriors, self._confusions, strict=True)):
+        for k, posterior in enumerate(self._posteriors):
             step[:, k] = posterior.times_covariance(gradient[:, k, None])[:, 0]
-            step[:, k] += confusion @ (gradient[:, k] @ confusion)
+            step[:, k] -= self._step_corrections[k] @ (step[:, k] @ self._regressions[k])
         return step
 
     def _equal_noise(self, k: int) -> float:
@@ -152,30 +171,28 @@ class FieldEstimator:
 
         self._posteriors = list(self._team.map(posterior, range(len(self._variance))))
 
-    def _confusion(self, k: int, loadings: Loadings) -> Floats:
-        """(place, column): a root of the covariance that the scores gain as the species' coefficients follow them.
+    def _constrain(self, *, anew: bool) -> None:
+        """With `anew`, the regression is the generalised least squares of the present laws. Eq. 12.11."""
+        for k, posterior in enumerate(self._posteriors):
+            if anew:
+                weights = self._columns.T @ self._x / (self._squares + self._nugget[k] / self._variance[k])
+                whitened = self._x - self._columns @ weights
+                self._regressions[k] = whitened @ np.linalg.inv(self._x.T @ whitened)
+            along = posterior.times_covariance(self._regressions[k])
+            self._step_corrections[k] = along @ np.linalg.inv(self._regressions[k].T @ along)
 
-        Adding a column of x to a factor costs only what moving the coefficients back costs in their prior.
-        """
-        weighted = loadings.x * loadings.curvature[:, k, None]
-        by_place = self.members.T @ weighted
-        moved = self._posteriors[k].times_covariance(by_place)
-        information = weighted.T @ loadings.x - by_place.T @ moved
-        information += max(loadings.squared_means[k], 1.0) * loadings.precision
-        precisions, axes = np.linalg.eigh(information)
-        return np.asarray(moved @ axes / np.sqrt(np.maximum(precisions, 1.0)))
-
-    def revise(self, scores: Floats, loadings: Loadings, scale: Floats, shared: Observations) -> None:
+    def revise(self, scores: Floats, loadings: Loadings, scale: Floats, shared: Observations, *, moves: bool) -> None:
         """Learn the range and the variances afresh, for the scores times `scale` (eq. 12.9).
 
-        `shared` is what is seen of the shared effect's process.
+        `shared` is what is seen of the shared effect's process. Without `moves`, the same scores stay allowed.
         """
         if not self._posteriors:
             self._condition(self.members.T @ loadings.curvature)
         own = self._observations(scores, loadings.slope)
         own = Observations(own.values * scale, own.noise * scale**2)
         loadings = loadings.over(scale)
-        both = Observations(np.hstack([own.values, shared.values]), np.append(own.noise, shared.noise))
+        noise = SURE_NOISE * np.append(own.noise, shared.noise)
+        both = Observations(np.hstack([own.values, shared.values]), noise)
         self.range_posterior = self._ranges.posterior(both)
         median = float(self.range_posterior.quantiles(0.5))
         if abs(np.log(median / self.basis.range)) > RANGE_TOLERANCE:
@@ -186,7 +203,7 @@ class FieldEstimator:
         self._variance = found.variance
         self._nugget = np.maximum(found.nugget, MIN_NUGGET)
         self._condition(self.members.T @ loadings.curvature)
-        self._confusions = [self._confusion(k, loadings) for k in range(len(self._variance))]
+        self._constrain(anew=moves)
         degrees = np.array([posterior.degrees for posterior in self._posteriors])
         self.loading_penalty = degrees / loadings.informed_squares  # eq. 12.8
 
@@ -200,4 +217,5 @@ class FieldEstimator:
             weight_mean=self._weights(scores),
             weight_variance=weight_variance.reshape(-1, self.basis.width).T,
             loading_penalty=self.loading_penalty,
+            anywhere_shift=0.0,
         )

@@ -197,7 +197,7 @@ def fit_untruncated(
         for field in data.fields
     ]
     fields = [
-        FieldEstimator(field.name, field.places[order], own.shape[1], team)
+        FieldEstimator(field.name, field.places[order], data.predictor.x[order], own.shape[1], team)
         for field, own in zip(data.fields, scores, strict=True)
     ]
     predictor = _with_fields(_in_order(data.predictor, order), fields, np.arange(len(order)))
@@ -223,7 +223,7 @@ def fit_untruncated(
         start = Parameters(phi, effects, weights).joined()
     mode = find_mode(log_posterior, start, max_iterations, observer)
 
-    phi, effects, weights = log_posterior.unpack(mode.point.position)
+    phi, effects, weights = log_posterior.allowed(mode.point.position)
     likelihood = mode.point.detail
     information = log_posterior.information(phi, likelihood)
     phi_root, variance_root = _phi_roots(information, parameterisation.own_terms)

@@ -72,13 +72,18 @@ class LogPosterior:
     def unpack(self, position: Floats) -> Parameters:
         return Parameters(*(position[span] for span in self._spans))
 
+    def allowed(self, position: Floats) -> Parameters:
+        """The parameters that a position stands for."""
+        parameters = self.unpack(position)
+        return parameters._replace(weights=self.factors.allowed(parameters.weights))
+
     def _centre(self, phi: Floats) -> Rows:
         """The sample that gamma refers to: at the origin of the design, with every random term averaged over."""
         variance = self._centre_variance + self.parameterisation.own_variances(phi).sum()
         return Rows(np.eye(1, self.predictor.size), self._centre_offset, np.array([1 + variance]))
 
     def log_likelihood(self, position: Floats, *, exactly: bool = False) -> Evaluation:
-        parameters = self.unpack(position)
+        parameters = self.allowed(position)
         scores = self.factors.factors(parameters.weights).scores(self.predictor)
         rows = rows_of(self.predictor, parameters.effects, self.shared.variance, scores)
         evaluate = self.likelihood.evaluate_exactly if exactly else self.likelihood
@@ -86,7 +91,7 @@ class LogPosterior:
             return evaluate(parameters.phi, rows, self._centre(parameters.phi))
 
     def __call__(self, position: Floats) -> Point[Evaluation]:
-        phi, effects, weights = self.unpack(position)
+        phi, effects, weights = self.allowed(position)
         of_spreads = self.relevance.of_spreads
         likelihood = self.log_likelihood(position)  # eq. 3.3
         prior = float(priors.log_prior(self.parameterisation, phi, of_spreads))  # eq. 2.2
@@ -99,7 +104,7 @@ class LogPosterior:
         gradient = Parameters(
             phi=likelihood.gradient + priors.log_prior_gradient(self.parameterisation, phi, of_spreads),
             effects=self.shared.project(likelihood.slope[0] + by_effects),
-            weights=self.factors.project(self.factors.gradient(likelihood.slope[1:]) + by_weights),
+            weights=self.factors.project_gradient(self.factors.gradient(likelihood.slope[1:]) + by_weights),
         )
         solve = partial(self._newton_step, self.information(phi, likelihood), likelihood.curvature)
         return Point(position, likelihood.value + prior, gradient.joined(), solve, likelihood)
@@ -120,7 +125,7 @@ class LogPosterior:
 
     def revise(self, position: Floats, likelihood: Evaluation, *, is_exact: bool = False) -> Floats:
         """Returns the position to carry on from. After an exact pass it stays, since the correction holds there."""
-        parameters = self.unpack(position.copy())
+        parameters = self.allowed(position)
         beta = slice(1, self.predictor.design_size)
         psi = np.linalg.inv(likelihood.intensity.precision[beta, beta])
         own_variances = self.parameterisation.own_variances(parameters.phi)
@@ -142,8 +147,7 @@ class LogPosterior:
         self, parameters: Parameters, likelihood: Evaluation, information: Information, *, rescales: bool
     ) -> None:
         """Their scores are rescaled in place (eq. 12.9)."""
-        x = self.predictor.columns(self.factors.factors(parameters.weights).scores(self.predictor).mean)
-        now = Situation(self.predictor, x, parameters.effects, likelihood, information)
+        now = Situation(self.predictor, parameters.effects, likelihood, information)
         for field in self.factors.fields:
             own = self.factors.positions(field)
             scores = parameters.weights[own]

@@ -85,6 +85,13 @@ class Field:
     weight_variance: Floats
     loading_penalty: Floats
     """(factor): see eq. 12.8."""
+    anywhere_shift: float
+    """Added to the effect of a sample that may be anywhere. Eq. 12.12."""
+
+    def shift(self, variance: Floats) -> Floats:
+        """(sample): for new places, whose scores have these variances (sample, factor). Eq. 12.12."""
+        anywhere = self.scores(np.full((1, self.basis.knots.shape[1]), np.nan)).variance.sum()
+        return np.asarray(self.anywhere_shift * np.minimum(variance.sum(axis=1) / anywhere, 1) ** 2)
 
     def scores(self, points: Floats) -> Scores:
         """At new places. Eq. 12.4."""

@@ -97,6 +97,10 @@ def new_samples(model: Model, predictor: Predictor) -> Samples:
     effect_mean = regressors @ law.mean
     if predictor.unit is not None:
         effect_mean += law.new_unit_shift * (predictor.unit >= model.species.unit_count)
+    for field in model.fields:
+        if len(own := predictor.factors_of(field.name)):
+            is_new = predictor.of_kind(Kind.FACTOR)[own[0]].basis.novel_variance
+            effect_mean += is_new * field.shift(scores.variance[:, own])
     rows = rows_of(predictor, effect_mean, effect_variance + row_variances(new_unit_root), scores)
     independent = np.flatnonzero(law.independent_variance)
     return Samples(
