@@ -62,7 +62,10 @@ def surveys(names=tuple(TERMS)):
         plain, loss = (float(pt.cross_validate(survey, f, seed=1)["log_loss"]) for f in (formula, with_term))
         fit, seconds = timed(lambda: pt.fit(survey, with_term, seed=1), repeats=1)  # noqa: B023
         state = f"{fit.diagnostics['iterations']} iterations, converged {fit.diagnostics['converged']}"
-        print(f"{name}: {plain:.5f} to {loss:.5f} ({loss / plain - 1:+.1%}); fit {seconds:.1f} s, {state}", flush=True)
+        print(
+            f"{name}: {plain:.5f} to {loss:.5f} ({loss / plain - 1:+.1%}); fit {seconds:.1f} s, {state}",
+            flush=True,
+        )
 
 
 def simulated(places, species=200):
@@ -73,7 +76,9 @@ def simulated(places, species=200):
     commonness, slopes = rng.normal(-4, 1.5, species), rng.normal(0, 0.5, species)
     points, moisture = rng.random((places, 2)), rng.normal(size=places)
     patterns = np.cos(frequencies @ points.T + phases).sum(axis=1).T / np.sqrt(6)
-    present = rng.random((places, species)) < expit(commonness + np.outer(moisture, slopes) + patterns @ loadings)
+    present = rng.random((places, species)) < expit(
+        commonness + np.outer(moisture, slopes) + patterns @ loadings
+    )
     samples = pd.DataFrame({"x": 1000 * points[:, 0], "y": 1000 * points[:, 1], "moisture": moisture})
     return pt.Survey(pd.DataFrame(present.astype(int)).rename(columns=str), samples)
 
@@ -84,7 +89,10 @@ def scaling():
         survey = simulated(places)
         fit, seconds[places] = timed(lambda: pt.fit(survey, "~ moisture + spatial(x, y)"), repeats=1)  # noqa: B023
         ratio = f", {seconds[places] / seconds[places // 10]:.1f} times a tenth" if places >= 1000 else ""
-        print(f"{places:,} places: {seconds[places]:.1f} s{ratio}; {fit.diagnostics['iterations']} iterations", flush=True)
+        print(
+            f"{places:,} places: {seconds[places]:.1f} s{ratio}; {fit.diagnostics['iterations']} iterations",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import expit
 
-from verification.common import COVERS, USUALLY, Target, draws_hold, drawn, fitted, holds, row
+from verification.common import COVERS, USUALLY, Target, drawn, draws_hold, fitted, holds, row
 
 SELDOM = Target(0, 0.2)
 """A false alarm at 90%, where the covariate and the community are both smooth, so few samples are independent."""
@@ -51,7 +51,10 @@ def smooth_noise(rng, over, places, visits, scale, species=300):
     return {
         "false effect": (1 - holds(fit.richness_effects()[:1], 1), SELDOM),
         "false response": (1 - holds(fit.coefficients.sel(covariate="noise"), 0), SELDOM),
-        "false effect without the term": (1 - holds(fitted(*survey, "~ noise").richness_effects()[:1], 1), Target(0, 1)),
+        "false effect without the term": (
+            1 - holds(fitted(*survey, "~ noise").richness_effects()[:1], 1),
+            Target(0, 1),
+        ),
     }
 
 
@@ -75,7 +78,10 @@ def field_range(rng, over, range_, patterns, places=150, new=30, species=300):
     fit = fitted(drawn(rng, chance[:places]), _columns(points[:places]), f"~ {TERMS[over]}")
     return {
         "range": (draws_hold(fit.posterior[RANGES[over]], range_), USUALLY),
-        "richness at a new point": (holds(fit.richness(_columns(points[places:])), chance[places:].sum(axis=1)), COVERS),
+        "richness at a new point": (
+            holds(fit.richness(_columns(points[places:])), chance[places:].sum(axis=1)),
+            COVERS,
+        ),
     }
 
 
@@ -87,10 +93,18 @@ def no_field(rng, over, places=120, species=300):
     logit = rng.normal(-3.5, 1.8, species) + np.outer(moisture, rng.normal(0.2, 0.4, species))
     present = drawn(rng, expit(logit + rng.normal(0, 0.3, (len(points), 1))))
     samples = {"moisture": moisture, **_columns(points)}
-    training, test = ({name: values[part] for name, values in samples.items()} for part in np.split(np.arange(len(points)), 2))
+    training, test = (
+        {name: values[part] for name, values in samples.items()}
+        for part in np.split(np.arange(len(points)), 2)
+    )
     losses = []
     for formula in (f"~ moisture + {TERMS[over]}", "~ moisture"):
         predicted = fitted(present[:places], training, formula).predict(test)
         observed = present[places:, predicted.species.values.astype(int)]
         losses.append(-np.log(np.where(observed, predicted, 1 - predicted)).mean())
-    return {"log loss, % above that without the term": (100 * (losses[0] / losses[1] - 1), Target(-0.5, 0.5, is_share=False))}
+    return {
+        "log loss, % above that without the term": (
+            100 * (losses[0] / losses[1] - 1),
+            Target(-0.5, 0.5, is_share=False),
+        )
+    }

@@ -131,11 +131,12 @@ def groupings(residuals: Residuals) -> Iterator[Grouping]:
     record = residuals.record
     design = record.design
     levels = {name for term in design.random_terms if term.family == "level" for name in term.columns}
+    coordinates = {name for field in design.fields if field.family == "spatial" for name in field.columns}
     for label, column in record.covariates.iloc[residuals.samples].items():
         name = str(label)
         if name in design.covariates:
             is_binned = is_continuous(record, name)
-        elif name in levels or name == TOTAL_COUNT:
+        elif name in levels or name in coordinates or name == TOTAL_COUNT:
             continue
         else:
             has_repeats = codes_of(column).max() < MAX_GROUP_SHARE * len(column)

@@ -122,6 +122,17 @@ class FieldEstimator:
             np.array([posterior.variance for posterior in self._posteriors]).reshape(-1, len(self._places)).T
         )
 
+    @property
+    def predictable_share(self) -> float:
+        """Of the variance of a sample's scores: what the other samples tell. Eq. 12.10."""
+        visits = self.members.sum(axis=0)
+        left = [
+            np.average(1 / (1 / each.variance - each.curvature / visits), weights=visits)
+            for each in self._posteriors
+        ]
+        among_places = self.basis.mean_square.sum() - self.basis.mean @ self.basis.mean
+        return float(1 - np.sum(left) / np.sum(self._variance * among_places + self._nugget))
+
     def _weights(self, scores: Floats) -> Floats:
         """(column, factor): their mean, given the scores."""
         return np.asarray(self._columns.T @ scores / (self._squares + self._nugget / self._variance))
@@ -181,7 +192,9 @@ class FieldEstimator:
             along = posterior.times_covariance(self._regressions[k])
             self._step_corrections[k] = along @ np.linalg.inv(self._regressions[k].T @ along)
 
-    def revise(self, scores: Floats, loadings: Loadings, scale: Floats, shared: Observations, *, moves: bool) -> None:
+    def revise(
+        self, scores: Floats, loadings: Loadings, scale: Floats, shared: Observations, *, moves: bool
+    ) -> None:
         """Learn the range and the variances afresh, for the scores times `scale` (eq. 12.9).
 
         `shared` is what is seen of the shared effect's process. Without `moves`, the same scores stay allowed.

@@ -1,5 +1,6 @@
 """The terms that a field adds to the linear predictor."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from pytrace.engine.estimation.field_range import MAX_KNOTS
@@ -8,6 +9,9 @@ from pytrace.engine.model.field import smooth_name
 from pytrace.engine.model.terms import Kind, Predictor, Term
 from pytrace.numerics.arrays import Floats
 from pytrace.numerics.basis import Basis
+
+MIN_PREDICTABLE = 0.25
+"""Of the scores' variance (eq. 12.10). Factors that are mostly nugget take from the covariates, and give little."""
 
 
 class FieldRequest(NamedTuple):
@@ -26,12 +30,23 @@ def _needs_shared_nugget(places: Basis, predictor: Predictor) -> bool:
     return places.width < len(predictor) and not is_a_level and is_affordable
 
 
-def field_terms(field: FieldEstimator, predictor: Predictor) -> list[Term]:
-    terms = [Term(field.name, Kind.FACTOR, field.places)] * len(field.prior_variance)
-    terms.append(Term(smooth_name(field.name), Kind.SHARED, field.basis.shared_basis(field.places)))
-    if _needs_shared_nugget(field.places, predictor):
-        terms.append(Term(field.name, Kind.SHARED, field.places))
+def field_terms(fields: Sequence[FieldEstimator], predictor: Predictor) -> list[Term]:
+    """`predictor` has the other terms, and its samples are in the estimators' order."""
+    terms = []
+    for field in fields:
+        terms += [Term(field.name, Kind.FACTOR, field.places)] * len(field.prior_variance)
+        terms.append(Term(smooth_name(field.name), Kind.SHARED, field.basis.shared_basis(field.places)))
+        if _needs_shared_nugget(field.places, predictor):
+            terms.append(Term(field.name, Kind.SHARED, field.places))
     return terms
+
+
+def without_useless_factors(request: FieldRequest, fitted: FieldEstimator) -> FieldRequest:
+    """With many species, a factor leaves the smooth pattern that it started from for the strongest of any kind."""
+    is_chosen = request.factors is None and len(fitted.prior_variance) > 0
+    return (
+        request._replace(factors=0) if is_chosen and fitted.predictable_share < MIN_PREDICTABLE else request
+    )
 
 
 def without_wider_levels(residuals: Floats, places: Basis, predictor: Predictor) -> Floats:

@@ -1,5 +1,6 @@
 """Fit the untruncated model: from presences and a linear predictor to a `Model`."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,7 +13,12 @@ from pytrace.engine.estimation.factor_scores import FactorEstimator, pearson_res
 from pytrace.engine.estimation.field_range import RangePosterior
 from pytrace.engine.estimation.field_scores import FieldEstimator
 from pytrace.engine.estimation.field_start import first_scores
-from pytrace.engine.estimation.field_terms import FieldRequest, field_terms, without_wider_levels
+from pytrace.engine.estimation.field_terms import (
+    FieldRequest,
+    field_terms,
+    without_useless_factors,
+    without_wider_levels,
+)
 from pytrace.engine.estimation.likelihood import Evaluation, Likelihood
 from pytrace.engine.estimation.log_posterior import LogPosterior, Parameters
 from pytrace.engine.estimation.optimisation import CONVERGENCE_TOLERANCE, Observer, find_mode
@@ -24,7 +30,7 @@ from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.hyperparameters import Parameterisation
 from pytrace.engine.model.intensity import Sensitivity
 from pytrace.engine.model.shared_effect import SharedEffect
-from pytrace.engine.model.terms import SAMPLES, Kind, Predictor
+from pytrace.engine.model.terms import SAMPLES, Kind, Predictor, Term
 from pytrace.numerics.arrays import Floats, Ints
 from pytrace.numerics.basis import Basis
 from pytrace.numerics.workers import Workers
@@ -124,11 +130,14 @@ def _plain_fit(data: Data, assumptions: Assumptions, team: Workers) -> Estimate 
     return fit_untruncated(data.plain(np.arange(len(data.predictor))), assumptions, team, iterations)
 
 
-def _with_fields(predictor: Predictor, fields: list[FieldEstimator], samples: Ints) -> Predictor:
-    """`samples` says where the predictor's are among the estimators'."""
-    terms = [term for field in fields for term in field_terms(field, predictor)]
-    added = (replace(term, basis=term.basis[samples]) for term in terms)
-    return replace(predictor, terms=(*predictor.terms, *added))
+def _field_estimators(data: Data, order: Ints, scores: list[Floats], team: Workers) -> list[FieldEstimator]:
+    x = data.predictor.x[order]
+    pairs = zip(data.fields, scores, strict=True)
+    return [FieldEstimator(field.name, field.places[order], x, own.shape[1], team) for field, own in pairs]
+
+
+def _with_terms(predictor: Predictor, terms: Iterable[Term]) -> Predictor:
+    return replace(predictor, terms=(*predictor.terms, *terms))
 
 
 def _start(
@@ -196,11 +205,9 @@ def fit_untruncated(
         )
         for field in data.fields
     ]
-    fields = [
-        FieldEstimator(field.name, field.places[order], data.predictor.x[order], own.shape[1], team)
-        for field, own in zip(data.fields, scores, strict=True)
-    ]
-    predictor = _with_fields(_in_order(data.predictor, order), fields, np.arange(len(order)))
+    fields = _field_estimators(data, order, scores, team)
+    without_fields = _in_order(data.predictor, order)
+    predictor = _with_terms(without_fields, field_terms(fields, without_fields))
     patterns = Patterns.merge(csc_array(data.present[order]), csc_array(data.missing[order]))
     parameterisation = Parameterisation(
         predictor, flexible=assumptions.flexible, beta_variance=assumptions.beta_variance
@@ -222,6 +229,9 @@ def fit_untruncated(
         phi, effects = _start(data, order, patterns, log_posterior, plain, assumptions, team)
         start = Parameters(phi, effects, weights).joined()
     mode = find_mode(log_posterior, start, max_iterations, observer)
+    requests = tuple(map(without_useless_factors, data.fields, fields))
+    if [request.factors for request in requests] != [field.factors for field in data.fields]:
+        return fit_untruncated(replace(data, fields=requests), assumptions, team, max_iterations)
 
     phi, effects, weights = log_posterior.allowed(mode.point.position)
     likelihood = mode.point.detail
@@ -230,8 +240,9 @@ def fit_untruncated(
     # That of the log of a Poisson count.
     scale_sd = data.present.shape[1] ** -0.5 if assumptions.gamma is None else 0.0
     law = log_posterior.law(mode.point.position, likelihood)
+    of_fields = field_terms(fields, without_fields)  # at the ranges that were learned
     model = Model(
-        predictor=_with_fields(data.predictor, fields, back),
+        predictor=_with_terms(data.predictor, (replace(term, basis=term.basis[back]) for term in of_fields)),
         intensity=likelihood.intensity,
         sensitivity=_sensitivity(parameterisation, phi, phi_root, likelihood, scale_sd),
         species=likelihood.seen.posteriors[patterns.of_species],

@@ -12,8 +12,8 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csc_array
 
-from pytrace.engine.model.fitted import Model, with_smooth_bases
 from pytrace.engine.model.field import Field
+from pytrace.engine.model.fitted import Model, with_smooth_bases
 from pytrace.engine.model.terms import Kind, Predictor
 from pytrace.engine.prediction.occurrence import probabilities, species_spans
 from pytrace.engine.prediction.samples import new_samples
@@ -27,7 +27,9 @@ TOLERANCE = 0.005
 MAX_STEPS = 6
 
 
-def _expected(model: Model, predictor: Predictor, missing: csc_array, weights: Floats, team: Workers) -> float:
+def _expected(
+    model: Model, predictor: Predictor, missing: csc_array, weights: Floats, team: Workers
+) -> float:
     """The weighted mean richness of new samples, one for each fitted one."""
     samples = new_samples(model, predictor)
 
@@ -44,7 +46,11 @@ def _expected(model: Model, predictor: Predictor, missing: csc_array, weights: F
 
 
 def _matched(
-    shifted: Callable[[float], Model], predictor: Predictor, present: csc_array, missing: csc_array, team: Workers
+    shifted: Callable[[float], Model],
+    predictor: Predictor,
+    present: csc_array,
+    missing: csc_array,
+    team: Workers,
 ) -> Model:
     """By the secant method. Each unit of the grouped level counts once."""
     model = shifted(0.0)
@@ -54,7 +60,9 @@ def _matched(
     log_observed = np.log(weights @ present.sum(axis=1))
     shift = 0.0
     gap = log_observed - np.log(_expected(model, predictor, missing, weights, team))
-    slope = 2 / np.sqrt(1 + model.intensity.unit_variance)  # log richness rises about twice as fast as a probit
+    slope = 2 / np.sqrt(
+        1 + model.intensity.unit_variance
+    )  # log richness rises about twice as fast as a probit
     for _ in range(MAX_STEPS):
         step = gap / slope
         shift += float(step)
@@ -73,14 +81,18 @@ def with_new_unit_shift(model: Model, present: csc_array, missing: csc_array, te
         return model
 
     def shifted(shift: float) -> Model:
-        return replace(model, shared=replace(model.shared, law=replace(model.shared.law, new_unit_shift=shift)))
+        return replace(
+            model, shared=replace(model.shared, law=replace(model.shared.law, new_unit_shift=shift))
+        )
 
     grouped = predictor.of_kind(Kind.OWN)[predictor.grouped].name
     return _matched(shifted, predictor.in_new_units([grouped]), present, missing, team)
 
 
 def _with_anywhere_shift(model: Model, field: Field, shift: float) -> Model:
-    fields = (replace(field, anywhere_shift=shift) if each.name == field.name else each for each in model.fields)
+    fields = (
+        replace(field, anywhere_shift=shift) if each.name == field.name else each for each in model.fields
+    )
     return replace(model, fields=tuple(fields))
 
 
