@@ -14,6 +14,9 @@ from pytrace._bridge.serial import serialise
 from pytrace.errors import InputError, TraceWarning
 from pytrace.survey.r_objects.r_values import parse
 
+_INTERRUPT_IN_R = "(Unknown exception occurred)"
+"""On Ctrl-C reticulate's handler calls into R. If R notices the interrupt just then, Python gets this error."""
+
 
 def _reply_to(request: bytearray) -> dict[str, Any]:
     """The result or the error. A `kind` is the class of the condition that R then signals."""
@@ -32,6 +35,8 @@ def _reply_to(request: bytearray) -> dict[str, Any]:
     ) as problem:  # the machine's trouble, so no traceback would help
         return {"error": str(problem) or "Out of memory.", "kind": "trace_error"}
     except Exception as problem:
+        if isinstance(problem, RuntimeError) and str(problem) == _INTERRUPT_IN_R:
+            return {"error": "Interrupted.", "kind": "interrupt"}
         return {
             "error": f"{type(problem).__name__}: {problem}",
             "kind": "trace_error",
