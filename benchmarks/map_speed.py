@@ -60,6 +60,8 @@ def largest_errors(fit, grid, result):
 
 def measure(name):
     survey, formula = load(name)
+    if "split" in survey.samples:
+        survey = survey.select(samples=survey.samples["split"] == "train")
     east, north, lonlat = COORDINATES[name]
     fit = pt.fit(survey, f"{formula} + spatial({east}, {north}, lonlat = {lonlat})", seed=1)
     grid = grid_over(survey.samples, build_design(formula, survey.samples).covariates, east, north)

@@ -88,6 +88,7 @@ def _hatch(ax: Axes, mesh: Any, is_flagged: Any) -> None:
     x = np.repeat(corners[0, :, 0], 2)[1:-1]
     y = np.repeat(corners[:, 0, 1], 2)[1:-1]
     doubled = is_flagged.repeat(2, axis=0).repeat(2, axis=1).astype(float)
-    hatching = ax.contourf(x, y, doubled, levels=[0.5, 1.5], colors="white", alpha=0.35, hatches=["////"])
+    hatching = ax.contourf(x, y, doubled, levels=[0.5, 1.5], colors="none", hatches=["///"])
+    hatching.set_edgecolor("white")
     hatching.set_linewidth(0)
     ax.set_title("Hatched cells are extrapolations", loc="left", fontsize=9)

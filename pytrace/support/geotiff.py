@@ -17,6 +17,8 @@ SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 """Of TIFF and BigTIFF, in both orders of bytes."""
 MAX_IRREGULARITY = 0.05
 """Of a cell's width: how far a coordinate may be from an even spacing, as after rounding to single precision."""
+CACHE_BYTES = 2**28
+"""For blocks that are partly written. By default GDAL takes a twentieth of the machine's memory."""
 _TEXT_FIELD = "2"
 """The type of a column of text in GDAL's attribute table."""
 _NAME_USAGE = "2"
@@ -153,6 +155,7 @@ def write_geotiff(layers: xr.Dataset, path: PathLike) -> None:
     place = {"crs": crs, "transform": _transform(layers[north], layers[east])}
     with (
         replacing(path) as scratch,
+        rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES),
         rasterio.open(scratch, "w", "GTiff", **shape, **place, **storage) as file,
     ):
         file.descriptions = [str(name) for name in layers]

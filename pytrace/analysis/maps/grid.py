@@ -118,7 +118,7 @@ def _frame(grid: xr.Dataset, dimensions: list[Hashable]) -> xr.Dataset:
     crs = crs_name(grid)
     if crs is not None:
         kept[crs] = xr.Variable((), 0, grid[crs].attrs)
-    frame = xr.Dataset(coords=kept).compute().copy(deep=True).drop_encoding()
+    frame = xr.Dataset(coords=kept).copy().drop_encoding()
     for name in frame.indexes:
         frame[name].attrs.pop("bounds", None)  # that variable is over a further dimension
         frame[name].encoding["_FillValue"] = None  # CF allows none in a coordinate
@@ -173,11 +173,13 @@ def read_grid(record: Record, source: object, constants: Mapping[str, Any] | Non
     if fixed := [f"{name} = {layer.values}" for name, layer in layers.items() if layer.ndim == 0]:
         attrs["constants"] = "; ".join(fixed)
     labels = {name: categories(name, layer.attrs, record.covariates[name]) for name, layer in layers.items()}
+    frame = _frame(grid, dimensions)
+    is_lazy = any(layer.chunks is not None for layer in grid.variables.values())
     return Grid(
-        frame=_frame(grid, dimensions),
+        frame=frame if is_lazy else frame.compute(),
         sizes={name: grid.sizes[name] for name in dimensions},
         layers=list(layers.values()),
         legend=Legend(labels, required),
         attrs=attrs,
-        is_lazy=any(layer.chunks is not None for layer in grid.variables.values()),
+        is_lazy=is_lazy,
     )

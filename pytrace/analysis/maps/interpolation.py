@@ -62,7 +62,9 @@ def _maximin_order(points: Floats) -> Iterator[int]:
         chosen = int(np.argmax(squared_distances))
 
 
-def interpolated(function: Callable[[Ints], Floats], points: Floats, team: Workers) -> Floats:
+def interpolated(
+    function: Callable[[Ints], Floats], points: Floats, max_knots: float, team: Workers
+) -> Floats:
     """(point, value). `function` gives the rows of some points, by their positions.
 
     Knots are added until the first value passes the check. If it never does, every point is computed.
@@ -72,7 +74,7 @@ def interpolated(function: Callable[[Ints], Floats], points: Floats, team: Worke
     known = np.zeros(0, np.intp)
     blocks = []
     for count in KNOT_COUNTS:
-        if 2 * count > len(points):
+        if count > min(max_knots, len(points) / 2):
             break
         added = np.fromiter(islice(order, count + CHECKS - len(known)), np.intp)
         known = np.append(known, added)

@@ -14,6 +14,7 @@ from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.rows import Rows
 from pytrace.engine.prediction.unseen import History, Rates
 from pytrace.numerics.arrays import TINY, Floats, Ints
+from pytrace.numerics.simd import WIDTH
 from pytrace.numerics.workers import Workers
 
 MAX_EXACT = 4096
@@ -21,6 +22,11 @@ MAX_EXACT = 4096
 # The log rate is nearly linear in the offset and the noise, so they count for less than the coefficients' columns.
 OFFSET_WEIGHT = 0.5
 NOISE_WEIGHT = 0.3
+
+
+def _max_knots(model: Model) -> float:
+    """With more, interpolating a rate would take over half as long as computing it. From timings of five surveys."""
+    return (len(model.predictor) + WIDTH) * (model.predictor.size**2 + 50) / 16
 
 
 def _points(model: Model, rows: Rows) -> Floats:
@@ -67,6 +73,9 @@ def cell_rates(model: Model, rows: Rows, team: Workers) -> Rates:
     else:
         by_unit = np.split(distinct, np.flatnonzero(np.diff(unit[distinct])) + 1)
         columns = np.vstack(
-            [interpolated(partial(exact, cells), _points(model, rows[cells]), team) for cells in by_unit]
+            [
+                interpolated(partial(exact, cells), _points(model, rows[cells]), _max_knots(model), team)
+                for cells in by_unit
+            ]
         )
     return _from_columns(model, columns[of_row.ravel()])

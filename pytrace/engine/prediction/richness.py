@@ -18,7 +18,7 @@ from pytrace.numerics.workers import Workers
 
 SAMPLES_IN_BLOCK = 2048
 """Enough that what is computed once for each species of a block costs little."""
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 _PEAK = 1 / np.sqrt(2 * np.pi)
 
 
@@ -69,16 +69,14 @@ def _fill_terms(mean: Floats, variance: Floats, own_variance: Floats, terms: _Te
         store(terms.slope, k, _PEAK * bell * inverse_sd)
         store(terms.second_derivative, k, -_PEAK * bell * z * precision)
 
-        # Phi2(z, z; rho) - Phi(z)^2 by Plackett's identity, integrated over t = tan(arcsin(rho) / 2).
+        # Phi2(z, z; rho) - Phi(z)^2 is 2 T(z, 1) - 2 T(z, a) in Owen's T function: his integral from a to 1.
         rho = load(own_variance, k) * precision
-        half_range = 0.5 * rho / (1.0 + sqrt(maximum(1.0 - rho * rho, 0.0)))
+        half_range = 0.5 - 0.5 * sqrt(maximum(1.0 - rho, 0.0) / (1.0 + rho))
         total = 0.0 * z
         for node in range(len(_NODES)):
-            t = half_range * (1.0 + _NODES[node])
-            secant_squared = 1.0 + t * t
-            height = gaussian(z * sqrt(2.0 * secant_squared) / (1.0 + t))
-            total = total + _WEIGHTS[node] * height / secant_squared
-        store(terms.variance, k, total * half_range * (1 / np.pi))
+            t = 1.0 - half_range * (1.0 + _NODES[node])
+            total = total + _WEIGHTS[node] * gaussian(z * t) / (1.0 + t * t)
+        store(terms.variance, k, total * bell * half_range * (1 / np.pi))
 
 
 def _terms(mean: Floats, variance: Floats, own_variance: Floats) -> _Terms:

@@ -39,6 +39,17 @@ test_that("a file, constants and a single row are taken", {
   expect_equal(found[, "richness"], expected$estimate, tolerance = 1e-3)
 })
 
+test_that("a raster without values is a frame for constants, and advice is given once", {
+  XData <- cbind(simulated$XData, day = as.Date("2020-01-01") + 1:30, total_count = 101:130)
+  fit <- suppressWarnings(fit_of(XData = XData, XFormula = ~ day + total_count))
+  frame <- terra::rast(nrows = 151, ncols = 1)
+  day <- as.Date("2020-01-10")
+  advice <- capture_warnings(map <- trace_map(fit, frame, constants = list(day = day), progress = FALSE))
+  expect_length(grep("median", advice), 1)
+  expected <- richness(fit, data.frame(day = day, total_count = 115.5))$estimate
+  expect_equal(terra::values(map)[, "richness"], rep(expected, 151))
+})
+
 test_that("bad rasters are refused, and a wholly extrapolated one brings advice", {
   fit <- fit_of()
   grid <- simulated_raster()

@@ -176,7 +176,9 @@ def test_what_cannot_be_interpolated_is_computed(frequency, is_smooth):
     truth = np.column_stack([np.sin(frequency * points[:, 0]) * np.cos(points[:, 1]), points[:, 2]])
     asked = []
     with workers() as team:
-        found = interpolation.interpolated(lambda chosen: asked.extend(chosen) or truth[chosen], points, team)
+        found = interpolation.interpolated(
+            lambda chosen: asked.extend(chosen) or truth[chosen], points, 4096, team
+        )
     assert len(asked) == len(set(asked)) == (320 if is_smooth else 1500)
     np.testing.assert_allclose(found, truth, atol=interpolation.TOLERANCE if is_smooth else 0)
 
