@@ -101,6 +101,7 @@ MODEL: Registry = {
 
 FIELD: Registry = {
     "basis_range": ((), "the range at which the model was fitted"),
+    "basis_smoothness": ((), "of the Matérn kernel: 0.5 or 2.5"),
     "basis_knots": (("knot", "axis"), "their points; with lonlat, km from the earth's centre"),
     "basis_projection": (
         ("knot", "field_column"),

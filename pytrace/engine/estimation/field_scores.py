@@ -8,7 +8,7 @@ from scipy.linalg.lapack import dtrtri
 from scipy.optimize import brentq
 
 from pytrace.engine.estimation.field_range import Observations, RangePosterior, Ranges, variances_given_range
-from pytrace.engine.model.field import Field, KnotBasis
+from pytrace.engine.model.field import ROUGH, Field, KnotBasis
 from pytrace.numerics.arrays import Floats
 from pytrace.numerics.basis import Basis
 from pytrace.numerics.workers import Workers
@@ -96,19 +96,19 @@ class FieldEstimator:
         """(sample, place)."""
         self._places = places_of(places)
         self._team = team
-        self._ranges = Ranges(self._places, team)
-        self._use_range(np.sqrt(self._ranges.shortest * self._ranges.longest))
+        self._x = _of_places(x, places)
+        self._ranges = Ranges(self._places, self._x, team)
+        self._use_range(np.sqrt(self._ranges.shortest * self._ranges.longest), ROUGH)
         self._variance = np.full(factors, START_VARIANCE)
         self._nugget = np.full(factors, START_VARIANCE)
         self._posteriors: list[_Posterior] = []
-        self._x = _of_places(x, places)
         self._regressions = np.zeros((factors, *self._x.shape))
         self._step_corrections = np.zeros_like(self._regressions)
         self.loading_penalty = np.zeros(factors)
         self.range_posterior: RangePosterior | None = None
 
-    def _use_range(self, range_: float) -> None:
-        self.basis: KnotBasis = self._ranges.basis(range_)
+    def _use_range(self, range_: float, smoothness: float) -> None:
+        self.basis: KnotBasis = self._ranges.basis(range_, smoothness)
         self._columns = self.basis.columns(self._places)
         self._squares = len(self._places) * self.basis.mean_square[:, None]
 
@@ -207,12 +207,12 @@ class FieldEstimator:
         noise = SURE_NOISE * np.append(own.noise, shared.noise)
         both = Observations(np.hstack([own.values, shared.values]), noise)
         self.range_posterior = self._ranges.posterior(both)
-        median = float(self.range_posterior.quantiles(0.5))
-        if abs(np.log(median / self.basis.range)) > RANGE_TOLERANCE:
-            self._use_range(median)
+        range_, smoothness = self.range_posterior.best()
+        if abs(np.log(range_ / self.basis.range)) > RANGE_TOLERANCE or smoothness != self.basis.smoothness:
+            self._use_range(range_, smoothness)
         if not self._posteriors:  # there are no factors
             return
-        found = variances_given_range(self._places, self.basis, own)
+        found = variances_given_range(self._places, self._x, self.basis, own)
         self._variance = found.variance
         self._nugget = np.maximum(found.nugget, MIN_NUGGET)
         self._condition(self.members.T @ loadings.curvature)

@@ -10,6 +10,11 @@ from scipy.spatial.distance import cdist
 from pytrace.numerics.arrays import BLOCK_CELLS, Floats, spans
 from pytrace.numerics.basis import Basis
 
+ROUGH = 0.5
+SMOOTHNESSES = (ROUGH, 2.5)
+"""Matérn's. The first is the exponential kernel."""
+SMOOTH_RATE = 2.90463
+"""Solves (1 + a + a^2 / 3) exp(-a) = 1 / e."""
 SHARED_COLUMNS = 150
 """The shared effect takes this many of the smoothest columns. Each adds an error to every draw and prediction."""
 
@@ -19,9 +24,13 @@ def smooth_name(field: str) -> str:
     return f"{field} field"
 
 
-def correlations(points: Floats, knots: Floats, range_: float) -> Floats:
-    """Eq. 12.1."""
-    return np.asarray(np.exp(-cdist(points, knots) / range_))
+def matern(points: Floats, knots: Floats, range_: float, smoothness: float) -> Floats:
+    """(point, knot): their correlations, which are 1 / e at the range. Eq. 12.1."""
+    distances = cdist(points, knots) / range_
+    if smoothness == ROUGH:
+        return np.asarray(np.exp(-distances))
+    scaled = SMOOTH_RATE * distances
+    return np.asarray((1 + scaled + scaled**2 / 3) * np.exp(-scaled))
 
 
 class Scores(NamedTuple):
@@ -36,6 +45,7 @@ class KnotBasis:
     """Columns z(s) whose products are the correlations of a process, as far as the knots can tell. Eq. 12.2."""
 
     range: float
+    smoothness: float
     knots: Floats
     """(knot, axis)."""
     projection: Floats
@@ -48,9 +58,12 @@ class KnotBasis:
     def width(self) -> int:
         return len(self.mean)
 
+    def correlations(self, points: Floats) -> Floats:
+        return matern(points, self.knots, self.range, self.smoothness)
+
     def columns(self, points: Floats, width: int | None = None) -> Floats:
         """(point, column). A point that may be anywhere has the mean."""
-        columns = correlations(np.nan_to_num(points), self.knots, self.range) @ self.projection[:, :width]
+        columns = self.correlations(np.nan_to_num(points)) @ self.projection[:, :width]
         columns[np.isnan(points).any(axis=1)] = self.mean[:width]
         return columns
 
