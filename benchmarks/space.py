@@ -35,13 +35,14 @@ def on_split(survey, formula, is_held_out):
     return -np.log(np.where(observed, predicted, 1 - predicted)).mean(), seconds
 
 
-def compare_on_split(name, term, is_held_out):
+def compare_on_split(name, term, is_held_out, beside=""):
     survey, formula = load(name)
+    formula += beside
     held_out = is_held_out(survey.samples)
     plain, _ = on_split(survey, formula, held_out)
     loss, seconds = on_split(survey, f"{formula} + {term}", held_out)
     forest = f", forest {FOREST[name]}" if name in FOREST else ""
-    print(f"{name} + {term}: {plain:.4f} to {loss:.4f}{forest}; fit {seconds:.1f} s", flush=True)
+    print(f"{name}{beside} + {term}: {plain:.4f} to {loss:.4f}{forest}; fit {seconds:.1f} s", flush=True)
 
 
 def norberg():
@@ -50,8 +51,13 @@ def norberg():
 
 
 def time():
-    for term in ("temporal(year)", "temporal(year) + (1 | site)"):
-        compare_on_split("kelp_forest", term, lambda samples: samples["year"] > samples["year"].max() - 3)
+    """The last three years, from the earlier ones."""
+
+    def is_late(samples):
+        return samples["year"] > samples["year"].max() - 3
+
+    for beside in ("", " + (1 | site)"):
+        compare_on_split("kelp_forest", "temporal(year)", is_late, beside)
 
 
 def surveys(names=tuple(TERMS)):

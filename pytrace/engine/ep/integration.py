@@ -1,5 +1,6 @@
 """Patterns in; evidence and posteriors out: the one routine behind fits and forecasts (eq. 3.1)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from pytrace.engine.model.intensity import Intensity
 from pytrace.engine.model.posterior import Moments, Posteriors
 from pytrace.engine.model.rows import Rows
 from pytrace.numerics import simd
-from pytrace.numerics.arrays import TINY, Floats, Ints, Signs, diagonals
+from pytrace.numerics.arrays import TINY, Floats, Ints, Signs
 
 TOLERANCE = 3e-3
 """Sweeps stop once one moves no posterior by more standard deviations than this. The next would move a tenth of it."""
@@ -51,25 +52,25 @@ class Integrals:
     sites: Sites
     """A warm start for the same patterns. Unlike the rest, they are padded to the SIMD width."""
 
-    def by_latent_values(self, rows: Rows, factors: int, thinning: Thinning) -> Derivatives:
-        """(1 + factor, sample, pattern): by the offset, and by the last columns of x (eq. 5.4)."""
+    def by_latent_values(self, rows: Rows, factors: int, thinning: Thinning) -> Iterator[Derivatives]:
+        """(sample, pattern): by the offset, and then by each of the last columns of x (eq. 5.4)."""
+        yield Derivatives(self.slope, self.curvature)
         if factors == 0:
-            return Derivatives(self.slope[None], self.curvature[None])
+            return
         posteriors = self.posteriors
-        # The covariance of each sample's linear predictor with each loading.
-        covariance = np.einsum("ia,jaf->fij", rows.x, posteriors.covariance[:, :, -factors:], optimize=True)
-        if rows.unit is not None:
-            covariance += posteriors.unit_moments().covariance_with_b[:, rows.unit, -factors:].T
-        loadings = posteriors.mean.T[-factors:, None, :]
-        squared_loadings = loadings**2 + diagonals(posteriors.covariance).T[-factors:, None, :]
-        covariance[:, : thinning.samples] /= thinning.copies  # such a site holds all its copies
-        slopes, curvatures = np.empty((2, 1 + factors, *self.slope.shape))
-        slopes[0], curvatures[0] = self.slope, self.curvature
-        np.multiply(self.slope, loadings, out=slopes[1:])
-        covariance *= self.sites.precision[:, : len(posteriors)]
-        slopes[1:] -= covariance
-        np.multiply(self.curvature, squared_loadings, out=curvatures[1:])
-        return Derivatives(slopes, curvatures)
+        precision = self.sites.precision[:, : len(posteriors)].copy()
+        precision[: thinning.samples] /= thinning.copies  # such a site holds all its copies
+        of_units = None if rows.unit is None else posteriors.unit_moments().covariance_with_b
+        for k in range(-factors, 0):
+            # The covariance of each sample's linear predictor with the loading.
+            covariance = rows.x @ posteriors.covariance[:, :, k].T
+            if of_units is not None:
+                covariance += of_units[:, rows.unit, k].T
+            loading = posteriors.mean[:, k]
+            squared_loading = loading**2 + posteriors.covariance[:, k, k]
+            covariance *= precision
+            slope = np.subtract(self.slope * loading, covariance, out=covariance)
+            yield Derivatives(slope, self.curvature * squared_loading)
 
     def cavities(self, rows: Rows) -> Moments:
         """(sample, pattern): plain EP's posterior of the linear predictor without the sample itself (eq. 4.2)."""

@@ -96,15 +96,16 @@ class _Job:
             is_skewed=is_skewed,
             loading_penalty=loading_penalty,
         )
-        slopes, curvatures = found.by_latent_values(rows, factors, self.thinning)
+        slope, second_derivative = np.empty((2, 1 + factors, len(rows)))
         with np.errstate(all="ignore"):  # a step too far gives NaN, and is taken back
-            if self.is_sum:  # Z'' / Z = (log Z)'' + (log Z)'^2
-                weights = self.weights * np.exp(found.log_evidence - found.log_evidence.max())
-                second_derivative = (slopes**2 - curvatures) @ weights
-            else:
-                weights = self.weights
-                second_derivative = -(curvatures @ weights)
-            slope = slopes @ weights
+            weights = self.weights
+            if self.is_sum:
+                weights = weights * np.exp(found.log_evidence - found.log_evidence.max())
+            for k, each in enumerate(found.by_latent_values(rows, factors, self.thinning)):
+                slope[k] = each.slope @ weights
+                second_derivative[k] = -(each.curvature @ weights)
+                if self.is_sum:  # Z'' / Z = (log Z)'' + (log Z)'^2
+                    second_derivative[k] += each.slope**2 @ weights
         slope[:, : self.thinning.samples] *= self.thinning.copies
         second_derivative[:, : self.thinning.samples] *= self.thinning.copies
         return _Result(

@@ -49,9 +49,9 @@ def _second_moments(total: LogTotal, columns: Ints) -> Floats:
 
 
 def revise_field(
-    field: FieldEstimator, scores: Floats, shared: SharedEffectEstimator, now: Situation, *, rescales: bool
+    field: FieldEstimator, scores: Floats, shared: SharedEffectEstimator, now: Situation
 ) -> Floats:
-    """Returns the scores (place, factor), rescaled."""
+    """Returns the scores (place, factor) to carry on from."""
     likelihood = now.likelihood
     seen = likelihood.seen
     factors = now.predictor.factors_of(field.name)
@@ -70,7 +70,6 @@ def revise_field(
     means = (residuals * curvature[:, 0]) @ field.members / at_places
     of_shared = Observations(means[:, None], np.array([1 / at_places.mean()]))
 
-    scale = _scale(likelihood, columns) if rescales else np.ones(len(factors))
-    field.revise(scores, loadings, scale, of_shared, moves=rescales)
+    scores = field.revise(scores, loadings, _scale(likelihood, columns), of_shared)
     shared.replace_basis(name, field.basis.shared_basis(field.places))
-    return field.project(scores * scale)
+    return scores

@@ -182,43 +182,48 @@ class FieldEstimator:
 
         self._posteriors = list(self._team.map(posterior, range(len(self._variance))))
 
-    def _constrain(self, *, anew: bool) -> None:
-        """With `anew`, the regression is the generalised least squares of the present laws. Eq. 12.11."""
+    def _constrain(self) -> None:
+        """The regression is the generalised least squares of the present laws. Eq. 12.11."""
         for k, posterior in enumerate(self._posteriors):
-            if anew:
-                weights = self._columns.T @ self._x / (self._squares + self._nugget[k] / self._variance[k])
-                whitened = self._x - self._columns @ weights
-                self._regressions[k] = whitened @ np.linalg.inv(self._x.T @ whitened)
+            weights = self._columns.T @ self._x / (self._squares + self._nugget[k] / self._variance[k])
+            whitened = self._x - self._columns @ weights
+            self._regressions[k] = whitened @ np.linalg.inv(self._x.T @ whitened)
             along = posterior.times_covariance(self._regressions[k])
             self._step_corrections[k] = along @ np.linalg.inv(self._regressions[k].T @ along)
 
-    def revise(
-        self, scores: Floats, loadings: Loadings, scale: Floats, shared: Observations, *, moves: bool
-    ) -> None:
+    def _learn_range(self, own: Observations, shared: Observations) -> None:
+        noise = SURE_NOISE * np.append(own.noise, shared.noise)
+        self.range_posterior = self._ranges.posterior(
+            Observations(np.hstack([own.values, shared.values]), noise)
+        )
+        range_, smoothness = self.range_posterior.best()
+        if abs(np.log(range_ / self.basis.range)) > RANGE_TOLERANCE or smoothness != self.basis.smoothness:
+            self._use_range(range_, smoothness)
+
+    def revise(self, scores: Floats, loadings: Loadings, scale: Floats, shared: Observations) -> Floats:
         """Learn the range and the variances afresh, for the scores times `scale` (eq. 12.9).
 
-        `shared` is what is seen of the shared effect's process. Without `moves`, the same scores stay allowed.
+        `shared` is what is seen of the shared effect's process. Returns the scores that the new laws lead to.
         """
         if not self._posteriors:
             self._condition(self.members.T @ loadings.curvature)
         own = self._observations(scores, loadings.slope)
         own = Observations(own.values * scale, own.noise * scale**2)
         loadings = loadings.over(scale)
-        noise = SURE_NOISE * np.append(own.noise, shared.noise)
-        both = Observations(np.hstack([own.values, shared.values]), noise)
-        self.range_posterior = self._ranges.posterior(both)
-        range_, smoothness = self.range_posterior.best()
-        if abs(np.log(range_ / self.basis.range)) > RANGE_TOLERANCE or smoothness != self.basis.smoothness:
-            self._use_range(range_, smoothness)
+        self._learn_range(own, shared)
         if not self._posteriors:  # there are no factors
-            return
+            return scores
         found = variances_given_range(self._places, self._x, self.basis, own)
         self._variance = found.variance
         self._nugget = np.maximum(found.nugget, MIN_NUGGET)
         self._condition(self.members.T @ loadings.curvature)
-        self._constrain(anew=moves)
+        self._constrain()
         degrees = np.array([posterior.degrees for posterior in self._posteriors])
         self.loading_penalty = degrees / loadings.informed_squares  # eq. 12.8
+
+        scores = self.project(scores * scale)
+        gradient = self.members.T @ loadings.slope + self.prior_gradient(scores)
+        return scores + self.newton_step(gradient)
 
     def field(self, scores: Floats) -> Field:
         weight_variance = np.array([posterior.weight_variance for posterior in self._posteriors])

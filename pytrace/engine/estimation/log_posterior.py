@@ -22,8 +22,10 @@ from pytrace.numerics.lbfgs import Point
 
 FACTOR_SLACK = 3.0
 """Factors can turn into one another at almost no cost, so a fit that has them may stop this much sooner."""
-MAX_FIELD_REVISIONS = 7
-"""Apart from those after exact passes. More only turn a field's factors into one another, and predict no better."""
+EARLY_FIELD_REVISIONS = 7
+"""Before the first exact pass. More only turn a field's factors into one another, and predict no better."""
+LATE_FIELD_REVISIONS = 1
+"""After an exact pass."""
 
 
 class Parameters(NamedTuple):
@@ -62,7 +64,7 @@ class LogPosterior:
         shared.curve_probabilities = dict.fromkeys(filter(None, doubtful), MIN_PROBABILITY)
         self._centre_offset = np.zeros(1)
         self._centre_variance = 0.0
-        self._revisions = 0
+        self._field_revisions_left = EARLY_FIELD_REVISIONS
         self._spans = consecutive([len(parameterisation), len(predictor), len(factors)])
 
     @property
@@ -124,15 +126,17 @@ class LogPosterior:
         return step.joined()
 
     def revise(self, position: Floats, likelihood: Evaluation, *, is_exact: bool = False) -> Floats:
-        """Returns the position to carry on from. After an exact pass it stays, since the correction holds there."""
+        """Returns the position to carry on from. At an exact pass it stays, and so do the fields' laws."""
         parameters = self.allowed(position)
         beta = slice(1, self.predictor.design_size)
         psi = np.linalg.inv(likelihood.intensity.precision[beta, beta])
         own_variances = self.parameterisation.own_variances(parameters.phi)
         information = Information(likelihood.curvature[0], self._own_noise(likelihood, own_variances))
-        self._revisions += 1
-        if self._revisions <= MAX_FIELD_REVISIONS or is_exact:
-            self._revise_fields(parameters, likelihood, information, rescales=not is_exact)
+        if is_exact:
+            self._field_revisions_left = LATE_FIELD_REVISIONS
+        elif self._field_revisions_left > 0:
+            self._field_revisions_left -= 1
+            self._revise_fields(parameters, likelihood, information)
         self.factors.revise(parameters.weights, likelihood.curvature[1:])
         self.shared.revise(parameters.effects, likelihood.slope[0], information, psi, 1 + own_variances.sum())
         if self.likelihood.has_fixed_gamma:
@@ -144,14 +148,14 @@ class LogPosterior:
         return parameters.joined()
 
     def _revise_fields(
-        self, parameters: Parameters, likelihood: Evaluation, information: Information, *, rescales: bool
+        self, parameters: Parameters, likelihood: Evaluation, information: Information
     ) -> None:
-        """Their scores are rescaled in place (eq. 12.9)."""
+        """Their scores move in place."""
         now = Situation(self.predictor, parameters.effects, likelihood, information)
         for field in self.factors.fields:
             own = self.factors.positions(field)
             scores = parameters.weights[own]
-            parameters.weights[own] = revise_field(field, scores, self.shared, now, rescales=rescales)
+            parameters.weights[own] = revise_field(field, scores, self.shared, now)
             self.likelihood.loading_penalty[self.predictor.factors_of(field.name)] = field.loading_penalty
 
     def _mean_responses(
