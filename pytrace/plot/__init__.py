@@ -1,6 +1,6 @@
 """Pictures of a fit. Each function takes `ax=` and returns the axes. They need the extra `pytrace-jsdm[plot]`."""
 
-from pytrace.plot.checks import frequencies, residuals, variance_partition
+from pytrace.plot.checks import correlogram, frequencies, residuals, variance_partition
 from pytrace.plot.community import accumulation, common_species, prevalence
 from pytrace.plot.gradients import gradient
 from pytrace.plot.latent_factors import ordination
@@ -13,6 +13,7 @@ __all__ = [
     "associations",
     "coefficients",
     "common_species",
+    "correlogram",
     "frequencies",
     "gradient",
     "intervals",
