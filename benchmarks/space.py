@@ -1,12 +1,14 @@
 """What spatial() and temporal() do for held-out log loss, and what they cost.
 
-python benchmarks/space.py [norberg] [surveys] [time] [scaling]
+python benchmarks/space.py [norberg] [surveys] [time] [noise] [scaling]
 """
 
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy.spatial.distance import cdist
 from scipy.special import expit
 from studies import load, timed
 
@@ -60,18 +62,35 @@ def time():
         compare_on_split("kelp_forest", "temporal(year)", is_late, beside)
 
 
-def surveys(names=tuple(TERMS)):
-    """Over four random folds. The time is that of a fit to all samples."""
-    for name in names:
+def surveys():
+    """Over four random folds, with the time of a fit to all samples. The largest has a random quarter held out."""
+    for name in ("bci", "biowide_fungi", "hja_malaise", "hawaii_endophytes"):
         survey, formula = load(name)
         with_term = f"{formula} + {TERMS[name]}"
         plain, loss = (float(pt.cross_validate(survey, f, seed=1)["log_loss"]) for f in (formula, with_term))
-        fit, seconds = timed(lambda: pt.fit(survey, with_term, seed=1), repeats=1)  # noqa: B023
-        state = f"{fit.diagnostics['iterations']} iterations, converged {fit.diagnostics['converged']}"
-        print(
-            f"{name}: {plain:.5f} to {loss:.5f} ({loss / plain - 1:+.1%}); fit {seconds:.1f} s, {state}",
-            flush=True,
-        )
+        _, seconds = timed(partial(pt.fit, survey, with_term), repeats=1)
+        print(f"{name}: {plain:.5f} to {loss:.5f} ({loss / plain - 1:+.1%}); fit {seconds:.1f} s", flush=True)
+    name = "iba_sweden_lepidoptera"
+    compare_on_split(
+        name, TERMS[name], lambda samples: np.random.default_rng(1).permutation(len(samples)) % 4 == 0
+    )
+
+
+def noise(runs=30):
+    """How often smooth noise on the map of a real survey is called an effect on richness."""
+    survey, _ = load("hja_malaise")
+    table = survey.presence.to_pandas()
+    points = survey.samples[["UTM_E", "UTM_N"]].to_numpy(float)
+    for metres in (2000, 6000):
+        variances, axes = np.linalg.eigh(np.exp(-((cdist(points, points) / metres) ** 2)))
+        draws = axes * np.sqrt(variances.clip(0)) @ np.random.default_rng(1).normal(size=(len(points), runs))
+        for formula in ("~ noise + period", f"~ noise + period + {TERMS['hja_malaise']}"):
+            fits = (
+                pt.fit(pt.Survey(table, survey.samples.assign(noise=x)), formula, seed=1) for x in draws.T
+            )
+            effects = pd.DataFrame([fit.richness_effects().iloc[0] for fit in fits])
+            called = np.sum((effects["lower"] > 1) | (effects["upper"] < 1))
+            print(f"noise over {metres} m, {formula}: an effect in {called} of {runs}", flush=True)
 
 
 def simulated(places, species=200):
@@ -92,17 +111,17 @@ def simulated(places, species=200):
 def scaling():
     seconds = {}
     for places in (100, 300, 1000, 3000, 10_000):
-        survey = simulated(places)
-        fit, seconds[places] = timed(lambda: pt.fit(survey, "~ moisture + spatial(x, y)"), repeats=1)  # noqa: B023
-        ratio = f", {seconds[places] / seconds[places // 10]:.1f} times a tenth" if places >= 1000 else ""
-        print(
-            f"{places:,} places: {seconds[places]:.1f} s{ratio}; {fit.diagnostics['iterations']} iterations",
-            flush=True,
+        _, seconds[places] = timed(
+            partial(pt.fit, simulated(places), "~ moisture + spatial(x, y)"), repeats=1
         )
+        ratio = (
+            f", {seconds[places] / seconds[places // 10]:.1f} times that of a tenth" if places >= 1000 else ""
+        )
+        print(f"{places:,} places: {seconds[places]:.1f} s{ratio}", flush=True)
 
 
 if __name__ == "__main__":
     pt.fit(simulated(50), "~ moisture + spatial(x, y, factors = 1)")  # loads the compiled code
-    for part in (norberg, surveys, time, scaling):
+    for part in (norberg, surveys, time, noise, scaling):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

@@ -8,6 +8,7 @@ from verification.common import COVERS, USUALLY, Target, drawn, draws_hold, fitt
 
 SELDOM = Target(0, 0.2)
 """A false alarm at 90%, where the covariate and the community are both smooth, so few samples are independent."""
+WITHIN_A_FACTOR_OF_2 = Target(-np.log(2), np.log(2), is_share=False)
 SIZE = 1000
 """Of the map, or of the period."""
 TERMS = {"space": "spatial(x, y)", "time": "temporal(x)"}
@@ -78,6 +79,7 @@ def field_range(rng, over, range_, patterns, places=150, new=30, species=300):
     fit = fitted(drawn(rng, chance[:places]), _columns(points[:places]), f"~ {TERMS[over]}")
     return {
         "range": (draws_hold(fit.posterior[RANGES[over]], range_), USUALLY),
+        "log of its ratio": (np.log(fit.posterior[RANGES[over]].median() / range_), WITHIN_A_FACTOR_OF_2),
         "richness at a new point": (
             holds(fit.richness(_columns(points[places:])), chance[places:].sum(axis=1)),
             COVERS,

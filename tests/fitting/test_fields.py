@@ -23,7 +23,9 @@ def simulated(strength=1.0, places=140, visits=1, species=120):
     x, y = 1000 * rng.random((2, places))[:, site]
     moisture = rng.normal(size=len(site))
     logit = rng.normal(-2.5, 1.3, species) + np.outer(moisture, rng.normal(0, 0.4, species))
-    logit += strength * (0.7 * np.sin(y / 130)[:, None] + np.outer(np.cos(x / 150), rng.normal(0, 1.2, species)))
+    logit += strength * (
+        0.7 * np.sin(y / 130)[:, None] + np.outer(np.cos(x / 150), rng.normal(0, 1.2, species))
+    )
     samples = pd.DataFrame({"x": x, "y": y, "moisture": moisture, "site": [f"s{k}" for k in site]})
     samples["day"] = rng.integers(0, 20, len(site))
     table = pd.DataFrame((rng.random(logit.shape) < expit(logit)).astype(int)).add_prefix("sp")
@@ -92,7 +94,9 @@ def test_the_range_follows_the_unit_and_ignores_the_origin():
     survey = fitted().survey
     moved = with_samples(survey, x=6.5e6 + survey.samples["x"] / 1000, y=survey.samples["y"] / 1000 - 3)
     fit = pt.fit(moved, FORMULA, seed=1)
-    np.testing.assert_allclose(1000 * fit.posterior["spatial_range"], fitted().posterior["spatial_range"], rtol=1e-3)
+    np.testing.assert_allclose(
+        1000 * fit.posterior["spatial_range"], fitted().posterior["spatial_range"], rtol=1e-3
+    )
     xr.testing.assert_allclose(fit.predict(), fitted().predict(), rtol=1e-3)
 
 
@@ -119,7 +123,9 @@ def test_threads_and_the_order_of_samples_change_nothing():
     xr.testing.assert_identical(pt.fit(survey, FORMULA, seed=1, threads=1).posterior, fitted().posterior)
     shuffled = survey.select(samples=np.random.default_rng(0).permutation(survey.samples.index))
     expected = fitted().predict()
-    xr.testing.assert_allclose(pt.fit(shuffled, FORMULA).predict().reindex_like(expected), expected, rtol=1e-4)
+    xr.testing.assert_allclose(
+        pt.fit(shuffled, FORMULA).predict().reindex_like(expected), expected, rtol=1e-4
+    )
 
 
 def test_points_a_hair_apart_predict_as_repeated_ones_do():
@@ -161,7 +167,9 @@ def test_beside_other_terms_and_after_saving(formula, options, tmp_path):
 
 def test_richness_through_time_follows_the_pattern():
     survey = fitted().survey
-    curve = pt.fit(with_samples(survey, t=survey.samples["y"]), "~ moisture + temporal(t)").richness_curve("t")
+    curve = pt.fit(with_samples(survey, t=survey.samples["y"]), "~ moisture + temporal(t)").richness_curve(
+        "t"
+    )
     assert np.corrcoef(np.log(curve["estimate"]), np.sin(curve["t"] / 130))[0, 1] > 0.9
 
 
@@ -178,4 +186,6 @@ def test_from_the_command_line(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     fitted().survey.to_netcdf("survey.nc")
     assert main(["fit", "survey.nc", "--formula", FORMULA, "--seed", "1", "-o", "fit.nc"]) == 0
-    xr.testing.assert_allclose(pt.open_fit("fit.nc").posterior["spatial_range"], fitted().posterior["spatial_range"])
+    xr.testing.assert_allclose(
+        pt.open_fit("fit.nc").posterior["spatial_range"], fitted().posterior["spatial_range"]
+    )

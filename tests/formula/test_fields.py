@@ -32,7 +32,9 @@ def test_distances_in_degrees_are_the_haversine_in_km(lon, lat, east, north):
     first, second = field("spatial(lon, lat, lonlat = TRUE)").points(ends)
     cosines = np.prod(np.cos(np.radians(ends["lat"])))
     haversine = np.sin(np.radians(north) / 2) ** 2 + cosines * np.sin(np.radians(east) / 2) ** 2
-    assert np.linalg.norm(first - second) == pytest.approx(2 * 6371 * np.arcsin(haversine**0.5), rel=1e-4, abs=1e-6)
+    assert np.linalg.norm(first - second) == pytest.approx(
+        2 * 6371 * np.arcsin(haversine**0.5), rel=1e-4, abs=1e-6
+    )
 
 
 @pytest.mark.parametrize("typed", [str, pd.Timestamp, lambda text: pd.Timestamp(text).date()])

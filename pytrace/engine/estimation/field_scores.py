@@ -19,6 +19,8 @@ SURE_NOISE = 0.5
 """The share of the observations' noise that the range's evidence takes as known. The nugget stands for the rest.
 
 The noise is known only roughly, and too much of it would leave no room for short-range variation."""
+MAX_SLOPE = 4.0
+"""Standard errors that a place may pull its score, beyond one standard deviation of the scores."""
 MIN_SHARE_BETWEEN = 0.9
 """Of a covariate's variance, between places. With less, the samples within places tell it from a factor."""
 RANGE_TOLERANCE = 0.2
@@ -166,12 +168,18 @@ class FieldEstimator:
 
         return float(np.exp(brentq(excess, -60, 60)))
 
+    def _trusted_slope(self, loadings: Loadings) -> Floats:
+        """(place, factor). Far from the mode the curvature can be near zero, and a Newton step would run away."""
+        curvature = self.members.T @ loadings.curvature
+        limit = MAX_SLOPE * np.sqrt(curvature) + curvature * np.sqrt(self.prior_variance)
+        return np.asarray(np.clip(self.members.T @ loadings.slope, -limit, limit))
+
     def _observations(self, scores: Floats, slope: Floats) -> Observations:
         """Values with equal noise, whose posterior mean is that of the scores. Eq. 12.5."""
         noise = np.array([self._equal_noise(k) for k in range(len(self._posteriors))])
         values = np.zeros_like(scores)
         for k, posterior in enumerate(self._posteriors):
-            weighted = posterior.curvature * scores[:, k] + slope[:, k] @ self.members
+            weighted = posterior.curvature * scores[:, k] + slope[:, k]
             mean = posterior.times_covariance(weighted[:, None])[:, 0]
             values[:, k] = mean + noise[k] * (weighted - posterior.curvature * mean)
         return Observations(values, noise)
@@ -205,9 +213,11 @@ class FieldEstimator:
 
         `shared` is what is seen of the shared effect's process. Returns the scores that the new laws lead to.
         """
-        if not self._posteriors:
+        is_first = self.range_posterior is None
+        if is_first:
             self._condition(self.members.T @ loadings.curvature)
-        own = self._observations(scores, loadings.slope)
+        slope = self._trusted_slope(loadings)
+        own = self._observations(scores, slope)
         own = Observations(own.values * scale, own.noise * scale**2)
         loadings = loadings.over(scale)
         self._learn_range(own, shared)
@@ -215,14 +225,18 @@ class FieldEstimator:
             return scores
         found = variances_given_range(self._places, self._x, self.basis, own)
         self._variance = found.variance
-        self._nugget = np.maximum(found.nugget, MIN_NUGGET)
+        # A larger nugget lets the loadings explain more, which calls for a smaller one. Half steps keep it from swinging.
+        nugget = (
+            found.nugget if is_first else ((np.sqrt(found.nugget) + np.sqrt(self._nugget) * scale) / 2) ** 2
+        )
+        self._nugget = np.maximum(nugget, MIN_NUGGET)
         self._condition(self.members.T @ loadings.curvature)
         self._constrain()
         degrees = np.array([posterior.degrees for posterior in self._posteriors])
         self.loading_penalty = degrees / loadings.informed_squares  # eq. 12.8
 
         scores = self.project(scores * scale)
-        gradient = self.members.T @ loadings.slope + self.prior_gradient(scores)
+        gradient = slope / scale + self.prior_gradient(scores)
         return scores + self.newton_step(gradient)
 
     def field(self, scores: Floats) -> Field:

@@ -17,6 +17,8 @@ PLACES_PER_PATTERN = 4
 """With fewer, some mixture of the patterns is smooth by chance."""
 NEIGHBOURS = (2, 8, 32)
 """Few for a short range, and many for a weak pattern with a long one."""
+MIN_SIZE = 0.05
+"""Of the largest pattern's variance. Smaller ones are mostly its echoes, since residuals are not linear in it."""
 PERMUTATIONS = 99
 LEVEL = 0.05
 """The chance of a factor where there is no smooth pattern."""
@@ -55,12 +57,13 @@ def first_scores(basis: Basis, residuals: Floats, factors: int | None) -> Floats
     patterns = leading_patterns(totals, wanted)[:wanted].T
     counts = [count for count in NEIGHBOURS if count <= len(places) // 2]
     weights = [_neighbour_weights(places, count) for count in counts]
-    if factors is None:
-        factors = min(_smooth_count(patterns, weights), MAX_CHOSEN, residuals.shape[1] // 2)
 
     # The mixtures that neighbours share the most of.
     scaled = patterns * np.linalg.norm(patterns.T @ totals, axis=1)
-    _, axes = np.linalg.eigh(scaled.T @ (weights[len(weights) // 2] @ scaled))
+    sizes_shared, axes = np.linalg.eigh(scaled.T @ (weights[len(weights) // 2] @ scaled))
+    if factors is None:
+        sizeable = int(np.sum(sizes_shared > MIN_SIZE * sizes_shared.max()))
+        factors = min(_smooth_count(patterns, weights), sizeable, MAX_CHOSEN, residuals.shape[1] // 2)
     scores = (patterns @ axes[:, ::-1][:, :factors]) / sizes
     signs = np.sign(np.sum(scores**3, axis=0) + 1e-12)  # so that they do not depend on the library
     return np.asarray(START_SD * signs * scores / np.sqrt(np.mean(scores**2, axis=0)))

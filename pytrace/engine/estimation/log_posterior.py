@@ -22,10 +22,10 @@ from pytrace.numerics.lbfgs import Point
 
 FACTOR_SLACK = 3.0
 """Factors can turn into one another at almost no cost, so a fit that has them may stop this much sooner."""
-EARLY_FIELD_REVISIONS = 7
-"""Before the first exact pass. More only turn a field's factors into one another, and predict no better."""
+FIELD_REVISIONS = 5
+"""More only turn a field's factors into one another, and predict no better."""
 LATE_FIELD_REVISIONS = 1
-"""After an exact pass."""
+"""After an exact pass, even if those are used up."""
 
 
 class Parameters(NamedTuple):
@@ -64,7 +64,7 @@ class LogPosterior:
         shared.curve_probabilities = dict.fromkeys(filter(None, doubtful), MIN_PROBABILITY)
         self._centre_offset = np.zeros(1)
         self._centre_variance = 0.0
-        self._field_revisions_left = EARLY_FIELD_REVISIONS
+        self._field_revisions_left = FIELD_REVISIONS
         self._spans = consecutive([len(parameterisation), len(predictor), len(factors)])
 
     @property
@@ -133,7 +133,7 @@ class LogPosterior:
         own_variances = self.parameterisation.own_variances(parameters.phi)
         information = Information(likelihood.curvature[0], self._own_noise(likelihood, own_variances))
         if is_exact:
-            self._field_revisions_left = LATE_FIELD_REVISIONS
+            self._field_revisions_left = max(self._field_revisions_left, LATE_FIELD_REVISIONS)
         elif self._field_revisions_left > 0:
             self._field_revisions_left -= 1
             self._revise_fields(parameters, likelihood, information)
@@ -214,6 +214,8 @@ class LogPosterior:
             float(step.phi @ information @ step.phi),
             float(np.max(step.effects**2 / np.maximum(self.shared.variance, 1e-12))),
         ]
+        if self.factors.fields and len(self.factors) > 0:
+            squares[0] = float(np.max(step.phi**2 / np.diag(np.linalg.inv(information)), initial=0))
         if len(self.factors) == 0:
             return float(np.sqrt(max(squares)))
         squares.append(float(np.mean(step.weights**2 / self.factors.variance)))

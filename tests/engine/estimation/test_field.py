@@ -70,11 +70,15 @@ def test_the_evidence_for_a_range_is_the_restricted_likelihood_averaged_over_the
     rng = np.random.default_rng(2)
     points = places(60)
     x = np.column_stack([np.ones(60), points[:, 0]])
-    y = np.linalg.cholesky(np.exp(-cdist(points, points) / 0.2)) @ rng.normal(size=60) + rng.normal(0, 0.4, 60)
+    y = np.linalg.cholesky(np.exp(-cdist(points, points) / 0.2)) @ rng.normal(size=60) + rng.normal(
+        0, 0.4, 60
+    )
     observed = Observations((y + x @ [5, -3])[:, None], np.array([0.1]))
     ranges = [0.05, 0.2, 1.0]
     found = [variances_given_range(points, x, knot_basis(points, points, r, 0.5), observed) for r in ranges]
     evidences, variances = np.transpose([dense_restricted(points, x, y, r, 0.1) for r in ranges])
     # Both are midpoint rules. An error of 0.05 in a log evidence moves no quantile noticeably.
-    np.testing.assert_allclose(np.diff([each.log_evidence[0] for each in found]), np.diff(evidences), atol=0.05)
+    np.testing.assert_allclose(
+        np.diff([each.log_evidence[0] for each in found]), np.diff(evidences), atol=0.05
+    )
     np.testing.assert_allclose([each.variance[0] for each in found], variances, rtol=0.05)
