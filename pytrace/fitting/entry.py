@@ -58,7 +58,7 @@ def fit(
 
     Args:
         survey: The data.
-        formula: The covariates, as in R: "~ site + poly(week, 2) + (1 | trap)".
+        formula: The covariates, as in R: "~ site + poly(week, 2) + (1 | trap) + spatial(x, y)".
         method: "ep" fits the model with no limit on the number of species. "laplace" is the paper's
             recipe, with a truncation; it has no sample effects and ignores `tail`.
         tail: "flexible" learns from the data how the number of species grows towards rarity. "trace" fixes

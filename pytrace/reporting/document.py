@@ -1,6 +1,7 @@
 """The report: a fit's findings, figures, tables and methods in one file."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ import pandas as pd
 from pytrace import plot
 from pytrace._version import __version__
 from pytrace.analysis import summary
+from pytrace.analysis.checks.correlogram import DOMAINS
 from pytrace.analysis.gradient import is_continuous
 from pytrace.analysis.species.pair_tables import associated_pairs
-from pytrace.errors import advise, without_advice
+from pytrace.errors import InputError, advise, without_advice
 from pytrace.plot.style import COLOURS, need_matplotlib
 from pytrace.record.record import Record
 from pytrace.reporting import species_table, wheel
@@ -224,7 +226,12 @@ def _checks(fit: Fit) -> Section:
     residuals = figure(
         plot.residuals, fit, caption="Residuals follow the line if the model is right.", height=3.2
     )
-    return [paragraph(summary.verdict(record)), *_warnings(record), frequencies, residuals]
+    section = [paragraph(summary.verdict(record)), *_warnings(record), frequencies, residuals]
+    for field in record.design.fields:
+        with suppress(InputError):  # too few places for a correlogram
+            caption = f"What {field.label} leaves. Independent residuals mostly stay within the band."
+            section.append(figure(plot.correlogram, fit, DOMAINS[field.family], caption=caption, height=3.2))
+    return section
 
 
 def _methods(fit: Fit) -> Section:

@@ -22,6 +22,7 @@ FITS = {
         "ranks": ["genus"],
     },
     "smooth": {"formula": "~ s(depth) + s(days, period = 7) + (1 | site)"},
+    "fields": {"formula": "~ soil + spatial(depth, visit, factors = 1) + temporal(days)"},
     "paper": {"formula": "~ depth", "method": "laplace", "truncation": 120, "iterations": 40, "chains": 2},
 }
 NEW = pd.DataFrame(

@@ -1,4 +1,4 @@
-"""Moran's I of residuals at scattered points: whether near ones are alike, and by distance."""
+"""Moran's I of residuals at scattered points: whether near ones are alike, and by distance (eq. 11.4)."""
 
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -225,11 +225,9 @@ class FieldEstimator:
             return scores
         found = variances_given_range(self._places, self._x, self.basis, own)
         self._variance = found.variance
-        # A larger nugget lets the loadings explain more, which calls for a smaller one. Half steps keep it from swinging.
-        nugget = (
-            found.nugget if is_first else ((np.sqrt(found.nugget) + np.sqrt(self._nugget) * scale) / 2) ** 2
-        )
-        self._nugget = np.maximum(nugget, MIN_NUGGET)
+        # The nugget and the loadings can take turns at the same variation. Half steps stop that.
+        halfway = ((np.sqrt(found.nugget) + np.sqrt(self._nugget) * scale) / 2) ** 2
+        self._nugget = np.maximum(found.nugget if is_first else halfway, MIN_NUGGET)
         self._condition(self.members.T @ loadings.curvature)
         self._constrain()
         degrees = np.array([posterior.degrees for posterior in self._posteriors])
