@@ -32,6 +32,9 @@ ROUND_TOLERANCE = 0.1
 """Rounds of updates stop once none moves a variance by more of its posterior standard deviations than this."""
 DAMPING = 0.7
 """All variances are updated at once, and two terms that explain the same thing would otherwise take turns at it."""
+FIELD_QUANTILE = 0.9
+"""Of a field's variance. A survey holds few independent patches, and a covariate that follows them by chance hides
+their variance just when it matters. With the posterior mean, 90% intervals exclude zero up to a quarter of the time."""
 
 
 class Information(NamedTuple):
@@ -203,14 +206,19 @@ class SharedEffectEstimator:
             cavities[SAMPLES] = Cavity.of(variance * solution.scaled_residuals, covariance, variance)
         return cavities
 
+    def _point_estimate(self, name: str, posterior: VariancePosterior) -> float:
+        """A level's variance adds to that of estimates, so its mean gives theirs. A curve's only sets its shrinkage."""
+        if name in self._smooth_fields:
+            return float(posterior.quantiles(FIELD_QUANTILE))
+        is_level = name == SAMPLES or self._terms[name].basis.units is not None
+        return posterior.mean if is_level else float(posterior.quantiles(0.5))
+
     def _update_variances(self, observed: Floats) -> float:
         """Eq. 5.9. Returns the largest change, in posterior standard deviations."""
         largest = 0.0
         for name, cavity in self._cavities(observed).items():
             posterior = VariancePosterior.of(cavity, self._noise(name))
-            # A level's variance adds to that of estimates, so its mean gives theirs. A curve's only sets its shrinkage.
-            is_level = name in (SAMPLES, *self._smooth_fields) or self._terms[name].basis.units is not None
-            best = posterior.mean if is_level else float(posterior.quantiles(0.5))
+            best = self._point_estimate(name, posterior)
             step = np.log(best * self.curve_probabilities.get(name, 1.0) / self._variances[name])
             self._variances[name] *= float(np.exp(step * (DAMPING if self._terms else 1)))
             self.posteriors[name] = posterior
