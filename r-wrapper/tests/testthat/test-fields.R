@@ -15,5 +15,5 @@ test_that("a temporal term takes dates, gives its range in days, and survives sa
   expected <- richness(fit, new)
   expect_gt(expected$lower[1], expected$upper[2])
   expect_equal(richness(read_trace(write_trace(fit, tempfile(fileext = ".nc"))), new), expected)
-  expect_true("temporal(date)" %in% colnames(variance_partition(fit)))
+  expect_true("temporal(date)" %in% rownames(variance_partition(fit)))
 })
