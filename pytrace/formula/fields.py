@@ -28,20 +28,20 @@ _USAGE = {
 }
 _LONGITUDE = re.compile(r"(decimal|.*[_. ])?(lon|long|lng|longitude)([_. ].*)?", re.IGNORECASE)
 _LATITUDE = re.compile(r"(decimal|.*[_. ])?(lat|latitude)([_. ].*)?", re.IGNORECASE)
-_ISO_DATE = r"\d{4}-\d\d-\d\d([T ].*)?"
+ISO_DATE = r"\d{4}-\d\d-\d\d([T ].*)?"
 
 
-def _is_date(column: pd.Series) -> bool:
+def is_date(column: pd.Series) -> bool:
     return pd.api.types.infer_dtype(column, skipna=True) in ("date", "datetime", "datetime64")
 
 
 def _typed(column: pd.Series) -> pd.Series:
     """Text that is all dates as ISO 8601 writes them, or all numbers, as such."""
-    if column.dtype.kind != "O" or _is_date(column):
+    if column.dtype.kind != "O" or is_date(column):
         return column
     cells = column.astype(object)
     try:
-        if cells.dropna().astype(str).str.fullmatch(_ISO_DATE).all() and cells.notna().any():
+        if cells.dropna().astype(str).str.fullmatch(ISO_DATE).all() and cells.notna().any():
             return pd.to_datetime(cells, format="ISO8601", utc=True)
         return pd.to_numeric(cells)
     except (TypeError, ValueError):
@@ -96,7 +96,7 @@ class Field:
         """(sample, variable), as the user gave them. Dates count days."""
         typed = pd.DataFrame({name: _typed(table[name]) for name in self.columns}, table.index)
         for name in self.columns:
-            if typed[name].notna().any() and _is_date(typed[name]) != (name in self.dates):
+            if typed[name].notna().any() and is_date(typed[name]) != (name in self.dates):
                 kind = "dates" if name in self.dates else "numbers"
                 raise InputError(f"{name!r} held {kind} in the fitted samples, but does not in the new data.")
         evaluator = Evaluator(typed, self.learned, learning=False)
@@ -185,7 +185,7 @@ def read_field(call: Call, samples: pd.DataFrame) -> Field:
         variables=variables,
         is_lonlat=bool(options.get("lonlat")),
         factors=int(options["factors"]) if "factors" in options else None,
-        dates=frozenset(name for name in used if _is_date(table[name])),
+        dates=frozenset(name for name in used if is_date(table[name])),
         learned=evaluator.learned,
     )
     _check_degrees(field, field.coordinates(table), is_stated="lonlat" in options)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pytrace.formula import Design
-from pytrace.formula.fields import Field, looks_like_degrees
+from pytrace.formula.fields import ISO_DATE, Field, is_date, looks_like_degrees
 from pytrace.formula.syntax import Name, deparse
 from pytrace.formula.values import from_column
 from pytrace.numerics.arrays import Floats
@@ -30,7 +30,6 @@ _WORD_BREAK = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])|(?i:(?<=utm)|(?<=decimal)|
 _TIMES = ("year", "yr", "time", "dayofyear", "doy", "yday", "julianday", "julian", "day", "week", "month")
 """In order of preference, after dates."""
 _TIME_QUALIFIERS = {"sample", "sampling", "survey", "collection", "event"}
-_ISO_DATE = r"\d{4}-\d\d-\d\d([T ].*)?"
 
 
 class Coordinates(NamedTuple):
@@ -57,7 +56,7 @@ class Coordinates(NamedTuple):
 
 
 def _dates_from_text(column: "pd.Series[Any]") -> "pd.Series[Any]":
-    if column.dtype.kind == "O" and column.dropna().astype(str).str.fullmatch(_ISO_DATE).all():
+    if column.dtype.kind == "O" and column.dropna().astype(str).str.fullmatch(ISO_DATE).all():
         dates = pd.to_datetime(column.astype(object), format="ISO8601", utc=True, errors="coerce")
         if dates.count() == column.count():
             return dates
@@ -123,11 +122,7 @@ def _places(table: pd.DataFrame) -> Iterator[Coordinates]:
 
 def _times(table: pd.DataFrame) -> Iterator[Coordinates]:
     """The best first."""
-    dates = [
-        name
-        for name in table.columns
-        if pd.api.types.infer_dtype(_dates_from_text(table[name])) in ("date", "datetime", "datetime64")
-    ]
+    dates = [name for name in table.columns if is_date(_dates_from_text(table[name]))]
     plain = {
         name: "".join(word for word in _words(name) if word not in _TIME_QUALIFIERS) for name in table.columns
     }

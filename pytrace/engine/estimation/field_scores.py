@@ -36,14 +36,6 @@ class Loadings(NamedTuple):
     informed_squares: Floats
     """The sum of their second moments, each times the species' `probit_information`."""
 
-    def over(self, scale: Floats) -> "Loadings":
-        """As the scores are multiplied by these numbers, and the loadings divided."""
-        return self._replace(
-            slope=self.slope / scale,
-            curvature=self.curvature / scale**2,
-            informed_squares=self.informed_squares / scale**2,
-        )
-
 
 class _Posterior:
     """Of one factor's scores f = Z w + e, given the loadings and a curvature at each place. Eq. 12.5."""
@@ -219,7 +211,6 @@ class FieldEstimator:
         slope = self._trusted_slope(loadings)
         own = self._observations(scores, slope)
         own = Observations(own.values * scale, own.noise * scale**2)
-        loadings = loadings.over(scale)
         self._learn_range(own, shared)
         if not self._posteriors:  # there are no factors
             return scores
@@ -228,10 +219,10 @@ class FieldEstimator:
         # The nugget and the loadings can take turns at the same variation. Half steps stop that.
         halfway = ((np.sqrt(found.nugget) + np.sqrt(self._nugget) * scale) / 2) ** 2
         self._nugget = np.maximum(found.nugget if is_first else halfway, MIN_NUGGET)
-        self._condition(self.members.T @ loadings.curvature)
+        self._condition(self.members.T @ (loadings.curvature / scale**2))
         self._constrain()
         degrees = np.array([posterior.degrees for posterior in self._posteriors])
-        self.loading_penalty = degrees / loadings.informed_squares  # eq. 12.8
+        self.loading_penalty = degrees / (loadings.informed_squares / scale**2)  # eq. 12.8
 
         scores = self.project(scores * scale)
         gradient = slope / scale + self.prior_gradient(scores)

@@ -195,7 +195,8 @@ def fit_untruncated(
     places = [np.asarray(field.places.units) for field in data.fields]
     order = neutral_order(data.present, np.column_stack([*places, data.predictor.x, data.predictor.offset]))
     back = np.argsort(order)
-    plain = _plain_fit(data, assumptions, team)
+    # A checkpoint holds the scores, but not the number of a field's factors.
+    plain = _plain_fit(data, assumptions, team) if start is None or data.fields else None
     residuals = np.zeros((len(order), 0))
     if plain is not None:
         residuals = pearson_residuals(plain.model, data.present, data.missing)
