@@ -1,12 +1,23 @@
 """What the rows share: how one is declared, and how a simulated table becomes a survey."""
 
+import os
+import re
+import shutil
+import subprocess
+import tempfile
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import pytrace as pt
+
+STUDIES = Path(__file__).resolve().parents[2] / "shared" / "studies"
+NO_PACKAGE = 77
+"""The exit status that by custom means a skipped test."""
 
 
 class Target(NamedTuple):
@@ -22,6 +33,8 @@ COVERS = Target(0.85, 1)
 RARELY = Target(0, 0.15)
 """A false alarm at 90%."""
 USUALLY = Target(0.8, 1)
+REPORTED = Target(-np.inf, np.inf)
+"""A share that is shown for comparison, with no target."""
 UNBIASED = Target(0.9, 1.1, is_share=False)
 """An estimate over the truth."""
 
@@ -30,17 +43,56 @@ class Row(NamedTuple):
     run: Callable
     """Takes a generator and one of the settings. Returns each figure's value and target, by its name."""
     settings: tuple[dict, ...]
+    runs: int | None
+    """The most that are worth making, if the row is slow or has nothing random."""
 
 
 ROWS: dict[str, Row] = {}
 
 
-def row(*settings):
+def row(*settings, runs=None):
     def register(run):
-        ROWS[run.__name__] = Row(run, settings)
+        ROWS[run.__name__] = Row(run, settings, runs)
         return run
 
     return register
+
+
+class UnavailableError(Exception):
+    """What a row needs is not on this machine. The row is skipped, with this as the reason."""
+
+
+@cache
+def real_survey(name):
+    """A survey of ../shared, and the formula that its SOURCE.md gives."""
+    folder = STUDIES / name
+    if not folder.is_dir():
+        raise UnavailableError(f"there is no ../shared/studies/{name}")
+    survey = pt.read_survey(folder / "occurrences.csv.gz", folder / "samples.csv")
+    return survey, re.search(r"Formula: `(.*?)`", (folder / "SOURCE.md").read_text())[1]
+
+
+def peer_r(script, packages, **tables):
+    """The data frame that an R script ends with. It sees each table by name. PEER_RSCRIPT may name another Rscript."""
+    rscript = shutil.which(os.environ.get("PEER_RSCRIPT", "Rscript"))
+    if rscript is None:
+        raise UnavailableError("there is no Rscript")
+    lines = [
+        f'if (!requireNamespace("{name}", quietly = TRUE)) quit(status = {NO_PACKAGE})' for name in packages
+    ]
+    lines += [f'{name} <- read.csv("{name}.csv", check.names = FALSE)' for name in tables]
+    lines += [f'write.csv({{\n{script}\n}}, "result.csv", row.names = FALSE)']
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary)
+        for name, table in tables.items():
+            pd.DataFrame(table).to_csv(folder / f"{name}.csv", index=False)
+        (folder / "script.R").write_text("\n".join(lines))
+        run = subprocess.run([rscript, "script.R"], cwd=folder, capture_output=True, text=True)
+        if run.returncode == NO_PACKAGE:
+            raise UnavailableError(f"R lacks {' or '.join(packages)}; see docs/verification.md")
+        if run.returncode:
+            raise RuntimeError(run.stderr)
+        return pd.read_csv(folder / "result.csv")
 
 
 def fitted(present, samples=None, formula="~ 1", traits=None, **options):
