@@ -1,0 +1,1 @@
+"""How samples and groups of samples differ in their species, unseen ones included."""
