@@ -1,6 +1,6 @@
 """Predicting each sample from a fit to the others."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,7 +13,6 @@ from pytrace.fitting.assembly import checked_survey
 from pytrace.formula import Design
 from pytrace.numerics.arrays import Flags, Floats, Ints
 from pytrace.numerics.workers import Workers
-from pytrace.record.record import Record
 from pytrace.results.fit import Fit, record_of
 from pytrace.support.arguments import checked_client, seed_of
 from pytrace.support.progress import progress_bar
@@ -21,7 +20,7 @@ from pytrace.survey import Survey, occurrences_of
 from pytrace.survey.covariates import covariate_table, design_of
 from pytrace.validation.evaluation import log_losses
 from pytrace.validation.folds import assign_folds
-from pytrace.validation.splits import advise_if_unconverged, fit_part
+from pytrace.validation.splits import advise_if_unconverged, fit_part, options_of
 
 
 class _Default(str):
@@ -31,14 +30,10 @@ class _Default(str):
 _NO_FORMULA = _Default("~ 1")
 _BYTES_PER_CELL = 16
 """A double for `predicted`, and one for `observed`."""
-_OPTIONS_OF_A_FIT = (
-    *("method", "tail", "truncation", "sample_effects", "factors", "trait_formula", "ranks"),
-    *("standardize", "draws", "chains", "iterations"),
-)
-"""Not min_prevalence: a part of a filtered table has rarer species than the whole."""
 
 
-class _FoldPrediction(NamedTuple):
+class FoldPrediction(NamedTuple):
+    held_out: Flags
     species: Ints
     """The positions in the survey of the species that the other folds hold."""
     probabilities: Floats
@@ -67,7 +62,7 @@ def cross_validate(
 
     Args:
         fit: In place of the survey and formula, by name or as the first argument. It is fitted again to each part,
-            with its own formula and options.
+            with its own formula and options, and by default its own seed.
         folds: A number of folds, or a label for each sample. They are random, unless `blocks` or `after` is given.
         by: A column whose groups, such as sites, stay together in a fold.
         blocks: The columns of the coordinates, such as ("x", "y"), or one column along a transect. The folds are
@@ -96,58 +91,70 @@ def cross_validate(
         record = record_of(fit)
         survey = record.survey
         formula = record.call["formula"]
-        options = _options_of(record) | options
+        options = options_of(record) | options
+        seed = record.seed_or(seed)
     if not isinstance(survey, Survey):
         raise InputError(
             f"cross_validate needs a Survey or a fit, not a {type(survey).__name__}. Make one with "
             "Survey(Y, samples=...) or read_survey."
         )
-    survey = checked_survey(survey)
+    survey = seen_species(checked_survey(survey))
     rng = np.random.default_rng(seed_of(seed))
-    survey = survey.select(species=occurrences_of(survey).prevalence > 0)
-    result_bytes = _BYTES_PER_CELL * survey.n_samples * survey.n_species
-    check_fits(result_bytes, "Cross-validation", "Choose fewer species with survey.select.")
     design = design_of(formula, survey)
     fold_of = assign_folds(survey, design, folds, by, blocks, after, rng)
-    masks = [fold_of == fold for fold in range(1, fold_of.max() + 1)]
-    training = [~mask if after is None else fold_of < fold for fold, mask in enumerate(masks, 1)]
-    jobs = (
-        partial(_predict_fold, survey, design, fitted, held_out, options | {"seed": seed_of(rng)})
-        for fitted, held_out in zip(training, masks, strict=True)
-    )
+    seeds = fold_seeds(fold_of, rng)
 
     occurrences = occurrences_of(survey)
     observed = occurrences.cells().values.toarray()
     predicted = np.full(observed.shape, np.nan)
     fold_losses = []
     converged = []
-    with progress_bar(progress, "Cross-validating", len(masks), "folds") as tick:
-        predictions = Workers(client=checked_client(client)).distribute(jobs)
-        for held_out, prediction in zip(masks, predictions, strict=True):
-            predicted[np.ix_(held_out, prediction.species)] = prediction.probabilities
-            cell_losses = log_losses(predicted[held_out], observed[held_out])
-            fold_losses.append(np.ma.masked_invalid(cell_losses).mean())
-            converged.append(prediction.converged)
+    with progress_bar(progress, "Cross-validating", len(seeds), "folds") as tick:
+        for fold in predicted_folds(survey, design, fold_of, seeds, options, client):
+            predicted[np.ix_(fold.held_out, fold.species)] = fold.probabilities
+            cell_losses = log_losses(predicted[fold.held_out], observed[fold.held_out])
+            if not np.isnan(cell_losses).all():
+                fold_losses.append(np.nanmean(cell_losses))
+            converged.append(fold.converged)
             tick(1)
     advise_if_unconverged(converged)
     variables = {
         "predicted": (("sample", "species"), predicted),
         "observed": (("sample", "species"), observed),
         "fold": ("sample", fold_of),
-        "log_loss": float(np.ma.array(fold_losses).mean()),
+        "log_loss": float(np.mean(fold_losses)) if fold_losses else np.nan,  # eq. 17.1
     }
     return xr.Dataset(variables, {"sample": occurrences.samples, "species": occurrences.species})
 
 
-def _options_of(record: Record) -> dict[str, Any]:
-    stated = {name: record.call[name] for name in _OPTIONS_OF_A_FIT if record.call.get(name) is not None}
-    return stated | {"priors": record.priors}
+def seen_species(survey: Survey) -> Survey:
+    """The survey without the species that were never found, if it is small enough to cross-validate."""
+    survey = survey.select(species=occurrences_of(survey).prevalence > 0)
+    result_bytes = _BYTES_PER_CELL * survey.n_samples * survey.n_species
+    check_fits(result_bytes, "Cross-validation", "Choose fewer species with survey.select.")
+    return survey
+
+
+def fold_seeds(fold_of: Ints, rng: np.random.Generator) -> list[int]:
+    return [seed_of(rng) for _ in range(fold_of.max())]
+
+
+def predicted_folds(
+    survey: Survey, design: Design, fold_of: Ints, seeds: list[int], options: dict[str, Any], client: Any
+) -> Iterator[FoldPrediction]:
+    """Each fold in turn, from the others. Where there is a fold 0, they are periods, and only earlier ones count."""
+    is_forward = fold_of.min() == 0
+    jobs = []
+    for fold, seed in enumerate(seeds, 1):
+        fitted = fold_of < fold if is_forward else fold_of != fold
+        jobs.append(partial(_predict_fold, survey, design, fitted, fold_of == fold, options | {"seed": seed}))
+    return Workers(client=checked_client(client)).distribute(jobs)
 
 
 def _predict_fold(
     survey: Survey, design: Design, fitted: Flags, held_out: Flags, options: dict[str, Any]
-) -> _FoldPrediction:
+) -> FoldPrediction:
     with without_advice():
         fit = fit_part(survey.select(samples=fitted), design, options)
         probabilities = fit.predict(covariate_table(survey)[held_out], progress=False).values
-    return _FoldPrediction(record_of(fit).seen, probabilities, fit.diagnostics.converged)
+    return FoldPrediction(held_out, record_of(fit).seen, probabilities, fit.diagnostics.converged)

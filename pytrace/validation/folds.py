@@ -43,7 +43,7 @@ def assign_folds(
     if after is not None:
         return _forward_folds(survey, folds, after)
     if blocks is not None:
-        return _spatial_folds(survey, _points(survey, design, blocks), folds, by, rng)
+        return _spatial_folds(survey, block_points(survey, design, blocks), folds, by, rng)
     return _random_folds(survey, folds, by, rng)
 
 
@@ -100,7 +100,7 @@ def _forward_folds(survey: Survey, folds: object, after: object) -> Ints:
     return np.asarray(consecutive_blocks(sizes, n_folds + 1)[time_of])
 
 
-def _points(survey: Survey, design: Design, blocks: object) -> Floats:
+def block_points(survey: Survey, design: Design, blocks: object) -> Floats:
     """(sample, axis), with Euclidean distances."""
     names: list[Any] = (
         list(blocks) if isinstance(blocks, Iterable) and not isinstance(blocks, str) else [blocks]

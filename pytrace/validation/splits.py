@@ -5,16 +5,45 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from pytrace.baselines import multivariate_probit
 from pytrace.errors import InputError, advise, listing
 from pytrace.fitting import fit
 from pytrace.formula import Design
 from pytrace.numerics.arrays import Ints
+from pytrace.record.record import Record
 from pytrace.results.fit import Fit
 from pytrace.survey import Survey
+
+_OPTIONS_OF_A_FIT = (
+    *("method", "tail", "truncation", "sample_effects", "factors", "trait_formula", "ranks"),
+    *("standardize", "draws", "chains", "iterations"),
+)
+_OPTIONS_OF_THE_PROBIT = ("method", "truncation", "standardize", "chains", "iterations")
+
+
+def options_of(record: Record) -> dict[str, Any]:
+    """What `fit_part` needs to fit the same model again."""
+    call = record.call
+    if call["method"] == "probit":
+        return {name: call.get(name) for name in _OPTIONS_OF_THE_PROBIT}
+    options = {name: call[name] for name in _OPTIONS_OF_A_FIT if call.get(name) is not None}
+    if (
+        call.get("min_prevalence") == 1
+    ):  # not above 1: a part of a filtered table has rarer species than the whole
+        options["min_prevalence"] = 1
+    return options | {"priors": record.priors}
 
 
 def fit_part(part: Survey, design: Design, options: dict[str, Any]) -> Fit:
     """The design comes from all samples, so a level that the part lacks rests on the prior."""
+    if part.n_samples < 2 or part.n_presences == 0:
+        raise InputError(
+            f"Splitting the survey leaves {part.n_samples} sample(s) with {part.n_presences:,} presences to fit, and "
+            "a fit needs two samples and a presence. Split it in another way."
+        )
+    if options.get("method") == "probit":
+        others = {name: value for name, value in options.items() if name != "method"}
+        return multivariate_probit(part, cast(str, design), progress=False, **others)
     return fit(part, cast(str, design), progress=False, **options)
 
 
