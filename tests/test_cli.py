@@ -59,6 +59,8 @@ def test_predict():
         ("summary counts.csv", "not a pytrace fit"),
         ("discover fit.nc --effort 0 -o new.csv", "whole number"),
         ("predict fit.nc --draws 5", "FILE.nc"),
+        ("validate fit.nc --by plot", "no column 'plot'"),
+        ("validate fit.nc --by site --folds 4", "from 2 to 3"),
     ],
 )
 def test_bad_input_is_one_message_and_touches_nothing(folder, capsys, arguments, message):
@@ -84,3 +86,28 @@ def test_plan_and_species_new_to_a_site(capsys):
     assert main(["discover", "fit.nc", "--effort", "3", "--relative-to", "site=north"]) == 0
     expected = small_fit().discover(3, relative_to=small().samples["site"] == "north").estimate.values
     assert list(pd.read_csv(io.StringIO(capsys.readouterr().out))["estimate"]) == pytest.approx(expected)
+
+
+@pytest.mark.usefixtures("folder")
+def test_validate_prints_what_the_functions_give(capsys):
+    assert main(["validate", "fit.nc", "--by", "site", "--splits", "1"]) == 0
+    output = " ".join(capsys.readouterr().out.split())
+    fit = small_fit()
+    loss = pt.cross_validate(fit, folds=3, by="site")["log_loss"].item()
+    scores = pt.backtest(small(), fit.formula, by="site", splits=1, seed=fit.seed, draws=200).scores
+    assert f"The log loss is {loss:.4f}, in 3 random folds" in output
+    assert f"pytrace {scores.loc['pytrace', 'error']:.0f}%" in output
+    assert f"depth {pt.anova(fit).loc['depth', 'share']:.1%}" in output
+    assert all(name in output for name in pt.check_fit(fit).index)
+    assert "Not run" not in output
+
+
+@pytest.mark.filterwarnings("ignore::pytrace.TraceWarning")
+@pytest.mark.usefixtures("folder")
+def test_validate_goes_on_past_a_part_that_cannot_run(capsys):
+    pt.fit(small().select(samples=small().samples.index[:2]), seed=1).to_netcdf("two.nc")
+    assert main(["validate", "two.nc"]) == 0
+    *_, terms, held_out, backtest = capsys.readouterr().out.strip().split("\n\n")
+    assert "no terms" in terms
+    assert "Not run on this fit. Splitting the survey leaves 1 sample" in held_out
+    assert "Not run on this fit. At least two samples" in backtest

@@ -12,13 +12,18 @@ import pandas as pd
 import xarray as xr
 
 import pytrace as pt
+from pytrace.analysis.tables.export import export as export_tables
+from pytrace.analysis.tables.export import is_workbook
 from pytrace.cli.check import describe
 from pytrace.cli.maps import write_map
+from pytrace.cli.validate import sections
 from pytrace.errors import InputError, listing
 from pytrace.formula.values import as_text
+from pytrace.results.fit import record_of
 from pytrace.support.csv import csv_text
 from pytrace.support.files import check_writable, replacing
 from pytrace.support.netcdf import write_tree
+from pytrace.support.text import paragraph
 from pytrace.survey.reading import read_with_notes
 from pytrace.survey.tables.source import Source
 
@@ -191,6 +196,19 @@ def map(options: Namespace) -> None:
 def report(options: Namespace) -> None:
     _check_output(options)
     pt.report(pt.open_fit(options.fit), options.output, by=options.by)
+
+
+def export(options: Namespace) -> None:
+    if is_workbook(options.output):
+        _check_output(options)
+    record = record_of(pt.open_fit(options.fit))
+    names = export_tables(record, options.output, options.level, options.progress)
+    print(paragraph(f"Wrote {len(names)} tables to {options.output}: {', '.join(names)}.", indent=""))
+
+
+def validate(options: Namespace) -> None:
+    for section in sections(pt.open_fit(options.fit), options):
+        print(section, end="\n\n", flush=True)
 
 
 def demo(options: Namespace) -> None:

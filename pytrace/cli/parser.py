@@ -146,6 +146,23 @@ def _report_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--by", metavar="COLUMN", help="splits the curves and the wheel, such as the site")
 
 
+def _export_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("-o", "--output", required=True, metavar="PATH", help="a workbook (.xlsx), or a folder for CSV files")
+    add("--level", type=float, default=0.9, help="of the intervals (default: 0.9)")
+    add("--progress", action=argparse.BooleanOptionalAction, help="show progress (default: at a terminal)")
+
+
+def _validate_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--folds", type=int, metavar="N", help="of the cross-validation (default: 4, or as many as possible)")
+    add("--splits", type=int, default=10, metavar="N", help="of the backtest (default: 10)")
+    add("--by", metavar="COLUMN", help="holds out its groups whole, such as sites")
+    add("--blocks", nargs="+", metavar="COLUMN", help="coordinates, for folds that are blocks of space")
+    add("--after", metavar="COLUMN", help="times, so that later samples are predicted from earlier ones")
+    _run_arguments(parser)
+
+
 def _demo_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", default="pytrace-demo", metavar="FOLDER", help="default: pytrace-demo"
@@ -173,5 +190,9 @@ def build_parser() -> argparse.ArgumentParser:
     _predict_arguments(command("predict", "predict each species' occurrence", reads_fit=True))
     _map_arguments(command("map", "map richness and new species over a grid", reads_fit=True))
     _report_arguments(command("report", "write the findings as one HTML file", reads_fit=True))
+    _export_arguments(command("export", "write the results as tables", reads_fit=True))
+    _validate_arguments(
+        command("validate", "check a fit, test its terms and its predictions", reads_fit=True)
+    )
     _demo_arguments(command("demo", "run the whole job on a simulated survey"))
     return parser

@@ -1,6 +1,8 @@
 """CSV that is safe to open in a spreadsheet."""
 
+import csv
 import re
+from functools import partial
 
 import pandas as pd
 
@@ -17,12 +19,20 @@ def _escaped(cell: object) -> object:
     return cell
 
 
-def csv_text(table: pd.DataFrame) -> str:
-    """The table with its index as the first columns."""
-    table = table.reset_index(allow_duplicates=True)
+def escaped_table(table: pd.DataFrame) -> pd.DataFrame:
+    """A copy in which no cell or header would be run as a formula."""
+    escaped = table.set_axis([str(_escaped(name)) for name in table.columns], axis=1).copy()
     for position, dtype in enumerate(table.dtypes):  # by position, since names may repeat
         if dtype.kind == "O":
             cells = table.iloc[:, position].astype(object)
-            table.isetitem(position, cells.map(_escaped).to_numpy())
-    header = [str(_escaped(name)) for name in table.columns]
-    return table.to_csv(index=False, header=header, float_format=_FLOAT_FORMAT, lineterminator="\n")
+            escaped.isetitem(position, cells.map(_escaped).to_numpy())
+    return escaped
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """The table with its index as the first columns."""
+    escaped = escaped_table(table.reset_index(allow_duplicates=True))
+    as_text = partial(escaped.to_csv, index=False, float_format=_FLOAT_FORMAT, lineterminator="\n")
+    text = as_text()
+    # Some versions of Python do not quote a carriage return, and a spreadsheet would start a new row there.
+    return as_text(quoting=csv.QUOTE_ALL) if "\r" in text else text
