@@ -1,0 +1,1 @@
+"""The shapes of species' responses: niches, and groups that respond alike."""
