@@ -14,7 +14,8 @@ def comparison(ranking: pd.DataFrame, *, level: float = 0.9, ax: Axes = None) ->
 
     A model whose interval spans zero may predict as well as the best.
 
-    >>> _ = comparison(pt.compare({"site": pt.fit(survey, "~ site"), "site and week": fit}, folds=2))
+    >>> curved = pt.fit(survey, "~ site + poly(week, 2)")
+    >>> _ = comparison(pt.compare({"linear": fit, "curved": curved}, folds=2))
     """
     if not isinstance(ranking, pd.DataFrame) or not {"difference", "se"} <= set(ranking.columns):
         raise InputError("This plot takes a result of compare, which has the columns difference and se.")

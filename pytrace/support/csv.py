@@ -2,7 +2,6 @@
 
 import csv
 import re
-from functools import partial
 
 import pandas as pd
 
@@ -32,7 +31,8 @@ def escaped_table(table: pd.DataFrame) -> pd.DataFrame:
 def csv_text(table: pd.DataFrame) -> str:
     """The table with its index as the first columns."""
     escaped = escaped_table(table.reset_index(allow_duplicates=True))
-    as_text = partial(escaped.to_csv, index=False, float_format=_FLOAT_FORMAT, lineterminator="\n")
-    text = as_text()
+    text = escaped.to_csv(index=False, float_format=_FLOAT_FORMAT, lineterminator="\n")
+    if "\r" not in text:
+        return text
     # Some versions of Python do not quote a carriage return, and a spreadsheet would start a new row there.
-    return as_text(quoting=csv.QUOTE_ALL) if "\r" in text else text
+    return escaped.to_csv(index=False, float_format=_FLOAT_FORMAT, lineterminator="\n", quoting=csv.QUOTE_ALL)

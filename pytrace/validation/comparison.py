@@ -72,9 +72,9 @@ def compare(
         seed: By default, that of the first fit.
         client: A `dask.distributed.Client` to run the folds on.
 
-    >>> ranking = pt.compare({"site": pt.fit(survey, "~ site"), "site and week": fit}, seed=1)
+    >>> ranking = pt.compare({"neither": pt.fit(pt.Survey(survey.presence)), "site and week": fit}, seed=1)
     >>> list(ranking.index), list(ranking.columns)
-    (['site and week', 'site'], ['log_loss', 'difference', 'se'])
+    (['site and week', 'neither'], ['log_loss', 'difference', 'se'])
     >>> ranking.attrs["units"], ranking.attrs["n_units"]
     ('samples', 132)
     """

@@ -161,7 +161,7 @@ def test_a_folder_keeps_text_and_digits_and_other_files(here, capsys):
 @pytest.mark.parametrize(
     ("output", "message"),
     [
-        (".", "already has 'samples.csv', which no export wrote"),
+        (".", "already has 'samples.csv', which would be lost"),
         ("results.csv", "must end in .xlsx"),
         ("fit.nc/", "not a folder"),
         ("nowhere/results.xlsx", "does not exist"),

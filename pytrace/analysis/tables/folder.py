@@ -47,7 +47,7 @@ def check_folder(folder: Path, tables: Iterable[str] = ()) -> None:
     present = [name for name in tables if os.path.lexists(folder / _file_name(name))]
     if foreign := [_file_name(name) for name in present if name not in earlier]:
         raise InputError(
-            f"{folder} already has {listing(foreign)}, which no export wrote. Choose a new or empty folder."
+            f"{folder} already has {listing(foreign)}, which would be lost. Choose a new or empty folder."
         )
     for name in present:
         check_writable(folder / _file_name(name))
@@ -65,8 +65,8 @@ def _write_csv(table: pd.DataFrame, path: Path, tick: Tick) -> None:
 
 
 def _swap_in(scratch: Path, folder: Path, files: list[str]) -> None:
-    """The files that are replaced wait in `scratch`, and go back if a move fails."""
-    old = scratch / "old"
+    """The files that are replaced are set aside, and go back if a move fails."""
+    old = scratch.with_suffix(".old")
     old.mkdir()
     try:
         for name in files:
@@ -80,7 +80,9 @@ def _swap_in(scratch: Path, folder: Path, files: list[str]) -> None:
                 (old / name).replace(folder / name)
             elif not (scratch / name).exists():
                 (folder / name).unlink()
+        old.rmdir()
         raise
+    shutil.rmtree(old)
 
 
 def write_folder(tables: Mapping[str, pd.DataFrame], folder: Path, tick: Tick = quiet) -> None:
