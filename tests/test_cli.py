@@ -96,7 +96,7 @@ def test_validate_prints_what_the_functions_give(capsys):
     loss = pt.cross_validate(fit, folds=3, by="site")["log_loss"].item()
     scores = pt.backtest(small(), fit.formula, by="site", splits=1, seed=fit.seed, draws=200).scores
     assert f"The log loss is {loss:.4f}, in 3 random folds" in output
-    assert f"pytrace {scores.loc['pytrace', 'error']:.0f}%" in output
+    assert f"pytrace {scores.loc['pytrace', 'error']:.0f} {scores.loc['pytrace', 'bias']:+.0f} " in output
     assert f"depth {pt.anova(fit).loc['depth', 'share']:.1%}" in output
     assert all(name in output for name in pt.check_fit(fit).index)
     assert "Not run" not in output

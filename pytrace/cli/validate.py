@@ -129,8 +129,8 @@ def _backtest(fit: pt.Fit, options: Namespace) -> list[str]:
     rows = [
         [
             str(name),
-            f"{row['error']:.0f}%",
-            f"{row['bias']:+.0f}%",
+            f"{row['error']:.0f}",
+            f"{row['bias']:+.0f}",
             f"{row['coverage']:.0%}",
             f"{row['width']:.0%}",
         ]
@@ -146,6 +146,10 @@ def _backtest(fit: pt.Fit, options: Namespace) -> list[str]:
             f"{forecasts['hidden'].mean():,.0f} samples, with {forecasts['truth'].mean():,.0f} new species."
         ),
         columns([["forecast by", "error", "bias", "90% interval holds", "its width"], *rows]),
+        paragraph(
+            "Error and bias are the root mean square and the mean of 100 log(forecast / truth), which is near a "
+            "percentage when small. The width is a share of the forecast."
+        ),
     ]
 
 
