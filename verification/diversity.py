@@ -110,11 +110,20 @@ def beside_inext(rng, study, by):
         goal={"effort": [effort], "coverage": [coverage]},
     )
     ratios = np.array([result["estimate"] for result in ours]) / theirs["qD"].to_numpy().reshape(3, -1)
-    worst = np.abs(ratios - 1).max(axis=1)
+    differences = np.abs(ratios - 1)
+    is_forecast = ours[2]["is_forecast"].values
+    level = theirs["SC"].to_numpy()[-1]
     return {
-        "largest difference in % at equal effort": (100 * worst[0], Target(0, 0.01, is_share=False)),
-        "at equal coverage": (100 * worst[1], Target(0, 0.5, is_share=False)),
-        "by default, with forecasts": (100 * worst[2], NUMBER),
+        "largest difference in % at equal effort": (
+            100 * differences[0].max(),
+            Target(0, 0.01, is_share=False),
+        ),
+        "at equal coverage": (100 * differences[1].max(), Target(0, 0.5, is_share=False)),
+        "in the default coverage": (
+            100 * abs(ours[2]["coverage"].values[0] - level),
+            Target(0, 0.01, is_share=False),
+        ),
+        "in the forecasts there": (100 * differences[2, is_forecast].max(), NUMBER),
     }
 
 
@@ -163,7 +172,7 @@ def known_diversity(rng, n, formula, missing=0.0, shape=4):
     table = np.where(rng.random(present.shape) < missing, np.nan, present)
     table = pd.DataFrame(table[:, np.nansum(table, axis=0) > 0]).rename(columns=str)
     samples = pd.DataFrame({"habitat": np.repeat(list("abc"), n)})
-    fit = pt.fit(pt.Survey(table, samples, missing="unassessed"), formula, seed=1, threads=1)
+    fit = pt.fit(pt.Survey(table, samples), formula, seed=1, threads=1)
 
     curves = [true_curves(1 - (1 + habitat / shape) ** -shape, 16 * n) for habitat in rates]
     figures = {}

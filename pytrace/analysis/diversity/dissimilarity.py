@@ -1,16 +1,18 @@
 """The expected dissimilarity of the real samples that would be taken at each pair of rows, by simulating them."""
 
+import os
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from scipy.special import expit, logit, ndtri
 
-from pytrace.analysis.blockwise import check_fits
+from pytrace.analysis.blockwise import check_fits, memory_budget
 from pytrace.analysis.diversity.overlap import Overlap, Simulator
 from pytrace.analysis.forecasts.rates import unlisted_per_unseen
 from pytrace.analysis.interactions import advise_on_extrapolation
 from pytrace.analysis.newdata import NewData, ids_of, predictor_of, table_of
+from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.terms import SAMPLES, Predictor
 from pytrace.engine.prediction.draws import Draws, Stream, generator
 from pytrace.errors import advise
@@ -29,8 +31,8 @@ MAX_REPLICATES = 40
 """Sets of samples for each draw. A real pair's index varies by about 0.1, which leaves 0.004 to 0.0016."""
 SIMULATED_CELLS = 2e9
 """Species times samples times sets: some seconds. It decides the number of sets, between those limits."""
-BYTES_PER_PAIR = 300
-"""Of the sums, the work arrays and the result, for each cell of the matrix."""
+BYTES_PER_PAIR = 180
+"""For each cell of the matrix: of the sums or the result, and as many again of a thread's work arrays."""
 MIN_SPECIES = np.float32(1e-20)
 """A floor for the denominator of a share whose numerator is then zero too."""
 RIDGE = 1e-6
@@ -175,6 +177,19 @@ def _interval(estimate: Floats, sd: Floats, z: float) -> tuple[Floats, Floats]:
     return np.minimum(lower, estimate), np.maximum(upper, estimate)
 
 
+def _threads(model: Model, count: int) -> int | None:
+    """As many as the memory holds, or None for all. Each works on a whole draw."""
+    for_each = count * (BYTES_PER_PAIR * count + 4 * len(model.species))
+    for_all = BYTES_PER_PAIR * count**2 + 4 * DRAWS * model.species.mean.size
+    check_fits(
+        for_all + for_each,
+        f"The dissimilarities of {count:,} samples",
+        "Give fewer rows as newdata, such as one for each site or treatment.",
+    )
+    affordable = int((memory_budget() - for_all) // for_each)
+    return affordable if affordable < (os.cpu_count() or 1) else None
+
+
 def dissimilarity(
     record: Record,
     newdata: NewData | None,
@@ -189,11 +204,7 @@ def dissimilarity(
     draws = Draws.fresh(model, record.seed_or(seed), DRAWS)
     table = None if newdata is None else table_of(record.survey, newdata)
     ids = record.samples if table is None else ids_of(table)
-    check_fits(
-        len(ids) * (BYTES_PER_PAIR * len(ids) + 4 * len(model.species)) + 4 * DRAWS * model.species.mean.size,
-        f"The dissimilarities of {len(ids):,} samples",
-        "Give fewer rows as newdata, such as one for each site or treatment.",
-    )
+    threads = _threads(model, len(ids))
     predictor = model.predictor if table is None else predictor_of(record, table)
     if table is not None:
         advise_on_extrapolation(record, table)
@@ -201,7 +212,7 @@ def dissimilarity(
         advise(advice)
 
     rows, place = _representatives(predictor)
-    with workers() as team, progress_bar(progress, "Dissimilarity", DRAWS, "draws") as tick:
+    with workers(threads) as team, progress_bar(progress, "Dissimilarity", DRAWS, "draws") as tick:
         simulator = Simulator.of(draws, predictor[rows].resampled(), unlisted_per_unseen(record, team), team)
         moments = _moments(_simulate(simulator, index, team, tick))
     lower, upper = _interval(moments.estimate, moments.sd, z)

@@ -13,13 +13,22 @@ from scipy.special import ndtri, stdtrit
 
 from pytrace.analysis.diversity.decline import Decline
 from pytrace.analysis.diversity.imputation import completed_tables
-from pytrace.analysis.diversity.rarefaction import Curve, Point, geometric, joined_curve
+from pytrace.analysis.diversity.rarefaction import (
+    ROUNDING,
+    Curve,
+    Point,
+    doubled_coverage,
+    geometric,
+    joined_curve,
+)
 from pytrace.analysis.forecasts.completeness import MAX_HORIZON
 from pytrace.analysis.forecasts.discovery import MAX_CHECKED_EFFORT, MAX_EFFORT
 from pytrace.analysis.forecasts.filtering import filtering_advice
 from pytrace.analysis.gradient import distinct_values
+from pytrace.engine.prediction.draws import Stream, generator
 from pytrace.errors import InputError, advise, listing
-from pytrace.numerics.arrays import Floats, Ints
+from pytrace.formula.values import from_column
+from pytrace.numerics.arrays import Flags, Floats, Ints
 from pytrace.numerics.workers import workers
 from pytrace.record.record import Record
 from pytrace.record.variables import summarised
@@ -60,8 +69,15 @@ def _groups_of(record: Record, by: str) -> _Labels:
             f"{listing(column.index[is_blank])}. To count them, give them a label."
         )
     values = pd.Index(list(distinct_values(column[~is_blank])))
-    codes = values.get_indexer(pd.Index(list(column)))
-    return _Labels(values, [np.flatnonzero(codes == code) for code in range(len(values))])
+    labelled = from_column(column[~is_blank])
+    names = np.array(labelled.labels())
+    members = [np.flatnonzero(~is_blank)[names == name] for name in labelled.natural_levels()]
+    is_unsearched = [not record.model.searched[rows].any() for rows in members]
+    if any(is_unsearched):
+        raise InputError(
+            f"No species was assessed in {listing(values[is_unsearched])}. Leave out those samples."
+        )
+    return _Labels(values, members)
 
 
 def _frequencies(prevalence: Ints, samples: int) -> Floats:
@@ -83,11 +99,14 @@ class _Group:
     log_model_gains: Floats
 
     @classmethod
-    def of(cls, record: Record, tables: list[csr_array], members: Ints, effort: int, seed: int) -> "_Group":
+    def of(cls, record: Record, members: Ints, effort: int, seed: int) -> "_Group":
+        occurrences = record.occurrences
+        rng = generator(seed, Stream.FORECAST, int(members[0]))
+        tables = completed_tables(occurrences.present[members], occurrences.missing[members], rng)
+        frequencies = np.array([_frequencies(_prevalence(table), len(members)) for table in tables])
         decline = Decline.of(record.model, members, seed)
-        frequencies = np.array([_frequencies(_prevalence(table[members]), len(members)) for table in tables])
-        horizon = max(effort, 2 * HEADROOM * len(members))
-        return cls(members, tables[0][members], frequencies, decline, decline.log_gains(horizon))
+        horizon = max(effort, (1 + MAX_CHECKED_EFFORT) * len(members))
+        return cls(members, tables[0], frequencies, decline, decline.log_gains(horizon))
 
     def __len__(self) -> int:
         return len(self.members)
@@ -171,8 +190,16 @@ def _summary(record: Record, read: Reading, level: float, group: _Group) -> dict
 
 
 def _default_coverage(groups: list[_Group]) -> float:
-    """The least that any group would reach with twice its samples. A group with no species has none."""
-    return float(np.nanmin([1, *(group.curve().at_effort(2 * len(group)).coverage for group in groups)]))
+    """The least that a group has with twice its samples, as iNEXT reckons it, within the checked range. Eq. 15.11."""
+    limits = [1.0]
+    for group in groups:
+        curve = group.curve()
+        if len(group) == 1:
+            limits.append(curve.at_effort(2).coverage)
+        else:
+            limits.append(doubled_coverage(group.frequencies.mean(axis=0)))
+            limits.append(curve.at_effort((1 + MAX_CHECKED_EFFORT) * len(group)).coverage)
+    return float(np.nanmin(limits))  # a group with no species has no coverage
 
 
 def _notes(record: Record) -> list[str]:
@@ -184,11 +211,15 @@ def _notes(record: Record) -> list[str]:
             "too low, and coverage too high. Fit the unfiltered table, or compare the groups at a given effort."
         )
     if cells := record.occurrences.missing.nnz:
-        notes.append(f"The {cells:,} cells that were not assessed are filled in from the fit.")
+        notes.append(
+            f"The {cells:,} cells that were not assessed are filled in from each group's other cells."
+        )
     return notes
 
 
-def _advise_on_groups(table: pd.DataFrame, is_unreached: "pd.Series[bool]", is_default: bool) -> None:
+def _advise_on_groups(
+    table: pd.DataFrame, is_unreached: Flags, target: float | None, is_default: bool
+) -> None:
     if (is_small := table["samples"] < MIN_SAMPLES).any():
         also = ", and it may set a low coverage for all" if is_default else ""
         advise(
@@ -197,6 +228,14 @@ def _advise_on_groups(table: pd.DataFrame, is_unreached: "pd.Series[bool]", is_d
         )
     if (is_empty := table["observed"] == 0).any():
         advise(f"No species was found in {listing(table.index[is_empty])}, so there is no coverage to match.")
+    if (
+        target is not None
+        and (is_over := (table["effort"] == 1) & (table["coverage"] > target + ROUNDING)).any()
+    ):
+        advise(
+            f"One sample already has a coverage above {target:.1%} in {listing(table.index[is_over])}, so the richness "
+            "there is that of one sample. Give a higher coverage, or an effort."
+        )
     if is_unreached.any():
         advise(
             f"That coverage is out of reach for {listing(table.index[is_unreached])}, even with {MAX_HORIZON} times "
@@ -247,11 +286,9 @@ def diversity(
     labels = everything if by is None else _groups_of(record, by)
 
     with workers() as team:
-        tables = completed_tables(record, seed, team)
-        groups = list(
-            team.map(lambda rows: _Group.of(record, tables, rows, effort or 0, seed), labels.members)
-        )
+        groups = list(team.map(lambda rows: _Group.of(record, rows, effort or 0, seed), labels.members))
         is_unreached = np.zeros(len(groups), bool)
+        target = None
         if effort is None:
             target = _default_coverage(groups) if goal is None else goal
             groups = list(team.map(lambda group: group.reaching(target), groups))
@@ -268,6 +305,6 @@ def diversity(
     for advice in (*notes, filtering_advice(record)):
         if advice:
             advise(advice)
-    _advise_on_groups(table, pd.Series(is_unreached, table.index), goal is None and effort is None)
+    _advise_on_groups(table, is_unreached, target, goal is None and effort is None)
     result = _labelled(table, by, level, title)
     return result.assign_attrs(note=" ".join(notes)) if notes else result

@@ -77,7 +77,12 @@ def joined_curve(frequencies: Floats, log_model_gains: Floats, power: float | No
     gains = rarefied_gains(frequencies)
     last = len(gains) - 1
     power = fitted_power(frequencies, log_model_gains) if power is None else power
-    further = gains[last] * np.exp(power * (log_model_gains[last + 1 :] - log_model_gains[last]))
+    log_gains = power * log_model_gains
+    change = log_gains[last + 1 :] - log_gains[last]
+    if last > 0:  # a model that suits the group badly may level off, so it falls at least as a power law does
+        exponent = last * np.expm1(log_gains[last - 1] - log_gains[last])
+        change = np.minimum(change, -np.cumsum(np.log1p(exponent / np.arange(last + 1, len(log_gains)))))
+    further = gains[last] * np.exp(change)
     return Curve(np.append(gains, np.where(further > TINY, further, 0)))
 
 
@@ -86,3 +91,13 @@ def geometric(log_model_gains: Floats, samples: int) -> Floats:
     before = max(samples - 2, 0)
     fall = log_model_gains[before] - log_model_gains[before + 1]
     return np.asarray(-fall * np.arange(len(log_model_gains)))
+
+
+def doubled_coverage(frequencies: Floats) -> float:
+    """Of twice the n samples, for n of 2 or more, if discovery falls geometrically as in iNEXT. Eq. 15.11."""
+    n = len(frequencies) - 1
+    singletons, doubletons = frequencies[1:3]
+    if singletons == 0:
+        return 1.0
+    odds = (n - 1) * (singletons / doubletons if doubletons > 0 else max(singletons - 1, 0)) / 2
+    return float(1 - singletons / (np.arange(n + 1) @ frequencies) * (odds / (1 + odds)) ** (n + 1))
