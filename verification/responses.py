@@ -86,7 +86,7 @@ def _survey_of_slopes(rng, x, slopes):
     runs=10,
 )
 def no_communities(rng, slopes, n=100, species=600, covariates=2, treatment=0):
-    """Responses vary continuously. With a `treatment` of this spread, many species are found on one side of it alone."""
+    """Responses vary continuously. With a `treatment` of this spread, many species keep to one side of it."""
     x = rng.normal(size=(n, covariates))
     if treatment:
         x[:, 0] = treatment * (np.arange(n) % 2 - 0.5)

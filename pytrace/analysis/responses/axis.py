@@ -11,13 +11,18 @@ from pytrace.analysis.newdata import predictor_of
 from pytrace.engine.model.terms import Predictor
 from pytrace.errors import InputError, listing
 from pytrace.formula.values import from_column
-from pytrace.numerics.arrays import Floats
+from pytrace.numerics.arrays import Flags, Floats
 from pytrace.record.record import Record
 
 POINTS = 101
 """No two are more than 2% of the range apart, and a peak is interpolated between them."""
+MIN_VALUES = 3
+"""A peak needs a value on either side of it."""
 MAX_CYCLE_GAP = 0.25
 """Quarterly samples go round a cycle. With a longer gap nothing is known of a season, and the axis ends there."""
+OUTLYING_SHARE = 0.01
+OUTLYING_GAP = 0.1
+"""Of the range. If at most that share of the samples lies beyond such a gap, a curve there is a guess."""
 PERIOD_STEPS = 4.0 ** -np.arange(1, 9)
 """Shares of the range at which second differences are taken. A step shows any period of over twice its length."""
 ROUNDING = 1e-6
@@ -43,7 +48,8 @@ class Covariate:
             raise InputError(f"covariate must be one name from the formula, not {name!r}. {choices}")
         if name in record.design.covariates:
             raise InputError(
-                f"{name!r} is a factor in the formula, so it has no optimum: compare its levels with contrast. {choices}"
+                f"{name!r} is a factor in the formula, so it has no optimum. "
+                f"Compare its levels with contrast. {choices}"
             )
         raise InputError(f"The formula has no covariate {name!r}. {choices}")
 
@@ -76,9 +82,13 @@ class Axis:
     """Increasing. On a cycle they may run on past the end of the first turn."""
     period: float | None
     is_closed: bool
-    """Whether the samples go round the cycle, so that the first point follows the last."""
+    """Whether the samples go round the cycle, so that the last point is the first, one turn later."""
     lowest: float
     """The least sampled value, at which the first turn of a cycle starts."""
+
+    def covers(self, sampled: Floats) -> Flags:
+        is_in_range = (self.points[0] <= sampled) & (sampled <= self.points[-1])
+        return np.asarray(is_in_range | (self.period is not None))
 
     def in_first_turn(self, values: Floats) -> Floats:
         return values if self.period is None else self.lowest + (values - self.lowest) % self.period
@@ -90,8 +100,8 @@ def _period(covariate: Covariate) -> float | None:
     It is read off the columns, so that s(day, period = 365) and sines written by hand are treated alike.
     """
     design = covariate.record.design
-    terms = [column.term for column in design.columns if covariate.name in column.covariates]
-    if not terms or not all("cos(" in term or "sin(" in term for term in terms):
+    names = [column.name for column in design.columns if covariate.name in column.covariates]
+    if not names or not all("cos(" in name or "sin(" in name for name in names):
         return None
     low = covariate.sampled.min()
     extent = np.ptp(covariate.sampled)
@@ -116,6 +126,17 @@ def _period(covariate: Covariate) -> float | None:
     return period
 
 
+def _without_outliers(sampled: Floats) -> Floats:
+    """A polynomial may do anything on its way to a lone sample, and would hide the peaks among the others."""
+    ordered = np.sort(sampled)
+    most = int(OUTLYING_SHARE * len(ordered))
+    cuts = 1 + np.flatnonzero(np.diff(ordered) > OUTLYING_GAP * np.ptp(ordered))
+    start = cuts[cuts <= most].max(initial=0)
+    stop = cuts[cuts >= len(ordered) - most].min(initial=len(ordered))
+    kept = ordered[start:stop]
+    return kept if len(np.unique(kept)) >= MIN_VALUES else ordered
+
+
 def _spread_over(sampled: Floats) -> Floats:
     """Half evenly and half as the samples lie, so that a skewed covariate is resolved where it was sampled."""
     distinct = np.unique(sampled)
@@ -125,16 +146,16 @@ def _spread_over(sampled: Floats) -> Floats:
 
 
 def axis_of(covariate: Covariate) -> Axis:
-    """The covariate must have at least two different values."""
+    """The covariate must have at least MIN_VALUES different values."""
     sampled = covariate.sampled
     lowest = float(sampled.min())
     period = _period(covariate)
     if period is None:
-        return Axis(_spread_over(sampled), None, False, lowest)
+        return Axis(_spread_over(_without_outliers(sampled)), None, False, lowest)
     phases = np.unique((sampled - lowest) % period)
     gaps = np.diff(phases, append=period)
     if gaps.max() <= (MAX_CYCLE_GAP + ROUNDING) * period:
-        return Axis(lowest + np.linspace(0, period, POINTS, endpoint=False), period, True, lowest)
+        return Axis(lowest + np.linspace(0, period, POINTS), period, True, lowest)
     start = phases[(np.argmax(gaps) + 1) % len(phases)]
     return Axis(lowest + start + np.linspace(0, period - gaps.max(), POINTS), period, False, lowest)
 

@@ -11,10 +11,12 @@ from pytrace.analysis.responses.likelihoods import (
     Normals,
     likelihoods_of,
     posteriors_of,
+    prior_if_seen,
     response_columns,
 )
 from pytrace.analysis.responses.mixture import Mixture, best_mixture, fit_mixture
 from pytrace.analysis.responses.modes import Groups, separate_groups
+from pytrace.engine.model.fitted import Model
 from pytrace.errors import InputError, advise
 from pytrace.numerics.arrays import TINY, Floats
 from pytrace.numerics.workers import workers
@@ -27,36 +29,34 @@ MAX_K = 20
 
 
 class _Grouping(NamedTuple):
-    directions: Directions
     mixture: Mixture
     groups: Groups
     separate: int
     """The number of groups that have gaps between them."""
 
 
-def _grouping(record: Record, posteriors: Normals, k: int | None, rng: np.random.Generator) -> _Grouping:
-    """Learned from the guides."""
-    guides = Guides.among(record.occurrences)
-    of_guides = posteriors.of(guides.species)
-    directions = Directions.among(of_guides)
-    estimates = likelihoods_of(directions.project(of_guides))
+def _grouping(
+    model: Model, guides: Guides, directions: Directions, estimates: Normals, k: int | None, seed: int
+) -> _Grouping:
+    """From the guides' estimates."""
+    rng = np.random.default_rng(seed)
     mixture = best_mixture(estimates, min(MAX_COMPONENTS, len(guides.species)), rng)
 
     def chance(points: Floats) -> Floats:
         responses, covariance = directions.lift(points, mixture.covariance)
-        return guides.chance(record.model, response_columns(record.model.predictor), responses, covariance)
+        return guides.chance(model, response_columns(model.predictor), responses, covariance)
 
     groups = separate_groups(mixture, estimates, chance)
     if k is None or k == len(groups):
-        return _Grouping(directions, mixture, groups, len(groups))
+        return _Grouping(mixture, groups, len(groups))
     with_k = fit_mixture(estimates, k, rng, mixture).mixture
-    return _Grouping(directions, with_k, [[component] for component in range(k)], len(groups))
+    return _Grouping(with_k, [[component] for component in range(k)], len(groups))
 
 
 def _summed_responses(
     posteriors: Normals, directions: Directions, mixture: Mixture, estimates: Normals
 ) -> Floats:
-    """(component, response): summed over the species by their membership, each as if it belonged there. Eq. 16.10."""
+    """(component, response): summed over the species by their membership, each as if it belonged there. Eq. 16.11."""
     _, membership, precision = mixture.expectation(estimates)
     projected = directions.project(posteriors)
     regression = posteriors.covariance @ directions.loadings @ np.linalg.inv(projected.covariance)
@@ -79,11 +79,17 @@ def communities(record: Record, k: int | None, seed: int | None) -> xr.Dataset:
         )
     if k is not None:
         k = whole("k", k, 1, min(MAX_K, len(record.species)))
-    rng = np.random.default_rng(record.seed_or(seed))
+    seed = record.seed_or(seed)
+    guides = Guides.among(record.occurrences)
     with workers() as team:
         posteriors = posteriors_of(record, team)
-        directions, mixture, groups, separate = _grouping(record, posteriors, k, rng)
-        estimates = likelihoods_of(directions.project(posteriors))
+        directions = Directions.among(posteriors.of(guides.species))
+        prior = prior_if_seen(model, team)
+        estimates = likelihoods_of(directions.project(posteriors), directions.project(prior))
+        mixture, groups, separate = _grouping(
+            model, guides, directions, estimates.of(guides.species), k, seed
+        )
+
         mixture = mixture.reweighted(estimates)
         is_in = np.array([np.isin(np.arange(len(mixture)), group) for group in groups], float)
         membership = mixture.expectation(estimates).membership @ is_in.T

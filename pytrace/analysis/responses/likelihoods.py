@@ -1,20 +1,28 @@
 """What each species' own records say of its responses, with the prior that shrinks them divided out."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_array
 
 from pytrace.engine.ep.pattern_sets import PatternSet, Request
-from pytrace.engine.ep.patterns import Patterns
+from pytrace.engine.ep.patterns import Patterns, first_sightings
+from pytrace.engine.model.fitted import Model
+from pytrace.engine.model.posterior import Posteriors
 from pytrace.engine.model.terms import Kind, Predictor
-from pytrace.numerics.arrays import Floats, Ints, matvec, with_eigenvalues
+from pytrace.numerics.arrays import Floats, Ints, matvec, transposed, with_eigenvalues
 from pytrace.numerics.workers import Workers
 from pytrace.record.record import Record
 
+MAX_SIGHTINGS = 512
+"""Samples in which a species may be found, for its prior. The cost grows with the square, and the law hardly changes."""
 MIN_PRECISION = 1e-3
-"""Of a likelihood, in units of the community's spread. Dividing one normal approximation by another can leave less."""
+"""Of a likelihood, in units of the prior's. Dividing one normal approximation by another can leave less."""
+MAX_PULL = 2.0
+"""A likelihood of small precision t moves a posterior mean by about sqrt(t), and is taken to move it by at most this
+many times that. Otherwise it would be an exponential, which a group at any distance could fit better."""
 MIN_RELIABILITY = 0.1
 """A direction is left out if the records explain less than this share of the species' variance along it."""
 MAX_DIRECTIONS = 10
@@ -29,11 +37,12 @@ class Normals(NamedTuple):
     def of(self, species: Ints) -> "Normals":
         return Normals(self.mean[species], self.covariance[species])
 
-    @property
-    def pooled_covariance(self) -> Floats:
-        """Of a draw from the law of a species chosen at random."""
-        centred = self.mean - self.mean.mean(axis=0)
-        return np.asarray(self.covariance.mean(axis=0) + centred.T @ centred / len(centred))
+    def pooled(self, weights: Floats | None = None) -> "Normals":
+        """One law, with the moments of their mixture."""
+        mean = np.average(self.mean, axis=0, weights=weights)
+        centred = self.mean - mean
+        second_moments = self.covariance + centred[:, :, None] * centred[:, None, :]
+        return Normals(mean[None], np.average(second_moments, axis=0, weights=weights)[None])
 
 
 def response_columns(predictor: Predictor) -> Ints:
@@ -41,6 +50,11 @@ def response_columns(predictor: Predictor) -> Ints:
     is_smooth = np.array([term.basis.units is None for term in predictor.of_kind(Kind.OWN)], bool)
     of_smooths = predictor.design_size + np.flatnonzero(is_smooth[predictor.own_term_of_column])
     return np.append(np.arange(1, predictor.design_size), of_smooths)
+
+
+def _responses(posteriors: Posteriors, predictor: Predictor) -> Normals:
+    columns = response_columns(predictor)
+    return Normals(posteriors.mean[:, columns], posteriors.covariance[:, columns][:, :, columns])
 
 
 def posteriors_of(record: Record, team: Workers) -> Normals:
@@ -53,11 +67,17 @@ def posteriors_of(record: Record, team: Workers) -> Normals:
     found = record.occurrences
     patterns = Patterns.merge(csc_array(found.present[model.order]), csc_array(found.missing[model.order]))
     request = Request(model.rows[model.order], model.intensity, loading_penalty=model.loading_penalty)
-    of_patterns = PatternSet(patterns.signs, patterns.counts, keeps_sites=False).log_product(request, team)
-    columns = response_columns(model.predictor)
-    posteriors = of_patterns.posteriors
-    responses = Normals(posteriors.mean[:, columns], posteriors.covariance[:, columns][:, :, columns])
-    return responses.of(patterns.of_species)
+    seen = PatternSet(patterns.signs, patterns.counts, keeps_sites=False).log_product(request, team)
+    return _responses(seen.posteriors, model.predictor).of(patterns.of_species)
+
+
+def prior_if_seen(model: Model, team: Workers) -> Normals:
+    """One law: of a species' responses, given only that it was found. It is the average over the terms of eq. 3.2."""
+    samples = model.order[:MAX_SIGHTINGS]
+    assessed = np.ones(len(samples))
+    sightings = PatternSet(partial(first_sightings, assessed), assessed, keeps_sites=False)
+    findable = sightings.log_sum(Request(model.rows[samples], model.intensity), team)
+    return _responses(findable.posteriors, model.predictor).pooled(findable.by_log_evidence)
 
 
 @dataclass(frozen=True)
@@ -72,13 +92,14 @@ class Directions:
 
     @classmethod
     def among(cls, posteriors: Normals) -> "Directions":
-        whiten = np.linalg.inv(np.linalg.cholesky(posteriors.pooled_covariance)).T
+        (centre,), (covariance,) = posteriors.pooled()
+        whiten = np.linalg.inv(np.linalg.cholesky(covariance)).T
         unexplained, axes = np.linalg.eigh(whiten.T @ posteriors.covariance.mean(axis=0) @ whiten)
         count = np.clip(np.count_nonzero(1 - unexplained >= MIN_RELIABILITY), 1, MAX_DIRECTIONS)
         loadings = whiten @ axes[:, :count]
         largest = loadings[np.abs(loadings).argmax(axis=0), np.arange(count)]
         loadings *= np.sign(largest)  # the same in any library
-        return cls(posteriors.mean.mean(axis=0), loadings, posteriors.pooled_covariance)
+        return cls(centre, loadings, covariance)
 
     def project(self, posteriors: Normals) -> Normals:
         mean = (posteriors.mean - self.centre) @ self.loadings
@@ -91,15 +112,13 @@ class Directions:
         return self.centre + means @ regression.T, self.covariance - regression @ lost @ regression.T
 
 
-def likelihoods_of(posteriors: Normals) -> Normals:
-    """As estimates with normal errors: each posterior over that of the average species among these. Eq. 16.6.
-
-    As in eq. 9.2, the divisor is not the prior itself, since these species were chosen by their records.
-    """
-    centre = posteriors.mean.mean(axis=0)
-    root = np.linalg.cholesky(posteriors.pooled_covariance)
+def likelihoods_of(posteriors: Normals, prior: Normals) -> Normals:
+    """Each posterior over the one prior, as an estimate with a normal error. Eq. 16.6."""
+    centre = prior.mean[0]
+    root = np.linalg.cholesky(prior.covariance[0])
     whiten = np.linalg.inv(root).T
     variances, axes = np.linalg.eigh(whiten.T @ posteriors.covariance @ whiten)
-    precisions = np.maximum(1 / variances - 1, MIN_PRECISION)
-    unshrunk = matvec(with_eigenvalues(axes, 1 + 1 / precisions), (posteriors.mean - centre) @ whiten)
+    means = matvec(transposed(axes), (posteriors.mean - centre) @ whiten)
+    precisions = np.maximum(1 / variances - 1, MIN_PRECISION + (means / MAX_PULL) ** 2)
+    unshrunk = matvec(axes, means * (1 + 1 / precisions))
     return Normals(centre + unshrunk @ root.T, root @ with_eigenvalues(axes, 1 / precisions) @ root.T)

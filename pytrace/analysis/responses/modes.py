@@ -140,14 +140,14 @@ class _Cloud:
     def are_apart(self, first: list[int], second: list[int]) -> bool:
         """Whether there is a gap between the two groups as wholes, or between each of their components and the other's.
 
-        The first sees past a component with few species, and the second past a group that is itself lumpy.
+        The first sees past a component with few species, and the second past a group that is itself lumpy. Eq. 16.10.
         """
         further = len(first + second) - 2
-        price = self._estimates.mean.shape[1]  # Akaike's, for the step from one centre to the other
+        # Akaike's, for the step from one centre to the other. Even on a line, a gap has a place and a depth.
+        price = max(self._estimates.mean.shape[1], 2)
         line = self.line(first, second)
-        if two_mode_gain(line) > price + further * np.log1p(
-            line.counts.sum()
-        ):  # BIC's, for a place and a weight
+        price_of_component = np.log1p(line.counts.sum())  # BIC's, for a place and a weight
+        if two_mode_gain(line) > price + further * price_of_component:
             return True
         lines = (self.line([one], [other]) for one, other in product(first, second))
         return further > 0 and all(two_mode_gain(line) > price + further for line in lines)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pytrace.analysis.responses import peaks
-from pytrace.analysis.responses.axis import Axis, Covariate, axis_of, can_bend
+from pytrace.analysis.responses.axis import MIN_VALUES, Axis, Covariate, axis_of, can_bend
 from pytrace.analysis.responses.plateau import levels_off
 from pytrace.engine.prediction.draws import Draws, blocks
 from pytrace.engine.prediction.occurrence import latent_moments
@@ -22,8 +22,6 @@ DRAWS = 1000
 BREADTH_DRAWS = 200
 """Their median is within a tenth of a posterior standard deviation of the true one."""
 MIN_SUPPORT = 0.9
-MIN_VALUES = 3
-"""A peak needs a value on either side of it."""
 
 MEANINGS = {
     "optimum": "where the predicted occurrence is highest",
@@ -62,14 +60,21 @@ class _Curves(NamedTuple):
     def of(self, species: Ints) -> "_Curves":
         return _Curves(*(part[species] for part in self))
 
-    def cut_at_troughs(self, period: float) -> "_Curves":
-        """Each species' cycle, from its lowest prediction to the same point one turn later."""
-        count = self.points.shape[1]
-        turns, order = np.divmod(self.predicted.argmin(axis=1)[:, None] + np.arange(count + 1), count)
+    def cut_at_troughs(self) -> "_Curves":
+        """Each species' cycle, from its lowest prediction to the same point one turn later.
+
+        Beside sines written by hand, the curve that all species share need not close. Its trend is taken out.
+        """
+        steps = self.points.shape[1] - 1
+        period = self.points[0, -1] - self.points[0, 0]
+        share = np.linspace(0, 1, steps + 1)
+        predicted = self.predicted - share * (self.predicted[..., -1:] - self.predicted[..., :1])
+        drawn = self.drawn - share * (self.drawn[..., -1:] - self.drawn[..., :1])
+        turns, order = np.divmod(predicted.argmin(axis=1)[:, None] + np.arange(steps + 1), steps)
         return _Curves(
             np.take_along_axis(self.points, order, axis=1) + turns * period,
-            np.take_along_axis(self.predicted, order, axis=1),
-            np.take_along_axis(self.drawn, order[:, None], axis=2),
+            np.take_along_axis(predicted, order, axis=1),
+            np.take_along_axis(drawn, order[:, None], axis=2),
         )
 
 
@@ -81,7 +86,7 @@ class _Search:
         self._model = covariate.record.model
         self._axis = axis
         self._quantiles = [(1 - level) / 2, (1 + level) / 2]
-        self._gradient = new_samples(self._model, covariate.predictor(axis.in_first_turn(axis.points)))
+        self._gradient = new_samples(self._model, covariate.predictor(axis.points))
         self._draws = Draws.fresh(self._model, seed, DRAWS)
         self._offsets = self._draws.offsets(self._gradient)
         self._sampled = covariate.sampled
@@ -106,9 +111,7 @@ class _Search:
         drawn /= np.sqrt(noise)[..., None]
         predicted = self._predicted(self._gradient, block).T
         curves = _Curves(np.broadcast_to(self._axis.points, predicted.shape), predicted, drawn)
-        return (
-            curves.cut_at_troughs(self._axis.period) if self._axis.period and self._axis.is_closed else curves
-        )
+        return curves.cut_at_troughs() if self._axis.is_closed else curves
 
     def _levels_off(self, species: Ints, curves: _Curves, optimum: Floats) -> Flags:
         start = curves.points[:, 0]
@@ -116,7 +119,9 @@ class _Search:
         if self._axis.period is not None:
             values = start + (values - start) % self._axis.period
         at_samples = list(map(np.interp, values.T, curves.points, curves.predicted))
-        signs = self._record.occurrences.of_species(species).signs()
+        signs = (
+            self._record.occurrences.of_species(species).signs() * self._axis.covers(self._sampled)[:, None]
+        )
         return levels_off(
             signs, self._predicted(self._fitted, species), np.transpose(at_samples), values - optimum
         )
@@ -180,5 +185,9 @@ def niches(record: Record, name: str, level: float, seed: int | None) -> xr.Data
     }
     if axis is not None and axis.period is not None:
         attrs["period"] = axis.period
+    if axis is not None and (outlying := np.count_nonzero(~axis.covers(covariate.sampled))):
+        attrs["note"] += (
+            f" The range that was searched leaves out {outlying:,} of the samples, far from the rest."
+        )
     variables = {key: ("species", values, {"long_name": MEANINGS[key]}) for key, values in arrays.items()}
     return xr.Dataset(variables, coords={"species": record.species}, attrs=attrs)
