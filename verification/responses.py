@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.special import expit
+from scipy.special import expit, ndtr
 
 from verification.common import COVERS, RARELY, REPORTED, USUALLY, Target, drawn, fitted, holds, row
 
@@ -33,7 +33,7 @@ def planted_niches(rng, x, species):
     {"formula": "~ x + I(x^2)", "n": 150},
     {"formula": "~ x + I(x^2)", "n": 50},
     {"formula": "~ poly(x, 2)", "n": 500},
-    runs=10,
+    runs=20,
 )
 def niches(rng, formula, n, species=300):
     """Gaussian curves among monotone, saturating and flat ones. Errors are shares of the gradient's length."""
@@ -59,6 +59,29 @@ def niches(rng, formula, n, species=300):
     }
 
 
+@row({"years": 1}, {"years": 3}, runs=20)
+def seasons(rng, years, n=150, species=300):
+    """Half of the species peak on a day of the year, which may be at its turn. The others have no season."""
+    day = rng.uniform(0, 365 * years, n)
+    optimum = rng.uniform(0, 365, species)
+    is_peaked = np.arange(species) % 2 == 0
+    days_away = (day[:, None] - optimum + 182.5) % 365 - 182.5
+    curve = np.where(is_peaked, np.exp(-(days_away**2) / (2 * rng.uniform(25, 60, species) ** 2)), 0.6)
+    present = drawn(rng, expit(rng.normal(-1, 1.5, species)) * curve)
+    found = fitted(present, {"day": day}, "~ s(day, period = 365)").niches("day")
+    seen = found["species"].values.astype(int)
+    is_given = found["optimum"].notnull().values
+    is_common = present.sum(axis=0)[seen] >= COMMON
+    hits = found.isel(species=is_given & is_peaked[seen])
+    errors = (hits["optimum"].values - optimum[seen][is_given & is_peaked[seen]] + 182.5) % 365 - 182.5
+    return {
+        "error": (np.abs(errors).mean() / 365, Target(0, 0.05)),
+        "optimum": (holds(hits, hits["optimum"].values - errors), COVERS),
+        "peaks found in common species": (is_given[is_peaked[seen] & is_common].mean(), USUALLY),
+        "invented in flat": (is_given[~is_peaked[seen]].mean(), RARELY),
+    }
+
+
 SPREADS = {
     "none": lambda rng, size: np.zeros(size),
     "normal": lambda rng, size: rng.normal(size=size),
@@ -69,10 +92,11 @@ SPREADS = {
 """Laws of slopes. Each has the variance 1, apart from the first."""
 
 
-def _survey_of_slopes(rng, x, slopes):
-    """The link is the logit, commonness is skewed so that many species are rare, and samples differ in richness."""
+def _survey_of_slopes(rng, x, slopes, link="logit"):
+    """Commonness is skewed, so that many species are rare, and samples differ in richness."""
     commonness = rng.gamma(2, 1.1, len(slopes)) - 5.5
-    present = drawn(rng, expit(commonness + x @ slopes.T + rng.normal(0, 0.4, (len(x), 1))))
+    predictor = commonness + x @ slopes.T + rng.normal(0, 0.4, (len(x), 1))
+    present = drawn(rng, {"logit": expit, "probit": ndtr}[link](predictor))
     return present, fitted(present, {f"x{k}": column for k, column in enumerate(x.T)}, "~ .")
 
 
@@ -80,17 +104,18 @@ def _survey_of_slopes(rng, x, slopes):
     *({"slopes": name} for name in SPREADS),
     {"slopes": "uniform", "n": 400, "covariates": 1},
     {"slopes": "uniform", "species": 5000},
-    {"slopes": "skewed", "species": 5000},
+    {"slopes": "skewed", "species": 3000},
+    {"slopes": "uniform", "species": 4000, "covariates": 1, "link": "probit"},
     {"slopes": "normal", "species": 60, "covariates": 6},
     {"slopes": "normal", "species": 2000, "treatment": 3},
-    runs=10,
+    runs=20,
 )
-def no_communities(rng, slopes, n=100, species=600, covariates=2, treatment=0):
+def no_communities(rng, slopes, n=100, species=600, covariates=2, treatment=0, link="logit"):
     """Responses vary continuously. With a `treatment` of this spread, many species keep to one side of it."""
     x = rng.normal(size=(n, covariates))
     if treatment:
         x[:, 0] = treatment * (np.arange(n) % 2 - 0.5)
-    _, fit = _survey_of_slopes(rng, x, SPREADS[slopes](rng, (species, covariates)))
+    _, fit = _survey_of_slopes(rng, x, SPREADS[slopes](rng, (species, covariates)), link)
     return {"false groups": (fit.communities().sizes["community"] > 1, Target(0, 0.1))}
 
 
@@ -102,7 +127,7 @@ def no_communities(rng, slopes, n=100, species=600, covariates=2, treatment=0):
     {"groups": 3, "n": 50},
     {"groups": 3, "species": 100},
     {"groups": 3, "species": 3000, "covariates": 6},
-    runs=10,
+    runs=20,
 )
 def planted_communities(rng, groups, n=120, species=600, covariates=3):
     """Groups lie on a circle, 2 logits from their neighbours. The largest is three times the smallest."""

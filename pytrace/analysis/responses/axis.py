@@ -51,6 +51,10 @@ class Covariate:
                 f"{name!r} is a factor in the formula, so it has no optimum. "
                 f"Compare its levels with contrast. {choices}"
             )
+        if any(name in field.columns for field in record.design.fields):
+            raise InputError(
+                f"{name!r} is only a coordinate of a field, which niches averages over. Add s({name}) to the formula."
+            )
         raise InputError(f"The formula has no covariate {name!r}. {choices}")
 
     @property

@@ -17,7 +17,7 @@ from pytrace.numerics.workers import Workers
 from pytrace.record.record import Record
 
 MAX_SIGHTINGS = 512
-"""Samples in which a species may be found, for its prior. The cost grows with the square, and the law hardly changes."""
+"""Samples in which a species may be found, for its prior. More would cost their square, and hardly change it."""
 MIN_PRECISION = 1e-3
 """Of a likelihood, in units of the prior's. Dividing one normal approximation by another can leave less."""
 MAX_PULL = 2.0

@@ -118,7 +118,7 @@ def _k_means(points: Floats, k: int, rng: np.random.Generator) -> Floats:
         nearest = np.argmax(2 * points @ centres.T - np.sum(centres**2, axis=1), axis=1)
         member = np.eye(k)[nearest]
         centres = member.T @ points / np.maximum(member.sum(axis=0), 1)[:, None]
-    return member
+    return np.asarray(member)
 
 
 def fit_mixture(

@@ -6,13 +6,13 @@ import numpy as np
 import xarray as xr
 
 from pytrace.analysis.responses import peaks
-from pytrace.analysis.responses.axis import MIN_VALUES, Axis, Covariate, axis_of, can_bend
-from pytrace.analysis.responses.plateau import levels_off
+from pytrace.analysis.responses.axis import MIN_VALUES, ROUNDING, Axis, Covariate, axis_of, can_bend
+from pytrace.analysis.responses.plateau import Records
 from pytrace.engine.prediction.draws import Draws, blocks
 from pytrace.engine.prediction.occurrence import latent_moments
 from pytrace.engine.prediction.samples import Samples, new_samples
 from pytrace.errors import advise
-from pytrace.numerics.arrays import Flags, Floats, Ints
+from pytrace.numerics.arrays import Flags, Floats, Ints, diagonals
 from pytrace.numerics.workers import workers
 from pytrace.record.record import Record
 from pytrace.support.arguments import between
@@ -29,7 +29,7 @@ MEANINGS = {
     "upper": "upper end of the optimum's equal-tailed interval",
     "breadth": "tolerance: the curve's standard deviation about the optimum, allowing for the ends of the range",
     "support": "posterior probability of a peak inside the sampled range",
-    "levels_off": "the peak has support, but on one side of it a level line fits the records as well",
+    "levels_off": "the peak has support, but a level line fits the records as well, on one side or both",
 }
 
 
@@ -113,6 +113,12 @@ class _Search:
         curves = _Curves(np.broadcast_to(self._axis.points, predicted.shape), predicted, drawn)
         return curves.cut_at_troughs() if self._axis.is_closed else curves
 
+    def _parameters(self, species: Ints) -> Floats:
+        """The effective number in each species' curve: how many of its coefficients the records decide. Eq. 16.5."""
+        varies = np.ptp(self._gradient.rows.x, axis=0) > ROUNDING
+        prior_share = diagonals(self._model.species.covariance[species] @ self._model.intensity.precision)
+        return np.asarray(np.sum(1 - prior_share[:, varies], axis=1))
+
     def _levels_off(self, species: Ints, curves: _Curves, optimum: Floats) -> Flags:
         start = curves.points[:, 0]
         values = np.broadcast_to(self._sampled[:, None], (len(self._sampled), len(species)))
@@ -122,9 +128,12 @@ class _Search:
         signs = (
             self._record.occurrences.of_species(species).signs() * self._axis.covers(self._sampled)[:, None]
         )
-        return levels_off(
-            signs, self._predicted(self._fitted, species), np.transpose(at_samples), values - optimum
-        )
+        probit = self._predicted(self._fitted, species)
+        records = Records(signs, probit, np.transpose(at_samples), self._parameters(species))
+        is_level = records.levels_off(values - optimum)
+        if self._axis.is_closed:  # where every curve has a peak, so that support rules out little
+            is_level |= records.may_be_flat(1 - MIN_SUPPORT)
+        return is_level
 
     def __call__(self, block: slice) -> _Niches:
         curves = self._curves(block)

@@ -3,13 +3,15 @@
 A parabola cannot level off. Fitted to a species that rises to a plateau, it has a peak of which the model is sure.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import chdtri, log_ndtr
 
 from pytrace.numerics.arrays import Flags, Floats, Signs
 
-CHANCE_GAIN = 0.5
-"""The curve was fitted to the same records. A slope that is not needed adds this to a log likelihood, on average."""
+MIN_PARAMETERS = 2
+"""A peak has a slope on either side."""
 NEWTON_STEPS = 8
 """The log likelihood is concave in the height. Where it has no maximum, eight steps bring it within 0.001 a sample."""
 
@@ -26,15 +28,31 @@ def _best_log_likelihood(signs: Signs, probit: Floats) -> Floats:
     return np.asarray(np.sum(is_used * log_ndtr(signs * probit), axis=0))
 
 
-def levels_off(signs: Signs, probit: Floats, curve: Floats, beyond_peak: Floats) -> Flags:
-    """(species): whether a level line fits the records on one side of the peak as well as the curve does. Eq. 16.5.
+class Records(NamedTuple):
+    """Each is (sample, species), apart from the last."""
 
-    All are (sample, species). `probit` is the prediction, `curve` the part of it that is due to the covariate, and
-    `beyond_peak` the sample's value of the covariate less the species' optimum.
-    """
-    is_level = np.zeros(signs.shape[1], bool)
-    for is_on_side in (beyond_peak < 0, beyond_peak > 0):
-        records = signs * is_on_side
-        as_fitted = np.sum((records != 0) * log_ndtr(records * probit), axis=0)
-        is_level |= _best_log_likelihood(records, probit - curve) >= as_fitted - CHANCE_GAIN
-    return is_level
+    signs: Signs
+    probit: Floats
+    """Of the prediction."""
+    curve: Floats
+    """The part of that which is due to the covariate."""
+    parameters: Floats
+    """(species): the effective number in the curve."""
+
+    def _gain(self, signs: Signs) -> Floats:
+        """The log likelihood of the curve, less that of the best level line. Eq. 16.5."""
+        as_fitted = np.sum((signs != 0) * log_ndtr(signs * self.probit), axis=0)
+        return np.asarray(as_fitted - _best_log_likelihood(signs, self.probit - self.curve))
+
+    def levels_off(self, beyond_peak: Floats) -> Flags:
+        """Whether a level line fits one side as well. `beyond_peak` is each sample's value less each optimum."""
+        # The curve was fitted to these records. A needless parameter gains 1/2 on average, shared between two sides.
+        chance_gain = np.maximum(self.parameters, MIN_PARAMETERS) / 4
+        before = self._gain(self.signs * (beyond_peak < 0))
+        after = self._gain(self.signs * (beyond_peak > 0))
+        return np.asarray(np.minimum(before, after) <= chance_gain)
+
+    def may_be_flat(self, significance: float) -> Flags:
+        """By the likelihood-ratio test of the whole curve."""
+        critical = chdtri(np.maximum(self.parameters, MIN_PARAMETERS), significance)
+        return np.asarray(2 * self._gain(self.signs) <= critical)

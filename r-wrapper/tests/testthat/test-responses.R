@@ -15,7 +15,8 @@ test_that("niches gives a row for each species, and plots the best known", {
   found <- niches(planted_fit(~ poly(ph, 2) + light), "ph")
   expect_named(found, c("species", "optimum", "lower", "upper", "breadth", "support", "levels_off"))
   expect_identical(found$species, colnames(planted$Y))
-  expect_lt(mean(abs(found$optimum - planted$optima)), 0.2)
+  expect_gt(mean(!is.na(found$optimum)), 0.8)
+  expect_lt(mean(abs(found$optimum - planted$optima), na.rm = TRUE), 0.2)
   grDevices::pdf(NULL)
   on.exit(grDevices::dev.off())
   shown <- plot(found)
@@ -26,10 +27,10 @@ test_that("niches gives a row for each species, and plots the best known", {
 test_that("an optimum along dates is a date", {
   found <- niches(planted_fit(~ s(day) + light), "day")
   expect_s3_class(found$optimum, "Date")
-  expect_lt(mean(abs(as.numeric(found$optimum - as.Date("2020-01-01")) - 20 * planted$optima)), 4)
+  expect_lt(mean(abs(as.numeric(found$optimum - as.Date("2020-01-01")) - 20 * planted$optima), na.rm = TRUE), 4)
   grDevices::pdf(NULL)
   on.exit(grDevices::dev.off())
-  expect_identical(nrow(plot(found[1:3, ])), 3L)
+  expect_identical(nrow(plot(stats::na.omit(found)[1:3, ])), 3L)
 })
 
 test_that("a straight line has no optimum, and an unknown covariate is named", {

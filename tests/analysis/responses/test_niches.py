@@ -204,6 +204,11 @@ def test_bad_arguments(name, options, message):
         small_fit().niches(name, **options)
 
 
+def test_a_fields_coordinate_is_refused():
+    with pytest.raises(pt.InputError, match=r"Add s\(east\)"):
+        fit_of("~ poly(x, 2) + spatial(east, north, factors = 1)").niches("east")
+
+
 def test_the_plot():
     found = fit_of("~ s(x)").niches("x")
     (points,) = pt.plot.niches(found, ["30", "10"]).lines
