@@ -96,6 +96,25 @@ class Design:
         """The columns of the sample table that the formula uses."""
         return list(self._learned.covariates)
 
+    @property
+    def terms(self) -> list[str]:
+        """Their labels, in the order of the columns. The intercept is none."""
+        return list(dict.fromkeys(map(self._terms.label, self._terms.terms)))
+
+    def interactions_of(self, label: str) -> list[str]:
+        """The other terms that contain this one, as a:b contains a."""
+        terms = self._terms.terms
+        own = [term for term in terms if self._terms.label(term) == label]
+        return [self._terms.label(term) for term in terms if any(inner < term for inner in own)]
+
+    def multiplicands(self, label: str, table: pd.DataFrame) -> list[Floats]:
+        """The columns of each expression that an interaction multiplies together."""
+        evaluator = Evaluator(_named(table), self._learned, learning=False)
+        position = [self._terms.label(term) for term in self._terms.terms].index(label)
+        nodes = [self._terms.parts[coding.part] for coding in self._codings[position]]
+        codings = zip(self._codings[position], nodes, strict=True)
+        return [coding.apply(evaluator.checked(node), deparse(node)) for coding, node in codings]
+
     def rows(self, table: pd.DataFrame) -> tuple[Floats, Floats]:
         """The design matrix and the offset. Each row depends on its own sample alone."""
         evaluator = Evaluator(_named(table), self._learned, learning=False)
@@ -105,7 +124,7 @@ class Design:
         blocks = [np.ones((len(table), int(self.has_intercept)))]
         for term in self._codings:
             coded = [coding.apply(values[coding.part], deparse(parts[coding.part])) for coding in term]
-            blocks.append(reduce(_interact, coded))
+            blocks.append(reduce(interact, coded))
         offset = sum((_offset(evaluator, node) for node in self._terms.offsets), np.zeros(len(table)))
         return np.hstack(blocks), offset
 
@@ -115,7 +134,7 @@ class Design:
         return {term.name: term.basis(_named(fitted), _named(table)) for term in terms}
 
 
-def _interact(fast: Floats, slow: Floats) -> Floats:
+def interact(fast: Floats, slow: Floats) -> Floats:
     """The products of all pairs of columns, in R's order: those of `fast` vary fastest."""
     return (slow[:, :, None] * fast[:, None, :]).reshape(len(fast), slow.shape[1] * fast.shape[1])
 

@@ -128,6 +128,9 @@ SUMMARY = {
     "upper": "upper end of the equal-tailed interval",
     "support": "probability of being above zero",
     "observed": "in the survey",
+    "probability_a": "mean occurrence probability on the first side",
+    "probability_b": "mean occurrence probability on the second side",
+    "q_value": "false discovery rate of the list that ends with this species",
     "unseen": "the part of the estimate that is species not yet seen",
 }
 

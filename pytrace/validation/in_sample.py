@@ -5,6 +5,7 @@ import xarray as xr
 
 from pytrace.analysis.checks import cells, table
 from pytrace.analysis.species import variance
+from pytrace.analysis.testing import anova as terms
 from pytrace.results.fit import Fit, record_of
 
 
@@ -22,6 +23,25 @@ def check_fit(fit: Fit, *, seed: int | None = None) -> pd.DataFrame:
     'Samples differ in richness more than the model allows'
     """
     return table.check_fit(record_of(fit), seed)
+
+
+def anova(fit: Fit, *, seed: int | None = None, progress: bool | None = None) -> pd.DataFrame:
+    """For each term of the formula: its share of the variance, and whether it changes richness and composition.
+
+    A term is tested as a whole, given all others but its own interactions. The tests randomise it among the samples,
+    units or patterns of a field that replicate it, so they hold only if the formula has the study's design.
+
+    Returns:
+        A table indexed by term. `share` is the mean over the seen species of `variance_partition`. `p_richness` is
+        for the mean number of species in a sample. `p_composition` is for species that respond unlike others as
+        common as themselves. A term that cannot be tested has NaN.
+
+    >>> import pytrace as pt
+    >>> fit = pt.fit(pt.datasets.demo(), "~ site + week", seed=1)
+    >>> bool(pt.anova(fit).loc["site", "p_composition"] < 0.01)
+    True
+    """
+    return terms.anova(record_of(fit), seed, progress)
 
 
 def waic(fit: Fit) -> xr.Dataset:

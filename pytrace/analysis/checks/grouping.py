@@ -90,7 +90,7 @@ def likeness(residuals: Floats, groups: Ints, design: Floats | None = None) -> L
         gram = block @ block.T if len(block) < block.shape[1] else block.T @ block
         squared_products[group] += np.sum(gram**2)
     variance = 2 * np.sum(squared_products / sizes**2)
-    if variance <= 1e-12:
+    if variance <= 1e-12 or sizes.max() == 1:
         return UNTESTED
     excess = np.sum(products / sizes) - _null_mean(squares, groups, basis)
     z = excess / np.sqrt(variance)

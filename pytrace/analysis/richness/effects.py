@@ -41,10 +41,8 @@ def _richness_draws(record: Record, samples: Samples) -> Floats:
             team.map(lambda block: draws.probabilities(samples, offsets, block).sum(axis=1), blocks(model))
         )
         unseen = History.of(model).rates_alone(samples.rows, team)
-        unlisted = unlisted_per_unseen(record, team)
-        offset_errors = offsets - samples.rows.offset[:, None]
-        errors = np.exp(unseen.sensitivity @ draws.errors.T + unseen.slope[:, None] * offset_errors)
-    return np.asarray(seen + (unseen.rate * unlisted)[:, None] * errors / errors.mean(axis=1, keepdims=True))
+        rates = unseen.drawn(draws.errors, offsets - samples.rows.offset[:, None])
+        return np.asarray(seen + rates * unlisted_per_unseen(record, team))
 
 
 def _log_richness(record: Record, table: pd.DataFrame) -> Floats:

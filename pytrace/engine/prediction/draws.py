@@ -28,6 +28,7 @@ class Stream(IntEnum):
     UNITS = 6
     FACTORS = 7
     SHARED_UNITS = 8
+    AVERAGES = 9
 
 
 def generator(seed: int, stream: Stream, *place: int) -> np.random.Generator:

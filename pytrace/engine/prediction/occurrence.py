@@ -19,7 +19,7 @@ def species_spans(model: Model, samples: int) -> list[slice]:
     return spans(len(model.species), _BLOCK_CELLS // cells_per_species)
 
 
-def _squared_loadings(model: Model, posteriors: Posteriors) -> Floats:
+def squared_loadings(model: Model, posteriors: Posteriors) -> Floats:
     """(species, factor): their expectations."""
     factors = model.predictor.factor_columns
     return posteriors.mean[:, factors] ** 2 + diagonals(posteriors.covariance)[:, factors]
@@ -32,7 +32,7 @@ def latent_moments(model: Model, samples: Samples, species: slice | Ints) -> Mom
     mean, variance = posteriors.predictor_moments(rows, model.intensity.unit_variance)
     variance += (rows.noise + samples.law_variance)[:, None]
     if samples.score_variance.size:  # the noise allows for a typical species' loadings; these have their own
-        variance += samples.score_variance @ (_squared_loadings(model, posteriors) - 1).T
+        variance += samples.score_variance @ (squared_loadings(model, posteriors) - 1).T
     return Moments(mean + rows.offset[:, None], variance)
 
 
@@ -52,6 +52,6 @@ def probability_quantiles(model: Model, samples: Samples, species: slice | Ints,
     posteriors = model.marginal_posteriors(species)
     uncertainty = posteriors.predictor_moments(samples.rows).variance
     uncertainty += (samples.law_variance + samples.estimation_variance)[:, None]
-    uncertainty += samples.field_score_variance @ _squared_loadings(model, posteriors).T
+    uncertainty += samples.field_score_variance @ squared_loadings(model, posteriors).T
     quantiles = latent.mean + z[:, None, None] * np.sqrt(uncertainty)
     return np.asarray(ndtr(quantiles / np.sqrt(latent.variance - uncertainty)))

@@ -37,6 +37,11 @@ class Rates(NamedTuple):
     def rate(self) -> Floats:
         return np.exp(self.log_rate)
 
+    def drawn(self, errors: Floats, offset_errors: Floats) -> Floats:
+        """(sample, draw), with the rate as their mean. `errors` are those of the hyperparameters."""
+        factors = np.exp(self.sensitivity @ errors.T + self.slope[:, None] * offset_errors)
+        return np.asarray(self.rate[:, None] * factors / factors.mean(axis=1, keepdims=True))
+
 
 class Sightings(NamedTuple):
     """Patterns with one presence each. Those are in the last rows, in the order of the patterns."""
@@ -98,16 +103,17 @@ class History:
             tick(len(block.log_rate))
         return Rates(*(np.concatenate(parts) for parts in zip(*blocks, strict=True)))
 
+    def next_sightings(self, future: Rows) -> Sightings:
+        """Absent so far, and present in each of these samples."""
+        presences = np.eye(len(future), dtype=np.int8)
+        # The same gaps in every pattern, so that a sample's rate does not depend on its place in the table.
+        past = absences(self.searched, slice(0, 1)).repeat(len(presences), axis=1)
+        return Sightings(np.vstack([past, presences]), self.rows + future)
+
     def rates_alone(self, future: Rows, team: Workers, tick: Tick = quiet) -> Rates:
         """Each sample as if it were the next one taken."""
 
-        def sightings(span: slice) -> Sightings:
-            presences = np.eye(span_length(span), dtype=np.int8)
-            # The same gaps in every pattern, so that a sample's rate does not depend on its place in the table.
-            past = absences(self.searched, slice(0, 1)).repeat(len(presences), axis=1)
-            return Sightings(np.vstack([past, presences]), self.rows + future[span])
-
-        return self._rates(len(future), sightings, team, tick)
+        return self._rates(len(future), lambda span: self.next_sightings(future[span]), team, tick)
 
     def rates_in_turn(self, future: Rows, team: Workers, tick: Tick = quiet) -> Rates:
         """Each sample after those before it."""

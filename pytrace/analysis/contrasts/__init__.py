@@ -1,0 +1,1 @@
+"""What changes between two treatments or scenarios (section 14 of the mathematics)."""

@@ -1,0 +1,123 @@
+"""The two sets of samples that a contrast compares."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pytrace.analysis.interactions import advise_on_extrapolation
+from pytrace.analysis.newdata import NewData, predictor_of, table_of, with_depth
+from pytrace.engine.model.terms import Predictor
+from pytrace.errors import InputError, listing
+from pytrace.formula.values import as_text
+from pytrace.numerics.arrays import Floats, Ints
+from pytrace.record.record import Record
+
+
+class Sides(NamedTuple):
+    predictor: Predictor
+    """Of the distinct samples of both."""
+    weights: Floats
+    """(side, sample): each row adds up to 1."""
+    places: Ints
+    """(sample): numbers the distinct places and times."""
+    attrs: dict[Any, str]
+
+
+def _used_columns(record: Record) -> list[str]:
+    design = record.design
+    of_terms = [name for term in design.random_terms for name in term.columns]
+    of_fields = [name for field in design.fields for name in field.columns]
+    return list(dict.fromkeys(design.covariates + of_terms + of_fields))
+
+
+def _column(name: str, value: Any, ids: "pd.Index[Any]") -> Any:
+    """One value for all the fitted samples, or one for each."""
+    if pd.api.types.is_scalar(value):
+        return value
+    if isinstance(value, pd.Series) and value.index.is_unique and ids.isin(value.index).all():
+        return value.reindex(ids)
+    if isinstance(value, pd.Series) and not value.index.equals(pd.RangeIndex(len(value))):
+        raise InputError(f"The values of {name!r} must be labelled by the fitted samples' ids, each once.")
+    if np.ndim(value) != 1 or len(value) not in (1, len(ids)):
+        raise InputError(
+            f"{name!r} needs one value, or one for each of the {len(ids):,} fitted samples. For other samples, "
+            "pass a data frame of them."
+        )
+    return pd.Series(value).take(np.arange(len(ids)) % len(value)).set_axis(ids)
+
+
+def _check_units(record: Record, table: pd.DataFrame, changed: list[str]) -> None:
+    """A misspelt unit would otherwise be taken for a new one."""
+    of_levels = {
+        name for term in record.design.random_terms if term.family == "level" for name in term.columns
+    }
+    for name in (name for name in changed if name in of_levels - set(record.design.covariates)):
+        known = dict.fromkeys(as_text(record.covariates[name]).data)
+        unknown = [unit for unit in dict.fromkeys(as_text(table[name]).data) if unit not in (*known, None)]
+        if unknown:
+            raise InputError(
+                f"{name} has no unit {listing(unknown)}. It has {listing(known, 10)}. A missing value stands "
+                "for a new one."
+            )
+
+
+def _overridden(record: Record, changes: Mapping[str, Any]) -> pd.DataFrame:
+    used = _used_columns(record)
+    unused = [
+        name for name in changes if name not in [*used, *(field.label for field in record.design.fields)]
+    ]
+    if unused:
+        others = f"It uses {listing(used, 12)}." if used else "It uses none."
+        raise InputError(f"The formula uses no column {listing(unused)}. {others}")
+    table = record.covariates.rename(columns=str)
+    for name, value in changes.items():
+        table[name] = _column(name, value, table.index)
+    _check_units(record, table, list(changes))
+    return table
+
+
+def _table(record: Record, side: NewData) -> tuple[pd.DataFrame, dict[Any, str]]:
+    if isinstance(side, dict):
+        return _overridden(record, side), {}
+    table, attrs = with_depth(record, table_of(record.survey, side))
+    return table.rename(columns=str), attrs
+
+
+def _row_numbers(columns: Floats) -> tuple[Ints, Ints]:
+    """The first of each set of equal rows, and each row's set. NaN equals NaN."""
+    _, first, numbers = np.unique(np.nan_to_num(columns, nan=np.inf), True, True, axis=0)
+    return first, numbers
+
+
+def _points(predictor: Predictor) -> Floats:
+    """(sample, axis): of all fields, after a constant."""
+    points = [term.basis.points for term in predictor.shared_terms if term.basis.points is not None]
+    return np.hstack([np.zeros((len(predictor), 1)), *points])
+
+
+def _description(predictor: Predictor) -> Floats:
+    """(sample, column): all that a sample's mean prediction depends on. New units are all alike."""
+    covariates = [predictor.x, predictor.offset, _points(predictor)]
+    for basis in (term.basis for term in predictor.shared_terms if term.basis.points is None):
+        covariates.append(
+            basis.known.toarray() if basis.units is None else np.minimum(basis.units, basis.width)
+        )
+    return np.column_stack(covariates)
+
+
+def sides_of(record: Record, a: NewData, b: NewData) -> Sides:
+    tables = []
+    attrs: dict[Any, str] = {}
+    for side in (a, b):
+        table, assumed = _table(record, side)
+        predictor_of(record, table)  # so that a fault is named in the terms of its own table
+        advise_on_extrapolation(record, table)
+        tables.append(table.astype(dict.fromkeys(table.select_dtypes("category").columns, object)))
+        attrs |= assumed
+    both = predictor_of(record, pd.concat(tables, ignore_index=True))
+    first, numbers = _row_numbers(_description(both))
+    by_side = np.split(numbers, [len(tables[0])])
+    weights = np.array([np.bincount(side, minlength=len(first)) / len(side) for side in by_side])
+    return Sides(both[first], weights, _row_numbers(_points(both)[first])[1], attrs)
