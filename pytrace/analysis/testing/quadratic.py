@@ -8,7 +8,7 @@ from scipy.sparse.linalg import cg
 
 from pytrace.analysis.testing.hypotheses import Hypothesis
 from pytrace.analysis.testing.randomisation import randomised
-from pytrace.analysis.testing.strata import floored, strata
+from pytrace.analysis.testing.strata import Stratum, floored, strata
 from pytrace.numerics.arrays import TINY, Floats, transposed, with_eigenvalues
 from pytrace.numerics.least_squares import RANK_TOLERANCE, residuals
 
