@@ -29,7 +29,8 @@ def sorensen(table):
     """(..., sample, other), of presences or of probabilities (..., sample, species)."""
     table = np.asarray(table, np.float32)
     richness = table.sum(axis=-1)
-    return 1 - 2 * table @ np.swapaxes(table, -1, -2) / (richness[..., None] + richness[..., None, :])
+    with np.errstate(invalid="ignore"):  # two empty samples have no index
+        return 1 - 2 * table @ np.swapaxes(table, -1, -2) / (richness[..., None] + richness[..., None, :])
 
 
 def pairs(matrix):
@@ -74,13 +75,13 @@ def known_dissimilarity(rng, design, n=48, species=500):
     new_x, new_plot = np.array([-1, -1, 0, 0.5, 1, 1]), np.arange(6) // 2
     result = fit.dissimilarity({"x": new_x, "plot": labels(new_plot + n)})
     truth = sorensen(taken(new_x, new_plot, 1000))
-    mean = pairs(truth.mean(axis=0))
+    mean = pairs(np.nanmean(truth, axis=0))
     return {
         "error": (np.mean(pairs(result["estimate"]) - mean), CLOSE),
         "error within a plot": (result["estimate"].values[0, 1] - mean[0], CLOSE),
         "interval": (holds({end: pairs(result[end]) for end in ("lower", "upper")}, mean), COVERS),
         "pair_sd over the truth": (
-            pairs(result["pair_sd"]).mean() / pairs(truth.std(axis=0)).mean(),
+            pairs(result["pair_sd"]).mean() / pairs(np.nanstd(truth, axis=0)).mean(),
             UNBIASED,
         ),
     }

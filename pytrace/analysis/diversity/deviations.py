@@ -5,6 +5,7 @@ are drawn once for each posterior draw. The others are *fresh*: every new set of
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +15,7 @@ from pytrace.engine.model.factors import weight_spans
 from pytrace.engine.model.field import Field, matern
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.terms import Kind, Predictor
-from pytrace.engine.prediction.samples import Samples
+from pytrace.engine.prediction.samples import Samples, row_variances
 from pytrace.numerics.arrays import TINY, Floats
 
 MIN_EIGENVALUE = 1e-10
@@ -28,16 +29,13 @@ def _joined(count: int, roots: list[csr_array]) -> csr_array:
     return csr_array(root[:, np.unique(root.indices)])
 
 
-def _own_root(model: Model, predictor: Predictor, *, grouped: bool) -> csr_array:
-    """Of a species' own weights in new units: those of the grouped level, or else of all the others."""
-    roots = [
-        term.basis.novel_columns * np.sqrt(model.intensity.unit_variance if grouped else variance)
-        for k, (term, variance) in enumerate(
-            zip(predictor.of_kind(Kind.OWN), model.own_variances, strict=True)
-        )
-        if (k == predictor.grouped) == grouped
-    ]
-    return _joined(len(predictor), roots)
+def _own_roots(model: Model, predictor: Predictor) -> list[csr_array]:
+    """For each own term, of a species' weights in new units."""
+    roots = []
+    for k, term in enumerate(predictor.of_kind(Kind.OWN)):
+        variance = model.intensity.unit_variance if k == predictor.grouped else model.own_variances[k]
+        roots.append(_joined(len(predictor), [term.basis.novel_columns * np.sqrt(variance)]))
+    return roots
 
 
 def _field_roots(field: Field, points: Floats, is_new: Floats) -> list[csr_array]:
@@ -75,6 +73,15 @@ def _uncertain_score_roots(model: Model, predictor: Predictor) -> list[csr_array
     return [_joined(len(predictor), roots) for roots in parts]
 
 
+class OwnNoise(NamedTuple):
+    """What each species draws afresh."""
+
+    sd: Floats
+    """(sample): of the part that is the sample's alone."""
+    root: csr_array
+    """(sample, error): of the part from new units."""
+
+
 @dataclass(frozen=True)
 class Deviations:
     """Eq. 15.2. The roots of the shared effect are in `Samples`."""
@@ -82,10 +89,10 @@ class Deviations:
     uncertain_scores: list[csr_array]
     """For each factor, (sample, error)."""
     fresh_scores: list[csr_array]
-    grouped: csr_array
-    """(sample, error): of a species' effects in new units of the grouped level."""
-    ungrouped: csr_array
-    """The same for the other levels."""
+    own: list[csr_array]
+    """For each own term, (sample, error): of a species' weights in new units."""
+    grouped: int | None
+    count: int
 
     @classmethod
     def of(cls, model: Model, predictor: Predictor, samples: Samples) -> "Deviations":
@@ -97,18 +104,29 @@ class Deviations:
         return cls(
             uncertain_scores=_uncertain_score_roots(model, predictor),
             fresh_scores=fresh_scores,
-            grouped=_own_root(model, predictor, grouped=True),
-            ungrouped=_own_root(model, predictor, grouped=False),
+            own=_own_roots(model, predictor),
+            grouped=predictor.grouped,
+            count=len(predictor),
         )
 
     @property
-    def own(self) -> csr_array:
-        return _joined(self.grouped.shape[0], [self.grouped, self.ungrouped])
+    def own_variance(self) -> Floats:
+        """(sample)."""
+        return row_variances(_joined(self.count, self.own))
+
+    def own_noise(self, ratios: Floats) -> OwnNoise:
+        """With each own term's variance times its ratio. The total stays, since the data fix each species' chances."""
+        root = _joined(
+            self.count, [root * np.sqrt(ratio) for root, ratio in zip(self.own, ratios, strict=True)]
+        )
+        sd = np.sqrt((1 + self.own_variance) / (1 + row_variances(root)))
+        return OwnNoise(sd, csr_array(sparse.diags_array(sd) @ root))
 
     def noise_covariance(self) -> Floats:
         """(sample, other): what a species with typical loadings has in both samples, of their rows' noise."""
-        covariance = (self.ungrouped @ self.ungrouped.T).toarray()
-        for root in (*self.uncertain_scores, *self.fresh_scores):
+        ungrouped = [root for k, root in enumerate(self.own) if k != self.grouped]
+        covariance = np.zeros((self.count, self.count))
+        for root in (*ungrouped, *self.uncertain_scores, *self.fresh_scores):
             dense = root.toarray()
             covariance += dense @ dense.T
-        return np.asarray(covariance)
+        return covariance

@@ -13,7 +13,7 @@ from pytrace.analysis.forecasts.rates import unlisted_per_unseen
 from pytrace.analysis.interactions import advise_on_extrapolation
 from pytrace.analysis.newdata import NewData, ids_of, predictor_of, table_of
 from pytrace.engine.model.fitted import Model
-from pytrace.engine.model.terms import SAMPLES, Predictor
+from pytrace.engine.model.terms import SAMPLES, Kind, Predictor
 from pytrace.engine.prediction.draws import Draws, Stream, generator
 from pytrace.errors import advise
 from pytrace.numerics.arrays import Floats, Ints, matvec
@@ -31,10 +31,12 @@ MAX_REPLICATES = 40
 """Sets of samples for each draw. A real pair's index varies by about 0.1, which leaves 0.004 to 0.0016."""
 SIMULATED_CELLS = 2e9
 """Species times samples times sets: some seconds. It decides the number of sets, between those limits."""
-BYTES_PER_PAIR = 180
+BYTES_PER_PAIR = 220
 """For each cell of the matrix: of the sums or the result, and as many again of a thread's work arrays."""
 MIN_SPECIES = np.float32(1e-20)
 """A floor for the denominator of a share whose numerator is then zero too."""
+SIGNALS = 4
+"""Summaries of a draw that a pair's index is regressed on."""
 RIDGE = 1e-6
 """Lets the regression ignore a signal that never varies, or that repeats another."""
 MIN_SHARE = 1e-12
@@ -59,11 +61,11 @@ class _Sums(NamedTuple):
     squares: Floats
     """(3, pair)."""
     signals: Floats
-    """(3, pair): over the draws, of three summaries of the community that need no simulation."""
+    """(signal, pair): over the draws, of summaries of the community that need no simulation."""
     signal_products: Floats
-    """(3, 3, pair)."""
+    """(signal, signal, pair)."""
     cross_products: Floats
-    """(4, 3, pair): of each draw's `parts` and signals."""
+    """(4, signal, pair): of each draw's `parts` and signals."""
 
 
 def _one_draw(simulator: Simulator, draw: int, index: str, replicates: int) -> tuple[Floats, Floats, Floats]:
@@ -82,10 +84,12 @@ def _one_draw(simulator: Simulator, draw: int, index: str, replicates: int) -> t
 
     mean = simulator.mean_overlap(community)
     log_richness = np.log(np.maximum(mean.in_sample[:, 0], MIN_SPECIES))
+    root = community.own_noise.root
     signals = [
         partition(mean, index)[0, first, second],
         log_richness[first] - log_richness[second],
         np.full(len(first), np.sqrt(community.sample_variance), np.float32),
+        (root @ root.T).astype(np.float32).toarray()[first, second],
     ]
     return by_pair[:4], by_pair[4:], np.stack(signals)
 
@@ -95,7 +99,9 @@ def _simulate(simulator: Simulator, index: str, team: Workers, tick: Tick) -> _S
     cells = DRAWS * count * (len(simulator.model.species) + count)
     replicates = int(np.clip(SIMULATED_CELLS / cells, MIN_REPLICATES, MAX_REPLICATES))
     pairs = count * (count - 1) // 2
-    sums = _Sums(*(np.zeros((*shape, pairs)) for shape in [(4,), (3,), (3,), (3, 3), (4, 3)]))
+    sums = _Sums(
+        *(np.zeros((*shape, pairs)) for shape in [(4,), (3,), (SIGNALS,), (SIGNALS, SIGNALS), (4, SIGNALS)])
+    )
     origin = None
     for parts, squares, signals in team.map(
         lambda draw: _one_draw(simulator, draw, index, replicates), range(DRAWS)
@@ -123,7 +129,7 @@ def _explained_variance(sums: _Sums, estimate: Floats, count: Floats) -> Floats:
     covariance = sums.signal_products / DRAWS - mean[:, None] * mean
     scale = 1 / np.sqrt(np.einsum("aap->ap", covariance) + MIN_SHARE)
     correlation = np.moveaxis(covariance * scale[:, None] * scale, -1, 0)
-    inverse = np.linalg.inv(correlation + RIDGE * np.eye(3))
+    inverse = np.linalg.inv(correlation + RIDGE * np.eye(SIGNALS))
     with_residual = (sums.cross_products[:3] - estimate[:, None] * sums.cross_products[3]) * scale / count
     return np.array([np.sum(part.T * matvec(inverse, part.T), axis=1) for part in with_residual])
 
@@ -134,9 +140,10 @@ def _moments(sums: _Sums) -> _Moments:
     estimate = np.clip(sums.parts[:3] / count, 0, 1)
     pair_variance = np.maximum(sums.squares / count - estimate**2, 0)
     explained = _explained_variance(sums, estimate, count)
-    # Chance alone explains one Monte Carlo variance for each of the three signals.
+    # Chance alone explains one Monte Carlo variance for each signal that varies.
     monte_carlo = pair_variance / np.maximum(count, 1)
-    posterior = np.maximum(explained - 3 * monte_carlo, 0)
+    varying = np.sum(np.einsum("aap->ap", sums.signal_products) > DRAWS * MIN_SHARE, axis=0)
+    posterior = np.maximum(explained - varying * monte_carlo, 0)
     variance = posterior * (1 + 1 / DRAWS) + monte_carlo
 
     # Where no pair held a species, the first to do so would have one empty sample.
@@ -177,6 +184,16 @@ def _interval(estimate: Floats, sd: Floats, z: float) -> tuple[Floats, Floats]:
     return np.minimum(lower, estimate), np.maximum(upper, estimate)
 
 
+def _own_log_sd(record: Record) -> Floats:
+    """(own term): the posterior standard deviation of the log of a level's variance. A smooth has no new units."""
+    names = [term.name for term in record.model.predictor.of_kind(Kind.OWN)]
+    if "level_variance" not in record.posterior:
+        return np.zeros(len(names))
+    variance = record.posterior["level_variance"]
+    log_sd = variance.copy(data=np.log(variance.values)).std(("chain", "draw"))
+    return np.asarray(log_sd.reindex(level=names, fill_value=0))
+
+
 def _threads(model: Model, count: int) -> int | None:
     """As many as the memory holds, or None for all. Each works on a whole draw."""
     for_each = count * (BYTES_PER_PAIR * count + 4 * len(model.species))
@@ -213,7 +230,9 @@ def dissimilarity(
 
     rows, place = _representatives(predictor)
     with workers(threads) as team, progress_bar(progress, "Dissimilarity", DRAWS, "draws") as tick:
-        simulator = Simulator.of(draws, predictor[rows].resampled(), unlisted_per_unseen(record, team), team)
+        simulator = Simulator.of(
+            draws, predictor[rows].resampled(), _own_log_sd(record), unlisted_per_unseen(record, team), team
+        )
         moments = _moments(_simulate(simulator, index, team, tick))
     lower, upper = _interval(moments.estimate, moments.sd, z)
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.special import ndtr
 
-from pytrace.analysis.diversity.deviations import Deviations
+from pytrace.analysis.diversity.deviations import Deviations, OwnNoise
 from pytrace.analysis.diversity.unseen import Unseen
 from pytrace.engine.discovery.forecast import MAX_POISSON_MEAN
 from pytrace.engine.model.fitted import Model
@@ -97,6 +97,7 @@ class Community:
     scores: Floats
     """(sample, factor): and the scores."""
     sample_variance: float
+    own_noise: OwnNoise
     unseen_rate: Floats
     """(sample)."""
 
@@ -115,9 +116,13 @@ class Simulator:
     """(draw, sample): the errors of the shared effect's mean."""
     scores: Floats
     """(draw, sample, factor): those of the scores."""
+    own_log_sd: Floats
+    """(own term): the posterior standard deviation of the log of its variance."""
 
     @classmethod
-    def of(cls, draws: Draws, predictor: Predictor, unlisted: float, team: Workers) -> "Simulator":
+    def of(
+        cls, draws: Draws, predictor: Predictor, own_log_sd: Floats, unlisted: float, team: Workers
+    ) -> "Simulator":
         model = draws.model
         samples = new_samples(model, predictor)
         deviations = Deviations.of(model, predictor, samples)
@@ -135,6 +140,7 @@ class Simulator:
             coefficients=coefficients,
             effects=offsets.T - samples.rows.offset,
             scores=_scores(deviations.uncertain_scores, len(samples), len(draws), rng),
+            own_log_sd=own_log_sd,
         )
 
     @property
@@ -174,6 +180,7 @@ class Simulator:
             effects=self.effects[draw],
             scores=self.scores[draw],
             sample_variance=law.sample_variance * rng.gamma(shape) / shape,
+            own_noise=self.deviations.own_noise(rng.lognormal(0, self.own_log_sd)),
             unseen_rate=self.unseen.drawn_rate(self.draws.errors[draw], rng.standard_normal()),
         )
 
@@ -183,7 +190,7 @@ class Simulator:
         of_scores = np.zeros((len(self.deviations.fresh_scores), count), np.float32)
         for k, root in enumerate(self.deviations.fresh_scores):
             of_scores[k] = row_variances(root)
-        noise = (1 + self.samples.shared_noise + row_variances(self.deviations.own)).astype(np.float32)
+        noise = (1 + self.samples.shared_noise + self.deviations.own_variance).astype(np.float32)
         shared = np.zeros((count, count))
         richness = np.zeros(count)
         for block in spans(len(self.model.species), max(count, CACHED_CELLS // count)):
@@ -202,7 +209,8 @@ class Simulator:
         effects = np.sqrt(community.sample_variance) * stratified_normals(rng, count, replicates)
         effects += unit_root @ stratified_normals(rng, unit_root.shape[1], replicates)
         scores = _scores(self.deviations.fresh_scores, count, replicates, rng)
-        own_root = self.deviations.own.astype(np.float32)
+        own_sd = community.own_noise.sd.astype(np.float32)
+        own_root = community.own_noise.root.astype(np.float32)
         noise = _Noise(len(self.model.species), count + own_root.shape[1], rng)
 
         for effect, score in zip(effects.T, scores, strict=True):
@@ -211,7 +219,7 @@ class Simulator:
             by_loading = score.T.astype(np.float32)
             for block in self._blocks():
                 normals = noise.draw(block.stop - block.start)
-                latent = community.predictors[block] + normals[:, :count]
+                latent = community.predictors[block] + own_sd * normals[:, :count]
                 if own_root.nnz:
                     latent += (own_root @ normals[:, count:].T).T
                 if by_loading.any():

@@ -123,6 +123,7 @@ def test_samples_in_one_new_plot_share_their_unseen_species():
     result = fit.dissimilarity({"plot": ["new", "new", "another"]})
     assert truth[1] - truth[0] > 0.2
     np.testing.assert_allclose(result["estimate"][0, 1:], truth, atol=0.05)
+    assert result["sd"][0, 1] > result["sd"][0, 2]  # the level's variance is uncertain too
 
 
 def test_the_unseen_species_in_both_are_those_that_the_first_takes_from_the_second():
