@@ -17,9 +17,10 @@ if TYPE_CHECKING:
     from pytrace.simulation import simulate
     from pytrace.survey import Survey, read_survey
     from pytrace.validation.backtesting import backtest
+    from pytrace.validation.comparison import compare
     from pytrace.validation.cross_validation import cross_validate
     from pytrace.validation.evaluation import evaluate
-    from pytrace.validation.in_sample import check_fit, residuals, variance_partition, waic
+    from pytrace.validation.in_sample import anova, check_fit, residuals, variance_partition, waic
 
 __all__ = [
     "Fit",
@@ -28,11 +29,13 @@ __all__ = [
     "Survey",
     "TraceWarning",
     "__version__",
+    "anova",
     "associated_pairs",
     "association_shares",
     "backtest",
     "baselines",
     "check_fit",
+    "compare",
     "cross_validate",
     "datasets",
     "evaluate",
@@ -56,10 +59,12 @@ _HOMES = {
     "Fit": "results.fit",
     "Priors": "priors",
     "Survey": "survey",
+    "anova": "validation.in_sample",
     "associated_pairs": "analysis.species.pair_tables",
     "association_shares": "analysis.species.pair_tables",
     "backtest": "validation.backtesting",
     "check_fit": "validation.in_sample",
+    "compare": "validation.comparison",
     "cross_validate": "validation.cross_validation",
     "evaluate": "validation.evaluation",
     "residuals": "validation.in_sample",

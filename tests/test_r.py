@@ -147,3 +147,18 @@ def test_the_r_vignette_and_the_manuals_r_code(run_with_package, tmp_path):
     run_with_package((root / "vignettes" / "hmsc_style.R").read_text() + blocks, tmp_path)
     assert pt.open_fit(tmp_path / "mites.nc").ordination().sizes == {"sample": 70, "factor": 2, "species": 35}
     assert pt.open_fit(tmp_path / "bci.nc").survey.n_species == 225
+
+
+def test_the_r_code_of_the_pages_on_questions(run_with_package, tmp_path):
+    root = Path(__file__).parents[1]
+    (tmp_path / "demo").symlink_to(root / "data" / "demo")
+    code = """
+    survey <- read_survey("demo/occurrences.csv", "demo/samples.csv")
+    Y <- survey$Y
+    XData <- survey$XData
+    fit <- trace_fit(Y, ~ site + week, XData, seed = 1)
+    """
+    for page in ("effects", "diversity", "comparison", "export", "responses"):
+        code += "".join(re.findall(r"```r\n(.*?)```", (root / "docs" / f"{page}.md").read_text(), re.DOTALL))
+    run_with_package(code, tmp_path)
+    assert (tmp_path / "results.xlsx").is_file()

@@ -52,6 +52,8 @@ ROWS: dict[str, Row] = {}
 
 def row(*settings, runs=None):
     def register(run):
+        if run.__name__ in ROWS:
+            raise ValueError(f"Two rows are named {run.__name__}.")
         ROWS[run.__name__] = Row(run, settings, runs)
         return run
 

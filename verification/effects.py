@@ -37,20 +37,19 @@ def real_table(name):
 
 
 @row(
-    {"survey": "bci", "given": "UTM.EW", "unit": None},
-    {"survey": "biowide_fungi", "given": "1", "unit": None},
-    {"survey": "fungi", "given": "(1 | site)", "unit": None},
-    {"survey": "hja_malaise", "given": "(1 | site)", "unit": None},
-    {"survey": "hja_malaise", "given": "(1 | site)", "unit": "site"},
-    {"survey": "gllvm_fungi", "given": "(1 | RESERVE)", "unit": "RESERVE"},
+    {"survey": "bci", "given": "UTM.EW"},
+    {"survey": "biowide_fungi"},
+    {"survey": "fungi", "level": "site"},
+    {"survey": "hja_malaise", "level": "site"},
+    {"survey": "hja_malaise", "level": "site", "dealt_to": "units"},
+    {"survey": "gllvm_fungi", "level": "RESERVE", "dealt_to": "units"},
 )
-def shuffled_labels(rng, survey, given, unit):
+def shuffled_labels(rng, survey, given="1", level=None, dealt_to="samples"):
     """A label is dealt at random to the samples of a real survey, or to its units."""
     present, samples = real_table(survey)
-    units = np.arange(len(samples)) if unit is None else pd.factorize(samples[unit])[0]
-    fit = fitted(
-        present, samples.assign(label=labels(halves(rng, units.max() + 1)[units])), f"~ label + {given}"
-    )
+    units = np.arange(len(samples)) if dealt_to == "samples" else pd.factorize(samples[level])[0]
+    formula = f"~ label + {given}" + (f" + (1 | {level})" if level else "")
+    fit = fitted(present, samples.assign(label=labels(halves(rng, units.max() + 1)[units])), formula)
     return verdicts(fit, "label") | {"a species listed": (len(listed(fit)) > 0, SELDOM)}
 
 
@@ -120,7 +119,7 @@ def other_terms(rng, term, species=300, count=80):
 
 
 @row({"field": "spatial(x, y)"}, {"field": "temporal(x)"})
-def smooth_noise(rng, field, species=150, count=100):
+def smooth_covariate(rng, field, species=150, count=100):
     """The species and a covariate that does nothing both vary smoothly, each in its own way."""
     points = rng.random((count, 2)) * [1, field == "spatial(x, y)"]
     root = np.linalg.cholesky(np.exp(-cdist(points, points) / 0.25) + 1e-9 * np.eye(count))

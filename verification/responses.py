@@ -60,7 +60,7 @@ def niches(rng, formula, n, species=300):
 
 
 @row({"years": 1}, {"years": 3}, runs=20)
-def seasons(rng, years, n=150, species=300):
+def seasonal_optima(rng, years, n=150, species=300):
     """Half of the species peak on a day of the year, which may be at its turn. The others have no season."""
     day = rng.uniform(0, 365 * years, n)
     optimum = rng.uniform(0, 365, species)

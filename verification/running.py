@@ -9,8 +9,18 @@ from multiprocessing import get_context
 import numpy as np
 
 import pytrace as pt
-from verification import checks, designs, fields, forecasts, species  # noqa: F401  (they declare the rows)
-from verification.common import ROWS
+from verification import (  # noqa: F401  (they declare the rows)
+    checks,
+    comparison,
+    designs,
+    diversity,
+    effects,
+    fields,
+    forecasts,
+    responses,
+    species,
+)
+from verification.common import ROWS, UnavailableError
 
 
 def one_run(case):
@@ -41,8 +51,12 @@ def main():
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         for name in options.rows or ROWS:
             for setting in ROWS[name].settings:
-                cases = [(name, setting, seed) for seed in range(options.runs)]
-                results = list(pool.map(one_run, cases))
+                runs = min(options.runs, ROWS[name].runs or options.runs)
+                cases = [(name, setting, seed) for seed in range(runs)]
                 label = ", ".join(f"{key} {value}" for key, value in setting.items())
-                figures = "; ".join(described(figure, results) for figure in results[0])
+                try:
+                    results = list(pool.map(one_run, cases))
+                    figures = "; ".join(described(figure, results) for figure in results[0])
+                except UnavailableError as reason:
+                    figures = f"skipped: {reason}"
                 print(f"| `{name}` | {label} | {figures} |", flush=True)

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 import pytrace as pt
+from pytrace._bridge import comparison
 from pytrace._bridge.incoming import associations_from_r, from_r, survey_from_r
 from pytrace._bridge.maps import map_rows
 from pytrace._bridge.outgoing import to_r
@@ -127,6 +128,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "residuals": pt.residuals,
     "variance_partition": pt.variance_partition,
     "waic": pt.waic,
+    "anova": pt.anova,
+    **comparison.OPERATIONS,
 }
 
 

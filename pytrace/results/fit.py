@@ -9,13 +9,17 @@ import pandas as pd
 import xarray as xr
 
 from pytrace.analysis import gradient, summary
+from pytrace.analysis.contrasts import contrast as contrasts
+from pytrace.analysis.diversity import dissimilarity, groups
 from pytrace.analysis.forecasts import accumulation, completeness, discovery, planning
 from pytrace.analysis.maps import mapping
 from pytrace.analysis.newdata import NewData, with_depth
+from pytrace.analysis.responses import communities, niches
 from pytrace.analysis.richness import curve, effects, expected
 from pytrace.analysis.species import associations as pairs
 from pytrace.analysis.species import coefficients, ordination, prediction, rarest
 from pytrace.analysis.species.pair_tables import checked_associations
+from pytrace.analysis.tables import tidy
 from pytrace.errors import InputError
 from pytrace.record import archive
 from pytrace.record.record import Diagnostics, Record
@@ -359,6 +363,106 @@ class Fit:
         table = rarest.rarest(self._record, count, newdata)
         table.attrs = attrs
         return table
+
+    def contrast(self, a: NewData, b: NewData, *, level: float = 0.9, seed: int | None = None) -> xr.Dataset:
+        """Summary over (species) of the change in mean occurrence probability, from `a` to `b`.
+
+        Args:
+            a: A dict that overrides columns of the fitted samples, with one value or one for each sample. An empty
+                one leaves them as they are. Anything else is a table of new samples.
+            b: The same for the other side.
+
+        Returns:
+            Beside the summary, `probability_a`, `probability_b` and `q_value`. Of the species with a q-value below
+            0.05, about 5% have not changed. `richness_ratio`, `gained` and `lost` are per sample, count the unseen
+            species too, and are over (statistic): estimate, lower and upper.
+
+        >>> change = fit.contrast({"week": 25}, {"week": 35})
+        >>> responding = change["species"][change["q_value"] < 0.05]
+        >>> change["gained"].dims
+        ('statistic',)
+        """
+        return contrasts.contrast(self._record, a, b, level, seed)
+
+    def dissimilarity(
+        self,
+        newdata: NewData | None = None,
+        index: Literal["sorensen", "jaccard"] = "sorensen",
+        *,
+        level: float = 0.9,
+        seed: int | None = None,
+        progress: bool | None = None,
+    ) -> xr.Dataset:
+        """The mean Sørensen or Jaccard index between real samples at each pair of rows: a summary (sample, other).
+
+        Unseen species count. By default the rows are new samples with the fitted ones' covariates. Two equal rows
+        differ as replicates do, and only the diagonal is zero. `turnover` and `nestedness` are Baselga's parts of the
+        estimate. The intervals are for the mean: one real pair lies about `pair_sd` from it.
+
+        >>> between = fit.dissimilarity({"site": ["Heath", "Forest"], "week": 30})
+        >>> round(between["estimate"].values[0, 1].item(), 1)
+        0.7
+        """
+        newdata, attrs = with_depth(self._record, newdata)
+        result = dissimilarity.dissimilarity(self._record, newdata, index, level, seed, progress)
+        return result.assign_attrs(attrs)
+
+    def diversity(
+        self,
+        by: str | None = None,
+        coverage: float | None = None,
+        effort: int | None = None,
+        *,
+        level: float = 0.9,
+        seed: int | None = None,
+    ) -> xr.Dataset:
+        """Each group's total richness, at equal sample coverage or at an `effort` in samples: a summary (by).
+
+        `by` is any column of the samples, or None for the whole survey. The default coverage is iNEXT's: the least
+        that a group would have with twice its samples. Up to a group's own samples this is exact rarefaction, and
+        beyond them a forecast, with unseen species. The interval is for the expected richness, over repeats of the
+        survey. Each group's `effort` and `coverage` are given too.
+
+        >>> fit.diversity("site", effort=20)["estimate"].sel(site="Heath").round().item()
+        351.0
+        """
+        return groups.diversity(self._record, by, coverage, effort, level, seed)
+
+    def niches(self, covariate: str, *, level: float = 0.9, seed: int | None = None) -> xr.Dataset:
+        """Over (species): the `optimum` along a covariate, with `lower` and `upper`, and the `breadth`, in its units.
+
+        They come from the whole predicted curve, with the other covariates typical. `breadth` is a Gaussian curve's
+        tolerance. They are NaN unless `support`, the probability of a peak inside the sampled range, is at least 0.9,
+        and the species' records fall away on both sides; `levels_off` marks those that fail only the second. The
+        formula must let a response bend, as `s(ph)` does. Only species that were found have a niche.
+
+        >>> curved = pt.fit(survey, "~ site + s(week)", seed=1)
+        >>> int(curved.niches("week")["optimum"].count())  # the demo's species only rise or fall
+        0
+        """
+        return niches.niches(self._record, covariate, level, seed)
+
+    def communities(self, k: int | None = None, *, seed: int | None = None) -> xr.Dataset:
+        """Groups of the species found that respond alike to the covariates, from the largest.
+
+        `membership` (species, community) has rows that add up to 1. `response` (community, covariate) is the members'
+        mean coefficient. Without `k`, groups need a gap between them, so responses that vary continuously give one.
+
+        >>> fit.communities().sizes["community"]
+        1
+        """
+        return communities.communities(self._record, k, seed)
+
+    def tables(self, *, level: float = 0.9) -> dict[str, pd.DataFrame]:
+        """The results as tidy tables for a paper's supplement, with taxon names beside the species' ids.
+
+        The first, `contents`, describes the others. `pytrace export` writes them as a workbook or as CSV files.
+
+        >>> coefficients = fit.tables()["coefficients"]
+        >>> coefficients.loc[0, ["species", "kingdom", "covariate"]].tolist()
+        ['sp1', 'Fungi', '(Intercept)']
+        """
+        return tidy.tables(self._record, level)
 
     def _tree(self, posterior: xr.Dataset, **extra: xr.Dataset) -> xr.DataTree:
         return archive.to_tree(

@@ -67,22 +67,15 @@ plot.trace_comparison <- function(x, level = 0.9, ...) {
     upper = x$difference + half_width,
     row.names = rownames(x)
   )
-  models <- strtrim(rownames(x), max_name_width)
-  name_inches <- max(graphics::strwidth(models, units = "inches"))
-  previous <- graphics::par(mai = c(0.9, name_inches + 0.4, 0.3, 0.3)) # bottom, left, top and right
-  on.exit(graphics::par(previous))
-  rows <- rev(seq_len(nrow(x)))
   axes <- list(
     x = range(0, drawn$lower, drawn$upper),
-    y = range(rows) + c(-0.5, 0.5),
-    xlab = sprintf("Held-out log loss above the best, with %g%% interval", 100 * level),
-    ylab = "",
-    yaxt = "n"
+    xlab = sprintf("Held-out log loss above the best, with %g%% interval", 100 * level)
   )
-  canvas(axes, ...)
+  previous <- named_rows(rev(rownames(x)), axes, ...)
+  on.exit(graphics::par(previous))
+  rows <- rev(seq_len(nrow(x)))
   graphics::abline(v = 0)
   graphics::segments(drawn$lower, rows, drawn$upper, rows, col = blue)
   graphics::points(drawn$estimate, rows, pch = solid_circle, col = blue)
-  graphics::axis(side = 2, at = rows, labels = models, las = 1, tick = FALSE, gap.axis = -1)
   invisible(drawn)
 }

@@ -19,6 +19,17 @@ canvas <- function(defaults, ...) {
   do.call(graphics::plot, utils::modifyList(defaults, list(...)))
 }
 
+# An empty plot with a named row at 1, 2 and so on. Returns the graphical parameters to restore.
+named_rows <- function(labels, defaults, ...) {
+  labels <- strtrim(labels, max_name_width)
+  name_inches <- max(graphics::strwidth(labels, units = "inches", cex = name_size))
+  previous <- graphics::par(mai = c(0.9, name_inches + 0.3, 0.3, 0.3)) # bottom, left, top and right
+  canvas(c(defaults, list(y = c(0.5, length(labels) + 0.5), ylab = "", yaxt = "n")), ...)
+  # A negative gap keeps R from leaving out names that are close together.
+  graphics::axis(2, seq_along(labels), labels, las = 1, cex.axis = name_size, tick = FALSE, gap.axis = -1)
+  previous
+}
+
 # A line through the estimates, in a shaded interval.
 band <- function(x, summary, colour, lty = 1) {
   shade <- grDevices::adjustcolor(colour, alpha.f = 0.2)
@@ -84,24 +95,13 @@ clearest_responses <- function(fit, covariate) {
 
 plot_coefficients <- function(fit, covariate, ...) {
   responses <- clearest_responses(fit, covariate)
-  species <- strtrim(rownames(responses), max_name_width)
-  name_inches <- max(graphics::strwidth(species, units = "inches", cex = name_size))
-  previous <- graphics::par(mai = c(0.9, name_inches + 0.3, 0.3, 0.3)) # bottom, left, top and right
+  axes <- list(x = range(0, responses$lower, responses$upper), xlab = paste("Probit response to", covariate))
+  previous <- named_rows(rownames(responses), axes, ...)
   on.exit(graphics::par(previous))
   rows <- seq_len(nrow(responses))
-  axes <- list(
-    x = range(0, responses$lower, responses$upper),
-    y = range(rows),
-    xlab = paste("Probit response to", covariate),
-    ylab = "",
-    yaxt = "n"
-  )
-  canvas(axes, ...)
   graphics::abline(v = 0)
   graphics::segments(responses$lower, rows, responses$upper, rows, col = blue)
   graphics::points(responses$estimate, rows, pch = solid_circle, col = blue)
-  # A negative gap keeps R from leaving out names that are close together.
-  graphics::axis(side = 2, at = rows, labels = species, las = 1, cex.axis = name_size, tick = FALSE, gap.axis = -1)
   responses
 }
 

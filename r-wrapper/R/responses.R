@@ -109,14 +109,3 @@ plot.trace_communities <- function(x, ...) {
   graphics::legend("topright", community_labels(x), col = colours, pch = marks, bty = "n", cex = name_size)
   invisible(responses)
 }
-
-# An empty plot with a named row at 1, 2 and so on. Returns the graphical parameters to restore.
-named_rows <- function(labels, defaults, ...) {
-  labels <- strtrim(labels, max_name_width)
-  name_inches <- max(graphics::strwidth(labels, units = "inches", cex = name_size))
-  previous <- graphics::par(mai = c(0.9, name_inches + 0.3, 0.3, 0.3)) # bottom, left, top and right
-  canvas(c(defaults, list(y = c(0.5, length(labels) + 0.5), ylab = "", yaxt = "n")), ...)
-  # A negative gap keeps R from leaving out names that are close together.
-  graphics::axis(2, seq_along(labels), labels, las = 1, cex.axis = name_size, tick = FALSE, gap.axis = -1)
-  previous
-}

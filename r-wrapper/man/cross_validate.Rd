@@ -43,7 +43,8 @@ data, formula and options.}
 \item{XFormula}{The covariates, such as \code{~ poly(week, 2) + (1 | site)}. Its variables are columns of \code{XData}.
 By default all of them, or none if \code{XData} is not given.}
 
-\item{XData}{A data frame with a row for each sample, matched to \code{Y} by row names where both have them.}
+\item{XData}{A data frame with a row for each sample, matched to \code{Y} by row names where both have them.
+The geometry of sf points supplies the coordinates that the formula names, as in \code{spatial(x, y)}.}
 
 \item{taxonomy, TrData}{Ranks and traits, with a row for each species.}
 

@@ -8,12 +8,14 @@ from scipy.sparse.linalg import cg
 
 from pytrace.analysis.testing.hypotheses import Hypothesis
 from pytrace.analysis.testing.randomisation import randomised
-from pytrace.analysis.testing.strata import Stratum, floored, strata
+from pytrace.analysis.testing.strata import floored, strata
 from pytrace.numerics.arrays import TINY, Floats, transposed, with_eigenvalues
-from pytrace.numerics.least_squares import RANK_TOLERANCE, residuals
+from pytrace.numerics.least_squares import RANK_TOLERANCE, orthonormal_basis, residuals
 
 TIE = 1e-6
 """Standardised statistics this close are equal but for rounding."""
+MIN_REPLICATED_SHARE = 0.01
+"""Of a term's information, in pairs of rows. A level with two samples has a half, and a lone sample none."""
 
 
 class Products(NamedTuple):
@@ -41,10 +43,10 @@ def without_own_variances(products: Floats, nuisance: Floats) -> Floats:
     return np.asarray(products - residuals(variances[:, None] * projection, nuisance))
 
 
-def _is_replicated(tested: Floats, stratum: Stratum) -> bool:
+def _is_replicated(tested: Floats, nuisance: Floats) -> bool:
     """Not if the columns only single out rows, as a level with one sample does."""
-    pairs = without_own_variances(tested @ tested.T, stratum.nuisance)
-    return bool(np.linalg.norm(pairs) > TIE * np.sum(tested**2))
+    pairs = without_own_variances(tested @ tested.T, nuisance)
+    return bool(np.sum(pairs**2) > MIN_REPLICATED_SHARE * np.sum((tested.T @ tested) ** 2))
 
 
 def _tempered(products: Floats) -> Floats:
@@ -78,6 +80,9 @@ def p_value(
     hypothesis: Hypothesis, products: Products, count: int, rng: np.random.Generator, *, within: bool = True
 ) -> float:
     """From `count` randomisations. NaN if no stratum can test it. Eq. 13.9."""
+    nuisance = orthonormal_basis(hypothesis.nuisance)
+    if not _is_replicated(residuals(hypothesis.tested, nuisance), nuisance):
+        return np.nan
     statistics = []
     informations = []
     for stratum in strata(hypothesis, products.weights, within=within):
@@ -87,7 +92,7 @@ def p_value(
         tested = stratum.of_covariates(hypothesis.tested)
         if mean_square <= RANK_TOLERANCE or np.abs(between).max() <= TIE * mean_square:
             continue
-        if not _is_replicated(tested, stratum):
+        if not _is_replicated(tested, stratum.nuisance):
             continue
         if products.is_multivariate:
             between = without_own_variances(_tempered(between), stratum.nuisance)

@@ -1,0 +1,40 @@
+test_that("anova of one fit tests each term, and finds the effect on richness that was simulated", {
+  tests <- anova(fit_of())
+  expect_equal(dimnames(tests), list(c("site", "depth"), c("share", "p_richness", "p_composition")))
+  expect_lt(tests["depth", "p_richness"], 0.01)
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  expect_identical(plot(tests), tests)
+  expect_equal(nrow(anova(fit_of(XFormula = ~1))), 0)
+})
+
+test_that("anova of several fits compares them", {
+  full <- fit_of()
+  plain <- fit_of(XFormula = ~1)
+  expect_equal(anova(full, plain, folds = 2), compare_fits(list(full, plain), folds = 2))
+  expect_setequal(rownames(anova(full, other = fit_of(seed = 2), folds = 2)), c("model 1", "other"))
+  expect_error(anova(full, test = "Chisq"), "one fit, or several", class = "trace_input_error")
+})
+
+test_that("a contrast is the difference of the predictions, however its sides are given", {
+  fit <- fit_of()
+  deeper <- transform(simulated$XData, depth = depth + 1)
+  change <- contrast(fit, list(), deeper)
+  expected <- colMeans(predict(fit, deeper) - predict(fit, simulated$XData))
+  expect_equal(stats::setNames(change$species$estimate, change$species$species), expected)
+  by_name <- rev(stats::setNames(deeper$depth, rownames(deeper)))
+  expect_equal(contrast(fit, simulated$XData, list(depth = by_name)), change)
+  expect_gt(change$richness_ratio[["lower"]], 1)
+  expect_output(print(change), "species found rise")
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  expect_equal(nrow(plot(change)), 30)
+})
+
+test_that("a contrast names what it does not know, and guesses no order", {
+  fit <- fit_of()
+  expect_error(contrast(fit, c(site = "upper"), c(site = "middle")), "middle", class = "trace_input_error")
+  expect_error(contrast(fit, list(), list(ph = 1)), "no column 'ph'", class = "trace_input_error")
+  expect_error(contrast(fit, list(), list(depth = 1:30)), "named by sample", class = "trace_input_error")
+  expect_error(contrast(fit, list("upper"), list("lower")), "must name", class = "trace_input_error")
+})
