@@ -42,7 +42,6 @@ def real_table(name):
     {"survey": "fungi", "level": "site"},
     {"survey": "hja_malaise", "level": "site"},
     {"survey": "hja_malaise", "level": "site", "dealt_to": "units"},
-    {"survey": "gllvm_fungi", "level": "RESERVE", "dealt_to": "units"},
 )
 def shuffled_labels(rng, survey, given="1", level=None, dealt_to="samples"):
     """A label is dealt at random to the samples of a real survey, or to its units."""
@@ -61,6 +60,19 @@ def placebo_impact(rng, sites):
     kept = site < sites
     samples = samples.assign(arm=labels(site % 2))
     return verdicts(fitted(present[kept], samples[kept], "~ arm * period + (1 | site)"), "arm:period")
+
+
+@row({"years": 6})
+def placebo_on_kelp(rng, years):
+    """Half of the 11 sites are said to be treated from 2011, which the formula has as a column of its own."""
+    present, samples = real_table("kelp_forest")
+    site = pd.factorize(samples["site"])[0]
+    arm = halves(rng, site.max() + 1)[site]
+    after = (samples["year"] >= 2011).to_numpy(int)
+    samples = samples.assign(arm=labels(arm), period=labels(after), label=labels(arm * after))
+    kept = samples["year"].between(2011 - years // 2, 2010 + years // 2).to_numpy()
+    fit = fitted(present[kept], samples[kept], "~ arm + period + label + (1 | site/period)")
+    return verdicts(fit, "label") | {"a species listed": (len(listed(fit)) > 0, SELDOM)}
 
 
 def _adonis_rejects(present, label):

@@ -67,5 +67,6 @@ def contrast(result: xr.Dataset, species: Iterable[Any] | None = None, *, ax: Ax
     ax.hlines(rows, changes["lower"], changes["upper"], colors=colours)
     ax.scatter(changes["estimate"], rows, s=14, c=colours)
     name_ticks(ax.yaxis, changes.index)
-    ax.set(xlabel=f"Change in mean occurrence probability (colour: q < {MAX_Q_VALUE})", ylim=(-1, len(rows)))
+    key = f"{len(rows)} of {result.sizes['species']:,} species; colour: q < {MAX_Q_VALUE}"
+    ax.set(xlabel=f"Change in mean occurrence probability\n({key})", ylim=(-1, len(rows)))
     return ax

@@ -132,6 +132,11 @@ print.trace_contrast <- function(x, ...) {
   invisible(x)
 }
 
+#' @export
+as.data.frame.trace_contrast <- function(x, ...) {
+  x$species
+}
+
 #' @rdname contrast
 #' @export
 plot.trace_contrast <- function(x, ...) {
@@ -140,7 +145,9 @@ plot.trace_contrast <- function(x, ...) {
   shown <- shown[order(shown$estimate), ]
   axes <- list(
     x = range(0, shown$lower, shown$upper),
-    xlab = sprintf("Change in mean occurrence probability (colour: q < %g)", max_q_value)
+    xlab = sprintf(
+      "Change in mean probability (%d of %d species; colour: q < %g)", nrow(shown), nrow(x$species), max_q_value
+    )
   )
   previous <- named_rows(shown$species, axes, ...)
   on.exit(graphics::par(previous))

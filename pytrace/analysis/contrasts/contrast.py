@@ -80,6 +80,7 @@ def _community(seen: _Seen, unseen: Unseen, tails: list[float]) -> dict[str, tup
 
 def _q_values(record: Record, sides: Sides, change: Floats, seed: int, team: Workers) -> Floats:
     if np.allclose(sides.weights[0], sides.weights[1]):
+        advise("The two sides are the same in every column that the formula uses, so nothing changes.")
         return np.ones(len(change))
     hypothesis = hypotheses.of_contrast(record, sides.predictor, sides.weights[1] - sides.weights[0])
     found = discoveries(record, hypothesis, seed, team)

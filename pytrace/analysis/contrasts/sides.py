@@ -1,16 +1,19 @@
 """The two sets of samples that a contrast compares."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from pytrace.analysis.gradient import is_continuous, shown
 from pytrace.analysis.interactions import advise_on_extrapolation
 from pytrace.analysis.newdata import NewData, predictor_of, table_of, with_depth
 from pytrace.engine.model.terms import Predictor
-from pytrace.errors import InputError, listing
-from pytrace.formula.values import as_text
+from pytrace.errors import InputError, advise, listing
+from pytrace.formula.fields import is_date
+from pytrace.formula.values import as_text, from_column
 from pytrace.numerics.arrays import Floats, Ints
 from pytrace.record.record import Record
 
@@ -78,9 +81,39 @@ def _overridden(record: Record, changes: Mapping[str, Any]) -> pd.DataFrame:
     return table
 
 
+def _check_dates(record: Record, table: pd.DataFrame) -> None:
+    """A year given for a date would be read as so many days since 1970."""
+    for name in record.design.covariates:
+        if name in table and is_date(record.covariates[name]) and not is_date(table[name]):
+            example = record.covariates[name].iloc[0]
+            raise InputError(
+                f"{name!r} holds dates in the fitted samples, such as {example:%Y-%m-%d}. Give dates, and not "
+                "numbers or text."
+            )
+
+
+def _advise_if_far(record: Record, table: pd.DataFrame) -> None:
+    """Over a standard deviation beyond the sampled range, as for interactions."""
+    for name in (name for name in record.design.covariates if is_continuous(record, name)):
+        fitted = from_column(record.covariates[name]).data
+        values = from_column(table[name]).data
+        is_far = (values < fitted.min() - fitted.std()) | (values > fitted.max() + fitted.std())
+        if is_far.any():
+            ends = shown(record.covariates[name].iloc[np.argsort(fitted)[[0, -1]]])
+            advise(
+                f"{is_far.sum():,} of one side's {len(table):,} samples have {name!r} far outside the sampled range, "
+                f"{ends[0]} to {ends[1]}. The result for them is a guess, and its interval may be too narrow."
+            )
+
+
 def _table(record: Record, side: NewData) -> tuple[pd.DataFrame, dict[Any, str]]:
     if isinstance(side, dict):
         return _overridden(record, side), {}
+    if isinstance(side, str) and not Path(side).expanduser().exists():
+        raise InputError(
+            f"{side!r} is no file of new samples. To compare levels, name their column, as in "
+            '{"site": "A"}, or list(site = "A") in R.'
+        )
     table, attrs = with_depth(record, table_of(record.survey, side))
     return table.rename(columns=str), attrs
 
@@ -112,8 +145,10 @@ def sides_of(record: Record, a: NewData, b: NewData) -> Sides:
     attrs: dict[Any, str] = {}
     for side in (a, b):
         table, assumed = _table(record, side)
+        _check_dates(record, table)
         predictor_of(record, table)  # so that a fault is named in the terms of its own table
         advise_on_extrapolation(record, table)
+        _advise_if_far(record, table)
         tables.append(table.astype(dict.fromkeys(table.select_dtypes("category").columns, object)))
         attrs |= assumed
     both = predictor_of(record, pd.concat(tables, ignore_index=True))

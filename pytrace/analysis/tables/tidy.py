@@ -177,7 +177,8 @@ _TABLES = {
     "richness_effects": _Table(
         richness_effects,
         "The factor by which expected richness, unseen species included, changes from one value of a covariate "
-        "to another. support is the probability of a rise.",
+        "to another, with the other covariates at their median or commonest level. The mean over the survey's "
+        "samples, which a contrast gives, can differ. support is the probability of a rise.",
         _has_covariates,
     ),
     "variance_partition": _Table(

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from pytrace.analysis.blockwise import check_fits
 from pytrace.analysis.species.variance import variance_partition
 from pytrace.analysis.testing import hypotheses
 from pytrace.analysis.testing.composition import composition
@@ -12,13 +11,11 @@ from pytrace.analysis.testing.quadratic import Products, p_value
 from pytrace.analysis.testing.randomisation import randomisations
 from pytrace.analysis.testing.richness import richness
 from pytrace.analysis.testing.slopes import of_slopes, splits
+from pytrace.analysis.testing.strata import check_pairs_fit
 from pytrace.errors import advise, listing
 from pytrace.numerics.workers import workers
 from pytrace.record.record import Record
 from pytrace.support.progress import progress_bar
-
-BYTES_PER_PAIR = 80
-"""Ten matrices of doubles, with a row and a column for each sample."""
 
 
 def _tested(record: Record, term: str, hypothesis: Hypothesis, products: Products, seed: int) -> float:
@@ -49,7 +46,7 @@ def anova(record: Record, seed: int | None, progress: bool | None) -> pd.DataFra
     table = pd.DataFrame(np.nan, index, ["share", "p_richness", "p_composition"])
     if not terms:
         return table
-    check_fits(BYTES_PER_PAIR * len(record.samples) ** 2, "Testing", "Test a fit to fewer samples.")
+    check_pairs_fit(len(record.samples))
     shares = variance_partition(record).mean("species").to_series()
     table["share"] = shares.reindex(terms, fill_value=0.0).to_numpy()
     with workers(1), progress_bar(progress, "Testing", len(terms), "terms") as tick:

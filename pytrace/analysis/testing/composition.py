@@ -1,5 +1,6 @@
 """The residuals of composition: how each species departs from others as common as itself (eq. 13.2 and 13.3)."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from pytrace.analysis.testing.hypotheses import Hypothesis
 from pytrace.analysis.testing.null_species import Cells, NullModel
 from pytrace.analysis.testing.quadratic import Products
 from pytrace.analysis.testing.strata import floored
-from pytrace.analysis.testing.units import Units, indicators
+from pytrace.analysis.testing.units import Units
 from pytrace.formula.evaluation import TOTAL_COUNT
 from pytrace.numerics.arrays import Floats, Signs, matvec
 from pytrace.numerics.least_squares import RANK_TOLERANCE
@@ -81,20 +82,21 @@ def _calibrated(cells: Cells) -> _Calibrated:
 
 
 def _taken_by_estimation(
-    null: NullModel, cells: Cells, calibrated: _Calibrated, scales: Floats, units: Units
+    null: NullModel, cells: Cells, calibrated: _Calibrated, scales: Floats, levels: Sequence[Units]
 ) -> Floats:
     """(sample, sample): N, what the products lose because both samples helped to fit the null model. Eq. 13.3."""
-    members = indicators(units)
+    related = np.any([units[:, None] == units for units in levels], axis=0).astype(float)
 
     def unit_totals(columns: Floats) -> Floats:
-        return np.asarray((members.T @ (calibrated.score * columns))[units])
+        """Over the samples that share a unit with each."""
+        return np.asarray(related @ (calibrated.score * columns) if levels else calibrated.score * columns)
 
     covariances = np.linalg.inv(null.precisions(cells.curvature))
     score_variances = np.stack(
         [(calibrated.score * unit_totals(x[:, None])).T @ null.x for x in null.x.T], axis=1
     )
     sandwiches = covariances @ (score_variances + null.prior.precision) @ covariances
-    half = np.zeros((len(units), len(units)))
+    half = np.zeros((len(null.x), len(null.x)))
     for k, x in enumerate(null.x.T):
         with_own_error = calibrated.score * unit_totals(null.x @ covariances[:, k].T)
         with_all_errors = calibrated.slope * (null.x @ sandwiches[:, k].T)
@@ -102,13 +104,13 @@ def _taken_by_estimation(
     return half + half.T
 
 
-def composition_products(null: NullModel, signs: Signs, units: Units) -> Products:
+def composition_products(null: NullModel, signs: Signs, levels: Sequence[Units]) -> Products:
     cells = null.fitted(signs, sample_effects=True)
     calibrated = _calibrated(cells)
     # Halfway, on the log scale, between weighing species equally and weighing them by their information.
     scales = cells.information.sum(axis=0) ** -0.25
     scores = calibrated.score * scales
-    products = scores @ scores.T + _taken_by_estimation(null, cells, calibrated, scales, units)
+    products = scores @ scores.T + _taken_by_estimation(null, cells, calibrated, scales, levels)
     return Products(products, floored(cells.information @ scales**2), is_multivariate=True)
 
 
@@ -120,5 +122,4 @@ def composition(record: Record, hypothesis: Hypothesis) -> tuple[Hypothesis, Pro
         null = null.given(depth, DEPTH_SD)
         hypothesis = hypothesis.given(depth)
     signs = informative_species(record, null.x.shape[1])
-    units = hypothesis.levels[-1] if hypothesis.levels else np.arange(len(signs))
-    return (hypothesis, composition_products(null, signs, units)) if signs.shape[1] > 1 else None
+    return (hypothesis, composition_products(null, signs, hypothesis.levels)) if signs.shape[1] > 1 else None

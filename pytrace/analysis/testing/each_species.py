@@ -1,5 +1,6 @@
 """A test for each species, and the false discovery rate of the list down to it (eq. 14.3 to 14.5)."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +68,10 @@ def _statistics(cells: Cells, versions: list[_Versions]) -> Floats:
     return np.asarray(z / np.maximum(np.sqrt(np.mean(z**2, axis=0)), RANK_TOLERANCE**0.5))
 
 
+def _along(residuals: Floats, patterns: Floats) -> Floats:
+    return np.asarray(np.sum((residuals.T @ patterns) ** 2, axis=0))
+
+
 def _at_least(counts: Floats | Ints) -> Floats:
     return np.cumsum(counts[::-1], dtype=float)[::-1]
 
@@ -84,8 +89,8 @@ def discoveries(record: Record, hypothesis: Hypothesis, seed: int, team: Workers
     rng = np.random.default_rng(seed)
     versions = []
     for stratum in strata(hypothesis, floored(weights / weights.mean())):
-        residuals = stratum.of_scores(commonest.score)
-        batches = randomised(stratum, hypothesis, residuals @ residuals.T, RANDOMISATIONS, rng)
+        mean_squares = partial(_along, stratum.of_scores(commonest.score))
+        batches = randomised(stratum, hypothesis, mean_squares, RANDOMISATIONS, rng)
         versions.append(_Versions(stratum, np.hstack([batch[..., 0] for batch in batches]).T))
     if not versions:
         return None

@@ -16,6 +16,8 @@ MAX_BENDS = 4
 """Of a smooth that is adjusted for. The later ones hold under a hundredth of its prior variance."""
 SAMPLES_PER_COLUMN = 5
 """A small survey adjusts for fewer bends, so that it keeps degrees of freedom for the test."""
+MAX_INFORMATION = 2 / np.pi
+"""That one presence or absence has about a probit."""
 
 
 @dataclass(frozen=True)
@@ -93,30 +95,49 @@ def _change_in_shares(predictor: Predictor, differences: Floats, level: str) -> 
     return np.asarray(change - change.mean())
 
 
+def _best_estimator(x: Floats, change: Floats, prior_precisions: Floats) -> Floats:
+    """(sample, 1): the samples' weights in a ridge estimate of change'b. It has no column if there is none."""
+    with_prior = np.vstack([x, np.diag(np.sqrt(prior_precisions / MAX_INFORMATION))])
+    weights = np.linalg.lstsq(with_prior.T, change, rcond=RANK_TOLERANCE)[0]
+    is_estimable = change.any() and np.allclose(
+        weights @ with_prior, change, atol=RANK_TOLERANCE**0.5 * np.abs(change).max()
+    )
+    return weights[: len(x), None] / np.linalg.norm(weights) if is_estimable else x[:, :0]
+
+
 def of_contrast(record: Record, predictor: Predictor, differences: Floats) -> Hypothesis:
     """That a species' linear predictor has the same mean on both sides. Eq. 14.2.
 
     `differences` (sample) are those between the two sides' weights for the samples of `predictor`.
     """
+    model = record.model
     coefficients = _coefficients(record, [])
     change = differences @ predictor.columns(np.zeros((len(predictor), 0)))[:, coefficients]
     change[np.abs(change) < RANK_TOLERANCE] = 0
-    free = block_diag(np.ones((1, 1)), null_space(change[None, 1:]))
+
+    # Bends that the sides differ in keep their prior. Left free, their noise would hide every change along a smooth.
+    is_shrunk = (coefficients >= predictor.design_size) & (change != 0)
+    prior_precisions = np.diagonal(model.intensity.precision)[coefficients] * is_shrunk
+    free = block_diag(np.ones((1, 1)), null_space(change[None, ~is_shrunk][:, 1:]))
 
     # Where the sides are in different units of a level, the question is about those units, and so they are fixed.
-    x = record.model.rows.x[:, coefficients]
-    levels = levels_of(record.model.predictor)
+    x = model.rows.x[:, coefficients]
+    levels = levels_of(model.predictor)
     random = list(levels.values())
     for name, units in levels.items():
         by_unit = _change_in_shares(predictor, differences, name)
         if np.abs(by_unit).max() > RANK_TOLERANCE:
             x = np.hstack([x, np.eye(len(by_unit))[units]])
             change = np.append(change, by_unit)
+            prior_precisions = np.pad(prior_precisions, (0, len(by_unit)))
             random = [other for other in random if not is_nested(units, other)]
 
-    nuisance = x @ null_space(change[None])
-    tested = orthonormal_basis(x, against=orthonormal_basis(nuisance))
-    direction = np.linalg.lstsq(x.T, change, rcond=RANK_TOLERANCE)[0]
+    is_fixed = prior_precisions == 0
     return Hypothesis(
-        tested * np.sign(direction @ tested), nuisance, coefficients, free, tuple(random), _fields(record)
+        tested=_best_estimator(x, change, prior_precisions),
+        nuisance=x[:, is_fixed] @ null_space(change[None, is_fixed]),
+        coefficients=coefficients[~is_shrunk],
+        free=free,
+        levels=tuple(random),
+        fields=_fields(record),
     )

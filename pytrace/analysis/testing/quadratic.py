@@ -1,6 +1,7 @@
 """One test over all species, from the products of different rows' residuals (eq. 13.5, 13.6 and 13.9)."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,10 @@ def _tempered(products: Floats) -> Floats:
     return with_eigenvalues(eigenvectors, eigenvalues / (1 + np.maximum(eigenvalues, 0) / typical))
 
 
+def _along(products: Floats, patterns: Floats) -> Floats:
+    return np.asarray(np.sum(patterns * (products @ patterns), axis=0))
+
+
 def _studentised(between: Floats, versions: Iterable[Floats]) -> Floats | None:
     """(version): the real one first. None if the stratum has too few rows for them to differ. Eq. 13.6."""
     row_scales = np.linalg.norm(between, axis=1)
@@ -96,7 +101,7 @@ def p_value(
             continue
         if products.is_multivariate:
             between = without_own_variances(_tempered(between), stratum.nuisance)
-        z = _studentised(between, randomised(stratum, hypothesis, of_rows, count, rng))
+        z = _studentised(between, randomised(stratum, hypothesis, partial(_along, of_rows), count, rng))
         if z is not None:
             statistics.append(z)
             informations.append(np.sum(tested**2) / mean_square)

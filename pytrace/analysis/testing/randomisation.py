@@ -1,6 +1,6 @@
 """What the tested columns might as well have been, if they did not matter (eq. 13.7 and 13.8)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.optimize import isotonic_regression
@@ -10,6 +10,8 @@ from pytrace.analysis.testing.strata import Stratum, field_covariance
 from pytrace.numerics.arrays import BLOCK_CELLS, TINY, Floats, span_length, spans
 from pytrace.numerics.least_squares import residuals
 
+MeanSquares = Callable[[Floats], Floats]
+"""Gives the residuals' mean square along each of some patterns (row, pattern)."""
 MAX_SAMPLES_FOR_MANY = 300
 """A randomisation costs the square of the samples. Up to here 9,999 of them take under a second."""
 
@@ -38,12 +40,17 @@ def _spectrum(mean_squares: Floats) -> Floats:
 
 
 def _flipped(
-    stratum: Stratum, tested: Floats, field: Floats, products: Floats, count: int, rng: np.random.Generator
+    stratum: Stratum,
+    tested: Floats,
+    field: Floats,
+    mean_squares: MeanSquares,
+    count: int,
+    rng: np.random.Generator,
 ) -> Iterator[Floats]:
     """Each of the field's principal patterns changes sign, which keeps the columns as smooth as they are. Eq. 13.8."""
     _, patterns = np.linalg.eigh(field - np.trace(field) * stratum.nuisance @ stratum.nuisance.T)
     patterns = np.ascontiguousarray(patterns[:, ::-1][:, : stratum.degrees_of_freedom])
-    spectrum = _spectrum(np.sum(patterns * (products @ patterns), axis=0))
+    spectrum = _spectrum(mean_squares(patterns))
     amplitudes = patterns.T @ tested / spectrum[:, None]
     yield (patterns @ amplitudes)[:, None]
     for batch in spans(count, BLOCK_CELLS // tested.size):
@@ -52,14 +59,11 @@ def _flipped(
 
 
 def randomised(
-    stratum: Stratum, hypothesis: Hypothesis, products: Floats, count: int, rng: np.random.Generator
+    stratum: Stratum, hypothesis: Hypothesis, mean_squares: MeanSquares, count: int, rng: np.random.Generator
 ) -> Iterator[Floats]:
-    """(row, version, column), in batches: the real columns first, and then `count` others.
-
-    `products` (row, row) are those of the residuals.
-    """
+    """(row, version, column), in batches: the real columns first, and then `count` others."""
     tested = stratum.of_covariates(hypothesis.tested)
     field = field_covariance(stratum, hypothesis)
     if field is None:
         return _permuted(stratum, tested, count, rng)
-    return _flipped(stratum, tested, field, products, count, rng)
+    return _flipped(stratum, tested, field, mean_squares, count, rng)

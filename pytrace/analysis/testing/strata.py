@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
+from pytrace.analysis.blockwise import check_fits
 from pytrace.analysis.testing.hypotheses import Hypothesis
 from pytrace.analysis.testing.units import Units, count_of, indicators, is_nested
 from pytrace.engine.model.field import matern
@@ -18,6 +19,8 @@ MOSTLY = 0.5
 """A direction lies between a level's units if more than this share of its sum of squares does."""
 MIN_FIELD_SHARE = 0.01
 """A field that varies less than this share of its variance between a stratum's rows is constant there."""
+BYTES_PER_PAIR = 80
+"""Ten matrices of doubles, with a row and a column for each sample."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,10 @@ class Stratum:
     def of_variances(self, variances: Floats) -> Floats:
         """(row, column): of independent scores, before anything is regressed out."""
         return np.asarray(self.pooling.power(2) @ (variances / self.sample_weights[:, None]))
+
+
+def check_pairs_fit(samples: int) -> None:
+    check_fits(BYTES_PER_PAIR * samples**2, "Testing", "Use a fit to fewer samples.")
 
 
 def floored(weights: Floats) -> Floats:
@@ -139,6 +146,7 @@ def field_covariance(stratum: Stratum, hypothesis: Hypothesis) -> Floats | None:
     """(row, row): of the fields, each with variance 1. None if they hardly vary between the rows."""
     if not hypothesis.fields:
         return None
+    check_pairs_fit(len(stratum.sample_weights))
     kernel = sum(matern(points, points, basis.range, basis.smoothness) for basis, points in hypothesis.fields)
     covariance = stratum.of_covariates(stratum.of_covariates(np.asarray(kernel)).T)
     if_independent = stratum.degrees_of_freedom * np.mean(stratum.row_scales**2)

@@ -25,6 +25,7 @@ test_that("a contrast is the difference of the predictions, however its sides ar
   by_name <- rev(stats::setNames(deeper$depth, rownames(deeper)))
   expect_equal(contrast(fit, simulated$XData, list(depth = by_name)), change)
   expect_gt(change$richness_ratio[["lower"]], 1)
+  expect_identical(as.data.frame(change), change$species)
   expect_output(print(change), "species found rise")
   grDevices::pdf(NULL)
   on.exit(grDevices::dev.off())

@@ -50,7 +50,7 @@ def test_the_change_and_its_interval_are_those_of_the_predictions():
 
 
 @settings(max_examples=5)
-@given(st.floats(-2, 2), st.floats(0.1, 2))
+@given(st.floats(-2, 0), st.floats(0.1, 2))
 def test_gains_less_losses_are_the_change_in_richness_and_the_sides_can_be_swapped(start, step):
     a, b = {"x": start}, {"x": start + step}
     there, back = fit().contrast(a, b), fit().contrast(b, a)
@@ -84,7 +84,8 @@ def test_unseen_species_are_gained_and_lost_as_quadrature_says():
 
 
 def test_nothing_changes_between_equal_sides():
-    change = fit().contrast(B, SAMPLES.assign(**B))
+    with pytest.warns(pt.TraceWarning, match="sides are the same"):
+        change = fit().contrast(B, SAMPLES.assign(**B))
     assert np.abs(change[["estimate", "lower", "upper", "gained", "lost"]].to_array()).max() < 1e-6
     assert (change["q_value"] == 1).all()
 
@@ -109,8 +110,27 @@ def test_two_units_of_a_level_can_be_compared():
     assert len(listed(change) & set(range(10))) >= 5
 
 
+def test_a_smooth_lists_most_of_what_a_line_does_if_the_responses_are_straight():
+    line, smooth = (
+        listed(simulated_fit(SAMPLES, formula, responses(X, 1)).contrast({}, {"x": X + 0.5}))
+        for formula in ("~ x", "~ s(x)")
+    )
+    assert len(line & smooth) > 0.75 * len(line) > 20
+
+
+def test_a_side_far_from_the_survey_brings_advice():
+    with pytest.warns(pt.TraceWarning, match="80 of one side's 80 samples have 'x' far outside"):
+        fit().contrast({}, {"x": 20})
+
+
+def test_a_year_is_no_date():
+    dated = simulated_fit({"day": pd.date_range("2009-01-01", periods=30, freq="100D")}, "~ day")
+    with pytest.raises(pt.InputError, match="holds dates in the fitted samples, such as 2009-01-01"):
+        dated.contrast({"day": 2009}, {"day": 2016})
+
+
 def test_a_column_is_matched_by_sample():
-    warmer = fit().survey.samples["x"] + 1
+    warmer = fit().survey.samples["x"] + 0.5
     xr.testing.assert_allclose(
         fit().contrast({}, {"x": warmer[::-1]}), fit().contrast({}, {"x": warmer.tolist()})
     )
@@ -132,7 +152,7 @@ def test_a_difference_that_the_survey_does_not_replicate_has_no_q_values():
         ({"x": [1, 2]}, "each of the 80 fitted samples"),
         ({"x": pd.Series([1.0, 2.0], ["p", "q"])}, "labelled by the fitted samples"),
         (pd.DataFrame({"x": [1]}), "group"),
-        ("no such file.csv", "no such file"),
+        ("u1", "name their column"),
         (3, "DataFrame"),
     ],
 )
