@@ -1,6 +1,5 @@
 """Each group's total richness, at equal coverage or equal effort."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,13 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from pytrace.analysis.diversity.curves import Group
-from pytrace.analysis.diversity.jackknife import Reading, Uncertainty
-from pytrace.analysis.diversity.rarefaction import (
-    ROUNDING,
-    Curve,
-    Point,
-    doubled_coverage,
-)
+from pytrace.analysis.diversity.jackknife import Spread, Uncertainty
+from pytrace.analysis.diversity.rarefaction import ROUNDING, Point, doubled_coverage
 from pytrace.analysis.forecasts.completeness import MAX_HORIZON
 from pytrace.analysis.forecasts.discovery import MAX_CHECKED_EFFORT, MAX_EFFORT
 from pytrace.analysis.forecasts.filtering import filtering_advice
@@ -69,12 +63,6 @@ def _groups_of(record: Record, by: str) -> _Labels:
     return _Labels(values, members)
 
 
-def _reading(point: Point, is_by_coverage: bool) -> Reading:
-    if is_by_coverage:
-        return partial(Curve.at_coverage, coverage=point.coverage)
-    return partial(Curve.at_effort, effort=point.effort)
-
-
 def _summary(
     record: Record, group: Group, coverage: float | None, effort: int | None, level: float
 ) -> dict[str, Any]:
@@ -83,14 +71,17 @@ def _summary(
     point = curve.at_effort(float(effort or 0)) if coverage is None else curve.at_coverage(coverage)
     # Where one sample is more than enough, or there are no species, the coverage is not what was matched.
     is_by_coverage = coverage is not None and point.effort > 1
-    read_at = curve.at_effort(len(group)) if np.isnan(point.effort) else point
-    spread = uncertainty.spread(_reading(read_at, is_by_coverage), level)
+
+    def spread_at(place: Point) -> Spread:
+        if is_by_coverage:
+            return uncertainty.at_coverage(place, level)
+        return uncertainty.at_effort(place.effort, level)
+
+    spread = spread_at(curve.at_effort(len(group)) if np.isnan(point.effort) else point)
     lower = spread.lower
     if point.effort > len(group):  # richness only grows, so a lower limit on the way there holds too
         on_the_way = map(curve.at_effort, np.geomspace(len(group), point.effort, STEPS, endpoint=False))
-        lower = max(
-            lower, *(uncertainty.spread(_reading(each, is_by_coverage), level).lower for each in on_the_way)
-        )
+        lower = max(lower, *(spread_at(each).lower for each in on_the_way))
     return {
         "estimate": point.richness,
         **spread._replace(lower=lower)._asdict(),
@@ -102,7 +93,7 @@ def _summary(
 
 
 def _default_coverage(groups: list[Group]) -> float:
-    """The least that a group has with twice its samples, as iNEXT reckons it, within the checked range. Eq. 15.11."""
+    """The least that a group has with twice its samples, as iNEXT reckons it, within the checked range. Eq. 15.12."""
     limits = [1.0]
     for group in groups:
         curve = group.curve()

@@ -1,4 +1,4 @@
-"""What a full search would have found in a group's cells that were not assessed (eq. 15.12).
+"""What a full search would have found in a group's cells that were not assessed (eq. 15.13).
 
 Only the group's own samples are used. A fit whose formula lacks the grouping would lend it the other groups' species.
 """

@@ -23,6 +23,11 @@ class Curve(NamedTuple):
     """The species that one more sample adds to 0, 1, 2, ... samples. The first is a sample's mean richness."""
 
     @property
+    def richness(self) -> Floats:
+        """Of 0, 1, 2, ... samples. Eq. 15.7."""
+        return np.asarray(np.cumsum(self.gains) - self.gains)
+
+    @property
     def coverage(self) -> Floats:
         """Of 0, 1, 2, ... samples. NaN if they have no species. Eq. 15.7."""
         if self.gains[0] == 0:
@@ -32,8 +37,8 @@ class Curve(NamedTuple):
     def at_effort(self, effort: float) -> Point:
         """Linear between whole numbers of samples."""
         efforts = np.arange(len(self.gains))
-        richness = np.cumsum(self.gains) - self.gains
-        return Point(effort, *(float(np.interp(effort, efforts, part)) for part in (richness, self.coverage)))
+        parts = (self.richness, self.coverage)
+        return Point(effort, *(float(np.interp(effort, efforts, part)) for part in parts))
 
     def reaches(self, coverage: float) -> bool:
         return bool(self.gains[0] == 0 or self.coverage[-1] >= coverage - ROUNDING)
@@ -94,7 +99,7 @@ def geometric(log_model_gains: Floats, samples: int) -> Floats:
 
 
 def doubled_coverage(frequencies: Floats) -> float:
-    """Of twice the n samples, for n of 2 or more, if discovery falls geometrically as in iNEXT. Eq. 15.11."""
+    """Of twice the n samples, for n of 2 or more, if discovery falls geometrically as in iNEXT. Eq. 15.12."""
     n = len(frequencies) - 1
     singletons, doubletons = frequencies[1:3]
     if singletons == 0:

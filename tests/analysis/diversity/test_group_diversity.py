@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import pytrace as pt
-from pytrace.analysis.diversity.rarefaction import joined_curve, rarefied_gains
+from pytrace.analysis.diversity.rarefaction import Curve, joined_curve, rarefied_gains
 from pytrace.numerics import workers
 from tests.surveys import advice_from, drawn, small, small_fit, survey_of
 
@@ -89,6 +89,47 @@ def test_the_forecast_joins_the_rarefaction_with_no_jump_and_the_interval_stays_
     chance_of_being_found = 1 - (1 - habitats()[1][1]) ** 20
     true_sd = np.sqrt(chance_of_being_found @ (1 - chance_of_being_found))
     assert 0.7 < at_own["sd"] / true_sd < 1.7  # a jackknife's is a little high, and has 19 degrees of freedom
+
+
+@cache
+def meadow_fit():
+    """Five plots of 12 to 14 species. Without the first, there are eight singletons and no doubleton."""
+    plots = [
+        "01",
+        "02",
+        "03",
+        "04",
+        "01",
+        "02",
+        "03",
+        "3",
+        "123",
+        "234",
+        "124",
+        "134",
+        "1234",
+        *["01234"] * 7,
+    ]
+    present = np.array([[str(plot) in where for where in plots] for plot in range(5)])
+    return advice_from(pt.fit, survey_of(present), "~ 1", seed=1)[0]
+
+
+@pytest.mark.parametrize("coverage", [0.85, 0.9, 0.95])
+def test_the_interval_at_a_coverage_follows_the_groups_own_curve(coverage):
+    result = meadow_fit().diversity(coverage=coverage)
+    assert result["lower"] < result["estimate"] < result["upper"]
+    assert result["lower"] >= meadow_fit().diversity(effort=1)["lower"]
+    # The curve ends at four times the samples, and the error of its height is that at the estimate's effort.
+    assert result["upper"] < 1.5 * meadow_fit().diversity(effort=20)["estimate"]
+
+
+def test_in_a_large_group_the_sd_at_a_coverage_is_the_jackknifes():
+    fit, _ = habitats()
+    table = np.asarray(fit.survey.presence)[:20] > 0
+    curves = [Curve(rarefied_gains(frequencies_of(np.delete(table, k, axis=0)))) for k in range(20)]
+    jackknife_sd = np.sqrt(19 * np.var([curve.at_coverage(0.6).richness for curve in curves]))
+    result = fit.diversity("habitat", coverage=0.6).sel(habitat="rich")
+    assert result["sd"].item() == pytest.approx(jackknife_sd, rel=0.1)
 
 
 def test_the_default_coverage_is_inexts():
