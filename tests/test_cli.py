@@ -98,7 +98,10 @@ def test_validate_prints_what_the_functions_give(capsys):
     assert f"The log loss is {loss:.4f}, in 3 random folds" in output
     assert f"pytrace {scores.loc['pytrace', 'error']:.0f} {scores.loc['pytrace', 'bias']:+.0f} " in output
     assert f"depth {pt.anova(fit).loc['depth', 'share']:.1%}" in output
-    assert all(name in output for name in pt.check_fit(fit).index)
+    checks = pt.check_fit(fit).index
+    assert all(name in output for name in checks)
+    assert "The p-values are not adjusted" in output
+    assert f"the smallest p fails if it is below 0.05 / {len(checks)} = {0.05 / len(checks):.2g}," in output
     assert "Not run" not in output
 
 

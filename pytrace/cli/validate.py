@@ -8,6 +8,7 @@ import pandas as pd
 
 import pytrace as pt
 from pytrace.analysis import summary
+from pytrace.analysis.checks.table import FAMILY_LEVEL
 from pytrace.errors import InputError
 from pytrace.results.fit import record_of
 from pytrace.support.arguments import whole
@@ -29,6 +30,16 @@ def _p_value(value: float) -> str:
     return f"<{MIN_P_VALUE}" if value < MIN_P_VALUE else _shown(value, ".3f")
 
 
+def _limit_of_checks(count: int) -> str:
+    if count == 1:
+        return f"The check fails if p is below {FAMILY_LEVEL}."
+    return (
+        "The p-values are not adjusted for the number of checks, but the results are, by Holm's method: the "
+        f"smallest p fails if it is below {FAMILY_LEVEL} / {count} = {FAMILY_LEVEL / count:.2g}, then the next "
+        f"if it is below {FAMILY_LEVEL} / {count - 1}, and so on until one passes."
+    )
+
+
 def _checks(fit: pt.Fit, options: Namespace) -> list[str]:
     checks = pt.check_fit(fit, seed=options.seed)
     rows = [
@@ -43,7 +54,7 @@ def _checks(fit: pt.Fit, options: Namespace) -> list[str]:
     advice = checks.loc[~checks["ok"], "advice"].unique()
     return [
         columns([["check", "statistic", "p", "result"], *rows]),
-        paragraph("The results allow for the number of checks."),
+        paragraph(_limit_of_checks(len(checks))),
         *(paragraph(text, "  - ") for text in advice),
     ]
 
