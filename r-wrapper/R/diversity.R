@@ -68,10 +68,6 @@ print.trace_dissimilarity <- function(x, ...) {
 # Along one side of a matrix. More would overlap.
 max_samples_named <- 50
 
-widest_inches <- function(labels) {
-  max(graphics::strwidth(labels, units = "inches", cex = name_size))
-}
-
 #' @rdname dissimilarity
 #' @export
 plot.trace_dissimilarity <- function(x, part = c("estimate", "turnover", "nestedness"), ...) {
@@ -84,17 +80,17 @@ plot.trace_dissimilarity <- function(x, part = c("estimate", "turnover", "nested
   values <- x[[part]][in_order, in_order]
   diag(values) <- NA # its zeros would take up most of the colour scale
   is_named <- count <= max_samples_named
-  labels <- strtrim(rownames(values), max_name_width)
+  labels <- short_labels(rownames(values))
   margin <- 0.3 + if (is_named) widest_inches(labels) else 0
   previous <- graphics::par(mai = c(margin, margin, 0.6, 1)) # bottom, left, top and right
   on.exit(graphics::par(previous))
 
-  limits <- range(pretty(range(values, na.rm = TRUE)))
-  palette <- function(shades) grDevices::hcl.colors(shades, "viridis")
+  limits <- range(values, na.rm = TRUE)
+  limits <- if (diff(limits) > 0) range(pretty(limits)) else c(0, 1)
   positions <- seq_len(count)
   defaults <- list(
-    x = positions, y = positions, z = values, ylim = c(count + 0.5, 0.5), zlim = limits, col = palette(100),
-    axes = FALSE, xlab = "", ylab = "", font.main = 1, cex.main = 1,
+    x = positions, y = positions, z = values, ylim = c(count + 0.5, 0.5), zlim = limits,
+    col = grDevices::hcl.colors(100, "viridis"), axes = FALSE, xlab = "", ylab = "", font.main = 1, cex.main = 1,
     main = paste0(if (part == "estimate") "The" else paste("The", part, "in the"), " ", attr(x, "title"))
   )
   drawn <- utils::modifyList(defaults, list(...))
@@ -102,14 +98,20 @@ plot.trace_dissimilarity <- function(x, part = c("estimate", "turnover", "nested
   for (side in if (is_named) 1:2) {
     graphics::axis(side, positions, labels, las = 2, cex.axis = name_size, tick = FALSE, gap.axis = -1, line = -0.5)
   }
-  shares <- seq(1, 0, by = -0.25)
-  graphics::legend(
-    "left",
-    legend = format(drawn$zlim[1] + shares * diff(drawn$zlim), digits = 3),
-    fill = drawn$col[1 + round(shares * (length(drawn$col) - 1))],
-    inset = c(1, 0), xpd = TRUE, bty = "n", border = NA, cex = 0.8
-  )
+  even_breaks <- seq(drawn$zlim[1], drawn$zlim[2], length.out = length(drawn$col) + 1)
+  colour_bar(drawn$col, if (is.null(drawn$breaks)) even_breaks else sort(drawn$breaks))
   invisible(values)
+}
+
+grouping_column <- function(by) {
+  if (inherits(by, "formula") && length(by) == 2 && is.name(by[[2]])) {
+    return(as.character(by[[2]]))
+  }
+  is_name <- is.character(by) && isTRUE(!is.na(by))
+  if (!is.null(by) && !is_name) {
+    fail_on_input('by must be the name of one column of the samples, as in by = "site" or by = ~site.')
+  }
+  by
 }
 
 #' Richness of groups at equal coverage or effort
@@ -118,7 +120,8 @@ plot.trace_dissimilarity <- function(x, part = c("estimate", "turnover", "nested
 #' that is exact rarefaction, as in iNEXT. Beyond it, it is a forecast, which counts species not yet seen.
 #'
 #' @param fit A fit.
-#' @param by The name of a column of the samples, in the formula or not. By default, the whole survey is one group.
+#' @param by One column of the samples, as `"site"` or `~site`, in the fit's formula or not. By default, the whole
+#'   survey is one group.
 #' @param coverage,effort A sample coverage between 0 and 1, or a number of samples. Give at most one. The default is
 #'   that of iNEXT's `estimateD()`: the least coverage that any group would reach with twice its samples.
 #' @param level The probability that the interval holds the expected richness, over repeats of the survey.
@@ -134,6 +137,7 @@ plot.trace_dissimilarity <- function(x, part = c("estimate", "turnover", "nested
 #' }
 #' @export
 trace_diversity <- function(fit, by = NULL, coverage = NULL, effort = NULL, level = 0.9, seed = NULL) {
+  by <- grouping_column(by)
   result <- call_method(fit, "diversity", by = by, coverage = coverage, effort = effort, level = level, seed = seed)
   structure(result, class = c("trace_diversity", class(result)))
 }
@@ -141,30 +145,24 @@ trace_diversity <- function(fit, by = NULL, coverage = NULL, effort = NULL, leve
 #' @rdname trace_diversity
 #' @export
 plot.trace_diversity <- function(x, ...) {
-  groups <- if (names(x)[1] == "estimate") "All samples" else strtrim(as.character(x[[1]]), max_name_width)
-  previous <- graphics::par(mai = c(0.9, widest_inches(groups) + 0.3, 0.5, 0.3)) # bottom, left, top and right
-  on.exit(graphics::par(previous))
+  groups <- if (names(x)[1] == "estimate") "All samples" else x[[1]]
   rows <- seq_len(nrow(x))
   title <- attr(x, "title")
   axes <- list(
     x = range(0, x$upper, x$observed, na.rm = TRUE),
-    y = c(1, nrow(x)),
     ylim = c(nrow(x) + 0.5, 0.5),
-    xlab = if (is.null(title)) "Species" else sub("^s", "S", title),
-    ylab = "",
-    yaxt = "n"
+    xlab = if (is.null(title)) "Species" else sub("^s", "S", title)
   )
-  canvas(axes, ...)
+  previous <- named_rows(groups, axes, ..., has_legend = TRUE)
+  on.exit(graphics::par(previous))
   cross <- 4 # as a value of pch
   colours <- ifelse(x$is_forecast, orange, blue)
   graphics::points(x$observed, rows, pch = cross, col = "grey60")
   graphics::segments(x$lower, rows, x$upper, rows, col = colours)
   graphics::points(x$estimate, rows, pch = solid_circle, col = colours)
-  graphics::axis(side = 2, at = rows, labels = groups, las = 1, cex.axis = name_size, tick = FALSE, gap.axis = -1)
-  graphics::legend(
-    "bottom", c("Found", "Rarefied", "Forecast"),
-    col = c("grey60", blue, orange), pch = c(cross, solid_circle, solid_circle),
-    horiz = TRUE, inset = c(0, 1), xpd = TRUE, bty = "n"
+  legend_above(
+    c("Found", "Rarefied", "Forecast"),
+    col = c("grey60", blue, orange), pch = c(cross, solid_circle, solid_circle)
   )
   invisible(x)
 }

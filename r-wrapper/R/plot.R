@@ -19,11 +19,45 @@ canvas <- function(defaults, ...) {
   do.call(graphics::plot, utils::modifyList(defaults, list(...)))
 }
 
+# Labels that are short enough to draw. A hash is known by its start, and other names differ at either end.
+short_labels <- function(labels) {
+  labels <- sub("^([0-9a-f]{10})[0-9a-f]{10,}$", "\\1", as.character(labels), perl = TRUE)
+  ellipsis <- "..." # PDF and PostScript devices lack the single character
+  half <- max_name_width %/% 2
+  start <- substr(labels, 1, half)
+  end <- substring(labels, nchar(labels) - half + nchar(ellipsis) + 1)
+  ifelse(nchar(labels) > max_name_width, paste0(start, ellipsis, end), labels)
+}
+
+widest_inches <- function(labels) {
+  max(graphics::strwidth(labels, units = "inches", cex = name_size))
+}
+
+# One line, in the margin that `named_rows()` leaves for it.
+legend_above <- function(labels, ...) {
+  graphics::legend(
+    "bottom",
+    legend = labels, ..., horiz = TRUE, inset = c(0, 1), xpd = NA, bty = "n", cex = 0.8,
+    text.width = max(graphics::strwidth(labels)) # of larger letters, which leaves a gap
+  )
+}
+
+# The key of an image, in the right margin. Each colour lies between two of the breaks.
+colour_bar <- function(colours, breaks) {
+  sides <- graphics::grconvertX(graphics::grconvertX(1, "npc", "inches") + c(0.15, 0.35), "inches")
+  height_of <- function(values) graphics::grconvertY(0.2 + 0.6 * (values - min(breaks)) / diff(range(breaks)), "npc")
+  edges <- height_of(breaks)
+  graphics::rect(sides[1], utils::head(edges, -1), sides[2], edges[-1], col = colours, border = colours, xpd = NA)
+  ticks <- grDevices::axisTicks(range(breaks), log = FALSE)
+  graphics::axis(4, height_of(ticks), format(ticks), pos = sides[2], las = 1, cex.axis = 0.8, lwd = 0, lwd.ticks = 1)
+}
+
 # An empty plot with a named row at 1, 2 and so on. Returns the graphical parameters to restore.
-named_rows <- function(labels, defaults, ...) {
-  labels <- strtrim(labels, max_name_width)
-  name_inches <- max(graphics::strwidth(labels, units = "inches", cex = name_size))
-  previous <- graphics::par(mai = c(0.9, name_inches + 0.3, 0.3, 0.3)) # bottom, left, top and right
+named_rows <- function(labels, defaults, ..., has_legend = FALSE) {
+  labels <- short_labels(labels)
+  # R centres a title in the margin, so it needs twice the legend's room to clear it.
+  top <- if (is.null(list(...)[["main"]])) 0.3 + 0.1 * has_legend else 0.6 + 0.4 * has_legend
+  previous <- graphics::par(mai = c(0.9, widest_inches(labels) + 0.3, top, 0.3)) # bottom, left, top and right
   canvas(c(defaults, list(y = c(0.5, length(labels) + 0.5), ylab = "", yaxt = "n")), ...)
   # A negative gap keeps R from leaving out names that are close together.
   graphics::axis(2, seq_along(labels), labels, las = 1, cex.axis = name_size, tick = FALSE, gap.axis = -1)

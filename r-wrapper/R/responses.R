@@ -10,7 +10,8 @@
 #' @return A data frame with a row for each species: its `optimum`, with `lower` and `upper`, and its `breadth`, which
 #'   for a Gaussian curve is the tolerance. They are `NA` unless the probability of a peak inside the sampled range,
 #'   `support`, is at least 0.9, and the species' records fall away on both sides. `levels_off` marks the species
-#'   that fail only the second. `plot()` draws the 30 best known optima, and returns those rows invisibly.
+#'   that fail only the second. `plot()` draws the 30 best known optima with their intervals, on bars of one breadth
+#'   to either side, and returns those rows invisibly.
 #' @examples
 #' \dontrun{
 #' fit <- trace_fit(Y, ~ s(ph) + light, XData)
@@ -38,11 +39,17 @@ plot.trace_niches <- function(x, ...) {
   start <- shown$optimum - shown$breadth
   end <- shown$optimum + shown$breadth
   limits <- range(start, end, shown$lower, shown$upper)
-  previous <- named_rows(shown$species, list(x = limits, xlab = toString(attr(x, "covariate"))), ...)
+  axes <- list(x = limits, xlab = toString(attr(x, "covariate")))
+  previous <- named_rows(shown$species, axes, ..., has_legend = TRUE)
   on.exit(graphics::par(previous))
-  graphics::segments(start, rows, end, rows, col = grDevices::adjustcolor(sky_blue, 0.4), lwd = 7, lend = "butt")
+  shade <- grDevices::adjustcolor(sky_blue, 0.4)
+  graphics::segments(start, rows, end, rows, col = shade, lwd = 7, lend = "butt")
   graphics::segments(shown$lower, rows, shown$upper, rows, col = blue)
   graphics::points(shown$optimum, rows, pch = solid_circle, col = blue)
+  legend_above(
+    c("Optimum", "Its interval", "Breadth"),
+    col = c(blue, blue, shade), pch = c(solid_circle, NA, NA), lty = c(0, 1, 1), lwd = c(1, 1, 7)
+  )
   invisible(shown)
 }
 

@@ -26,7 +26,8 @@ niches(fit, covariate, level = 0.9, seed = NULL)
 A data frame with a row for each species: its \code{optimum}, with \code{lower} and \code{upper}, and its \code{breadth}, which
 for a Gaussian curve is the tolerance. They are \code{NA} unless the probability of a peak inside the sampled range,
 \code{support}, is at least 0.9, and the species' records fall away on both sides. \code{levels_off} marks the species
-that fail only the second. \code{plot()} draws the 30 best known optima, and returns those rows invisibly.
+that fail only the second. \code{plot()} draws the 30 best known optima with their intervals, on bars of one breadth
+to either side, and returns those rows invisibly.
 }
 \description{
 Where each species' predicted occurrence peaks along a covariate, with the other covariates typical. The formula

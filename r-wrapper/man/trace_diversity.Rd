@@ -19,7 +19,8 @@ trace_diversity(
 \arguments{
 \item{fit}{A fit.}
 
-\item{by}{The name of a column of the samples, in the formula or not. By default, the whole survey is one group.}
+\item{by}{One column of the samples, as \code{"site"} or \code{~site}, in the fit's formula or not. By default, the whole
+survey is one group.}
 
 \item{coverage, effort}{A sample coverage between 0 and 1, or a number of samples. Give at most one. The default is
 that of iNEXT's \code{estimateD()}: the least coverage that any group would reach with twice its samples.}

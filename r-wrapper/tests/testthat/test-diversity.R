@@ -42,3 +42,11 @@ test_that("a group's richness is vegan's exact rarefaction within its samples", 
   expect_identical(plot(by_default), by_default)
   expect_equal(nrow(plot(trace_diversity(fit))), 1)
 })
+
+test_that("by is one column, as a name or a formula", {
+  fit <- fit_of()
+  expect_identical(trace_diversity(fit, ~site, effort = 4), trace_diversity(fit, "site", effort = 4))
+  for (by in list(~ site + depth, depth ~ site, ~ log(depth), simulated$XData$site, c("site", "depth"), 1, NA)) {
+    expect_error(trace_diversity(fit, by), "^by must be the name of one column.{0,60}$", class = "trace_input_error")
+  }
+})
