@@ -1,6 +1,8 @@
 """The seconds that each question of a paper takes on biowide_fungi."""
 
 import tempfile
+from contextlib import redirect_stdout
+from io import StringIO
 from pathlib import Path
 
 from studies import load, timed
@@ -14,7 +16,7 @@ curved = pt.fit(survey, formula.replace("ph", "s(ph)"), seed=1)
 
 
 def export():
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, redirect_stdout(StringIO()):
         fit.to_netcdf(Path(folder) / "fit.nc")
         main(["export", f"{folder}/fit.nc", "-o", f"{folder}/results.xlsx"])
 
