@@ -67,25 +67,28 @@ plot.trace_anova <- function(x, ...) {
 }
 
 # Values without names could be in another order than the fit's samples, so they are refused.
-contrast_side <- function(side, fit) {
-  if (is.atomic(side) && is.null(dim(side)) && !is.null(names(side))) {
-    side <- as.list(side)
+override_of <- function(values, column, samples) {
+  if (length(values) == 1) {
+    return(values)
   }
-  if (!is.list(side) || is.data.frame(side)) {
+  if (!all(samples %in% names(values))) {
+    fail_on_input(sprintf(
+      "'%s' needs one value, or values named by sample. Or pass a data frame, as from transform(XData, ...).", column
+    ))
+  }
+  values[samples]
+}
+
+contrast_side <- function(side, fit) {
+  is_named_vector <- is.atomic(side) && !is.null(names(side))
+  is_plain_list <- is.list(side) && !is.object(side)
+  if (length(side) == 0 || !(is_named_vector || is_plain_list)) {
     return(side)
   }
-  if (length(side) > 0 && (!all_named(side) || anyDuplicated(names(side)))) {
+  if (!all_named(side) || anyDuplicated(names(side))) {
     fail_on_input("A list must name each column that it changes, once.")
   }
-  for (name in names(side)[lengths(side) != 1]) {
-    if (!all(fit$samples %in% names(side[[name]]))) {
-      fail_on_input(sprintf(
-        "'%s' needs one value, or values named by sample. Or pass a data frame, as from transform(XData, ...).", name
-      ))
-    }
-    side[[name]] <- side[[name]][fit$samples]
-  }
-  side
+  Map(override_of, side, names(side), list(fit$samples))
 }
 
 #' Contrast two treatments or scenarios
