@@ -18,7 +18,7 @@ test_that("anova of several fits compares them", {
 
 test_that("a contrast is the difference of the predictions, however its sides are given", {
   fit <- fit_of()
-  deeper <- transform(simulated$XData, depth = depth + 1)
+  deeper <- transform(simulated$XData, depth = depth + 0.5)
   change <- contrast(fit, list(), deeper)
   expected <- colMeans(predict(fit, deeper) - predict(fit, simulated$XData))
   expect_equal(stats::setNames(change$species$estimate, change$species$species), expected)
