@@ -1,20 +1,12 @@
 """Comparing fits, and writing a fit's tables, for R."""
 
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import pytrace as pt
+from pytrace._bridge.incoming import fit_from_r
 from pytrace.analysis.tables.export import export
 from pytrace.results.fit import record_of
-
-
-def _opened(archive: bytes) -> pt.Fit:
-    with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder) / "fit.nc"
-        file.write_bytes(archive)
-        return pt.open_fit(file)
 
 
 def _compare(
@@ -27,7 +19,7 @@ def _compare(
     progress: bool | None = None,
 ) -> dict[str, Any]:
     """A data frame would lose its attributes on the way."""
-    fits = {name: _opened(archive) for name, archive in archives.items()}
+    fits = {name: fit_from_r(archive) for name, archive in archives.items()}
     ranking = pt.compare(fits, folds, by, blocks=blocks, after=after, seed=seed, progress=progress)
     return {"ranking": ranking, "attributes": ranking.attrs}
 

@@ -1,12 +1,15 @@
 """R's arguments as Python's."""
 
+import tempfile
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pytrace.results.fit import Fit, open_fit
 from pytrace.survey import Survey
 from pytrace.survey.labels import index_of, is_unlabelled
 from pytrace.survey.matrices import Cells
@@ -113,6 +116,13 @@ def survey_from_r(
     if rank_table is not None:
         rank_table = tidy_taxonomy(rank_table)
     return Survey(cells, matched.table, rank_table, trait_table)
+
+
+def fit_from_r(archive: bytes) -> Fit:
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / "fit.nc"
+        file.write_bytes(archive)
+        return open_fit(file)
 
 
 def associations_from_r(value: RValue) -> xr.Dataset:

@@ -2,9 +2,7 @@
 
 import hashlib
 import inspect
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, cast
 
 import pandas as pd
@@ -12,7 +10,7 @@ import xarray as xr
 
 import pytrace as pt
 from pytrace._bridge import comparison
-from pytrace._bridge.incoming import associations_from_r, from_r, survey_from_r
+from pytrace._bridge.incoming import associations_from_r, fit_from_r, from_r, survey_from_r
 from pytrace._bridge.maps import map_rows
 from pytrace._bridge.outgoing import to_r
 from pytrace.analysis.maps.mapping import advice_on_cells
@@ -26,20 +24,13 @@ _open_fits: dict[bytes, pt.Fit] = {}
 """By the hash of their archives, with the most recently used last."""
 
 
-def _open_archive(archive: bytes) -> pt.Fit:
-    with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder) / "fit.nc"
-        file.write_bytes(archive)
-        return pt.open_fit(file)
-
-
 def _cached_fit(archive: bytes, fit: pt.Fit | None = None) -> pt.Fit:
     """The fit that these bytes hold. A caller that has it already passes it, to save opening them."""
     key = hashlib.sha256(archive).digest()
     if key in _open_fits:
         fit = _open_fits.pop(key)
     elif fit is None:
-        fit = _open_archive(archive)
+        fit = fit_from_r(archive)
     _open_fits[key] = fit
     for stale in list(_open_fits)[:-MAX_OPEN_FITS]:
         del _open_fits[stale]

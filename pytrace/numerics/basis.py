@@ -8,6 +8,11 @@ from scipy.sparse import csr_array
 from pytrace.numerics.arrays import Floats, Ints
 
 
+def is_nested(inner: Ints, outer: Ints) -> bool:
+    """Whether each of the samples' `inner` units lies within one of the `outer`."""
+    return len(np.unique([inner, outer], axis=1).T) == len(np.unique(inner))
+
+
 @dataclass(frozen=True)
 class Basis:
     """Columns evaluated at some samples. Scale them so that a fitted row's squares add up to about 1.
@@ -59,7 +64,7 @@ class Basis:
         """Whether both are of units, and each of these lies within one of the other's."""
         if self.units is None or other.units is None:
             return False
-        return len(np.unique([self.units, other.units], axis=1).T) == len(np.unique(self.units))
+        return is_nested(self.units, other.units)
 
     @property
     def known(self) -> csr_array:

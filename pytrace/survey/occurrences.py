@@ -26,6 +26,16 @@ class Occurrences:
         return np.diff(self.present.indptr).astype(np.intp)
 
     @property
+    def assessed(self) -> Ints:
+        """The number of samples in which each species was looked for."""
+        return np.asarray(len(self.samples) - self.missing.sum(axis=0))
+
+    @property
+    def minority(self) -> Ints:
+        """Each species' presences or absences, whichever are fewer."""
+        return np.asarray(np.minimum(self.prevalence, self.assessed - self.prevalence))
+
+    @property
     def richness(self) -> Ints:
         """The number of species found in each sample."""
         return np.asarray(self.present.sum(axis=1))

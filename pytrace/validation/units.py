@@ -8,6 +8,7 @@ import numpy as np
 
 from pytrace.formula import Design
 from pytrace.numerics.arrays import Flags, Floats, Ints
+from pytrace.numerics.basis import is_nested
 from pytrace.numerics.geometry import place_numbers
 from pytrace.survey import Survey
 from pytrace.survey.covariates import covariate_table
@@ -30,9 +31,6 @@ class Units(NamedTuple):
     @property
     def size(self) -> int:
         return int(self.codes.max()) + 1
-
-    def lie_within(self, other: "Units") -> bool:
-        return _intersection([self, other]).size == self.size
 
 
 def _intersection(several: Sequence[Units]) -> Units:
@@ -69,7 +67,7 @@ def coarsest(candidates: Iterable[Units]) -> list[Units]:
     """Those that are nested in no other, from the fewest units up. If there are several, they are crossed."""
     kept: list[Units] = []
     for units in sorted(candidates, key=lambda units: units.size):
-        if not any(units.lie_within(larger) for larger in kept):
+        if not any(is_nested(units.codes, larger.codes) for larger in kept):
             kept.append(units)
     return kept
 

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import ndtr
 
 from pytrace.engine.ep.integration import integrate
-from pytrace.engine.ep.patterns import absences
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.prediction.samples import Samples
 from pytrace.engine.prediction.unseen import TOLERANCE, History, Rates
@@ -30,10 +29,8 @@ def _latent_elsewhere(history: History, samples: Samples, noise_covariance: Floa
     """Without the other sample's shared effect. Eq. 15.3."""
     rows = samples.rows
     count = span_length(span)
-    past = absences(history.searched, slice(0, 1)).repeat(count, axis=1)
     found = integrate(
-        np.vstack([past, np.eye(count, dtype=np.int8)]),
-        history.rows + rows[span],
+        *history.next_sightings(rows[span]),
         history.model.intensity,
         tolerance=TOLERANCE,
         min_units=0 if rows.unit is None else int(rows.unit.max()) + 1,

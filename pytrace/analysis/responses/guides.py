@@ -32,8 +32,7 @@ class Guides:
     @classmethod
     def among(cls, found: Occurrences) -> "Guides":
         """Those with the most presences or absences, whichever is fewer."""
-        absences = len(found.samples) - found.prevalence - found.missing.sum(axis=0)
-        records = np.minimum(found.prevalence, absences)
+        records = found.minority
         count = np.clip(np.count_nonzero(records >= MIN_RECORDS), MIN_GUIDES, MAX_GUIDES)
         species = np.argsort(-records, kind="stable")[:count]
         return cls(species, max(int(records[species].min()), 1))

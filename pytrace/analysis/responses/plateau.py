@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import chdtri, log_ndtr
 
 from pytrace.numerics.arrays import Flags, Floats, Signs
+from pytrace.numerics.normal import inverse_mills_ratio
 
 MIN_PARAMETERS = 2
 """A peak has a slope on either side."""
@@ -21,7 +22,7 @@ def _best_log_likelihood(signs: Signs, probit: Floats) -> Floats:
     is_used = signs != 0
     for _ in range(NEWTON_STEPS):
         z = signs * probit
-        ratio = np.exp(-(z**2) / 2 - log_ndtr(z)) / np.sqrt(2 * np.pi)  # eq. 4.3
+        ratio = inverse_mills_ratio(z)  # eq. 4.3
         slope = np.sum(signs * ratio, axis=0)
         curvature = np.sum(is_used * ratio * (z + ratio), axis=0)
         probit = probit + np.divide(slope, curvature, out=np.zeros_like(slope), where=curvature > 0)

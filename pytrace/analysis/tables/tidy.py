@@ -52,7 +52,7 @@ def _species(record: Record, level: float) -> pd.DataFrame:
     counts = {
         "species": record.species,
         "presences": occurrences.prevalence,
-        "samples_assessed": len(record.samples) - occurrences.missing.sum(axis=0),
+        "samples_assessed": occurrences.assessed,
     }
     table = pd.DataFrame(counts)
     taxonomy = taxonomy_of(record)

@@ -33,11 +33,10 @@ def informative_species(record: Record, columns: int) -> Signs:
     """(sample, species): those that two samples can share, and lack."""
     occurrences = record.occurrences
     count = len(record.samples)
-    absences = count - occurrences.prevalence - np.asarray(occurrences.missing.sum(axis=0))
-    rarer_state = np.minimum(occurrences.prevalence, absences)
+    minority = occurrences.minority
     affordable = int(max(min(MAX_CELLS / count, MAX_PRODUCTS / (count**2 * columns)), MIN_SPECIES))
-    chosen = np.argsort(-rarer_state, kind="stable")[:affordable]
-    return occurrences.of_species(np.sort(chosen[rarer_state[chosen] > 1])).signs()
+    chosen = np.argsort(-minority, kind="stable")[:affordable]
+    return occurrences.of_species(np.sort(chosen[minority[chosen] > 1])).signs()
 
 
 def unstated_depth(record: Record) -> Floats | None:

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag, null_space
 
-from pytrace.analysis.testing.units import Units, is_nested, levels_of
+from pytrace.analysis.testing.units import Units, levels_of
 from pytrace.engine.model.field import KnotBasis
 from pytrace.engine.model.terms import Predictor
 from pytrace.numerics.arrays import Floats, Ints
+from pytrace.numerics.basis import is_nested
 from pytrace.numerics.least_squares import RANK_TOLERANCE, orthonormal_basis
 from pytrace.record.record import Record
 

@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from pytrace.analysis.testing.hypotheses import Hypothesis
 from pytrace.numerics.arrays import Floats, Signs, matvec
+from pytrace.numerics.normal import normal_density
 from pytrace.record.record import Record
 
 INTERCEPT_SD = 3.0
@@ -41,7 +42,7 @@ class Cells:
 
     @cached_property
     def density(self) -> Floats:
-        return np.asarray(np.exp(-(self.predictor**2) / 2) / np.sqrt(2 * np.pi))
+        return normal_density(self.predictor)
 
     @cached_property
     def _score_per_presence(self) -> Floats:

@@ -15,7 +15,7 @@ ITERATIONS = 30
 def _exposure(record: Record) -> Floats:
     """(sample): the share of an average sample's species that were assessed in it."""
     occurrences = record.occurrences
-    frequencies = occurrences.prevalence / (len(record.samples) - np.asarray(occurrences.missing.sum(axis=0)))
+    frequencies = occurrences.prevalence / occurrences.assessed
     return np.asarray(np.maximum(1 - occurrences.missing @ frequencies / frequencies.sum(), 0))
 
 

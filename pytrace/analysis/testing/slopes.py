@@ -11,9 +11,10 @@ import numpy as np
 
 from pytrace.analysis.testing.hypotheses import Hypothesis
 from pytrace.analysis.testing.quadratic import Products
-from pytrace.analysis.testing.units import Units, is_constant_within, is_nested, unit_means
+from pytrace.analysis.testing.units import Units, is_constant_within, unit_means
 from pytrace.formula.design import interact
 from pytrace.numerics.arrays import Floats
+from pytrace.numerics.basis import is_nested
 from pytrace.numerics.least_squares import orthonormal_basis
 
 

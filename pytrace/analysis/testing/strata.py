@@ -10,9 +10,10 @@ from scipy.sparse import csr_array, diags_array
 
 from pytrace.analysis.blockwise import check_fits
 from pytrace.analysis.testing.hypotheses import Hypothesis
-from pytrace.analysis.testing.units import Units, count_of, indicators, is_nested
+from pytrace.analysis.testing.units import Units, count_of, indicators
 from pytrace.engine.model.field import matern
 from pytrace.numerics.arrays import Floats, Ints
+from pytrace.numerics.basis import is_nested
 from pytrace.numerics.least_squares import RANK_TOLERANCE, orthonormal_basis, residuals
 
 MOSTLY = 0.5

@@ -5,6 +5,7 @@ from scipy.sparse import csr_array
 
 from pytrace.engine.model.terms import Predictor
 from pytrace.numerics.arrays import Flags, Floats, Ints
+from pytrace.numerics.basis import Basis
 from pytrace.numerics.least_squares import RANK_TOLERANCE
 
 Units = Ints
@@ -17,11 +18,7 @@ def count_of(units: Units) -> int:
 
 def indicators(units: Units) -> csr_array:
     """(sample, unit)."""
-    return csr_array((np.ones(len(units)), (np.arange(len(units)), units)))
-
-
-def is_nested(inner: Units, outer: Units) -> bool:
-    return len(np.unique(inner * count_of(outer) + outer)) == len(np.unique(inner))
+    return Basis.indicators(units, count_of(units)).matrix
 
 
 def unit_means(columns: Floats, units: Units, weights: Floats) -> Floats:

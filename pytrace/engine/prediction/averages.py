@@ -9,13 +9,14 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.special import ndtr, ndtri
 
 from pytrace.engine.prediction.draws import Draws, Stream, generator
 from pytrace.engine.prediction.occurrence import latent_moments, squared_loadings
 from pytrace.engine.prediction.samples import Samples
 from pytrace.numerics.arrays import TINY, Floats, Ints, with_eigenvalues
+from pytrace.numerics.basis import Basis
+from pytrace.numerics.normal import normal_density
 
 MAX_PROBIT = 8.0
 """Beyond it a probability rounds to 1."""
@@ -30,16 +31,10 @@ class MeanProbabilities(NamedTuple):
     """(set, species, draw)."""
 
 
-def _density(z: Floats) -> Floats:
-    return np.asarray(np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi))
-
-
 def _sums_by(groups: Ints, count: int, slopes: Floats) -> Floats:
     """(set, group, species), from (set, sample, species). Groups from `count` on are left out."""
-    members = csr_array(
-        (np.ones(len(groups)), (groups, np.arange(len(groups)))), (groups.max() + count + 1, len(groups))
-    )
-    return np.array([members[:count] @ of_set for of_set in slopes])
+    members = Basis.indicators(groups, count).known.T
+    return np.array([members @ of_set for of_set in slopes])
 
 
 @dataclass(frozen=True)
@@ -84,7 +79,9 @@ class Averages:
         latent = latent_moments(model, self.samples, block)
         z = latent.mean / np.sqrt(latent.variance)
         mean = self.weights @ ndtr(z)
-        slopes = self.weights[:, :, None] * _density(z) / np.sqrt(latent.variance)  # (set, sample, species)
+        slopes = (
+            self.weights[:, :, None] * normal_density(z) / np.sqrt(latent.variance)
+        )  # (set, sample, species)
 
         units = np.zeros(len(rows), np.intp) if rows.unit is None else rows.unit
         by_unit = _sums_by(units, species.unit_count, slopes)
@@ -93,7 +90,7 @@ class Averages:
         errors += slopes.transpose(0, 2, 1) @ self.offset_errors + self._own_errors(block, by_unit, slopes)
 
         probit = np.minimum(ndtri(np.clip(mean, TINY, 1)), MAX_PROBIT)[:, :, None]
-        errors /= _density(probit)
+        errors /= normal_density(probit)
         errors -= errors.mean(axis=2, keepdims=True)
         uncertain_share = np.minimum(errors.var(axis=2, keepdims=True), MAX_UNCERTAIN_SHARE)
         return MeanProbabilities(mean, ndtr((probit + errors) / np.sqrt(1 - uncertain_share)))  # eq. 14.1

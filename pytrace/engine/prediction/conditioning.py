@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.special import log_ndtr
 
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.posterior import Moments
 from pytrace.engine.prediction.occurrence import latent_moments
 from pytrace.engine.prediction.samples import Samples
 from pytrace.numerics.arrays import BLOCK_CELLS, Floats, Signs, diagonals, matvec, spans
+from pytrace.numerics.normal import inverse_mills_ratio
 
 MAX_ITERATIONS = 100
 STEP_TOLERANCE = 1e-8
@@ -28,7 +28,7 @@ def _laplace(signed_precision: Floats, centre: Floats, loadings: Floats, prior_v
     standardised = np.zeros(prior_sd.shape)
     for _ in range(MAX_ITERATIONS):
         z = signed_precision * (centre + (prior_sd * standardised) @ loadings.T)
-        ratio = np.exp(-z * z / 2 - log_ndtr(z)) / np.sqrt(2 * np.pi)
+        ratio = inverse_mills_ratio(z)
         slope = signed_precision * ratio
         curvature = signed_precision**2 * ratio * (z + ratio)
         information = np.einsum("ij,ja,jb->iab", curvature, loadings, loadings, optimize=True)
