@@ -61,6 +61,16 @@ _CAUSES: dict[str, Callable[[str], str]] = {
 }
 
 
+def likely_cause(lacking: "pd.Index[Any]", spare: "pd.Index[Any]") -> str | None:
+    """Why some of the ids that found no match may be meant for some of those left over."""
+    if lacking.empty or spare.empty:
+        return None
+    for cause, simplify in _CAUSES.items():
+        if set(map(simplify, lacking)) & set(map(simplify, spare)):
+            return cause
+    return None
+
+
 def mismatch(ours: "pd.Index[Any]", theirs: "pd.Index[Any]", what: str) -> str:
     """Describe the ids of the survey that a table lacks, those it has instead, and the likely cause."""
     lacking = ours[~ours.isin(theirs)]
@@ -68,10 +78,8 @@ def mismatch(ours: "pd.Index[Any]", theirs: "pd.Index[Any]", what: str) -> str:
     message = f"{len(lacking):,} of the survey's {ours.name} ids are not in the {what}: {listing(lacking)}."
     if len(spare):
         message += f" {len(spare):,} ids are only in the {what}: {listing(spare)}."
-    for cause, simplify in _CAUSES.items():
-        if set(map(simplify, lacking)) & set(map(simplify, spare)):
-            return f"{message} The likely cause: {cause}."
-    return message
+    cause = likely_cause(lacking, spare)
+    return message if cause is None else f"{message} The likely cause: {cause}."
 
 
 def _id_column(table: pd.DataFrame, ids: "pd.Index[Any] | None", name: str) -> str | None:

@@ -13,6 +13,7 @@ from pytrace.numerics.arrays import Ints
 from pytrace.survey import dtypes
 from pytrace.survey.matrices import Cells
 from pytrace.survey.occurrences import Occurrences
+from pytrace.survey.trees.tree import Tree
 
 _DIMENSION_OF_TABLE = {"samples": "sample", "taxonomy": "species", "traits": "species"}
 _KIND_OF_INFERRED = {"boolean": "logical", "integer": "integer", "timedelta": "days", "timedelta64": "days"}
@@ -98,6 +99,21 @@ def table_from_dataset(dataset: xr.Dataset, dimension: str) -> pd.DataFrame:
         columns[str(column.attrs["long_name"])] = _decode(encoded)
     ids = pd.Index(strings(dataset[dimension].values), dtype=object, name=dimension)
     return pd.DataFrame(columns, index=ids)
+
+
+def tree_to_dataset(tree: Tree) -> xr.Dataset:
+    """Nodes are in preorder and numbered from 0, as in the Tree."""
+    variables = {
+        "parent": ("node", tree.parent.astype(np.int32)),
+        "length": ("node", tree.length),
+        "label": ("node", strings(tree.label)),
+    }
+    return xr.Dataset(variables, attrs={} if tree.rooted is None else {"rooted": np.int32(tree.rooted)})
+
+
+def tree_from_dataset(dataset: xr.Dataset) -> Tree:
+    rooted = bool(dataset.attrs["rooted"]) if "rooted" in dataset.attrs else None
+    return Tree(dataset["parent"].values, dataset["length"].values, strings(dataset["label"].values), rooted)
 
 
 def _write_cells(group: xr.Dataset, name: str, matrix: sparse.csc_array) -> None:

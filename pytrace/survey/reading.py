@@ -17,10 +17,12 @@ from pytrace.survey.formats.darwin_core import sampling_events
 from pytrace.survey.formats.detection import read_counts, read_metadata
 from pytrace.survey.labels import aligned, index_of, is_unlabelled, mismatch, with_ids
 from pytrace.survey.matrices import Cells
-from pytrace.survey.survey import Survey
+from pytrace.survey.survey import Survey, with_matched_tree
 from pytrace.survey.tables.columns import Metadata, all_different
 from pytrace.survey.tables.source import Source
 from pytrace.survey.taxonomy import tidy_taxonomy
+from pytrace.survey.trees.matching import spellings_of_tips
+from pytrace.survey.trees.reading import TreeLike, tree_of
 
 TableLike = PathLike | pd.DataFrame
 
@@ -127,6 +129,7 @@ def read_survey(
     taxonomy: TableLike | None = None,
     traits: TableLike | None = None,
     *,
+    tree: TreeLike | None = None,
     layout: Literal["wide", "long"] | None = None,
     species_in: Literal["rows", "columns"] | None = None,
     species_columns: str | Sequence[str] | None = None,
@@ -145,6 +148,7 @@ def read_survey(
         samples: Covariates, a row for each sample: a file or a DataFrame.
         taxonomy: Ranks, or a lineage string, for each species.
         traits: Traits of each species.
+        tree: A phylogeny of the species: a Newick or Nexus file, a QIIME 2 artifact, or Newick text.
         layout: "wide" for a matrix, or "long" for a row for each record.
         species_in: Whether a wide table has its species in "rows" or in "columns".
         species_columns: The columns that hold counts, where others hold covariates: a list of names, or a
@@ -164,6 +168,7 @@ def read_survey(
         samples,
         taxonomy,
         traits,
+        tree=tree,
         layout=layout,
         species_in=species_in,
         species_columns=species_columns,
@@ -181,6 +186,7 @@ def read_with_notes(
     taxonomy: TableLike | None,
     traits: TableLike | None,
     *,
+    tree: TreeLike | None = None,
     layout: str | None,
     species_in: str | None,
     species_columns: str | Sequence[str] | None,
@@ -202,6 +208,10 @@ def read_with_notes(
     sample_table = _SideTable(samples, "sample", "sample table", encoding)
     taxonomy_table = _SideTable(taxonomy, "species", "taxonomy", encoding)
     trait_table = _SideTable(traits, "species", "trait table", encoding)
+    species_ids = taxonomy_table.possible_ids() | trait_table.possible_ids()
+    if tree is not None:
+        tree = tree_of(tree, encoding)
+        species_ids |= spellings_of_tips(tree)
     request = Request(
         layout=layout,
         species_in=species_in,
@@ -210,7 +220,7 @@ def read_with_notes(
         label=None if label is None else str(label),
         encoding=encoding,
         sample_ids=sample_table.possible_ids(),
-        species_ids=taxonomy_table.possible_ids() | trait_table.possible_ids(),
+        species_ids=species_ids,
     )
     counts = read_counts(source, request)
     if not counts.samples or not counts.species:
@@ -222,6 +232,9 @@ def read_with_notes(
     if not counts.lists_empty_samples:
         _add_empty_samples(counts, sample_table)
 
+    if tree is None and not counts.is_tree_matched:
+        tree = counts.tree
+
     ranks = taxonomy_table.joined(counts.species, counts.taxonomy)
     cells = Cells(counts.values, pd.Index(counts.samples), pd.Index(counts.species), totals=counts.totals)
     survey = Survey(
@@ -229,7 +242,10 @@ def read_with_notes(
         samples=sample_table.joined(counts.samples, counts.covariates),
         taxonomy=None if ranks is None else tidy_taxonomy(ranks),
         traits=trait_table.joined(counts.species, counts.traits),
+        tree=tree,
     )
+    if tree is None:
+        survey = with_matched_tree(survey, counts.tree)
     return survey, counts.notes
 
 

@@ -15,6 +15,9 @@ from pytrace.survey import dtypes, netcdf
 from pytrace.survey.labels import aligned, checked_ids, index_of, is_unlabelled, with_ids
 from pytrace.survey.matrices import Cells, cells_of
 from pytrace.survey.occurrences import Occurrences
+from pytrace.survey.trees.matching import matched
+from pytrace.survey.trees.reading import TreeLike, tree_of
+from pytrace.survey.trees.tree import Tree
 
 MAX_DENSE_CELLS = 20_000_000
 """Up to here `presence` is a dense array, which is the easier to work with and takes at most 80 MB."""
@@ -33,6 +36,10 @@ class _Axis:
     def ids(self) -> "pd.Index[Any]":
         """Numbers from 0, if neither Y nor a table gave any."""
         return index_of(range(self._length), self._name) if self._ids is None else self._ids
+
+    @property
+    def has_ids(self) -> bool:
+        return self._ids is not None
 
     def match(self, given: object, what: str) -> pd.DataFrame | None:
         """A table with its rows in the order of this axis."""
@@ -55,6 +62,7 @@ class Survey:
     `Y` has samples in rows and species in columns: a DataFrame, a DataArray, an array or a SciPy sparse
     matrix. A count above zero is a presence, and NaN means "not assessed". `samples` holds covariates,
     and `taxonomy` and `traits` describe the species. Tables are matched by id, and ids are kept as text.
+    `tree` is a phylogeny whose tips are named as the species are: Newick text, or the path of a file.
 
     >>> Y = pd.DataFrame({"oak": [3, 0], "ash": [1, 1]}, index=["a", "b"])
     >>> survey = Survey(Y, samples=pd.DataFrame({"ph": [7.0, 5.5]}, index=["b", "a"]))
@@ -64,12 +72,16 @@ class Survey:
     {'a': 5.5, 'b': 7.0}
     """
 
+    _tree: Tree | None = None
+
     def __init__(
         self,
         Y: Any,
         samples: pd.DataFrame | None = None,
         taxonomy: pd.DataFrame | None = None,
         traits: pd.DataFrame | None = None,
+        *,
+        tree: TreeLike | None = None,
     ) -> None:
         cells = cells_of(Y)
         n_samples, n_species = cells.values.shape
@@ -89,6 +101,10 @@ class Survey:
         self._taxonomy = species_axis.match(taxonomy, "taxonomy")
         self._traits = species_axis.match(traits, "trait table")
         self._species = species_axis.ids
+        if tree is not None:
+            if not species_axis.has_ids:
+                raise InputError("Y has no species ids to match with the tips of the tree. Name its columns.")
+            self._tree = matched(tree_of(tree), self._species)
 
         self._present, self._missing = cells.split(sample_ids, self._species)
         self._totals = cells.total_counts()
@@ -118,6 +134,19 @@ class Survey:
     @property
     def traits(self) -> pd.DataFrame | None:
         return self._traits
+
+    @property
+    def tree(self) -> Tree | None:
+        """The whole phylogeny, in which the tip of a species has that species' id. It prints as Newick text.
+
+        >>> Y = pd.DataFrame({"oak": [3, 0], "ash": [1, 1]}, index=["a", "b"])
+        >>> tree = Survey(Y, tree="(oak:1.5, ash:1.5);").tree
+        >>> list(tree.tips)
+        ['oak', 'ash']
+        >>> tree.to_newick()
+        '(oak:1.5,ash:1.5);'
+        """
+        return self._tree
 
     @property
     def total_count(self) -> "pd.Series[Any] | None":
@@ -164,7 +193,7 @@ class Survey:
         traits = None if self._traits is None else self._traits.iloc[columns]
         totals = None if self._totals is None else self._totals[rows]
         cells = Cells(values, self._samples.index[rows], self._species[columns], totals=totals)
-        return Survey(cells, self._samples.iloc[rows], taxonomy, traits)
+        return with_matched_tree(Survey(cells, self._samples.iloc[rows], taxonomy, traits), self._tree)
 
     def to_netcdf(self, path: PathLike) -> None:
         """Save the survey and its tables in one file, which `read_survey` opens.
@@ -183,13 +212,25 @@ def occurrences_of(survey: Survey) -> Occurrences:
     return Occurrences(survey._present, survey._missing, survey.samples.index, survey._species)
 
 
+def with_matched_tree(survey: Survey, tree: Tree | None) -> Survey:
+    """Give a new survey a tree whose tips were matched before, without repeating that work or its advice."""
+    survey._tree = tree
+    return survey
+
+
 def survey_to_groups(survey: Survey) -> dict[str, xr.Dataset]:
     tables = {"samples": survey.samples, "taxonomy": survey.taxonomy, "traits": survey.traits}
-    return netcdf.to_groups(occurrences_of(survey), survey.total_count, tables)
+    groups = netcdf.to_groups(occurrences_of(survey), survey.total_count, tables)
+    if survey.tree is not None:
+        groups["tree"] = netcdf.tree_to_dataset(survey.tree)
+    return groups
 
 
 def survey_from_groups(groups: Mapping[str, xr.Dataset]) -> Survey:
-    return Survey(netcdf.cells_from_groups(groups), **netcdf.tables_from_groups(groups))
+    tables = netcdf.tables_from_groups(groups)
+    cells = netcdf.cells_from_groups(groups)
+    survey = Survey(cells, tables.get("samples"), tables.get("taxonomy"), tables.get("traits"))
+    return with_matched_tree(survey, netcdf.tree_from_dataset(groups["tree"]) if "tree" in groups else None)
 
 
 def _seems_transposed(cells: Cells, samples: pd.DataFrame) -> bool:

@@ -9,6 +9,7 @@ from scipy import sparse
 from pytrace.errors import InputError, advise, listing
 from pytrace.numerics.arrays import Floats
 from pytrace.survey import names
+from pytrace.survey.trees.tree import Tree
 
 MAX_CHOICES_SHOWN = 20
 """How many sheets, labels or objects a message lists: all of them in most files, without filling the screen."""
@@ -41,6 +42,9 @@ class Counts:
     covariates: pd.DataFrame | None = None
     taxonomy: pd.DataFrame | None = None
     traits: pd.DataFrame | None = None
+    tree: Tree | None = None
+    is_tree_matched: bool = False
+    """True for a saved survey, whose tips were matched to its species when it was made."""
     events: pd.DataFrame | None = None
     """A sample table that came in the same archive, and may list further samples."""
     totals: Floats | None = None

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import PurePosixPath
 
 import pandas as pd
 
@@ -15,6 +14,7 @@ from pytrace.survey.formats.darwin_core import is_darwin_core, read_darwin_core
 from pytrace.survey.formats.long import is_long, read_long
 from pytrace.survey.formats.suspects import report_covariates, without_totals
 from pytrace.survey.formats.wide import read_wide
+from pytrace.survey.formats.zipped import unzipped, zip_members
 from pytrace.survey.labels import is_unlabelled
 from pytrace.survey.r_objects import r_tables, r_values
 from pytrace.survey.tables.columns import Metadata
@@ -22,37 +22,10 @@ from pytrace.survey.tables.delimited import read_delimited
 from pytrace.survey.tables.source import Source
 from pytrace.survey.tables.table import NoCountsError, Row, Table, find_table
 from pytrace.survey.tables.workbook import Workbook, is_workbook
+from pytrace.survey.trees.reading import refuse_tree
 
-# The bytes that these formats start with, from their specifications.
-_ZIP = (b"PK\3\4", b"PK\5\6")
 _CLASSIC_NETCDF = (b"CDF\1", b"CDF\2")
-
-
-def _zip_members(source: Source) -> list[str]:
-    """An empty list if this is no zip archive."""
-    if not source.head.startswith(_ZIP):
-        return []
-    if not source.is_plain:
-        raise InputError(
-            f"{source.name} is an archive or a workbook inside another archive. Unpack it first."
-        )
-    return source.members()
-
-
-def _unzipped(source: Source, members: list[str], *, wants_counts: bool) -> Source:
-    """The file that matters in a zip archive. A QIIME 2 artifact keeps it in <uuid>/data."""
-    below_top_folder = {member: PurePosixPath(member).parts[1:] for member in members}
-    is_qiime = ("metadata.yaml",) in below_top_folder.values()
-    if not is_qiime:
-        return source.inside(choose(source.name, "file", members, source.part))
-    data = [member for member in members if below_top_folder[member][:1] == ("data",)]
-    suffix = ".biom" if wants_counts else ".tsv"
-    fitting = [member for member in data if member.endswith(suffix)]
-    if len(fitting) != 1:
-        wanted = "a feature table" if wants_counts else "a taxonomy or metadata"
-        held = listing(PurePosixPath(member).name for member in data)
-        raise InputError(f"{source.name} is a QIIME 2 artifact that holds {held}, and not {wanted}.")
-    return source.inside(fitting[0])
+"""The bytes that this format starts with, from its specification."""
 
 
 def _layout(table: Table, request: Request) -> str:
@@ -155,31 +128,33 @@ def _from_text(source: Source, request: Request) -> Counts:
 
 def read_counts(source: Source, request: Request) -> Counts:
     """A table of counts, in any format."""
-    members = _zip_members(source)
+    members = zip_members(source)
     if is_workbook(source, members):
         return _from_workbook(source, request)
     if is_darwin_core(members):
         return read_darwin_core(source, request)
     if members:
-        return read_counts(_unzipped(source, members, wants_counts=True), request)
+        return read_counts(unzipped(source, members, ".biom"), request)
     if source.head.startswith(HDF5):
         return biom.read_biom2(source) or labelled.read_netcdf(source, request)
     if source.head.startswith(_CLASSIC_NETCDF):
         return labelled.read_netcdf(source, request)
     if r_values.MAGIC.match(source.head):
         return _from_r(source, request)
+    refuse_tree(source)
     return _from_text(source, request)
 
 
 def read_metadata(source: Source, encoding: str | None) -> Metadata | pd.DataFrame:
     """A table about samples or species. One from R is typed already, and so is a DataFrame."""
-    members = _zip_members(source)
+    members = zip_members(source)
     if is_workbook(source, members):
         book = Workbook(source)
         sheet = choose(source.name, "sheet", book.sheets, source.part)
         return Metadata(book.table(sheet))
     if members:
-        return read_metadata(_unzipped(source, members, wants_counts=False), encoding)
+        return read_metadata(unzipped(source, members, ".tsv"), encoding)
     if r_values.MAGIC.match(source.head):
         return r_tables.frame(labelled.r_object(source), source.name)
+    refuse_tree(source)
     return Metadata(read_delimited(source, encoding).table())

@@ -112,6 +112,8 @@ def read_netcdf(source: Source, request: Request) -> Counts:
         raise InputError(f"{source.name} holds presences, and no counts to compare with min_count.")
     bundle = Bundle(occurrences_of(survey).cells(), survey.samples, survey.taxonomy, survey.traits)
     counts = _counts(source, bundle, request, "A pytrace survey in NetCDF")
+    counts.tree = survey.tree
+    counts.is_tree_matched = survey.tree is not None
     if survey.total_count is not None and counts.samples == list(survey.samples.index):  # not turned round
         counts.totals = survey.total_count.to_numpy(float)
     return counts

@@ -58,7 +58,7 @@ def _is_damaged_utf8(source: Source) -> bool:
     return 0 < n_invalid <= n_beyond_ascii / 2
 
 
-def _utf16_or_utf32(head: bytes) -> str | None:
+def utf16_or_utf32(head: bytes) -> str | None:
     """Which of these encodings the start of a file shows, if any."""
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
@@ -86,7 +86,7 @@ def _check_name(encoding: str) -> None:
 
 def find_encoding(source: Source, given: str | None) -> str:
     """An encoding in which the whole file is valid. What the file itself shows outranks what was given."""
-    shown = _utf16_or_utf32(source.head)
+    shown = utf16_or_utf32(source.head)
     if shown is None and _undecodable(source, "utf-8") is None:
         return "utf-8-sig"  # other encodings are all but never valid UTF-8, so `given` is for another file
     if given:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pytrace.errors import InputError
 from pytrace.numerics.arrays import Floats, Ints
+from pytrace.survey.labels import index_of
 
 _NEEDS_QUOTES = re.compile(r"[\s()\[\]':;,\"]")
 _ROOTING_COMMENT = {True: "[&R] ", False: "[&U] ", None: ""}
@@ -60,7 +61,7 @@ class Tree:
     @cached_property
     def tips(self) -> "pd.Index[Any]":
         """The labels of the tips, in the order in which they are written."""
-        return pd.Index(self.label[self.tip_nodes], dtype=object, name="tip")
+        return index_of(self.label[self.tip_nodes], "tip")
 
     def to_newick(self) -> str:
         """The tree as Newick text, with every digit of its lengths."""

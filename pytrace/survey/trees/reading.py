@@ -1,0 +1,116 @@
+"""Reading a tree from text or from a file, whose format is told by its content."""
+
+import os
+import re
+
+from pytrace.errors import InputError, listing
+from pytrace.support.files import PathLike
+from pytrace.survey.formats.zipped import USE_TREE, unzipped, zip_members
+from pytrace.survey.tables.encoding import find_encoding, utf16_or_utf32
+from pytrace.survey.tables.source import Source
+from pytrace.survey.trees import nexus
+from pytrace.survey.trees.newick import GAP, statements
+from pytrace.survey.trees.nexus import WrittenTree
+from pytrace.survey.trees.tree import Tree
+
+TreeLike = Tree | PathLike
+
+_BYTE_ORDER_MARK = "\ufeff"
+_NEWICK_START = re.compile(rf"{GAP}\(")
+_SINGLE_TIP = re.compile(rf"{GAP}(?:'.*'|[^\s,;]+)(?::[^\s,;]+)?;\s*")
+
+
+def _is_newick(text: str) -> bool:
+    return bool(_NEWICK_START.match(text) or _SINGLE_TIP.fullmatch(text))
+
+
+def _chosen(trees: list[WrittenTree], where: str, part: str | None) -> WrittenTree:
+    """The first of several is no safe default: in a posterior sample it is the chain's random start."""
+    if part is None and len(trees) == 1:
+        return trees[0]
+    named = [tree for tree in trees if tree.name == part]
+    if len(named) == 1:
+        return named[0]
+    by_number = {str(number): tree for number, tree in enumerate(trees, 1)}
+    if part in by_number:
+        return by_number[part]
+    names = [tree.name for tree in trees if tree.name]
+    held = f"{len(trees):,} tree(s)" + (f" ({listing(names, 3)})" if names else "")
+    problem = "the model takes one" if part is None else f"{part!r} does not pick out one of them"
+    raise InputError(
+        f"{where} holds {held}, and {problem}. Give a consensus tree, or choose by number or name with "
+        f"a path that ends in '#{len(trees)}'."
+    )
+
+
+def _from_text(text: str, where: str, part: str | None = None) -> Tree:
+    text = text.lstrip(_BYTE_ORDER_MARK)
+    if nexus.SIGNATURE.match(text):
+        trees = list(nexus.nexus_trees(text, where))
+        if not trees:
+            raise InputError(f"{where} is in Nexus format, but holds no tree.")
+    elif _is_newick(text):
+        trees = [WrittenTree("", newick, {}) for newick in statements(text)]
+        for tree in trees[1:]:
+            if not _NEWICK_START.match(tree.newick):
+                raise InputError(
+                    f"{where} is not a valid Newick tree: {tree.newick.strip()[:40]!r} follows a semicolon. "
+                    "If that is within a name, put the name in single quotes."
+                )
+    else:
+        content = f"starts with {text.strip()[:40]!r}" if text.strip() else "is empty"
+        raise InputError(f"{where} is not a tree in Newick or Nexus format: it {content}.")
+    return _chosen(trees, where, part).parsed(where)
+
+
+def _from_file(source: Source, encoding: str | None) -> Tree:
+    members = zip_members(source)
+    if members:
+        return _from_file(unzipped(source, members, ".nwk"), encoding)
+    if "\0" in _start_of(source):
+        raise InputError(f"{source.name} is not a tree in Newick or Nexus format: it is not text.")
+    text = source.read().decode(find_encoding(source, encoding))
+    return _from_text(text, source.name, source.part)
+
+
+def _start_of(source: Source) -> str:
+    """The first of a file's text, good enough to tell its format."""
+    encoding = utf16_or_utf32(source.head) or "utf-8"
+    return source.head.decode(encoding, "replace").lstrip(_BYTE_ORDER_MARK)
+
+
+def _is_text_of_tree(given: str) -> bool:
+    """Whether a string is the tree itself, and not a path, which may start with a parenthesis too."""
+    if os.path.isfile(given) or os.path.isfile(given.rpartition("#")[0]):
+        return False
+    text = given.lstrip(_BYTE_ORDER_MARK).strip()
+    return text.startswith(("(", "[")) or text.endswith(";") or "\n" in text or not text
+
+
+def tree_of(given: TreeLike, encoding: str | None = None) -> Tree:
+    """A tree from Newick or Nexus text, or from a file of either, which may be compressed or a QIIME 2 artifact.
+
+    >>> tree_of("((oak:1,beech:1):2,ash:3);")
+    <Tree: 3 tips>
+    """
+    if isinstance(given, Tree):
+        return given
+    if isinstance(given, str) and _is_text_of_tree(given):
+        return _from_text(given, "The text given as `tree`")
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"`tree` must be Newick text or the path of a file, not a {type(given).__name__}.")
+    return _from_file(Source.of(given), encoding)
+
+
+def refuse_tree(source: Source) -> None:
+    """For a file that should be a table. Its header may start with a parenthesis, as in "(id),oak,ash"."""
+    start = _start_of(source)
+    if nexus.SIGNATURE.match(start):
+        raise InputError(f"{source.name} is a Nexus file, and not a table. {USE_TREE}")
+    if not _NEWICK_START.match(start):
+        return
+    first_line = start.strip().splitlines()[0].rstrip()
+    is_left_open = first_line.count("(") > first_line.count(")")
+    is_whole_tree = re.search(r"\)[^\s,;()]*;$", first_line) and "," in first_line.partition(")")[0]
+    if is_left_open or is_whole_tree or first_line.startswith("[&"):
+        raise InputError(f"{source.name} is a Newick tree, and not a table. {USE_TREE}")
