@@ -33,6 +33,14 @@ def spellings_of_tips(tree: Tree) -> frozenset[str]:
     return frozenset([*tree.tips, *with_spaces, *with_underscores]) - {""}
 
 
+def refuse_repeated(labels: set[str]) -> None:
+    """For labels that are asked for and name several tips. Other tips may share a label, as "uncultured" ones do."""
+    if labels:
+        raise InputError(
+            f"The tree has more than one tip named {listing(sorted(labels))}. Keep one tip for each species."
+        )
+
+
 def tip_labels_for(tree: Tree, names: Iterable[object]) -> list[str | None]:
     """The label of each name's tip, or None. No two different names get the same tip.
 
@@ -53,11 +61,7 @@ def tip_labels_for(tree: Tree, names: Iterable[object]) -> list[str | None]:
         tips = tips_left.get(spelling, [])
         if len(alike) == 1 and len(tips) == 1:
             tip_of[alike[0]] = tips[0]
-    repeated = sorted(tip for tip in tip_of.values() if n_tips_named[tip] > 1)
-    if repeated:
-        raise InputError(
-            f"The tree has more than one tip named {listing(repeated)}. Keep one tip for each species."
-        )
+    refuse_repeated({tip for tip in tip_of.values() if n_tips_named[tip] > 1})
     return [tip_of.get(name) for name in wanted]
 
 
