@@ -17,6 +17,7 @@ TreeLike = Tree | PathLike
 
 _BYTE_ORDER_MARK = "\ufeff"
 _NEWICK_START = re.compile(rf"{GAP}\(")
+_NEWICK_END = re.compile(rf"\)[^\s,;\[]*{GAP}(?:;\s*(?:[(\[]|\Z)|\Z)")
 _SINGLE_TIP = re.compile(rf"{GAP}(?:'.*'|[^\s,;]+)(?::[^\s,;]+)?;\s*")
 
 
@@ -102,15 +103,23 @@ def tree_of(given: TreeLike, encoding: str | None = None) -> Tree:
     return _from_file(Source.of(given), encoding)
 
 
+def _starts_as_tree(text: str) -> bool:
+    """A tree's first parenthesis closes only at its end, unlike that of a header such as "(id),oak,ash"."""
+    opening = _NEWICK_START.match(text)
+    if opening is None:
+        return False
+    depth = 1
+    for position in range(opening.end(), len(text)):
+        depth += (text[position] == "(") - (text[position] == ")")
+        if depth == 0:
+            return bool(_NEWICK_END.match(text, position))
+    return True
+
+
 def refuse_tree(source: Source) -> None:
-    """For a file that should be a table. Its header may start with a parenthesis, as in "(id),oak,ash"."""
+    """For a file that should be a table."""
     start = _start_of(source)
     if nexus.SIGNATURE.match(start):
         raise InputError(f"{source.name} is a Nexus file, and not a table. {USE_TREE}")
-    if not _NEWICK_START.match(start):
-        return
-    first_line = start.strip().splitlines()[0].rstrip()
-    is_left_open = first_line.count("(") > first_line.count(")")
-    is_whole_tree = re.search(r"\)[^\s,;()]*;$", first_line) and "," in first_line.partition(")")[0]
-    if is_left_open or is_whole_tree or first_line.startswith("[&"):
+    if _starts_as_tree(start):
         raise InputError(f"{source.name} is a Newick tree, and not a table. {USE_TREE}")
