@@ -53,7 +53,7 @@ def _translation(text: str, where: str) -> dict[str, str]:
         if len(name) != 1 or key in table:
             entry = " ".join([key, *name[:3]])
             raise InputError(
-                f"The TRANSLATE table of {where} is malformed at {entry!r}. Each entry needs a key of its own, "
+                f"{where} has a TRANSLATE table that is malformed at {entry!r}. Each entry needs a key of its own, "
                 "one name (in quotes if it has spaces) and a comma."
             )
         table[key] = name[0]
@@ -87,6 +87,6 @@ def nexus_trees(text: str, where: str) -> Iterator[WrittenTree]:
         elif block == "trees" and command in ("tree", "utree"):
             named = _TREE_NAME.match(rest)
             if named is None:
-                raise InputError(f"In {where}, a TREE command has no '=' before its tree.")
+                raise InputError(f"{where} has a TREE command with no '=' before its tree.")
             rooting = "[&U]" if command == "utree" else ""
             yield WrittenTree(unquoted(named[1].strip()), rooting + rest[named.end() :], translation)

@@ -9,16 +9,18 @@ from pytrace.survey.formats.zipped import USE_TREE, unzipped, zip_members
 from pytrace.survey.tables.encoding import find_encoding, utf16_or_utf32
 from pytrace.survey.tables.source import Source
 from pytrace.survey.trees import nexus
-from pytrace.survey.trees.newick import GAP, statements
+from pytrace.survey.trees.newick import GAP, QUOTED, statements
 from pytrace.survey.trees.nexus import WrittenTree
 from pytrace.survey.trees.tree import Tree
 
 TreeLike = Tree | PathLike
 
 _BYTE_ORDER_MARK = "\ufeff"
+_LONG_PATH_CHARACTERS = 255
+"""The most that file systems allow in one name. A longer string that names no file is taken for text."""
 _NEWICK_START = re.compile(rf"{GAP}\(")
 _NEWICK_END = re.compile(rf"\)[^\s,;\[]*{GAP}(?:;\s*(?:[(\[]|\Z)|\Z)")
-_SINGLE_TIP = re.compile(rf"{GAP}(?:'.*'|[^\s,;]+)(?::[^\s,;]+)?;\s*")
+_SINGLE_TIP = re.compile(rf"{GAP}(?:{QUOTED})?[^\s,;]*+;\s*")
 
 
 def _is_newick(text: str) -> bool:
@@ -52,6 +54,8 @@ def _from_text(text: str, where: str, part: str | None = None) -> Tree:
             raise InputError(f"{where} is in Nexus format, but holds no tree.")
     elif _is_newick(text):
         trees = [WrittenTree("", newick, {}) for newick in statements(text)]
+        if not trees:
+            raise InputError(f"{where} holds no tree.")
         for tree in trees[1:]:
             if not _NEWICK_START.match(tree.newick):
                 raise InputError(
@@ -85,7 +89,8 @@ def _is_text_of_tree(given: str) -> bool:
     if os.path.isfile(given) or os.path.isfile(given.rpartition("#")[0]):
         return False
     text = given.lstrip(_BYTE_ORDER_MARK).strip()
-    return text.startswith(("(", "[")) or text.endswith(";") or "\n" in text or not text
+    is_no_path = not text or "\n" in given or len(given) > _LONG_PATH_CHARACTERS
+    return is_no_path or text.startswith(("(", "[")) or text.endswith(";")
 
 
 def tree_of(given: TreeLike, encoding: str | None = None) -> Tree:

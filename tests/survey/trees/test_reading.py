@@ -87,6 +87,8 @@ def test_newick_as_it_is_written(written, meant):
         ("(k__A;p__B,c);", "single quotes"),
         ("(a,b);(a,b);", "holds 2 tree"),
         ("", "is empty"),
+        (";", "holds no tree"),
+        pytest.param("ACGT" * 100, "not a tree", id="too long for a path"),
         ("sample,a\ns1,1\n", "not a tree"),
         ("absent.nwk", "does not exist"),
         ("#NEXUS\nbegin data; end;", "holds no tree"),
