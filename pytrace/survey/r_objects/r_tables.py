@@ -1,4 +1,4 @@
-"""R's matrices, data frames, and phyloseq and Hmsc objects, as tables."""
+"""R's matrices, data frames, and phyloseq, SummarizedExperiment and Hmsc objects, as tables."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +10,7 @@ from scipy import sparse
 from pytrace.errors import InputError
 from pytrace.survey import dtypes
 from pytrace.survey.matrices import Cells, cells_of
+from pytrace.survey.r_objects import r_experiments
 from pytrace.survey.r_objects.r_values import RValue
 
 _NUMERIC_KINDS = ("logical", "integer", "double")
@@ -142,7 +143,7 @@ class Bundle:
 
 
 def is_bundle(value: RValue) -> bool:
-    return value.inherits("phyloseq", "otu_table", "Hmsc")
+    return value.inherits("phyloseq", "otu_table", "Hmsc") or r_experiments.is_experiment(value)
 
 
 def _part_as_frame(value: RValue, name: str) -> pd.DataFrame | None:
@@ -162,7 +163,9 @@ def _hmsc_bundle(model: RValue, y: RValue, what: str) -> Bundle:
     samples = _part_as_frame(model, "XData")
     design = _part_as_frame(model, "studyDesign")
     traits = _part_as_frame(model, "TrData")
-    if samples is not None and design is not None:
+    if samples is None:
+        samples = design
+    elif design is not None:
         units = {str(name): column.array for name, column in design.items() if name not in samples}
         samples = samples.assign(**units)
     counts = cells(y, what)
@@ -174,8 +177,34 @@ def _hmsc_bundle(model: RValue, y: RValue, what: str) -> Bundle:
     )
 
 
+def _experiment_ids(names: list[str] | None, of_assay: "pd.Index[Any] | None") -> "pd.Index[Any] | None":
+    return of_assay if names is None else pd.Index(names, dtype=object)
+
+
+def _experiment_bundle(experiment: RValue, what: str) -> Bundle:
+    assay = cells(r_experiments.assay(experiment, what), f"The assay of {what}")
+    # `cells` takes rows for samples, and here they are species.
+    species = _experiment_ids(r_experiments.row_names(experiment), assay.samples)
+    samples = _experiment_ids(r_experiments.column_names(experiment), assay.species)
+    found = Bundle(Cells(sparse.coo_array(assay.values.T), samples, species))
+    column_data = r_experiments.column_data(experiment)
+    if column_data is not None:
+        found.samples = _matched_by_position(frame(column_data, "colData"), samples)
+    row_data = r_experiments.row_data(experiment)
+    if row_data is not None:
+        table = frame(row_data, "rowData")
+        is_rank = np.array([r_experiments.is_rank(name) for name in table.columns])
+        if is_rank.any():
+            found.taxonomy = _matched_by_position(table.loc[:, is_rank], species)
+        if not is_rank.all():
+            found.traits = _matched_by_position(table.loc[:, ~is_rank], species)
+    return found
+
+
 def bundle(value: RValue, what: str) -> Bundle:
-    """The content of an Hmsc model, a phyloseq object or its otu_table, or any table of counts."""
+    """The content of an Hmsc model, an experiment, a phyloseq object or its otu_table, or any table of counts."""
+    if r_experiments.is_experiment(value):
+        return _experiment_bundle(value, what)
     y = value.part("Y") if value.inherits("Hmsc") else None
     if y is not None:
         return _hmsc_bundle(value, y, what)
