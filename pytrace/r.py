@@ -1,5 +1,6 @@
 """R objects from Python, through rpy2: the extra `pytrace-jsdm[r]`."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -12,6 +13,7 @@ from pytrace._bridge.serial import serialise
 from pytrace.errors import InputError, advise
 from pytrace.survey import Survey
 from pytrace.survey.r_objects.r_values import RValue, parse
+from pytrace.survey.trees.tree import Tree
 
 __all__ = ["from_hmsc", "to_r", "to_survey"]
 
@@ -21,7 +23,7 @@ _RPY2_FOR_OLDER_R = "3.5.17"
 # The R functions that this module calls.
 _SERIALISE = """function(x) {
     # An Hmsc model's draws and environments can be huge, and are not needed.
-    parts <- c("Y", "XData", "studyDesign", "TrData")
+    parts <- c("Y", "XData", "studyDesign", "TrData", "phyloTree", "C")
     if (inherits(x, "Hmsc")) x <- structure(unclass(x)[parts], class = "Hmsc")
     if (inherits(x, "sparseMatrix")) x <- methods::as(methods::as(x, "generalMatrix"), "CsparseMatrix")
     serialize(x, NULL, version = 2)
@@ -95,19 +97,25 @@ def _parsed(value: Any) -> RValue | None:
     return parse(bytes(data), "The R object")[""]  # a lone object has no name
 
 
-def to_survey(Y: Any, samples: Any = None, taxonomy: Any = None, traits: Any = None) -> Survey:
-    """A Survey from an R matrix, data frame or sparse Matrix, or from a phyloseq or Hmsc object.
+def to_survey(
+    Y: Any, samples: Any = None, taxonomy: Any = None, traits: Any = None, *, tree: Any = None
+) -> Survey:
+    """A Survey from an R matrix, data frame or sparse Matrix, or a phyloseq, SummarizedExperiment or Hmsc object.
+
+    `tree` is ape's phylo, an R object that holds one, Newick text or a path. It replaces a tree inside `Y`.
 
     >>> from rpy2.robjects import r  # doctest: +SKIP
     >>> pt.r.to_survey(r("diag(3)"))  # doctest: +SKIP
     <Survey: 3 samples, 3 species, 3 presences>
     """
     counts = _parsed(Y) or RValue("NULL")
-    return survey_from_r(counts, _parsed(samples), _parsed(taxonomy), _parsed(traits))
+    is_text = isinstance(tree, str | os.PathLike | Tree)
+    phylogeny = RValue("character", [str(tree)]) if is_text else _parsed(tree)
+    return survey_from_r(counts, _parsed(samples), _parsed(taxonomy), _parsed(traits), tree=phylogeny)
 
 
 def from_hmsc(model: Any) -> tuple[Survey, str]:
-    """The data and the formula of an Hmsc model, fitted or not. Its study design joins the sample table.
+    """The data, tree and formula of an Hmsc model, fitted or not. Its study design joins the sample table.
 
     >>> survey, formula = pt.r.from_hmsc(r["readRDS"]("model.rds"))  # doctest: +SKIP
     """

@@ -129,6 +129,21 @@ def test_hmsc_model(r):
     assert survey.traits.loc["sp2", "size"] == 9
 
 
+def test_trees_from_r_objects(r):
+    r("""
+    tree <- ape::read.tree(text = "((a:1,b:2):3,c:4);")
+    Y <- matrix(1, 2, 3, dimnames = list(c("p", "q"), c("c", "b", "a")))
+    model <- function(...) structure(list(Y = Y, XData = data.frame(x = 1:2), XFormula = ~x, ...), class = "Hmsc")
+    """)
+    newick = "((a:1,b:2):3,c:4);"
+    assert str(pt.r.to_survey(r("Y"), tree=r("tree")).tree) == newick
+    assert str(pt.r.from_hmsc(r("model(phyloTree = tree)"))[0].tree) == newick
+    assert str(pt.r.to_survey(r("model(phyloTree = tree)"), tree="(a,b,c);").tree) == "(a,b,c);"
+    survey, advice = advice_from(pt.r.to_survey, r("model(C = diag(3))"))
+    assert survey.tree is None
+    assert "only the correlation matrix C" in str(advice)
+
+
 def test_an_old_r_names_the_rpy2_to_install(tmp_path, monkeypatch):
     (tmp_path / "R").write_text("#!/bin/sh\necho 'R version 4.2.2 (2022-10-31)'\n")
     (tmp_path / "R").chmod(0o755)

@@ -9,13 +9,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pytrace.errors import InputError
 from pytrace.results.fit import Fit, open_fit
-from pytrace.survey import Survey
+from pytrace.survey import Survey, occurrences_of
 from pytrace.survey.labels import index_of, is_unlabelled
 from pytrace.survey.matrices import Cells
-from pytrace.survey.r_objects import r_tables
+from pytrace.survey.r_objects import r_tables, r_trees
 from pytrace.survey.r_objects.r_values import RValue
+from pytrace.survey.survey import with_matched_tree
 from pytrace.survey.taxonomy import tidy_taxonomy
+from pytrace.survey.trees.reading import TreeLike
 
 
 def _automatic_names(count: int) -> "pd.Index[Any]":
@@ -49,6 +52,13 @@ def from_r(value: RValue, what: str) -> Any:
         return {name: from_r(entry, name) for name, entry in value.items()}
     entries = [_int_if_whole(entry) for entry in r_tables.vector(value).tolist()]
     return entries[0] if len(entries) == 1 else entries
+
+
+def tree_from_r(value: RValue, what: str) -> TreeLike:
+    """Text is left for the survey to read, as Newick or as a path."""
+    if value.kind == "character" and len(value.data) == 1 and value.data[0] is not None:
+        return str(value.data[0])
+    return r_trees.tree_in(value, what)
 
 
 class _Samples(NamedTuple):
@@ -89,14 +99,25 @@ def _has_row_names(table: pd.DataFrame | None) -> bool:
     return table is not None and not is_unlabelled(table.index)
 
 
+def _unless_null(value: RValue | None) -> RValue | None:
+    return None if value is None or value.kind == "NULL" else value
+
+
 def survey_from_r(
     counts: RValue,
     samples: RValue | None = None,
     taxonomy: RValue | None = None,
     traits: RValue | None = None,
     totals: RValue | None = None,
+    tree: RValue | None = None,
+    brought_tree: RValue | None = None,
+    needs_tree: RValue | None = None,
 ) -> Survey:
-    """Tables that are given take the place of those inside a phyloseq or Hmsc object. `totals` are by row of Y."""
+    """What is given takes the place of what `counts` holds, as a phyloseq object does. `totals` are by row of Y.
+
+    `brought_tree` came with the result of R's read_survey(). If such a tree, or one inside `counts`, cannot be
+    used, that is an error only where the fit `needs_tree`.
+    """
     bundle = r_tables.bundle(counts, "Y")
     sample_table = _given_or(samples, "XData", default=bundle.samples)
     rank_table = _given_or(taxonomy, "taxonomy", default=bundle.taxonomy)
@@ -107,7 +128,15 @@ def survey_from_r(
     matched = _match_samples(bundle.counts.samples, sample_table, n_samples, keeps_row_names)
 
     species = bundle.counts.species
-    if species is None and not _has_row_names(rank_table) and not _has_row_names(trait_table):
+    tree = _unless_null(tree)
+    holder = _unless_null(brought_tree) or counts
+    given_tree = None if tree is None else tree_from_r(tree, "phyloTree")
+    if given_tree is None and needs_tree is not None and from_r(needs_tree, "phylogeny"):
+        if not r_trees.has_tree(holder):
+            raise InputError("phylogeny = TRUE needs a tree, and Y brings none. Give it as phyloTree.")
+        given_tree = r_trees.tree_in(holder, "Y")
+    has_no_ids = species is None and not _has_row_names(rank_table) and not _has_row_names(trait_table)
+    if has_no_ids and given_tree is None:  # tips must not be matched to names that were made up
         species = _automatic_names(n_species)
 
     cells = Cells(bundle.counts.values, matched.ids, species)
@@ -115,7 +144,10 @@ def survey_from_r(
         cells = replace(cells, totals=np.asarray(r_tables.vector(totals), float))
     if rank_table is not None:
         rank_table = tidy_taxonomy(rank_table)
-    return Survey(cells, matched.table, rank_table, trait_table)
+    survey = Survey(cells, matched.table, rank_table, trait_table, tree=given_tree)
+    if given_tree is not None:
+        return survey
+    return with_matched_tree(survey, r_trees.brought_tree(holder, "Y", occurrences_of(survey).species))
 
 
 def fit_from_r(archive: bytes) -> Fit:

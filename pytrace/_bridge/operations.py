@@ -10,7 +10,7 @@ import xarray as xr
 
 import pytrace as pt
 from pytrace._bridge import comparison
-from pytrace._bridge.incoming import associations_from_r, fit_from_r, from_r, survey_from_r
+from pytrace._bridge.incoming import associations_from_r, fit_from_r, from_r, survey_from_r, tree_from_r
 from pytrace._bridge.maps import map_rows
 from pytrace._bridge.outgoing import to_r
 from pytrace.analysis.maps.mapping import advice_on_cells
@@ -50,6 +50,8 @@ def _call_checked(function: Callable[..., Any], /, *arguments: Any, **options: A
 
 
 def _fit(survey: pt.Survey, formula: str, **options: Any) -> RValue:
+    if "tree" in options:
+        raise InputError("There is no argument 'tree'. In R it has Hmsc's name, phyloTree.")
     fit = _call_checked(pt.fit, survey, formula, **options)
     result = to_r(fit)
     parts = dict(result.items())
@@ -134,6 +136,8 @@ def _argument(name: str, value: RValue) -> Any:
         return _call_checked(pt.Priors, **from_r(value, name))
     if name == "associations":
         return associations_from_r(value)
+    if name == "tree":
+        return tree_from_r(value, name)
     if name == "given":
         return cells(value, name)
     return from_r(value, name)

@@ -18,6 +18,7 @@ from pytrace.support.netcdf import write_tree
 from pytrace.survey import Survey, occurrences_of
 from pytrace.survey.labels import is_unlabelled, label
 from pytrace.survey.r_objects.r_values import RValue
+from pytrace.survey.trees.tree import Tree
 
 MAX_ARRAY_BYTES = 8e9
 """An array is copied several times on its way to R, so a larger one would exhaust most computers' memory."""
@@ -132,6 +133,25 @@ def _dataset(dataset: xr.Dataset) -> RValue:
     return _with_attributes(value, attributes)
 
 
+def _phylo(tree: Tree) -> RValue:
+    """As ape has it: the tips are numbered first, from 1, and then the root and the other nodes."""
+    inner_nodes = np.unique(tree.parent[1:])
+    number = np.argsort(np.append(tree.tip_nodes, inner_nodes)) + 1
+    edge = np.column_stack([number[tree.parent[1:]], number[1:]])
+    parts = {
+        "edge": _with_attributes(_vector(edge), {"dim": np.array(edge.shape)}),
+        "Nnode": len(inner_nodes),
+        "tip.label": _texts(tree.tips),
+    }
+    if not np.isnan(tree.length[1:]).all():
+        parts["edge.length"] = tree.length[1:]
+    if any(tree.label[inner_nodes]):
+        parts["node.label"] = _texts(tree.label[inner_nodes])
+    if tree.rooted:  # a root edge is ape's only way to say so
+        parts["root.edge"] = np.nan_to_num(tree.length[0])
+    return _with_attributes(_named_list(parts), {"class": "phylo", "order": "cladewise"})
+
+
 def _survey(survey: Survey) -> RValue:
     """The parts from which R's read_survey() builds a sparse Matrix, so indices count from 1."""
     occurrences = occurrences_of(survey)
@@ -146,6 +166,7 @@ def _survey(survey: Survey) -> RValue:
         "taxonomy": survey.taxonomy,
         "TrData": survey.traits,
         "total_count": None if survey.total_count is None else survey.total_count.to_numpy(float),
+        "phyloTree": survey.tree,
     }
     return _named_list(parts)
 
@@ -200,6 +221,8 @@ def to_r(result: Any) -> RValue:
         return _fit(result)
     if isinstance(result, Survey):
         return _survey(result)
+    if isinstance(result, Tree):
+        return _phylo(result)
     if isinstance(result, xr.Dataset):  # it is a Mapping too, so it must come first
         return _dataset(result)
     if isinstance(result, xr.DataArray):

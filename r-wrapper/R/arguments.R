@@ -39,6 +39,15 @@ factor_counts <- function(factors) {
   if (is.null(names(factors))) factors else as.list(factors)
 }
 
+# An argument that has both Python's name and Hmsc's.
+either_name <- function(...) {
+  given <- Filter(Negate(is.null), list(...))
+  if (length(given) > 1) {
+    fail_on_input(sprintf("%s and %s are two names for one argument. Give only one.", names(given)[1], names(given)[2]))
+  }
+  if (length(given) == 1) given[[1]]
+}
+
 fixed_priors <- function(priors) {
   if (length(priors) == 0) NULL else as.list(priors)
 }
@@ -49,24 +58,50 @@ totals_by_row <- function(survey) {
   if (length(totals) == nrow(survey$Y) && !anyNA(totals)) totals else NULL
 }
 
-# Tables that are given take the place of those inside a result of read_survey().
-survey_parts <- function(Y, XData = NULL, taxonomy = NULL, TrData = NULL) {
+# Sequences and posterior draws can be large, and are not used.
+without_bulk <- function(x) {
+  if (identical(class(x)[1], "phyloseq")) {
+    x@refseq <- NULL
+  } else if (inherits(x, "Hmsc")) {
+    x$postList <- NULL
+    if (!is.null(x[["C"]])) x[["C"]] <- TRUE # only its presence matters
+  }
+  x
+}
+
+# A phylo crosses as the arrays that it is made of. Text is a path, or the lines of a Newick file.
+tree_argument <- function(tree) {
+  if (inherits(tree, "trace_survey")) {
+    if (is.null(tree$phyloTree)) fail_on_input("The survey that was given as the tree holds none.")
+    return(tree$phyloTree)
+  }
+  if (!is.character(tree) || is.matrix(tree)) {
+    return(without_bulk(tree))
+  }
+  text <- paste(tree, collapse = "\n")
+  may_be_newick <- grepl("(", text, fixed = TRUE, useBytes = TRUE)
+  if (may_be_newick) text else resolved_path(text)
+}
+
+# Tables and a tree that are given take the place of those that Y brings.
+survey_parts <- function(Y, XData = NULL, taxonomy = NULL, TrData = NULL, phyloTree = NULL, phylogeny = FALSE) {
   totals <- NULL
+  brought_tree <- NULL
   if (inherits(Y, "trace_survey")) {
     totals <- totals_by_row(Y)
     if (is.null(XData)) XData <- Y$XData
     if (is.null(taxonomy)) taxonomy <- Y$taxonomy
     if (is.null(TrData)) TrData <- Y$TrData
+    if (is.null(phyloTree)) brought_tree <- Y$phyloTree
     Y <- Y$Y
   }
-  if (identical(class(Y)[1], "phyloseq")) {
-    # The tree and the sequences can be large, and are not used.
-    Y@phy_tree <- NULL
-    Y@refseq <- NULL
-  } else if (inherits(Y, "Matrix")) {
+  if (inherits(Y, "Matrix")) {
     # Matrix has many layouts, and Python needs to know only this one.
     general <- methods::as(Y, "generalMatrix")
     Y <- methods::as(general, "CsparseMatrix")
   }
-  list(counts = Y, samples = XData, taxonomy = taxonomy, traits = TrData, totals = totals)
+  list(
+    counts = without_bulk(Y), samples = XData, taxonomy = taxonomy, traits = TrData, totals = totals,
+    tree = tree_argument(phyloTree), brought_tree = brought_tree, needs_tree = isTRUE(phylogeny)
+  )
 }

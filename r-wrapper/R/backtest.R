@@ -10,15 +10,18 @@
 #' @return A list of two data frames: each model's `scores`, and all the `forecasts`.
 #' @export
 backtest <- function(Y, XFormula = NULL, XData = NULL, hide = 0.4, by = NULL, latest = NULL, splits = 10, ...,
+                     TrData = NULL, TrFormula = NULL, phyloTree = NULL, phylogeny = !is.null(phyloTree),
                      seed = NULL, progress = interactive()) {
   call_python(
     "backtest",
-    survey = survey_parts(Y, XData),
+    survey = survey_parts(Y, XData, TrData = TrData, phyloTree = phyloTree, phylogeny = phylogeny),
     formula = model_formula(XFormula, XData),
     hide = hide,
     by = by,
     latest = latest,
     splits = splits,
+    trait_formula = formula_text(TrFormula),
+    phylogeny = if (!isFALSE(phylogeny)) phylogeny,
     seed = seed_or_random(seed),
     progress = progress,
     ...

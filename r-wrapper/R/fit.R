@@ -3,8 +3,9 @@
 #' Fits a joint species distribution model to every species, however rare. The result is plain R data: it
 #' survives [saveRDS()], and can predict in a new R process.
 #'
-#' @param Y Counts or presences, with samples in rows: a matrix, data frame, tibble, sparse Matrix, phyloseq
-#'   object or the result of [read_survey()]. Above zero is present, and `NA` is not assessed.
+#' @param Y Counts or presences, with samples in rows: a matrix, data frame, tibble, sparse Matrix, or the
+#'   result of [read_survey()]. Or a phyloseq object, a SummarizedExperiment or an Hmsc model, which bring their own
+#'   tables and tree. Above zero is present, and `NA` is not assessed.
 #' @param XFormula The covariates, such as `~ poly(week, 2) + (1 | site)`. Its variables are columns of `XData`.
 #'   By default all of them, or none if `XData` is not given.
 #' @param XData A data frame with a row for each sample, matched to `Y` by row names where both have them.
@@ -13,10 +14,15 @@
 #' @param method `"ep"` has no limit on the number of species. `"laplace"` is the paper's truncated recipe.
 #' @param priors A named list of hyperparameters to fix: `gamma`, `beta_variance` or `omega`.
 #' @param factors The number of latent factors, or a named vector of them by level, as in `c(sample = 1, site = 2)`.
-#' @param TrFormula Traits that shape the species' responses.
+#' @param TrFormula Traits that shape the species' responses and commonness, such as `~ log(size) + guild`.
+#'   Without it `TrData` is kept with the fit, but is not in the model.
 #' @param ranks Ranks of the taxonomy within which responses are alike.
 #' @param ... Further options, by their names in Python: `tail`, `min_prevalence`, `truncation`, `sample_effects`,
 #'   `standardize`, `draws`, `chains`, `iterations` and `threads`.
+#' @param phyloTree A phylogeny whose tips are named as the species: ape's `phylo`, Newick text or the path of a file,
+#'   or a phyloseq object, TreeSummarizedExperiment or Hmsc model that holds one. It may have further tips.
+#' @param phylogeny Whether related species respond alike, to a degree that the fit learns. Giving `phyloTree` turns
+#'   this on. A tree that `Y` brings is used only with `phylogeny = TRUE`. It cannot be combined with `ranks`.
 #' @param seed Makes the draws repeatable. By default it comes from R's generator, so [set.seed()] works.
 #' @param progress Whether to show a progress bar.
 #' @return A `trace_fit`: a list with `formula`, `method`, `seed`, `samples`, `coefficients`, `diagnostics`
@@ -31,8 +37,8 @@
 #' @export
 trace_fit <- function(Y, XFormula = NULL, XData = NULL, taxonomy = NULL, TrData = NULL, method = "ep",
                       priors = NULL, factors = 0, TrFormula = NULL, ranks = NULL, ...,
-                      seed = NULL, progress = interactive()) {
-  survey <- survey_parts(Y, XData, taxonomy, TrData)
+                      phyloTree = NULL, phylogeny = !is.null(phyloTree), seed = NULL, progress = interactive()) {
+  survey <- survey_parts(Y, XData, taxonomy, TrData, phyloTree, phylogeny)
   formula <- model_formula(XFormula, XData)
   fit <- call_python(
     "fit",
@@ -44,6 +50,7 @@ trace_fit <- function(Y, XFormula = NULL, XData = NULL, taxonomy = NULL, TrData 
     factors = factor_counts(factors),
     trait_formula = formula_text(TrFormula),
     ranks = ranks,
+    phylogeny = if (!isFALSE(phylogeny)) phylogeny,
     progress = progress,
     ...
   )

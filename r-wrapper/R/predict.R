@@ -9,21 +9,26 @@
 #' @param draws A number of posterior draws, in place of their mean.
 #' @param kind `"probability"`, or `"presence"` for simulated zeros and ones.
 #' @param given What is already known of the new samples: a matrix with species as column names, and `NA` elsewhere.
+#' @param species The names of the species to predict. They may include species that were never seen, if those are
+#'   tips of the fit's tree or rows of `traits`.
+#' @param traits,TrData Two names for one argument: a data frame of traits, with species as row names. Without
+#'   `species`, its rows are the species predicted.
 #' @param nsim The number of communities to simulate.
 #' @param level The probability that the interval holds.
 #' @param seed By default `simulate()` uses R's generator, and `predict()` uses the fit's seed.
 #' @param progress Whether to show a progress bar.
-#' @param ... Not used.
+#' @param ... `simulate()` passes these to `predict()`.
 #' @return `predict()` gives a matrix of samples by species, with a third dimension for `draws`. `simulate()`
 #'   gives a list of such matrices, which vegan accepts. `richness()` gives a data frame of each sample's
 #'   expected number of species, unseen ones included.
 #' @importFrom stats predict
 #' @export
 predict.trace_fit <- function(object, newdata = NULL, draws = NULL, kind = "probability", given = NULL, seed = NULL,
-                              progress = interactive(), ...) {
+                              progress = interactive(), ..., species = NULL, traits = NULL, TrData = NULL) {
   call_method(
     object, "predict",
-    newdata = newdata, draws = draws, kind = kind, given = given, seed = seed, progress = progress, ...
+    newdata = newdata, draws = draws, kind = kind, given = given, seed = seed, progress = progress,
+    species = species, traits = either_name(traits = traits, TrData = TrData), ...
   )
 }
 

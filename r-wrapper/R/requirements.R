@@ -24,6 +24,7 @@ requirements <- function() {
 # The names by which Python imports the requirements.
 required_modules <- function() {
   packages <- sub("[<>=].*", "", requirements())
+  packages[packages == "biopython"] <- "Bio"
   chartr("-", "_", packages)
 }
 

@@ -7,11 +7,13 @@
 #' @param samples,taxonomy,traits Files, or data frames, that describe the samples and the species.
 #' @param ... For files that leave something open: `layout`, `species_in`, `species_columns`, `min_count`,
 #'   `sheet`, `label` and `encoding`.
-#' @return A list with a sparse presence matrix `Y`, `XData`, `taxonomy`, `TrData`, and each sample's
-#'   `total_count` of reads or individuals (`NULL` for a table of presences).
+#' @param tree,phyloTree Two names for one argument: a phylogeny, in any form that [trace_fit()] takes. It replaces
+#'   a tree inside the file of counts.
+#' @return A list with a sparse presence matrix `Y`, `XData`, `taxonomy`, `TrData`, each sample's `total_count` of
+#'   reads or individuals (`NULL` for a table of presences), and any tree as `phyloTree`, of ape's class `phylo`.
 #'   [trace_fit()] takes it as its first argument.
 #' @export
-read_survey <- function(path, samples = NULL, taxonomy = NULL, traits = NULL, ...) {
+read_survey <- function(path, samples = NULL, taxonomy = NULL, traits = NULL, ..., tree = NULL, phyloTree = NULL) {
   if (!requireNamespace("Matrix", quietly = TRUE)) {
     fail("read_survey() needs the package Matrix.")
   }
@@ -24,13 +26,14 @@ read_survey <- function(path, samples = NULL, taxonomy = NULL, traits = NULL, ..
     samples = file_or_table(samples),
     taxonomy = file_or_table(taxonomy),
     traits = file_or_table(traits),
+    tree = tree_argument(either_name(tree = tree, phyloTree = phyloTree)),
     ...
   )
   ids <- list(rownames(parts$XData), parts$species)
   Y <- Matrix::sparseMatrix(i = parts$i, j = parts$j, x = parts$x, dims = lengths(ids), dimnames = ids)
   tables <- parts[c("XData", "taxonomy", "TrData")]
   total_count <- if (!is.null(parts$total_count)) stats::setNames(parts$total_count, rownames(Y))
-  structure(c(list(Y = Y), tables, list(total_count = total_count)), class = "trace_survey")
+  structure(c(list(Y = Y), tables, list(total_count = total_count), parts["phyloTree"]), class = "trace_survey")
 }
 
 #' @export

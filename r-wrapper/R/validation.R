@@ -24,16 +24,17 @@
 #'   `evaluate_fit()` and `trace_waic()` give data frames. The others give matrices with species in columns.
 #' @export
 cross_validate <- function(Y, XFormula = NULL, XData = NULL, taxonomy = NULL, TrData = NULL, folds = 4, by = NULL,
-                           factors = 0, TrFormula = NULL, ..., blocks = NULL, after = NULL, seed = NULL,
-                           progress = interactive()) {
+                           factors = 0, TrFormula = NULL, ..., phyloTree = NULL, phylogeny = !is.null(phyloTree),
+                           blocks = NULL, after = NULL, seed = NULL, progress = interactive()) {
   is_fit <- inherits(Y, "trace_fit")
-  if (is_fit && !all(vapply(list(XFormula, XData, taxonomy, TrData), is.null, NA))) {
+  sets_phylogeny <- !missing(phylogeny) || !is.null(phyloTree) # otherwise a fit keeps its own setting
+  if (is_fit && !all(vapply(list(XFormula, XData, taxonomy, TrData, phyloTree), is.null, NA))) {
     fail_on_input("A fit brings its own data and formula. To try another formula, give Y and XData, and no fit.")
   }
   call_python(
     "cross_validate",
     fit = if (is_fit) archive_of(Y),
-    survey = if (!is_fit) survey_parts(Y, XData, taxonomy, TrData),
+    survey = if (!is_fit) survey_parts(Y, XData, taxonomy, TrData, phyloTree, phylogeny),
     formula = if (!is_fit) model_formula(XFormula, XData),
     folds = folds,
     by = by,
@@ -41,6 +42,7 @@ cross_validate <- function(Y, XFormula = NULL, XData = NULL, taxonomy = NULL, Tr
     after = after,
     factors = if (!missing(factors)) factor_counts(factors),
     trait_formula = formula_text(TrFormula),
+    phylogeny = if (sets_phylogeny) phylogeny,
     seed = seed_or_random(seed),
     progress = progress,
     ...

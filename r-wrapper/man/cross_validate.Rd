@@ -20,6 +20,8 @@ cross_validate(
   factors = 0,
   TrFormula = NULL,
   ...,
+  phyloTree = NULL,
+  phylogeny = !is.null(phyloTree),
   blocks = NULL,
   after = NULL,
   seed = NULL,
@@ -55,10 +57,17 @@ The geometry of sf points supplies the coordinates that the formula names, as in
 
 \item{factors}{The number of latent factors, or a named vector of them by level, as in \code{c(sample = 1, site = 2)}.}
 
-\item{TrFormula}{Traits that shape the species' responses.}
+\item{TrFormula}{Traits that shape the species' responses and commonness, such as \code{~ log(size) + guild}.
+Without it \code{TrData} is kept with the fit, but is not in the model.}
 
 \item{...}{Further options, by their names in Python: \code{tail}, \code{min_prevalence}, \code{truncation}, \code{sample_effects},
 \code{standardize}, \code{draws}, \code{chains}, \code{iterations} and \code{threads}.}
+
+\item{phyloTree}{A phylogeny whose tips are named as the species: ape's \code{phylo}, Newick text or the path of a file,
+or a phyloseq object, TreeSummarizedExperiment or Hmsc model that holds one. It may have further tips.}
+
+\item{phylogeny}{Whether related species respond alike, to a degree that the fit learns. Giving \code{phyloTree} turns
+this on. A tree that \code{Y} brings is used only with \code{phylogeny = TRUE}. It cannot be combined with \code{ranks}.}
 
 \item{blocks}{The columns of \code{XData} that hold the coordinates, such as \code{c("x", "y")}, or one column along a
 transect. The folds are then compact blocks with similar numbers of samples, and samples at one place stay

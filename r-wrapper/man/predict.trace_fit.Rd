@@ -14,7 +14,10 @@
   given = NULL,
   seed = NULL,
   progress = interactive(),
-  ...
+  ...,
+  species = NULL,
+  traits = NULL,
+  TrData = NULL
 )
 
 \method{simulate}{trace_fit}(object, nsim = 1, seed = NULL, newdata = NULL, ...)
@@ -37,7 +40,13 @@ richness(fit, newdata = NULL, level = 0.9, progress = interactive())
 
 \item{progress}{Whether to show a progress bar.}
 
-\item{...}{Not used.}
+\item{...}{\code{simulate()} passes these to \code{predict()}.}
+
+\item{species}{The names of the species to predict. They may include species that were never seen, if those are
+tips of the fit's tree or rows of \code{traits}.}
+
+\item{traits, TrData}{Two names for one argument: a data frame of traits, with species as row names. Without
+\code{species}, its rows are the species predicted.}
 
 \item{nsim}{The number of communities to simulate.}
 

@@ -4,7 +4,15 @@
 \alias{read_survey}
 \title{Read a survey from files}
 \usage{
-read_survey(path, samples = NULL, taxonomy = NULL, traits = NULL, ...)
+read_survey(
+  path,
+  samples = NULL,
+  taxonomy = NULL,
+  traits = NULL,
+  ...,
+  tree = NULL,
+  phyloTree = NULL
+)
 }
 \arguments{
 \item{path}{The table of counts.}
@@ -13,10 +21,13 @@ read_survey(path, samples = NULL, taxonomy = NULL, traits = NULL, ...)
 
 \item{...}{For files that leave something open: \code{layout}, \code{species_in}, \code{species_columns}, \code{min_count},
 \code{sheet}, \code{label} and \code{encoding}.}
+
+\item{tree, phyloTree}{Two names for one argument: a phylogeny, in any form that \code{\link[=trace_fit]{trace_fit()}} takes. It replaces
+a tree inside the file of counts.}
 }
 \value{
-A list with a sparse presence matrix \code{Y}, \code{XData}, \code{taxonomy}, \code{TrData}, and each sample's
-\code{total_count} of reads or individuals (\code{NULL} for a table of presences).
+A list with a sparse presence matrix \code{Y}, \code{XData}, \code{taxonomy}, \code{TrData}, each sample's \code{total_count} of
+reads or individuals (\code{NULL} for a table of presences), and any tree as \code{phyloTree}, of ape's class \code{phylo}.
 \code{\link[=trace_fit]{trace_fit()}} takes it as its first argument.
 }
 \description{

@@ -16,13 +16,16 @@ trace_fit(
   TrFormula = NULL,
   ranks = NULL,
   ...,
+  phyloTree = NULL,
+  phylogeny = !is.null(phyloTree),
   seed = NULL,
   progress = interactive()
 )
 }
 \arguments{
-\item{Y}{Counts or presences, with samples in rows: a matrix, data frame, tibble, sparse Matrix, phyloseq
-object or the result of \code{\link[=read_survey]{read_survey()}}. Above zero is present, and \code{NA} is not assessed.}
+\item{Y}{Counts or presences, with samples in rows: a matrix, data frame, tibble, sparse Matrix, or the
+result of \code{\link[=read_survey]{read_survey()}}. Or a phyloseq object, a SummarizedExperiment or an Hmsc model, which bring their own
+tables and tree. Above zero is present, and \code{NA} is not assessed.}
 
 \item{XFormula}{The covariates, such as \code{~ poly(week, 2) + (1 | site)}. Its variables are columns of \code{XData}.
 By default all of them, or none if \code{XData} is not given.}
@@ -38,12 +41,19 @@ The geometry of sf points supplies the coordinates that the formula names, as in
 
 \item{factors}{The number of latent factors, or a named vector of them by level, as in \code{c(sample = 1, site = 2)}.}
 
-\item{TrFormula}{Traits that shape the species' responses.}
+\item{TrFormula}{Traits that shape the species' responses and commonness, such as \code{~ log(size) + guild}.
+Without it \code{TrData} is kept with the fit, but is not in the model.}
 
 \item{ranks}{Ranks of the taxonomy within which responses are alike.}
 
 \item{...}{Further options, by their names in Python: \code{tail}, \code{min_prevalence}, \code{truncation}, \code{sample_effects},
 \code{standardize}, \code{draws}, \code{chains}, \code{iterations} and \code{threads}.}
+
+\item{phyloTree}{A phylogeny whose tips are named as the species: ape's \code{phylo}, Newick text or the path of a file,
+or a phyloseq object, TreeSummarizedExperiment or Hmsc model that holds one. It may have further tips.}
+
+\item{phylogeny}{Whether related species respond alike, to a degree that the fit learns. Giving \code{phyloTree} turns
+this on. A tree that \code{Y} brings is used only with \code{phylogeny = TRUE}. It cannot be combined with \code{ranks}.}
 
 \item{seed}{Makes the draws repeatable. By default it comes from R's generator, so \code{\link[=set.seed]{set.seed()}} works.}
 

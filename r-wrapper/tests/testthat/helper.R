@@ -30,3 +30,26 @@ in_new_process <- function(code, env = character()) {
   output <- system2(file.path(R.home("bin"), "Rscript"), script, env = c("R_TESTS=", env), stdout = TRUE, stderr = TRUE)
   paste(output, collapse = "\n")
 }
+
+# A tree of the simulated species, in another order than theirs.
+simulated_tree <- function(further = NULL) {
+  need_packages("ape")
+  tips <- c(colnames(simulated$Y), further)
+  set.seed(2)
+  ape::rcoal(length(tips), tip.label = sample(tips))
+}
+
+with_tree <- function(tree = simulated_tree()) {
+  need_packages("phyloseq")
+  phyloseq::phyloseq(phyloseq::otu_table(simulated$Y, FALSE), phyloseq::sample_data(simulated$XData), tree)
+}
+
+hmsc_model <- function(...) structure(list(Y = simulated$Y, XData = simulated$XData, ...), class = "Hmsc")
+
+survey_of <- function(...) {
+  need(pytrace_status()$ready, "Python is not set up")
+  files <- tempfile(fileext = c(".csv", ".csv"))
+  write.csv(simulated$Y, files[1], fileEncoding = "UTF-8")
+  write.csv(simulated$XData, files[2], fileEncoding = "UTF-8")
+  read_survey(files[1], files[2], ...)
+}
