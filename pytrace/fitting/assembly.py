@@ -15,7 +15,7 @@ from pytrace.analysis.forecasts.filtering import filtering_advice
 from pytrace.engine.estimation.fit import Data
 from pytrace.engine.model.terms import Predictor
 from pytrace.errors import InputError, TraceWarning, advise
-from pytrace.fitting.borrowing import Relatives
+from pytrace.fitting.borrowing import Borrowing
 from pytrace.fitting.predictor import check_size, covariates_of, fields_of, terms_of
 from pytrace.fitting.problem import Options, Problem, Solution
 from pytrace.formula import Design
@@ -127,12 +127,13 @@ def assemble_fit(
     with workers(options.threads, options.client) as team:
         with _noting(advice):
             problem = _problem(survey, formula, options, call.get("factors") or {})
-            relatives = None
-            if call.get("ranks") or call.get("trait_formula"):
-                relatives = Relatives.of(survey, call["ranks"], call["trait_formula"])
+            if call.get("ranks") or call.get("trait_formula") or call.get("phylogeny"):
+                borrowing = Borrowing.of(
+                    survey, call["ranks"], call["phylogeny"], call["trait_formula"] or None
+                )
+                borrowing.check(problem.data.predictor, has_fields=bool(problem.data.fields))
+                problem = replace(problem, borrowing=borrowing)
         solution = solve(problem, team)
-        if relatives is not None:
-            solution = relatives.applied(problem, solution)
     for message in solution.advice:
         advise(message)
     record = Record(
@@ -144,5 +145,6 @@ def assemble_fit(
         diagnostics=Diagnostics(solution.diagnostics | {"advice": advice + solution.advice}),
         call=call | _call(problem, solution),
         priors=options.priors,
+        relatives=solution.relatives,
     )
     return Fit(record if isinstance(formula, Design) else _with_data_advice(record))

@@ -1,146 +1,154 @@
-"""From the survey's taxonomy and traits to the engine's tree and trait matrix, and back to labelled draws."""
+"""Traits and relatives in a fit: from the survey to the engine's arrays, and back to labelled draws."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from pytrace.analysis.taxa import taxa_of
-from pytrace.engine.estimation.relatives import Borrowed, borrow
+from pytrace.analysis.relatives.kinship import dividing, from_highest, relatedness_of
+from pytrace.analysis.relatives.traits import TraitDesign, no_traits
+from pytrace.engine.discovery.commonness import Evidences
+from pytrace.engine.model.commonness import Profiles
+from pytrace.engine.model.fitted import Model
+from pytrace.engine.model.terms import Predictor
 from pytrace.engine.prediction.draws import Stream, generator
-from pytrace.errors import InputError, advise, listing
-from pytrace.fitting.problem import Problem, Solution
-from pytrace.formula import build_design
-from pytrace.formula.scaling import standardise
-from pytrace.formula.syntax import names_in, parse
-from pytrace.numerics.arrays import Floats, Ints
+from pytrace.engine.relatives.block import Block, Traits
+from pytrace.engine.relatives.commonness import attenuations
+from pytrace.engine.relatives.fit import MAX_ROUNDS, Relatives, RelativesFit, fit_relatives
+from pytrace.engine.relatives.relatedness import Relatedness
+from pytrace.errors import InputError, advise
+from pytrace.formula.scaling import Scaling
+from pytrace.numerics.arrays import Floats
 from pytrace.survey import Survey, occurrences_of
-from pytrace.survey.names import RANKS
 
 MAX_TRAIT_NUMBERS = 200_000_000
-"""Species times trait columns times responses squared: 1.6 GB."""
+"""Inner nodes and species, times trait columns, times responses squared: 1.6 GB."""
 
 
-class _Traits(NamedTuple):
-    values: Floats
-    """(species, column): standardised, and zero where unknown."""
-    names: list[str]
-    to_own_units: Floats
-    """Turns effects of the standardised traits into effects in the traits' own units."""
+class Borrowed(NamedTuple):
+    model: Model
+    relatives: Relatives | None
+    hyperparameters: dict[str, Floats]
+    diagnostics: dict[str, Any]
+    coords: dict[str, list[str]]
+    advice: list[str]
 
-
-def _from_highest(taxa: pd.DataFrame) -> list[str]:
-    """Standard ranks have a known order; others are taken from the coarsest to the finest."""
-    if all(name.lower() in RANKS for name in taxa.columns):
-        return sorted(taxa.columns, key=lambda name: RANKS.index(name.lower()))
-    return sorted(taxa.columns, key=lambda name: taxa[name].nunique())
-
-
-def _tree(taxa: pd.DataFrame) -> list[Ints]:
-    """From the lowest rank up. A taxon is its whole path, and an unknown one is shared with nobody."""
-    paths = [tuple(None if pd.isna(name) else name for name in row) for row in taxa.to_numpy()]
-    parents = []
-    for depth in range(taxa.shape[1], 0, -1):
-        keys = [(path[:depth], node if path[depth - 1] is None else -1) for node, path in enumerate(paths)]
-        numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
-        parents.append(np.array([numbers[key] for key in keys], np.intp))
-        paths = [path for path, _ in numbers]
-    return parents
-
-
-def _has_all_traits(table: pd.DataFrame, formula: str) -> "pd.Series[bool]":
-    mentioned = set(names_in(parse(formula)))
-    unknown = sorted(mentioned - {*table.columns, ".", "pi", "T", "F"})
-    if unknown:
-        raise InputError(
-            f"There is no trait {listing(unknown)}. The traits are {listing(table.columns, 12)}."
-        )
-    used = [name for name in table.columns if name in mentioned or "." in mentioned]
-    is_complete = table[used].notna().all(axis=1)
-    if is_complete.sum() < 3:
-        raise InputError("Fewer than three of the species found have all the traits in trait_formula.")
-    if not is_complete.all():
-        lacking = table.index[~is_complete]
-        advise(
-            f"{len(lacking):,} species lack a trait, such as {listing(lacking, 3)}. They count as average."
-        )
-    return is_complete
-
-
-def _traits(survey: Survey, formula: str | None) -> _Traits:
-    is_seen = occurrences_of(survey).prevalence > 0
-    if formula is None:
-        return _Traits(np.zeros((is_seen.sum(), 0)), [], np.zeros((0, 0)))
-    if survey.traits is None:
-        raise InputError("trait_formula needs traits. Give them to Survey or read_survey.")
-    table = survey.traits[is_seen]
-    is_complete = _has_all_traits(table, formula)
-    design = build_design(formula, table[is_complete])
-    if not design.has_intercept or design.random_terms or design.fields or len(design.names) < 2:
-        raise InputError(
-            "trait_formula needs its intercept and at least one trait, and cannot have random levels."
-        )
-    matrix, offset = design.rows(table[is_complete])
-    scaling = standardise(matrix, offset, design.columns)
-    standardised, _ = scaling.apply(matrix, offset)
-    values = np.zeros((len(table), matrix.shape[1] - 1))
-    values[is_complete.to_numpy()] = standardised[:, 1:]
-    return _Traits(values, design.names[1:], scaling.matrix[1:, 1:])
+    @classmethod
+    def nothing(cls, model: Model) -> "Borrowed":
+        return cls(model, None, {}, {}, {}, [])
 
 
 @dataclass(frozen=True)
-class Relatives:
+class Borrowing:
+    relatedness: Relatedness
+    traits: Traits
+    trait_design: TraitDesign | None
     ranks: list[str]
-    """From the highest to the lowest."""
-    parents: list[Ints]
-    traits: _Traits
+    """From the highest."""
+    dividing_ranks: list[str]
+    """The parts of the relatedness."""
+    phylogeny: bool
 
     @classmethod
-    def of(cls, survey: Survey, ranks: Sequence[str] | None, trait_formula: str | None) -> "Relatives":
-        if not ranks:
-            return cls([], [], _traits(survey, trait_formula))
-        taxa = taxa_of(survey, list(dict.fromkeys(ranks)))
-        ordered = _from_highest(taxa)
-        return cls(ordered, _tree(taxa[ordered]), _traits(survey, trait_formula))
+    def of(
+        cls, survey: Survey, ranks: Sequence[str] | None, phylogeny: bool, trait_formula: str | None
+    ) -> "Borrowing":
+        listed = occurrences_of(survey)
+        is_seen = listed.prevalence > 0
+        relatedness = relatedness_of(survey, ranks, phylogeny)
+        if phylogeny and survey.tree is not None:
+            from pytrace.survey.trees.placement import placement_advice
 
-    def _trait_effects(self, problem: Problem, borrowed: Borrowed, count: int) -> Floats:
-        """(draw, trait, covariate), in the user's units."""
-        shape = borrowed.trait_mean.shape
-        normals = generator(problem.options.seed, Stream.SAMPLER, 1).standard_normal(
-            (count, shape[0] * shape[1])
-        )
-        deviations = normals @ np.linalg.cholesky(borrowed.trait_covariance).T
-        effects = borrowed.trait_mean + deviations.reshape(count, *shape)
-        to_covariate_units = problem.scaling.matrix[1:, 1:]
-        return self.traits.to_own_units @ effects[:, :, : len(to_covariate_units)] @ to_covariate_units.T
+            for message in placement_advice(survey.tree, listed.species[is_seen]):
+                advise(message)
+        design = None if trait_formula is None else TraitDesign.of(survey, trait_formula)
+        traits = no_traits(int(is_seen.sum()))
+        if design is not None and survey.traits is not None:
+            traits = design.columns(survey.traits[is_seen])
+        ordered = from_highest(survey, ranks) if ranks else []
+        return cls(relatedness, traits, design, ordered, dividing(survey, ranks) if ranks else [], phylogeny)
 
-    def applied(self, problem: Problem, solution: Solution) -> Solution:
-        predictor = solution.draws.model.predictor
-        responses = np.arange(1, predictor.design_size)
-        columns = np.append(responses, np.arange(predictor.size)[predictor.factor_columns])
-        if len(columns) == 0 or (self.traits.names and len(responses) == 0):
-            raise InputError(
-                "Taxonomy and traits act on species' responses, so the formula needs a covariate."
-            )
-        if self.traits.values.size * len(columns) ** 2 > MAX_TRAIT_NUMBERS:
+    def check(self, predictor: Predictor, has_fields: bool) -> None:
+        responses = predictor.design_size - 1
+        has_loadings = predictor.factor_count or has_fields
+        if responses == 0 and (self.phylogeny or (self.ranks and not has_loadings)):
+            raise InputError("Relatives share their responses, so the formula needs a covariate.")
+        size = len(self.relatedness.parent) + len(self.relatedness.node)
+        if (
+            size * self.traits.values.shape[1] * max(responses, predictor.factor_count) ** 2
+            > 2 * MAX_TRAIT_NUMBERS
+        ):
             raise InputError(
                 "There are too many trait columns and covariates for this many species. Use fewer."
             )
-        borrowed = borrow(solution.draws.model, columns, self.parents, self.traits.values)
 
-        hyperparameters = dict(solution.hyperparameters)
-        if self.traits.names:
-            hyperparameters["trait_effect"] = self._trait_effects(problem, borrowed, len(solution.draws))
-        diagnostics = dict(solution.diagnostics)
-        if self.ranks:
-            from_highest = np.round(borrowed.shares[-2::-1], 4).tolist()
-            diagnostics["rank_shares"] = dict(zip(self.ranks, from_highest, strict=True))
-        return replace(
-            solution,
-            draws=replace(solution.draws, model=borrowed.model),
-            hyperparameters=hyperparameters,
-            diagnostics=diagnostics,
-            coords={"trait": self.traits.names} | solution.coords,
+    def _gamma(self, block: Block, rng: np.random.Generator, count: int, *, shrunk: bool = False) -> Floats:
+        """(draw, trait column, coefficient), in the engine's units."""
+        mean, covariance = block.in_coefficients(block.shrunk_effects() if shrunk else block.effects())
+        eigenvalues, axes = np.linalg.eigh(covariance)
+        root = (axes * np.sqrt(np.maximum(eigenvalues, 0))) @ axes.T
+        draws = mean + (rng.standard_normal((count, mean.size)) @ root).reshape(count, *mean.shape)
+        return np.asarray(draws[:, 1 : 1 + self.traits.values.shape[1]])
+
+    def _shares(self, block: Block, to_user: Floats, rng: np.random.Generator, count: int) -> Floats:
+        """(draw, covariate). Eq. 9.16."""
+        gamma = self._gamma(block, rng, count, shrunk=True) @ to_user.T
+        known = self.traits.values[self.traits.lacking == 0]
+        explained = np.sum(gamma * (np.atleast_2d(np.cov(known.T, ddof=0)) @ gamma), axis=1)
+        variance, error = block.residual_variances(to_user)
+        return np.asarray(
+            explained / (explained + np.abs(variance + error * rng.standard_normal(explained.shape)))
+        )
+
+    def _of_traits(
+        self, model: Model, found: RelativesFit, scaling: Scaling, rng: np.random.Generator, count: int
+    ) -> dict[str, Floats]:
+        if self.trait_design is None:
+            return {}
+        to_own_units = self.trait_design.to_own_units
+        has_traits = self.traits.lacking == 0
+        profiles = Profiles(*(part[has_traits] for part in found.profiles))
+        known = self.traits.values[has_traits]
+        by_alpha = attenuations(model.intensity, profiles, known, found.scores, found.seen.log_chance, rng)
+        on_scores = self._gamma(found.blocks["commonness"], rng, count)[:, :, 0] @ to_own_units.T
+        drawn = {"trait_commonness": on_scores / np.resize(by_alpha, count)[:, None]}
+        if "responses" in found.blocks:
+            block = found.blocks["responses"]
+            to_user = scaling.matrix[1:, 1:]
+            drawn["trait_effect"] = to_own_units @ self._gamma(block, rng, count) @ to_user.T
+            drawn["trait_share"] = self._shares(block, to_user, rng, count)
+        return drawn
+
+    def _rank_shares(self, found: RelativesFit) -> dict[str, float]:
+        block = found.blocks.get("responses") or found.blocks.get("loadings") or found.blocks["commonness"]
+        shares = dict(
+            zip(self.dividing_ranks, np.round(block.variances.shares[:-1], 4).tolist(), strict=True)
+        )
+        return {rank: shares.get(rank, 0.0) for rank in self.ranks}
+
+    def applied(
+        self, model: Model, evidences: Evidences, scaling: Scaling, seed: int, count: int
+    ) -> Borrowed:
+        """With `count` draws of each hyperparameter."""
+        species = evidences.pattern_of_species
+        profiles = Profiles(*(part[species] for part in evidences.seen.profiles))
+        found = fit_relatives(
+            model, evidences.seen.posteriors[species], profiles, self.relatedness, self.traits
+        )
+        rng = generator(seed, Stream.SAMPLER, 1)
+        drawn = self._of_traits(model, found, scaling, rng, count)
+        if self.phylogeny:
+            drawn["phylogenetic_signal"] = found.blocks["responses"].signal().quantiles(rng.random(count))
+        unsettled = (
+            f"The species' priors had not settled after {MAX_ROUNDS} rounds, so what is said of traits and relatives "
+            "is rough. Try fewer trait columns or covariates."
+        )
+        return Borrowed(
+            model=replace(model, species=found.species),
+            relatives=found.kept(),
+            hyperparameters=drawn,
+            diagnostics={"rank_shares": self._rank_shares(found)} if self.ranks else {},
+            coords={} if self.trait_design is None else {"trait": self.trait_design.names},
+            advice=[] if found.converged else [unsettled],
         )

@@ -43,6 +43,7 @@ def fit(
     factors: int | Mapping[str, int] = 0,
     trait_formula: str | None = None,
     ranks: Sequence[str] | None = None,
+    phylogeny: bool = False,
     min_prevalence: int | None = None,
     standardize: bool = True,
     draws: int = 1000,
@@ -68,8 +69,9 @@ def fit(
         sample_effects: Whether each sample has an effect of its own, shared by its species. On by default.
         factors: The number of latent factors, which let species occur together. By level, as in
             `{"sample": 1, "site": 2}`, where the formula has `(1 | site)`.
-        trait_formula: Traits that shape the species' responses, such as "~ log(size) + guild".
-        ranks: Ranks of the taxonomy within which responses are alike, such as ["order", "family"].
+        trait_formula: Traits that shape the species' commonness and responses, such as "~ log(size) + guild".
+        ranks: Ranks of the taxonomy within which species are alike, such as ["order", "family"].
+        phylogeny: Whether species that are close in the survey's tree are alike.
         min_prevalence: Species found in fewer samples than this were removed from the table. By default
             that is detected, and 1 says that none were.
         standardize: Whether the priors apply to centred and scaled covariates. Results are in the
@@ -89,6 +91,7 @@ def fit(
     one_of("method", method, ("ep", "laplace"))
     one_of("tail", tail, ("flexible", "trace"))
     one_of("sample_effects", sample_effects, (True, False, None))
+    one_of("phylogeny", phylogeny, (True, False))
     options = Options.checked(priors, standardize, draws, chains, iterations, seed, threads, progress)
     options = replace(
         options,
@@ -112,8 +115,10 @@ def fit(
         raise InputError("min_prevalence needs method='ep' and tail='flexible', with gamma left free.")
     counts = _factor_counts(factors)
     names = _rank_names(ranks)
-    if method == "laplace" and (counts or names or trait_formula or checkpoint):
-        raise InputError("factors, trait_formula, ranks and checkpoint need method='ep'.")
+    if method == "laplace" and (counts or names or trait_formula or phylogeny or checkpoint):
+        raise InputError("factors, trait_formula, ranks, phylogeny and checkpoint need method='ep'.")
+    if names and phylogeny:
+        raise InputError("ranks and phylogeny=True each say how the species are related. Give one of them.")
 
     def solve(problem: Problem, team: Workers) -> Solution:
         if method == "laplace":
@@ -129,5 +134,6 @@ def fit(
         tail=tail if method == "ep" else None,
         factors=counts,
         ranks=names,
+        phylogeny=bool(phylogeny),
         trait_formula=trait_formula,
     )

@@ -15,6 +15,7 @@ from pytrace.engine.prediction.draws import Draws, Stream, generator
 from pytrace.engine.prediction.new_units import with_anywhere_shifts, with_new_unit_shift
 from pytrace.engine.prediction.samples import new_samples
 from pytrace.errors import InputError
+from pytrace.fitting.borrowing import Borrowed
 from pytrace.fitting.checkpoint import Checkpoint
 from pytrace.fitting.problem import Problem, Solution
 from pytrace.formula import Design
@@ -164,18 +165,22 @@ def solve(problem: Problem, tail: str, team: Workers) -> Solution:
 
     model = replace(estimate.model, min_prevalence=min_prevalence)
     data = problem.data
+    evidences = Evidences(estimate.likelihood.seen, estimate.likelihood.findable, estimate.pattern_of_species)
     if min_prevalence > 1:
         model = widened(model)
-        model = with_shape(model, Evidences.of(model, data.present, data.missing, team), team)
-    elif learns_law:
-        likelihood = estimate.likelihood
-        model = with_shape(
-            model, Evidences(likelihood.seen, likelihood.findable, estimate.pattern_of_species), team
+        evidences = Evidences.of(model, data.present, data.missing, team)
+    if learns_law:
+        model = with_shape(model, evidences, team)
+    chains = options.chains or 1
+    borrowed = Borrowed.nothing(model)
+    if problem.borrowing is not None:
+        borrowed = problem.borrowing.applied(
+            model, evidences, problem.scaling, options.seed, chains * options.draws
         )
+    model = borrowed.model
     if assumptions.gamma is None and min_prevalence == 1:
         model = with_new_unit_shift(model, data.present, data.missing, team)
         model = with_anywhere_shifts(model, data.present, data.missing, team)
-    chains = options.chains or 1
     draws = Draws.fresh(model, options.seed, chains * options.draws)
     diagnostics = {
         "converged": bool(estimate.converged),
@@ -185,8 +190,9 @@ def solve(problem: Problem, tail: str, team: Workers) -> Solution:
     return Solution(
         draws=draws,
         chains=chains,
-        hyperparameters=_hyperparameters(problem, estimate, draws),
-        diagnostics=diagnostics,
-        advice=_advice(estimate, max_iterations) + _filter_advice(problem, min_prevalence),
-        coords=_families(problem.design),
+        hyperparameters=_hyperparameters(problem, estimate, draws) | borrowed.hyperparameters,
+        diagnostics=diagnostics | borrowed.diagnostics,
+        advice=_advice(estimate, max_iterations) + _filter_advice(problem, min_prevalence) + borrowed.advice,
+        coords=borrowed.coords | _families(problem.design),
+        relatives=borrowed.relatives,
     )

@@ -8,7 +8,9 @@ import numpy as np
 from pytrace.analysis.species.prediction import MAX_DRAWS
 from pytrace.engine.estimation.fit import Data
 from pytrace.engine.prediction.draws import Draws
+from pytrace.engine.relatives.fit import Relatives
 from pytrace.errors import InputError
+from pytrace.fitting.borrowing import Borrowing
 from pytrace.formula import Design
 from pytrace.formula.scaling import Scaling
 from pytrace.numerics.arrays import Floats
@@ -71,6 +73,7 @@ class Problem:
     design: Design
     scaling: Scaling
     options: Options
+    borrowing: Borrowing | None = None
 
     def responses(self, nu: Floats, psi: Floats) -> dict[str, Floats]:
         """Draws of the responses' mean and covariance, as a mean and standard deviations in the user's units."""
@@ -91,3 +94,4 @@ class Solution:
     """Labels of the hyperparameters' dimensions, other than the covariates."""
     notes: dict[str, str] = field(default_factory=dict)
     """What a reader of some hyperparameters must know."""
+    relatives: Relatives | None = None

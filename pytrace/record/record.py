@@ -11,6 +11,7 @@ import xarray as xr
 
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.prediction.draws import Draws
+from pytrace.engine.relatives.fit import Relatives
 from pytrace.formula import Design
 from pytrace.formula.scaling import Scaling
 from pytrace.numerics.arrays import Ints
@@ -66,6 +67,8 @@ class Record:
     priors: Priors
     kept: Mapping[str, xr.Dataset] = field(default_factory=dict)
     """Results that came with the archive."""
+    relatives: Relatives | None = None
+    """What traits and relatives say of a further species."""
     _memory: dict[str, Any] = field(default_factory=dict, init=False)
 
     def once(self, name: str, compute: Callable[[], Result]) -> Result:

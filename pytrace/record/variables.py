@@ -35,6 +35,18 @@ POSTERIOR: Registry = {
         "variance of the pattern in time that all species share, at the fitted range",
     ),
     "trait_effect": (("trait", "covariate"), "change in the response for one unit of the trait column"),
+    "trait_commonness": (
+        ("trait",),
+        "change in alpha for one unit of the trait column, over seen and unseen species",
+    ),
+    "trait_share": (
+        ("covariate",),
+        "share of the variance of the response among species that the traits explain",
+    ),
+    "phylogenetic_signal": (
+        (),
+        "share of the variance of the responses, beyond the traits, that follows the tree",
+    ),
     "sample_variance": ((), "variance of the sample effects, lambda"),
     "rho": ((), "correlation that the sample effects give to every pair of species"),
     "sample_effect": (("sample",), "effect shared by all species in the sample, on the probit scale"),

@@ -15,7 +15,7 @@ from pytrace.results.fit import Fit
 from pytrace.survey import Survey
 
 _OPTIONS_OF_A_FIT = (
-    *("method", "tail", "truncation", "sample_effects", "factors", "trait_formula", "ranks"),
+    *("method", "tail", "truncation", "sample_effects", "factors", "trait_formula", "ranks", "phylogeny"),
     *("standardize", "draws", "chains", "iterations"),
 )
 _OPTIONS_OF_THE_PROBIT = ("method", "truncation", "standardize", "chains", "iterations")

@@ -52,13 +52,9 @@ def widened(model: Model) -> Model:
     return replace(model, intensity=replace(wide, log_scale=float(log_scale)))
 
 
-def _latent_sd(model: Model) -> float:
-    return float(np.sqrt(1 + model.own_variances.sum()))
-
-
 def shape_of(model: Model, evidences: Evidences, team: Workers) -> Shape:
     counts = counts_of(evidences.seen, evidences.findable, model.intensity.log_scale)
-    latent_sd = _latent_sd(model)
+    latent_sd = model.latent_sd
     if model.min_prevalence == 1:
         draws = draw_shapes(counts, latent_sd)
         return Shape(counts.knots, draws.mean(axis=1), draws)
@@ -73,7 +69,7 @@ def shape_of(model: Model, evidences: Evidences, team: Workers) -> Shape:
 
 def with_shape(model: Model, evidences: Evidences, team: Workers) -> Model:
     shape = shape_of(model, evidences, team)
-    _, posteriors = skew.shaped(evidences.seen.posteriors, evidences.seen.profiles, shape, _latent_sd(model))
+    _, posteriors = skew.shaped(evidences.seen.posteriors, evidences.seen.profiles, shape, model.latent_sd)
     intensity = replace(model.intensity, shape=shape)
     return replace(
         model,

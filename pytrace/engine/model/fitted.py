@@ -60,6 +60,11 @@ class Model:
         return self.shared.law.sample_variance > 0
 
     @property
+    def latent_sd(self) -> float:
+        """Of the latent value about alpha, in new units."""
+        return float(np.sqrt(1 + self.own_variances.sum()))
+
+    @property
     def loading_penalty(self) -> Floats:
         """(factor). Eq. 12.8."""
         penalty = np.zeros(self.predictor.factor_count)

@@ -1,0 +1,99 @@
+"""Normal laws, and normal likelihoods, of a vector that each species has."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pytrace.engine.relatives.kernel import upwards
+from pytrace.numerics.arrays import Floats, Ints, diagonals, matvec, with_eigenvalues
+
+
+class Normals(NamedTuple):
+    mean: Floats
+    """(species, direction)."""
+    covariance: Floats
+
+    @classmethod
+    def standard(cls, count: int, size: int) -> "Normals":
+        return cls(np.zeros((count, size)), np.tile(np.eye(size), (count, 1, 1)))
+
+    def of(self, species: slice | Ints) -> "Normals":
+        return Normals(self.mean[species], self.covariance[species])
+
+    def along(self, directions: slice) -> "Normals":
+        return Normals(self.mean[:, directions], self.covariance[:, directions, directions])
+
+    def plus(self, variances: Floats) -> "Normals":
+        """With independent noise of these variances."""
+        return Normals(self.mean, self.covariance + variances[:, :, None] * np.eye(variances.shape[1]))
+
+    def times(self, messages: "Messages") -> "Normals":
+        """The posteriors, if these are the priors. A prior may have no variance."""
+        identity = np.eye(self.mean.shape[1])
+        covariance = inverses(identity + self.covariance @ messages.precision) @ self.covariance
+        return Normals(self.mean + matvec(covariance, messages.slope(self.mean)), covariance)
+
+    def as_messages(self) -> "Messages":
+        precision = inverses(self.covariance)
+        return Messages(matvec(precision, self.mean), precision)
+
+
+class Messages(NamedTuple):
+    """exp(shift'u - u'precision u / 2), for each species."""
+
+    shift: Floats
+    """(species, direction)."""
+    precision: Floats
+
+    @classmethod
+    def flat(cls, count: int, size: int) -> "Messages":
+        return cls(np.zeros((count, size)), np.zeros((count, size, size)))
+
+    def over(self, other: "Messages") -> "Messages":
+        return Messages(self.shift - other.shift, self.precision - other.precision)
+
+    def times(self, other: "Messages") -> "Messages":
+        return Messages(self.shift + other.shift, self.precision + other.precision)
+
+    def along(self, directions: slice) -> "Messages":
+        return Messages(self.shift[:, directions], self.precision[:, directions, directions])
+
+    def mixed(self, weights: Floats) -> "Messages":
+        """A weighted geometric mean for each row of weights."""
+        return Messages(weights @ self.shift, np.tensordot(weights, self.precision, 1))
+
+    def inverse(self) -> "Messages":
+        return Messages(-self.shift, -self.precision)
+
+    def slope(self, at: Floats) -> Floats:
+        """The gradient of the log."""
+        return self.shift - matvec(self.precision, at)
+
+    def rotated(self, axes: Floats) -> "Messages":
+        """About v, where u = axes v."""
+        return Messages(self.shift @ axes, axes.T @ self.precision @ axes)
+
+    def concave(self, at: Floats) -> "Messages":
+        """With no negative curvature, and the same slope at these points."""
+        eigenvalues, axes = np.linalg.eigh(self.precision)
+        precision = with_eigenvalues(axes, np.maximum(eigenvalues, 0))
+        return Messages(self.slope(at) + matvec(precision, at), precision)
+
+    def widened(self, variances: Floats) -> tuple["Messages", Floats]:
+        """About a prior mean, where the prior has these variances; and the log of each constant factor. Eq. 9.6."""
+        shift = np.array(self.shift[:, :, None], order="C")
+        precision = np.array(self.precision, order="C")
+        no_parents = np.full(len(shift), -1)
+        log_determinants = upwards(no_parents, np.ascontiguousarray(variances), precision, shift)
+        squares = np.sum(self.shift * variances * shift[:, :, 0], axis=1)
+        return Messages(shift[:, :, 0], precision), (squares - log_determinants) / 2
+
+    def by_variances(self, at: Normals) -> Floats:
+        """Of widened messages: the derivative of the log by each variance, averaged over these means. Eq. 9.9."""
+        spread = np.einsum("jab,jab->ja", self.precision @ at.covariance, self.precision)
+        return np.asarray((self.slope(at.mean) ** 2 + spread - diagonals(self.precision)) / 2)
+
+
+def inverses(matrices: Floats) -> Floats:
+    """LAPACK takes a hundred times as long over matrices of one number."""
+    return np.asarray(1 / matrices if matrices.shape[-1] == 1 else np.linalg.inv(matrices))
