@@ -84,7 +84,7 @@ tree_argument <- function(tree) {
 }
 
 # Tables and a tree that are given take the place of those that Y brings.
-survey_parts <- function(Y, XData = NULL, taxonomy = NULL, TrData = NULL, phyloTree = NULL, phylogeny = FALSE) {
+survey_parts <- function(Y, XData = NULL, taxonomy = NULL, TrData = NULL, tree = NULL, phylogeny = FALSE) {
   totals <- NULL
   brought_tree <- NULL
   if (inherits(Y, "trace_survey")) {
@@ -92,7 +92,7 @@ survey_parts <- function(Y, XData = NULL, taxonomy = NULL, TrData = NULL, phyloT
     if (is.null(XData)) XData <- Y$XData
     if (is.null(taxonomy)) taxonomy <- Y$taxonomy
     if (is.null(TrData)) TrData <- Y$TrData
-    if (is.null(phyloTree)) brought_tree <- Y$phyloTree
+    if (is.null(tree)) brought_tree <- Y$phyloTree
     Y <- Y$Y
   }
   if (inherits(Y, "Matrix")) {
@@ -102,6 +102,6 @@ survey_parts <- function(Y, XData = NULL, taxonomy = NULL, TrData = NULL, phyloT
   }
   list(
     counts = without_bulk(Y), samples = XData, taxonomy = taxonomy, traits = TrData, totals = totals,
-    tree = tree_argument(phyloTree), brought_tree = brought_tree, needs_tree = isTRUE(phylogeny)
+    tree = tree_argument(tree), brought_tree = brought_tree, needs_tree = isTRUE(phylogeny)
   )
 }

@@ -10,11 +10,11 @@
 #' @return A list of two data frames: each model's `scores`, and all the `forecasts`.
 #' @export
 backtest <- function(Y, XFormula = NULL, XData = NULL, hide = 0.4, by = NULL, latest = NULL, splits = 10, ...,
-                     TrData = NULL, TrFormula = NULL, phyloTree = NULL, phylogeny = !is.null(phyloTree),
-                     seed = NULL, progress = interactive()) {
+                     TrData = NULL, TrFormula = NULL, phyloTree = NULL, # nolint: object_name_linter.
+                     phylogeny = !is.null(phyloTree), seed = NULL, progress = interactive()) {
   call_python(
     "backtest",
-    survey = survey_parts(Y, XData, TrData = TrData, phyloTree = phyloTree, phylogeny = phylogeny),
+    survey = survey_parts(Y, XData, TrData = TrData, tree = phyloTree, phylogeny = phylogeny),
     formula = model_formula(XFormula, XData),
     hide = hide,
     by = by,

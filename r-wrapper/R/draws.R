@@ -8,7 +8,8 @@
 #'
 #' @param fit,x A fit.
 #' @param variables Names such as `"gamma"`, `"nu"`, `"alpha"`, `"beta"` and `"sample_effect"`. By default,
-#'   those that describe the whole community.
+#'   those that describe the whole community. With traits they include `"trait_effect"` (Hmsc's Gamma),
+#'   `"trait_commonness"` and `"trait_share"`, and with a phylogeny `"phylogenetic_signal"` (Hmsc's rho).
 #' @param ... Not used.
 #' @return A named list of arrays, whose first two dimensions are draws and chains.
 #' @export

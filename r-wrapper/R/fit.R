@@ -37,7 +37,8 @@
 #' @export
 trace_fit <- function(Y, XFormula = NULL, XData = NULL, taxonomy = NULL, TrData = NULL, method = "ep",
                       priors = NULL, factors = 0, TrFormula = NULL, ranks = NULL, ...,
-                      phyloTree = NULL, phylogeny = !is.null(phyloTree), seed = NULL, progress = interactive()) {
+                      phyloTree = NULL, # nolint: object_name_linter.
+                      phylogeny = !is.null(phyloTree), seed = NULL, progress = interactive()) {
   survey <- survey_parts(Y, XData, taxonomy, TrData, phyloTree, phylogeny)
   formula <- model_formula(XFormula, XData)
   fit <- call_python(

@@ -13,7 +13,8 @@
 #'   reads or individuals (`NULL` for a table of presences), and any tree as `phyloTree`, of ape's class `phylo`.
 #'   [trace_fit()] takes it as its first argument.
 #' @export
-read_survey <- function(path, samples = NULL, taxonomy = NULL, traits = NULL, ..., tree = NULL, phyloTree = NULL) {
+read_survey <- function(path, samples = NULL, taxonomy = NULL, traits = NULL, ..., tree = NULL,
+                        phyloTree = NULL) { # nolint: object_name_linter.
   if (!requireNamespace("Matrix", quietly = TRUE)) {
     fail("read_survey() needs the package Matrix.")
   }

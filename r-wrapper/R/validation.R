@@ -24,8 +24,9 @@
 #'   `evaluate_fit()` and `trace_waic()` give data frames. The others give matrices with species in columns.
 #' @export
 cross_validate <- function(Y, XFormula = NULL, XData = NULL, taxonomy = NULL, TrData = NULL, folds = 4, by = NULL,
-                           factors = 0, TrFormula = NULL, ..., phyloTree = NULL, phylogeny = !is.null(phyloTree),
-                           blocks = NULL, after = NULL, seed = NULL, progress = interactive()) {
+                           factors = 0, TrFormula = NULL, ..., phyloTree = NULL, # nolint: object_name_linter.
+                           phylogeny = !is.null(phyloTree), blocks = NULL, after = NULL, seed = NULL,
+                           progress = interactive()) {
   is_fit <- inherits(Y, "trace_fit")
   sets_phylogeny <- !missing(phylogeny) || !is.null(phyloTree) # otherwise a fit keeps its own setting
   if (is_fit && !all(vapply(list(XFormula, XData, taxonomy, TrData, phyloTree), is.null, NA))) {

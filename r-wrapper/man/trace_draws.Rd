@@ -16,7 +16,8 @@ as_draws.trace_fit(x, variables = NULL, ...)
 \item{fit, x}{A fit.}
 
 \item{variables}{Names such as \code{"gamma"}, \code{"nu"}, \code{"alpha"}, \code{"beta"} and \code{"sample_effect"}. By default,
-those that describe the whole community.}
+those that describe the whole community. With traits they include \code{"trait_effect"} (Hmsc's Gamma),
+\code{"trait_commonness"} and \code{"trait_share"}, and with a phylogeny \code{"phylogenetic_signal"} (Hmsc's rho).}
 
 \item{...}{Not used.}
 }
