@@ -10,6 +10,7 @@ from pytrace.errors import listing
 from pytrace.formula.values import Value, from_column
 from pytrace.support.text import columns
 from pytrace.survey import Survey, occurrences_of
+from pytrace.survey.trees.tree import Tree
 
 # These keep each row of the description to about one line of a wide terminal.
 _MAX_EXAMPLES = 3
@@ -33,7 +34,25 @@ def describe(survey: Survey, notes: list[str]) -> str:
         if table is not None and len(table.columns):
             rows = [[str(name), f"known for {column.count():,} species"] for name, column in table.items()]
             lines += ["", title, columns(rows, left=2)]
+    if survey.tree is not None:
+        lines += ["", "Tree", _tree_table(survey.tree, occurrences_of(survey).species)]
     return "\n".join(lines)
+
+
+def _tree_table(tree: Tree, species: "pd.Index[Any]") -> str:
+    has_tip = species.isin(tree.tips)
+    groups = {
+        "species with a tip": species[has_tip],
+        "species with no tip": species[~has_tip],
+        "tips not in the survey": tree.tips[~tree.tips.isin(species)],
+    }
+    rows = [
+        [name, f"{len(ids):,}", listing(map(_shortened, ids), _MAX_EXAMPLES)] for name, ids in groups.items()
+    ]
+    n_without_length = np.isnan(tree.length[1:]).sum()
+    if n_without_length:
+        rows.append(["branches with no length", f"{n_without_length:,}", f"of {len(tree.length) - 1:,}"])
+    return columns(rows, left=3)
 
 
 def _size_table(survey: Survey) -> str:

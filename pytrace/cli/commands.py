@@ -16,6 +16,7 @@ from pytrace.analysis.tables.export import export as export_tables
 from pytrace.analysis.tables.export import is_workbook
 from pytrace.cli.check import describe
 from pytrace.cli.maps import write_map
+from pytrace.cli.traits import read_new_traits
 from pytrace.cli.validate import sections
 from pytrace.errors import InputError, listing
 from pytrace.formula.values import as_text
@@ -32,6 +33,7 @@ _READING_OPTIONS = (
     "samples",
     "taxonomy",
     "traits",
+    "tree",
     "layout",
     "species_in",
     "species_columns",
@@ -46,6 +48,7 @@ _FITTING_OPTIONS = (
     "factors",
     "trait_formula",
     "ranks",
+    "phylogeny",
     "tail",
     "min_prevalence",
     "sample_effects",
@@ -58,7 +61,7 @@ _FITTING_OPTIONS = (
     "seed",
     "progress",
 )
-_INPUT_FILES = ("counts", "samples", "taxonomy", "traits", "fit", "newdata", "candidates", "grid")
+_INPUT_FILES = ("counts", "samples", "taxonomy", "traits", "tree", "fit", "newdata", "candidates", "grid")
 _SCHEDULER_TIMEOUT_SECONDS = 15
 """Longer suits a cluster that is still starting, and shorter reports a mistyped address sooner."""
 
@@ -126,6 +129,11 @@ def fit(options: Namespace) -> None:
     _check_output(options)
     priors = pt.Priors(gamma=options.gamma, beta_variance=options.beta_variance)
     survey, _ = _read(options)
+    if options.phylogeny and survey.tree is None:
+        raise InputError(
+            f"--phylogeny needs a tree: give one with --tree. If {options.counts} holds one, "
+            "pytrace check says why it was not used."
+        )
     settings = {name: getattr(options, name) for name in _FITTING_OPTIONS}
     with _dask_client(options.scheduler) as client:
         result = pt.fit(survey, options.formula, priors=priors, client=client, **settings)
@@ -182,9 +190,11 @@ def predict(options: Namespace) -> None:
     _check_output(options)
     if options.draws is not None and not _is_netcdf(options.output):
         raise InputError("Draws have three dimensions, which CSV cannot hold. Write them with -o FILE.nc.")
-    result = pt.open_fit(options.fit).predict(
-        options.newdata, draws=options.draws, kind=options.kind, seed=options.seed, progress=options.progress
-    )
+    fitted = pt.open_fit(options.fit)
+    settings = {name: getattr(options, name) for name in ("draws", "kind", "species", "seed", "progress")}
+    if options.traits is not None:
+        settings["traits"] = read_new_traits(options.traits, fitted.survey.traits)
+    result = fitted.predict(options.newdata, **settings)
     _write(options.output, result.to_dataset(), lambda: pd.DataFrame(result.to_pandas()))
 
 

@@ -18,6 +18,7 @@ def _survey_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--samples", metavar="FILE", help="covariates, a row for each sample")
     parser.add_argument("--taxonomy", metavar="FILE", help="ranks or lineages, a row for each species")
     parser.add_argument("--traits", metavar="FILE", help="traits, a row for each species")
+    parser.add_argument("--tree", metavar="FILE", help="a phylogeny: Newick, Nexus, QIIME 2 or an R object")
     add = parser.add_argument_group("where a file leaves it open").add_argument
     add("--layout", choices=["wide", "long"], help="a matrix, or a row for each record")
     add("--species-in", choices=["rows", "columns"], help="the orientation of a wide table")
@@ -58,13 +59,14 @@ def _model_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--factors", type=int, default=0, metavar="N", help="latent factors, which let species occur together"
     )
-    add("--trait-formula", metavar="FORMULA", help="traits that shape the responses")
+    add("--trait-formula", metavar="FORMULA", help="traits that shape the responses and commonness")
     add(
         "--ranks",
         type=lambda text: text.split(","),
         metavar="A,B",
         help="ranks within which responses are alike",
     )
+    add("--phylogeny", action="store_true", help="let species that are close in the tree respond alike")
     add(
         "--min-prevalence",
         type=int,
@@ -120,6 +122,14 @@ def _predict_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--newdata", metavar="FILE", help="covariates of new samples (default: the fitted samples)"
     )
+    parser.add_argument(
+        "--species",
+        nargs="+",
+        action="extend",
+        metavar="ID",
+        help="only these; one that was never seen must be a tip of the tree or a row of --traits",
+    )
+    parser.add_argument("--traits", metavar="FILE", help="traits of the species to predict, a row for each")
     parser.add_argument("--draws", type=int, metavar="N", help="posterior draws, in place of their mean")
     parser.add_argument("--kind", choices=["probability", "presence"], default="probability")
     _csv_or_netcdf_output(parser)
