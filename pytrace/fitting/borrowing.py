@@ -13,8 +13,8 @@ from pytrace.engine.model.commonness import Profiles
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.terms import Predictor
 from pytrace.engine.prediction.draws import Stream, generator
-from pytrace.engine.relatives.block import Block, Traits
-from pytrace.engine.relatives.commonness import attenuations
+from pytrace.engine.relatives import trait_effects
+from pytrace.engine.relatives.block import Traits
 from pytrace.engine.relatives.fit import MAX_ROUNDS, Relatives, RelativesFit, fit_relatives
 from pytrace.engine.relatives.relatedness import Relatedness
 from pytrace.errors import InputError, advise
@@ -24,6 +24,8 @@ from pytrace.survey import Survey, occurrences_of
 
 MAX_TRAIT_NUMBERS = 200_000_000
 """Inner nodes and species, times trait columns, times responses squared: 1.6 GB."""
+MIN_TRAIT_DRAWS = 500
+"""Are made, however few are kept, since the shares that traits explain use their covariance."""
 
 
 class Borrowed(NamedTuple):
@@ -83,42 +85,21 @@ class Borrowing:
                 "There are too many trait columns and covariates for this many species. Use fewer."
             )
 
-    def _gamma(self, block: Block, rng: np.random.Generator, count: int, *, shrunk: bool = False) -> Floats:
-        """(draw, trait column, coefficient), in the engine's units."""
-        mean, covariance = block.in_coefficients(block.shrunk_effects() if shrunk else block.effects())
-        eigenvalues, axes = np.linalg.eigh(covariance)
-        root = (axes * np.sqrt(np.maximum(eigenvalues, 0))) @ axes.T
-        draws = mean + (rng.standard_normal((count, mean.size)) @ root).reshape(count, *mean.shape)
-        return np.asarray(draws[:, 1 : 1 + self.traits.values.shape[1]])
-
-    def _shares(self, block: Block, to_user: Floats, rng: np.random.Generator, count: int) -> Floats:
-        """(draw, covariate). Eq. 9.16."""
-        gamma = self._gamma(block, rng, count, shrunk=True) @ to_user.T
-        known = self.traits.values[self.traits.lacking == 0]
-        explained = np.sum(gamma * (np.atleast_2d(np.cov(known.T, ddof=0)) @ gamma), axis=1)
-        variance, error = block.residual_variances(to_user)
-        return np.asarray(
-            explained / (explained + np.abs(variance + error * rng.standard_normal(explained.shape)))
-        )
-
     def _of_traits(
         self, model: Model, found: RelativesFit, scaling: Scaling, rng: np.random.Generator, count: int
     ) -> dict[str, Floats]:
         if self.trait_design is None:
             return {}
+        enough = max(count, MIN_TRAIT_DRAWS)
         to_own_units = self.trait_design.to_own_units
-        has_traits = self.traits.lacking == 0
-        profiles = Profiles(*(part[has_traits] for part in found.profiles))
-        known = self.traits.values[has_traits]
-        by_alpha = attenuations(model.intensity, profiles, known, found.scores, found.seen.log_chance, rng)
-        on_scores = self._gamma(found.blocks["commonness"], rng, count)[:, :, 0] @ to_own_units.T
-        drawn = {"trait_commonness": on_scores / np.resize(by_alpha, count)[:, None]}
+        on_alpha = trait_effects.on_commonness(model.intensity, found, self.traits, rng, enough)
+        drawn = {"trait_commonness": on_alpha @ to_own_units.T}
         if "responses" in found.blocks:
-            block = found.blocks["responses"]
             to_user = scaling.matrix[1:, 1:]
-            drawn["trait_effect"] = to_own_units @ self._gamma(block, rng, count) @ to_user.T
-            drawn["trait_share"] = self._shares(block, to_user, rng, count)
-        return drawn
+            effects, slopes = trait_effects.on_responses(found, on_alpha, rng)
+            drawn["trait_effect"] = to_own_units @ effects @ to_user.T
+            drawn["trait_share"] = trait_effects.shares(found, self.traits, effects, slopes, to_user, rng)
+        return {name: values[:count] for name, values in drawn.items()}
 
     def _rank_shares(self, found: RelativesFit) -> dict[str, float]:
         block = found.blocks.get("responses") or found.blocks.get("loadings") or found.blocks["commonness"]

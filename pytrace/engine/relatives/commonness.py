@@ -1,4 +1,4 @@
-"""From a trait's effect among the seen species to its effect on alpha among all (eq. 9.13 and 9.14).
+"""From a trait's effect among the seen species to its effect on alpha among all (eq. 9.14).
 
 A trait that makes species rarer also hides them, so among those that were seen its effect looks smaller.
 """
@@ -15,10 +15,9 @@ from pytrace.engine.model.priors import LOG_DELTA_MEAN, LOG_DELTA_SD
 from pytrace.engine.relatives.species import NormalScores, normalised_rows
 from pytrace.numerics.arrays import TINY, Floats
 from pytrace.numerics.lbfgs import LBFGS, Point
-from pytrace.numerics.sampling import midpoints
 
-MAX_SPECIES = 4000
-"""More would fix the attenuation to within 1%, far closer than its assumptions hold."""
+MAX_SPECIES = 10_000
+"""Evenly spread over the table. They fix an effect to about 1%, far closer than a normal law of alpha holds."""
 GRID_POINTS = 96
 TILT_SD = 10.0
 """Of the prior. It only keeps a trait that separates the species from having an infinite tilt."""
@@ -26,9 +25,6 @@ STEP_UNIT = 5.0
 """The most that one step moves a parameter. Where traits explain most of commonness, delta is 5 to 50."""
 MAX_STEPS = 100
 RISE_TOLERANCE = 0.01
-DRAWS = 200
-QUANTILES = 32
-"""Of the species' tilts, which stand for all of them."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +45,7 @@ class _Likelihood:
         return np.asarray(self.log_seen + np.outer(tilts, self.grid) - delta * self.grid**2 / 2)
 
     def __call__(self, position: Floats) -> Point[Floats]:
-        """Eq. 9.13. The detail is the information."""
+        """Eq. 9.14. The detail is the information."""
         tilt = STEP_UNIT * position[:-1]
         delta = STEP_UNIT * position[-1] if position[-1] > 0 else np.nan
         tilts = self.design @ tilt
@@ -86,25 +82,27 @@ def _mode(likelihood: _Likelihood, start: Floats) -> Point[Floats]:
     return point
 
 
-def _draws(mode: Point[Floats], rng: np.random.Generator) -> Floats:
+def _draws(mode: Point[Floats], rng: np.random.Generator, count: int) -> Floats:
     """(draw, parameter). delta is log-normal, and the tilts are normal given it."""
     centre = STEP_UNIT * mode.position
     covariance = np.linalg.inv(mode.detail)
-    errors = rng.standard_normal((DRAWS, len(centre))) @ np.linalg.cholesky(covariance).T
+    errors = rng.standard_normal((count, len(centre))) @ np.linalg.cholesky(covariance).T
     bend = centre[-1] * np.expm1(errors[:, -1] / centre[-1]) - errors[:, -1]
     return np.asarray(centre + errors + np.outer(bend, covariance[-1] / covariance[-1, -1]))
 
 
-def attenuations(
+def pool_effects(
     intensity: Intensity,
     profiles: Profiles,
     traits: Floats,
     z: NormalScores,
     log_chance: Floats,
     rng: np.random.Generator,
-) -> Floats:
-    """Draws of how far the mean of z among seen species moves, when the mean of alpha among all moves by 1.
+    count: int,
+) -> tuple[Floats, Floats]:
+    """Draws of the traits' effects on alpha, if the species are unrelated; and of the *attenuation*.
 
+    That is how far the mean of z among seen species moves, when the mean of alpha among all moves by 1.
     `profiles` are of the species that have `traits`, and `log_chance` is at even steps over the range of z's alphas.
     """
     some = np.unique(np.linspace(0, len(traits) - 1, MAX_SPECIES).round().astype(np.intp))
@@ -124,10 +122,12 @@ def attenuations(
     start[0] = intensity.shift[0] - delta * ALPHA_ORIGIN
     start[-1] = max(delta, np.exp(LOG_DELTA_MEAN))
 
-    found = []
-    for *tilt, delta in _draws(_mode(likelihood, start), rng):
-        tilts = np.quantile(likelihood.design @ tilt, midpoints(QUANTILES))
-        mean_scores = normalised_rows(likelihood.seen_weights(tilts, delta)) @ z(grid)
-        centred = tilts - tilts.mean()
-        found.append(delta * (centred @ mean_scores) / (centred @ centred + TINY))  # eq. 9.14
-    return np.array(found)
+    mode = _mode(likelihood, start)
+    draws = _draws(mode, rng, count)
+    deltas = draws[:, -1]
+
+    tilts = likelihood.design @ mode.position[:-1] * STEP_UNIT
+    weights = normalised_rows(likelihood.seen_weights(tilts, STEP_UNIT * mode.position[-1]))
+    scores = z(grid)
+    by_tilt = weights @ (scores * grid) - (weights @ scores) * (weights @ grid)
+    return draws[:, 1:-1] / deltas[:, None], deltas * by_tilt.mean()

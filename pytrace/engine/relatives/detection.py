@@ -11,7 +11,7 @@ from scipy.special import gammainc, gammaincc, gammaln, log_ndtr, ndtri, xlogy
 
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.relatives.messages import Messages, Normals
-from pytrace.numerics.arrays import TINY, Floats, with_eigenvalues
+from pytrace.numerics.arrays import TINY, Floats, matvec, with_eigenvalues
 from pytrace.numerics.compiling import kernel
 
 POINTS = 1024
@@ -31,6 +31,34 @@ class Chances(NamedTuple):
     """Under the community's law of responses."""
     likelihoods: Messages
     """Of the responses."""
+
+
+class Selection(NamedTuple):
+    """For each species, at its own alpha: the likelihood of being seen, and its derivative by alpha."""
+
+    likelihood: Messages
+    derivative: Messages
+    community_slope: Floats
+    """The part of the derivative of the log chance that `derivative` gives, under the community's law."""
+
+    @classmethod
+    def at(cls, seen: Chances, knots: Floats, weights: Floats) -> "Selection":
+        """`weights` are (species, knot)."""
+        derivative = Messages(*(np.gradient(part, knots, axis=0) for part in seen.likelihoods))
+        community = Normals.standard(*derivative.shift.shape).times(seen.likelihoods)
+        slopes = derivative.expected_log(community)
+        return cls(seen.likelihoods.mixed(weights), derivative.mixed(weights), weights @ slopes)
+
+    def by_alpha(self, priors: Normals, slope: Floats) -> tuple[Floats, Floats]:
+        """Two derivatives, for species whose prior mean has this slope on alpha.
+
+        One is of the mean of w given that it is seen. The other is of its log chance, over the community's.
+        """
+        seen = priors.times(self.likelihood)
+        of_prior = self.likelihood.slope(seen.mean)  # the derivative of the log chance by the prior mean
+        pushed = self.derivative.slope(seen.mean) - self.likelihood.precision @ slope
+        of_log_chance = self.derivative.expected_log(seen) - self.community_slope + of_prior @ slope
+        return slope + matvec(seen.covariance, pushed), of_log_chance
 
 
 def _hazards() -> Floats:

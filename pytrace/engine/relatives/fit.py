@@ -9,13 +9,19 @@ from pytrace.engine.ep import skew
 from pytrace.engine.model.commonness import Profiles, Shape
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.posterior import Posteriors
-from pytrace.engine.relatives.block import Block, Learned, Traits
-from pytrace.engine.relatives.detection import Chances, chances
-from pytrace.engine.relatives.messages import Messages, Normals
-from pytrace.engine.relatives.regression import Layout
+from pytrace.engine.relatives.block import Block, Commonness, Learned, Traits
+from pytrace.engine.relatives.detection import Chances, Selection, chances
+from pytrace.engine.relatives.messages import Messages, Normals, inverses
 from pytrace.engine.relatives.relatedness import Relatedness
-from pytrace.engine.relatives.species import NormalScores, Records, Standardisation, Tilted, with_moments
-from pytrace.numerics.arrays import diagonals
+from pytrace.engine.relatives.species import (
+    NormalScores,
+    Priors,
+    Records,
+    Standardisation,
+    Tilted,
+    with_moments,
+)
+from pytrace.numerics.arrays import diagonals, matvec
 
 DETECTION_KNOTS = 24
 """Values of alpha, about 0.3 apart."""
@@ -23,7 +29,9 @@ LEAST_RESPONSE_SD = 0.1
 """On the probit scale: about the largest spread of responses that a small survey can miss."""
 MAX_ROUNDS = 10
 TOLERANCE = 0.05
-"""Rounds stop when the species' posterior means move by less than this, in their standard deviations."""
+"""Rounds stop when the species' posterior means move by less than this, in their standard deviations,"""
+EFFECT_TOLERANCE = 0.25
+"""and the traits' effects by less than this, in their standard errors. The next round moves a fraction of that."""
 
 
 class Relatives(NamedTuple):
@@ -63,11 +71,44 @@ def _under_shape(model: Model, posteriors: Posteriors, profiles: Profiles) -> tu
     return skew.shaped(posteriors, profiles, shape)[1], shaped
 
 
-def _next_prior(block: Block, posterior: Normals, prior: Normals, selection: Messages) -> Normals:
+def _next_prior(
+    block: Block, posterior: Normals, prior: Normals, selection: Messages, commonness: Commonness
+) -> Normals:
     """The posterior over the prior is the likelihood. Over that of being seen too, it must not curve upwards."""
     likelihood = posterior.as_messages().over(prior.as_messages())
     given_seen = likelihood.over(selection).concave(posterior.mean)
-    return block.update(given_seen.times(selection), selection)
+    return block.update(given_seen.times(selection), selection, commonness)
+
+
+def _next_priors(
+    model: Model,
+    blocks: dict[str, Block],
+    priors: Priors,
+    tilted: Tilted,
+    selection: Selection,
+    z: NormalScores,
+) -> Priors:
+    count, size = tilted.responses.mean.shape
+    score = _next_prior(
+        blocks["commonness"], tilted.score, priors.score, Messages.flat(count, 1), Commonness.none(count)
+    )
+
+    alpha = tilted.alpha.mean
+    old = priors.at(alpha)
+    seen_on_alpha, _ = selection.by_alpha(old, priors.slope)
+    with_alpha = (tilted.on_alpha - seen_on_alpha) * tilted.alpha.covariance[:, 0]
+    pull = matvec(inverses(old.covariance), with_alpha).sum(axis=0) / z.alpha_sd  # eq. 9.12
+    posterior = tilted.beyond(priors.slope)
+    new = Normals.standard(count, size)
+    slope = np.zeros(size)
+    for name, span in block_spans(model).items():
+        commonness = Commonness(z.standardised(alpha), pull[None, span])
+        new.mean[:, span], new.covariance[:, span, span] = _next_prior(
+            blocks[name], posterior.along(span), old.along(span), selection.likelihood.along(span), commonness
+        )
+        slope[span] = blocks[name].slope / z.alpha_sd
+    _, of_log_chance = selection.by_alpha(new, slope)
+    return Priors(score, Normals(new.mean - alpha * slope, new.covariance), slope, -of_log_chance)
 
 
 def _movement(new: Tilted, old: Tilted) -> float:
@@ -81,7 +122,6 @@ def fit_relatives(
     model: Model, posteriors: Posteriors, profiles: Profiles, relatedness: Relatedness, traits: Traits
 ) -> RelativesFit:
     """`posteriors` and `profiles` are the species', under the community's two-parameter law."""
-    count = len(posteriors)
     units = Standardisation.of(model)
     posteriors, profiles = _under_shape(model, posteriors, profiles)
     z = NormalScores.among(profiles)
@@ -90,27 +130,20 @@ def fit_relatives(
     knots = np.linspace(z.alphas[0], z.alphas[-1], DETECTION_KNOTS)
     seen = chances(model, x @ units.root, knots, model.searched, seen=True)
 
-    layout = Layout(relatedness, traits.design(count))
     least_sds = LEAST_RESPONSE_SD / np.sqrt(np.maximum(np.mean(x**2, axis=0), 1))
-    spans = block_spans(model)
-    blocks = {
-        name: Block(layout, traits, units.root[span, span], least_sds[span]) for name, span in spans.items()
-    }
-    commonness = Block(layout, traits, np.eye(1), np.zeros(1))
+    blocks = {"commonness": Block(relatedness, traits, np.eye(1), np.zeros(1))}
+    for name, span in block_spans(model).items():
+        blocks[name] = Block(relatedness, traits, units.root[span, span], least_sds[span])
 
-    score_prior = Normals.standard(count, 1)
-    prior = Normals.standard(count, len(units.columns))
-    tilted = records.tilted(score_prior, prior)
+    priors = Priors.community(len(posteriors), len(units.columns))
+    tilted = records.tilted(priors)
     for _ in range(MAX_ROUNDS):
-        score_prior = _next_prior(commonness, tilted.score, score_prior, Messages.flat(count, 1))
-        selection = seen.likelihoods.mixed(Profiles(records.alphas, tilted.weights).on(knots))
-        for name, span in spans.items():
-            prior.mean[:, span], prior.covariance[:, span, span] = _next_prior(
-                blocks[name], tilted.responses.along(span), prior.along(span), selection.along(span)
-            )
+        selection = Selection.at(seen, knots, Profiles(records.alphas, tilted.weights).on(knots))
+        priors = _next_priors(model, blocks, priors, tilted, selection, z)
         previous = tilted
-        tilted = records.tilted(score_prior, prior)
-        converged = _movement(tilted, previous) < TOLERANCE
+        tilted = records.tilted(priors)
+        change = max(block.change for block in blocks.values())
+        converged = _movement(tilted, previous) < TOLERANCE and change < EFFECT_TOLERANCE
         if converged:
             break
 
@@ -119,4 +152,4 @@ def fit_relatives(
         _, species = skew.shaped(
             species, Profiles(records.alphas, tilted.weights), Shape.none(), model.latent_sd
         )
-    return RelativesFit(species, z, {"commonness": commonness, **blocks}, profiles, seen, converged)
+    return RelativesFit(species, z, blocks, profiles, seen, converged)

@@ -69,6 +69,10 @@ class Messages(NamedTuple):
         """The gradient of the log."""
         return self.shift - matvec(self.precision, at)
 
+    def expected_log(self, at: Normals) -> Floats:
+        at_mean = np.sum((self.shift + self.slope(at.mean)) * at.mean, axis=1)
+        return np.asarray((at_mean - np.einsum("jab,jab->j", self.precision, at.covariance)) / 2)
+
     def rotated(self, axes: Floats) -> "Messages":
         """About v, where u = axes v."""
         return Messages(self.shift @ axes, axes.T @ self.precision @ axes)

@@ -1,4 +1,4 @@
-"""Each species' posterior under a prior of its own, from the one under the community's (eq. 9.11 and 9.12).
+"""Each species' posterior under a prior of its own, from the one under the community's (eq. 9.11 and 9.13).
 
 A posterior is held as weighted values of alpha, which keep its skew, and a normal law of the other coefficients whose
 mean is linear in alpha.
@@ -55,6 +55,18 @@ class NormalScores(NamedTuple):
         scores = np.linspace(ndtri(TAIL_SHARE), -ndtri(TAIL_SHARE), SCORE_KNOTS)
         return cls(np.interp(scores, ndtri(np.clip(below, TINY, 1 - 1e-15)), edges), scores)
 
+    @property
+    def alpha_median(self) -> float:
+        return float(np.interp(0, self.scores, self.alphas))
+
+    @property
+    def alpha_sd(self) -> float:
+        """That of a normal law with the same middle two thirds."""
+        return float(np.diff(np.interp([-1, 1], self.scores, self.alphas))[0] / 2)
+
+    def standardised(self, alphas: Floats) -> Floats:
+        return (alphas - self.alpha_median) / self.alpha_sd
+
     def __call__(self, alphas: Floats) -> Floats:
         return np.asarray(np.interp(alphas, self.alphas, self.scores))
 
@@ -76,6 +88,26 @@ def moments(values: Floats, weights: Floats) -> Normals:
     return Normals(mean[:, None], np.maximum(variance, MIN_VARIANCE)[:, None, None])
 
 
+class Priors(NamedTuple):
+    """Each species' own, given all the others."""
+
+    score: Normals
+    responses: Normals
+    """Of w, where alpha is 0."""
+    slope: Floats
+    """(direction): of the mean of w on alpha."""
+    tilt: Floats
+    """(species): the slope of a further log factor in alpha, by which z alone says how common it is (eq. 9.3)."""
+
+    @classmethod
+    def community(cls, count: int, size: int) -> "Priors":
+        return cls(Normals.standard(count, 1), Normals.standard(count, size), np.zeros(size), np.zeros(count))
+
+    def at(self, alpha: Floats) -> Normals:
+        """Of w, at these (species, 1) values."""
+        return Normals(self.responses.mean + alpha * self.slope, self.responses.covariance)
+
+
 class Tilted(NamedTuple):
     """Posteriors under the species' own priors."""
 
@@ -87,6 +119,15 @@ class Tilted(NamedTuple):
     """Of w."""
     on_alpha: Floats
     """(species, direction): the slope of their mean."""
+
+    def beyond(self, slope: Floats) -> Normals:
+        """Of w, less this slope times the error of alpha."""
+        residual = self.on_alpha - slope
+        change = (
+            residual[:, :, None] * residual[:, None, :]
+            - self.on_alpha[:, :, None] * self.on_alpha[:, None, :]
+        )
+        return Normals(self.responses.mean, self.responses.covariance + change * self.alpha.covariance)
 
 
 @dataclass(frozen=True)
@@ -129,20 +170,23 @@ class Records:
             log_normaliser=np.column_stack(terms),
         )
 
-    def __getitem__(self, species: slice | Ints) -> "Records":
-        return Records(**{name: values[species] for name, values in vars(self).items()})
-
-    def tilted(self, score_prior: Normals, response_prior: Normals) -> Tilted:
+    def tilted(self, priors: Priors) -> Tilted:
         """Eq. 9.11."""
-        prior = response_prior.as_messages()
+        prior = priors.responses.as_messages()
+        prior_on_alpha = prior.precision @ priors.slope
+        shift_on_alpha = self.shift_on_alpha + prior_on_alpha
         covariance = inverses(self.precision - np.eye(self.shift.shape[1]) + prior.precision)
         intercept = matvec(covariance, self.shift + prior.shift)
-        slope = matvec(covariance, self.shift_on_alpha)
-        linear = np.sum(self.shift_on_alpha * intercept, axis=1) - self.log_normaliser[:, 0]
-        quadratic = np.sum(self.shift_on_alpha * slope, axis=1) / 2 - self.log_normaliser[:, 1]
+        slope = matvec(covariance, shift_on_alpha)
+
+        # With w integrated out, the log weights change by a quadratic in alpha.
+        linear = np.sum(shift_on_alpha * intercept, axis=1) - self.log_normaliser[:, 0]
+        linear += priors.tilt - prior.shift @ priors.slope
+        quadratic = np.sum(shift_on_alpha * slope, axis=1) / 2 - self.log_normaliser[:, 1]
+        quadratic -= prior_on_alpha @ priors.slope / 2
         from_responses = self.alphas * (linear[:, None] + quadratic[:, None] * self.alphas)
         weights = normalised_rows(
-            self.log_weights + from_responses + log_score_ratio(self.scores, score_prior)
+            self.log_weights + from_responses + log_score_ratio(self.scores, priors.score)
         )
         alpha = moments(self.alphas, weights)
         covariance += slope[:, :, None] * slope[:, None, :] * alpha.covariance
@@ -151,7 +195,7 @@ class Records:
 
 
 def with_moments(posteriors: Posteriors, units: Standardisation, tilted: Tilted) -> Posteriors:
-    """The other coefficients keep their regression on alpha and the responses. Eq. 9.12."""
+    """The other coefficients keep their regression on alpha and the responses. Eq. 9.13."""
     columns = np.append(0, units.columns)
     mean = np.hstack([tilted.alpha.mean, units.centre + tilted.responses.mean @ units.root.T])
     covariance = np.empty((len(mean), len(columns), len(columns)))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import expit, softmax
 
-from pytrace.engine.relatives.messages import Messages, Normals
+from pytrace.engine.relatives.messages import Messages
 from pytrace.engine.relatives.regression import Effects, Layout, TreeRegression
 from pytrace.numerics.arrays import Floats, normalised_exp
 from pytrace.numerics.lbfgs import LBFGS, Point
@@ -31,9 +31,9 @@ class Variances(NamedTuple):
     shares: Floats
     """Of each part of the relatedness, and last the species' own."""
     scales: Floats
-    """(direction): the whole variance that the traits leave."""
-    explained: Floats
-    """(direction): the variance that they explain. It is added for a species whose traits are unknown."""
+    """(direction): the whole variance that the regressors leave."""
+    of_traits: Floats
+    """(direction): the variance that the traits explain. It is added for a species whose traits are unknown."""
 
     def of_branches(self, layout: Layout) -> Floats:
         return np.outer(layout.relatedness.lengths @ self.shares[:-1], self.scales)
@@ -41,7 +41,7 @@ class Variances(NamedTuple):
     def of_species(self, layout: Layout, lacks_traits: Floats) -> Floats:
         """(species, direction): what each shares with no other."""
         unshared = layout.relatedness.tip_lengths @ self.shares[:-1] + self.shares[-1]
-        return np.outer(unshared, self.scales) + np.outer(lacks_traits, self.explained)
+        return np.outer(unshared, self.scales) + np.outer(lacks_traits, self.of_traits)
 
 
 class Solved(NamedTuple):
@@ -53,7 +53,7 @@ class Solved(NamedTuple):
     selection: Messages
     regression: TreeRegression
     effects: Effects
-    means: Normals
+    log_evidence: float
 
 
 class SignalPosterior(NamedTuple):
@@ -75,8 +75,11 @@ class VarianceProblem:
     """The likelihood of each species' own vector."""
     selection: Messages
     """That of its having been seen."""
+    pull: Floats
     gamma_precision: Floats
     explained: Floats
+    """(direction): a first estimate of the variance that the regressors explain."""
+    of_traits: Floats
 
     @property
     def _parts(self) -> int:
@@ -109,7 +112,8 @@ class VarianceProblem:
         """(branch or species, position): each one's part in the gradient."""
         tree = self.layout.relatedness
         shares, scales, _ = solved.variances
-        of_species = solved.records.by_variances(solved.means) - solved.selection.by_variances(solved.means)
+        means = solved.regression.species_means(solved.effects)
+        of_species = solved.records.by_variances(means) - solved.selection.by_variances(means)
         by_variances = np.vstack([solved.regression.by_variances(solved.effects), of_species]) * scales
         lengths = np.block(
             [
@@ -121,31 +125,41 @@ class VarianceProblem:
         by_shares = by_variances.sum(axis=1, keepdims=True) * (lengths - total) * shares
         return np.hstack([by_shares[:, :-1], by_variances * total])
 
-    def __call__(self, position: Floats) -> Point[Solved]:
+    def solved(self, position: Floats) -> Solved:
         shares = softmax(np.append(position[: self._parts], 0))
-        variances = Variances(shares, np.exp(position[self._parts :]), self.explained)
+        variances = Variances(shares, np.exp(position[self._parts :]), self.of_traits)
         own = variances.of_species(self.layout, self.lacks_traits)
         records, of_records = self.records.widened(own)
         selection, of_selection = self.selection.widened(own)
-        regression = TreeRegression(self.layout, records.over(selection), variances.of_branches(self.layout))
+        regression = TreeRegression(
+            self.layout, records.over(selection), variances.of_branches(self.layout), self.pull
+        )
         with np.errstate(invalid="ignore"):  # a step too far gives NaN, and is taken back
             effects = regression.effects(self.gamma_precision)
-        solved = Solved(variances, records, selection, regression, effects, regression.species_means(effects))
+        log_evidence = effects.log_evidence + float(np.sum(of_records - of_selection))  # eq. 9.5
+        return Solved(variances, records, selection, regression, effects, log_evidence)
 
-        log_prior, gradient, information = self._prior(position, shares)
-        value = effects.log_evidence + float(np.sum(of_records - of_selection)) + log_prior  # eq. 9.5
+    def __call__(self, position: Floats) -> Point[Solved]:
+        solved = self.solved(position)
+        log_prior, gradient, information = self._prior(position, solved.variances.shares)
         scores = self._scores(solved)
         solve = partial(np.linalg.solve, information + scores.T @ scores)
-        return Point(position, value, gradient + scores.sum(axis=0), solve, solved)
+        return Point(position, solved.log_evidence + log_prior, gradient + scores.sum(axis=0), solve, solved)
+
+    def feasible(self, position: Floats) -> Floats:
+        """With scales no wider than the normal form of the selection allows: it curves upwards without end."""
+        shares = softmax(np.append(position[: self._parts], 0))
+        position = position.copy()
+        for _ in range(MAX_STEPS):
+            variances = Variances(shares, np.exp(position[self._parts :]), self.of_traits)
+            _, log_constants = self.selection.widened(variances.of_species(self.layout, self.lacks_traits))
+            if np.isfinite(log_constants).all():
+                break
+            position[self._parts :] -= 0.25
+        return position
 
     def mode(self, start: Floats, optimiser: LBFGS) -> Point[Solved]:
-        point = self(start)
-        while not np.isfinite(point.value):  # too wide for the normal form of the selection
-            narrower = point.position.copy()
-            narrower[self._parts :] -= 0.5
-            if narrower.max() < -50:
-                raise FloatingPointError("The species' likelihoods are not finite.")
-            point = self(narrower)
+        point = self(self.feasible(start))
         for _ in range(MAX_STEPS):
             if point.gradient @ optimiser.direction(point) < RISE_TOLERANCE:
                 break

@@ -1,0 +1,88 @@
+"""Draws of what the traits do, among seen and unseen species alike (eq. 9.14 to 9.17). Traits are standardised."""
+
+import numpy as np
+
+from pytrace.engine.model.commonness import Profiles
+from pytrace.engine.model.intensity import Intensity
+from pytrace.engine.relatives.block import Traits
+from pytrace.engine.relatives.commonness import pool_effects
+from pytrace.engine.relatives.fit import RelativesFit
+from pytrace.numerics.arrays import TINY, Floats, normalised_exp, with_eigenvalues
+
+EFFECT_SDS = np.geomspace(1e-3, 1, 40)
+"""Of the traits' effects on a response, as multiples of the most that they could be."""
+
+
+def _errors(covariance: Floats, rng: np.random.Generator, count: int) -> Floats:
+    """Normal draws about zero. Any negative variance counts as none."""
+    eigenvalues, axes = np.linalg.eigh(covariance)
+    return rng.standard_normal((count, len(axes))) @ with_eigenvalues(
+        axes, np.sqrt(np.maximum(eigenvalues, 0))
+    )
+
+
+def on_commonness(
+    intensity: Intensity, found: RelativesFit, traits: Traits, rng: np.random.Generator, count: int
+) -> Floats:
+    """(draw, trait column)."""
+    has_traits = traits.lacking == 0
+    profiles = Profiles(*(part[has_traits] for part in found.profiles))
+    known = traits.values[has_traits]
+    effects, attenuations = pool_effects(
+        intensity, profiles, known, found.scores, found.seen.log_chance, rng, count
+    )
+    block = found.blocks["commonness"]
+    if len(block.variances.shares) == 1:
+        return effects
+
+    # Eq. 9.15: relatedness moves and widens the effects as it does those on z.
+    rows = slice(1, 1 + known.shape[1])
+    related_mean, related_covariance = block.gamma()
+    unrelated_mean, unrelated_covariance = block.unrelated().gamma()
+    further = _errors((related_covariance - unrelated_covariance)[rows, rows], rng, count)
+    return effects + ((related_mean - unrelated_mean)[rows, 0] + further) / attenuations[:, None]
+
+
+def on_responses(found: RelativesFit, on_alpha: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """(draw, trait column, response); and (draw, response), the responses' slopes on standardised alpha."""
+    count, columns = on_alpha.shape
+    mean, covariance = found.blocks["responses"].gamma()
+    gamma = mean + _errors(covariance, rng, count).reshape(count, *mean.shape)
+    through_alpha = on_alpha[:, :, None] / found.scores.alpha_sd * gamma[:, -1:]  # eq. 9.16
+    return gamma[:, 1 : 1 + columns] + through_alpha, gamma[:, -1]
+
+
+def _shrunk(draws: Floats, residual_variance: float, rng: np.random.Generator) -> Floats:
+    """(draw, trait column): under a normal prior whose standard deviation is unknown, and uniform.
+
+    The sum of squares of the draws as they are would count their errors as explained.
+    """
+    errors, axes = np.linalg.eigh(np.atleast_2d(np.cov(draws.T, ddof=0)))
+    errors = np.maximum(errors, TINY)
+    estimate = draws.mean(axis=0) @ axes
+    variances = EFFECT_SDS[:, None] ** 2 * (np.sum(estimate**2 + errors) + residual_variance / len(errors))
+    log_evidence = -np.sum(estimate**2 / (variances + errors) + np.log(variances + errors), axis=1) / 2
+    chosen = rng.choice(len(EFFECT_SDS), len(draws), p=normalised_exp(log_evidence + np.log(EFFECT_SDS)))
+    kept = (variances / (variances + errors))[chosen]
+    return np.asarray((kept * estimate + np.sqrt(kept) * (draws @ axes - estimate)) @ axes.T)
+
+
+def shares(
+    found: RelativesFit,
+    traits: Traits,
+    effects: Floats,
+    slopes: Floats,
+    mixtures: Floats,
+    rng: np.random.Generator,
+) -> Floats:
+    """(draw, mixture of the responses): of its variance, the share that the traits explain. Eq. 9.17."""
+    known = traits.values[traits.lacking == 0]
+    trait_covariance = np.atleast_2d(np.cov(known.T, ddof=0))
+    variances, errors = found.blocks["responses"].residual_variances(mixtures)
+    through_alpha = (slopes @ mixtures.T) ** 2 * found.blocks["commonness"].variances.scales
+    residual = np.abs(variances + errors * rng.standard_normal(through_alpha.shape)) + through_alpha
+    explained = np.empty_like(residual)
+    for k, mixture in enumerate(mixtures):
+        gamma = _shrunk(effects @ mixture, float(residual[:, k].mean()), rng)
+        explained[:, k] = np.sum(gamma @ trait_covariance * gamma, axis=1)
+    return np.asarray(explained / (explained + residual))
