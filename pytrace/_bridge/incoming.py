@@ -61,6 +61,13 @@ def tree_from_r(value: RValue, what: str) -> TreeLike:
     return r_trees.tree_in(value, what)
 
 
+def new_traits_from_r(value: RValue) -> pd.DataFrame:
+    """Row numbers, which choosing rows leaves behind, give way to a column of species' names."""
+    table = r_tables.frame(value, "traits")
+    has_row_numbers = r_tables.is_frame(value) and value.attributes["row.names"].kind == "integer"
+    return table.reset_index(drop=True) if has_row_numbers and "species" in table.columns else table
+
+
 class _Samples(NamedTuple):
     ids: "pd.Index[Any] | None"
     """Of the rows of Y."""

@@ -10,7 +10,14 @@ import xarray as xr
 
 import pytrace as pt
 from pytrace._bridge import comparison
-from pytrace._bridge.incoming import associations_from_r, fit_from_r, from_r, survey_from_r, tree_from_r
+from pytrace._bridge.incoming import (
+    associations_from_r,
+    fit_from_r,
+    from_r,
+    new_traits_from_r,
+    survey_from_r,
+    tree_from_r,
+)
 from pytrace._bridge.maps import map_rows
 from pytrace._bridge.outgoing import to_r
 from pytrace.analysis.maps.mapping import advice_on_cells
@@ -126,7 +133,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def _argument(name: str, value: RValue) -> Any:
+def _argument(operation: str, name: str, value: RValue) -> Any:
     """An argument's name decides what Python object it becomes."""
     if name in ("self", "fit"):
         return _cached_fit(value.data)
@@ -138,6 +145,8 @@ def _argument(name: str, value: RValue) -> Any:
         return associations_from_r(value)
     if name == "tree":
         return tree_from_r(value, name)
+    if name == "traits" and operation == "predict":
+        return new_traits_from_r(value)
     if name == "given":
         return cells(value, name)
     return from_r(value, name)
@@ -146,6 +155,6 @@ def _argument(name: str, value: RValue) -> Any:
 def perform(request: dict[str, RValue]) -> Any:
     """NULL arguments are left out, so that Python's defaults are R's too."""
     given = {name: value for name, value in request["arguments"].items() if value.kind != "NULL"}
-    arguments = {name: _argument(name, value) for name, value in given.items()}
     operation = request["operation"].data[0]
+    arguments = {name: _argument(operation, name, value) for name, value in given.items()}
     return _call_checked(_OPERATIONS[operation], **arguments)

@@ -192,9 +192,8 @@ def predict(options: Namespace) -> None:
         raise InputError("Draws have three dimensions, which CSV cannot hold. Write them with -o FILE.nc.")
     fitted = pt.open_fit(options.fit)
     settings = {name: getattr(options, name) for name in ("draws", "kind", "species", "seed", "progress")}
-    if options.traits is not None:
-        settings["traits"] = read_new_traits(options.traits, fitted.survey.traits)
-    result = fitted.predict(options.newdata, **settings)
+    traits = None if options.traits is None else read_new_traits(options.traits, record_of(fitted))
+    result = fitted.predict(options.newdata, traits=traits, **settings)
     _write(options.output, result.to_dataset(), lambda: pd.DataFrame(result.to_pandas()))
 
 

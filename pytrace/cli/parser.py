@@ -129,7 +129,7 @@ def _predict_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="ID",
         help="only these; one that was never seen must be a tip of the tree or a row of --traits",
     )
-    parser.add_argument("--traits", metavar="FILE", help="traits of the species to predict, a row for each")
+    parser.add_argument("--traits", metavar="FILE", help="traits or ranks of the species to predict")
     parser.add_argument("--draws", type=int, metavar="N", help="posterior draws, in place of their mean")
     parser.add_argument("--kind", choices=["probability", "presence"], default="probability")
     _csv_or_netcdf_output(parser)

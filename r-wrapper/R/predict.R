@@ -11,8 +11,8 @@
 #' @param given What is already known of the new samples: a matrix with species as column names, and `NA` elsewhere.
 #' @param species The names of the species to predict. They may include species that were never seen, if those are
 #'   tips of the fit's tree or rows of `traits`.
-#' @param traits,TrData Two names for one argument: a data frame of traits, with species as row names. Without
-#'   `species`, its rows are the species predicted.
+#' @param traits,TrData Two names for one argument: a data frame of traits or ranks, with the species' names as row
+#'   names or in a column `species`. Without `species`, its rows are the species predicted.
 #' @param nsim The number of communities to simulate.
 #' @param level The probability that the interval holds.
 #' @param seed By default `simulate()` uses R's generator, and `predict()` uses the fit's seed.

@@ -45,8 +45,8 @@ richness(fit, newdata = NULL, level = 0.9, progress = interactive())
 \item{species}{The names of the species to predict. They may include species that were never seen, if those are
 tips of the fit's tree or rows of \code{traits}.}
 
-\item{traits, TrData}{Two names for one argument: a data frame of traits, with species as row names. Without
-\code{species}, its rows are the species predicted.}
+\item{traits, TrData}{Two names for one argument: a data frame of traits or ranks, with the species' names as row
+names or in a column \code{species}. Without \code{species}, its rows are the species predicted.}
 
 \item{nsim}{The number of communities to simulate.}
 
