@@ -97,13 +97,13 @@ def peer_r(script, packages, **tables):
         return pd.read_csv(folder / "result.csv")
 
 
-def fitted(present, samples=None, formula="~ 1", traits=None, **options):
+def fitted(present, samples=None, formula="~ 1", traits=None, tree=None, **options):
     """Species are named by their column, and those never found are left out."""
     seen = np.flatnonzero(present.any(axis=0))
     table = pd.DataFrame(present[:, seen].astype(int), columns=seen.astype(str))
     samples = None if samples is None else pd.DataFrame(samples).reset_index(drop=True)
     traits = None if traits is None else pd.DataFrame(traits).iloc[seen].set_axis(table.columns)
-    return pt.fit(pt.Survey(table, samples, traits=traits), formula, seed=1, threads=1, **options)
+    return pt.fit(pt.Survey(table, samples, traits=traits, tree=tree), formula, seed=1, threads=1, **options)
 
 
 def drawn(rng, chance):

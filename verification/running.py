@@ -17,6 +17,7 @@ from verification import (  # noqa: F401  (they declare the rows)
     effects,
     fields,
     forecasts,
+    relatives,
     responses,
     species,
 )

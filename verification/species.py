@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import expit, ndtr
 
 import pytrace as pt
-from verification.common import COVERS, RARELY, USUALLY, Target, drawn, draws_hold, fitted, holds, row
+from verification.common import COVERS, RARELY, Target, drawn, draws_hold, fitted, holds, row
 
 
 @row({"n": 30, "species": 300}, {"n": 100, "species": 1000}, {"n": 300, "species": 300})
@@ -57,18 +57,3 @@ def associations(rng, n, species=40):
         is_flagged[np.triu(np.outer(side, side), 1)].mean() for side in (~shares_cause, shares_cause)
     )
     return {"false pair": (false, RARELY), "true pair": (true, Target(0, 1))}
-
-
-@row({"on_commonness": 0}, {"on_commonness": 1})
-def traits(rng, on_commonness, n=50, species=800):
-    """Size has no effect on the response. Shape has one."""
-    x = rng.normal(size=n)
-    table = {"size": rng.normal(size=species), "shape": rng.normal(size=species)}
-    logit = rng.normal(-4, 1, species) + 1.8 * on_commonness * table["size"]
-    logit = logit + np.outer(x, rng.normal(0.5 + 0.4 * table["shape"], 0.5))
-    fit = fitted(drawn(rng, expit(logit)), {"x": x}, "~ x", table, trait_formula="~ size + shape")
-    effects = fit.posterior["trait_effect"]
-    return {
-        "false effect": (not draws_hold(effects.sel(trait="size"), 0), RARELY),
-        "true effect": (not draws_hold(effects.sel(trait="shape"), 0), USUALLY),
-    }

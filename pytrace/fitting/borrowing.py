@@ -21,6 +21,7 @@ from pytrace.errors import InputError, advise
 from pytrace.formula.scaling import Scaling
 from pytrace.numerics.arrays import Floats
 from pytrace.survey import Survey, occurrences_of
+from pytrace.survey.trees.placement import placement_advice
 
 MAX_TRAIT_NUMBERS = 200_000_000
 """Inner nodes and species, times trait columns, times responses squared: 1.6 GB."""
@@ -60,8 +61,6 @@ class Borrowing:
         is_seen = listed.prevalence > 0
         relatedness = relatedness_of(survey, ranks, phylogeny)
         if phylogeny and survey.tree is not None:
-            from pytrace.survey.trees.placement import placement_advice
-
             for message in placement_advice(survey.tree, listed.species[is_seen]):
                 advise(message)
         design = None if trait_formula is None else TraitDesign.of(survey, trait_formula)

@@ -12,6 +12,9 @@ from pytrace.engine.model.field import Field
 from pytrace.engine.model.fitted import Model, with_smooth_bases
 from pytrace.engine.model.terms import SAMPLES, Kind, Predictor, Term
 from pytrace.engine.prediction.draws import Draws
+from pytrace.engine.relatives.block import Learned
+from pytrace.engine.relatives.fit import Relatives, block_spans
+from pytrace.engine.relatives.species import NormalScores
 from pytrace.errors import InputError, without_advice
 from pytrace.formula import Design
 from pytrace.formula.scaling import Scaling
@@ -19,7 +22,7 @@ from pytrace.numerics.basis import Basis
 from pytrace.priors import Priors
 from pytrace.record import format_1
 from pytrace.record.record import Diagnostics, Record
-from pytrace.record.variables import FIELD, MODEL, Registry, labelled
+from pytrace.record.variables import FIELD, MODEL, REGRESSION, SCORES, Registry, labelled
 from pytrace.support.files import PathLike
 from pytrace.support.netcdf import DAMAGE, check_version, read_groups, root_attributes
 from pytrace.survey.covariates import covariate_table, design_of
@@ -76,6 +79,14 @@ def _field_groups(record: Record) -> dict[str, xr.Dataset]:
     return {f"{term.family}_field": _group(FIELD, _flatten(field, but=["name"])) for term, field in pairs}
 
 
+def _relatives_groups(record: Record) -> dict[str, xr.Dataset]:
+    if record.relatives is None:
+        return {}
+    scores, blocks = record.relatives
+    groups = {f"relatives_{name}": _group(REGRESSION, _flatten(block)) for name, block in blocks.items()}
+    return {"relatives": _group(SCORES, scores._asdict()), **groups}
+
+
 def to_tree(record: Record, results: dict[str, xr.Dataset]) -> xr.DataTree:
     """`results` are the groups meant for people: the posterior and the summaries."""
     attributes = root_attributes("pytrace fit") | {
@@ -84,13 +95,13 @@ def to_tree(record: Record, results: dict[str, xr.Dataset]) -> xr.DataTree:
         "seed": json.dumps(record.draws.seed),
         "diagnostics": json.dumps(dict(record.diagnostics)),
     }
-    of_model = {"model": _model_group(record), **_field_groups(record)}
+    of_model = {"model": _model_group(record), **_field_groups(record), **_relatives_groups(record)}
     groups = {**record.kept, **results, **of_model, **survey_to_groups(record.survey)}
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
 
 
 def _array(group: xr.Dataset, name: str) -> Any:
-    dims, _ = {**MODEL, **FIELD}[name]
+    dims, _ = {**MODEL, **FIELD, **SCORES, **REGRESSION}[name]
     shape = [group.sizes.get(dim, 0) for dim in dims]
     if 0 in shape:
         return np.zeros(shape)
@@ -116,6 +127,16 @@ def _predictor(group: xr.Dataset, bases: dict[str, Basis]) -> Predictor:
     described = zip(_array(group, "term_name"), _array(group, "term_kind"), strict=True)
     terms = tuple(Term(str(name), Kind(kind), bases[name]) for name, kind in described)
     return Predictor(_array(group, "x"), _array(group, "offset"), terms)
+
+
+def _relatives(groups: dict[str, xr.Dataset], model: Model) -> Relatives | None:
+    if "relatives" not in groups:
+        return None
+    names = ["commonness", *block_spans(model)]
+    blocks = {name: _rebuild(Learned, groups[f"relatives_{name}"]) for name in names}
+    if any(len(block.records_shift) != len(model.species) for block in blocks.values()):
+        raise ValueError("its relatives and its model do not agree")
+    return Relatives(_rebuild(NormalScores, groups["relatives"]), blocks)
 
 
 def _check_agreement(record: Record) -> None:
@@ -159,6 +180,7 @@ def _record(attributes: dict[str, Any], groups: dict[str, xr.Dataset]) -> Record
         call=call,
         priors=Priors(**json.loads(attributes["priors"])),
         kept={name: groups[name] for name in ["associations"] if name in groups},
+        relatives=_relatives(groups, model),
     )
     _check_agreement(record)
     return format_1.with_flexible_law(record) if attributes["format_version"] == 1 else record

@@ -37,7 +37,7 @@ POSTERIOR: Registry = {
     "trait_effect": (("trait", "covariate"), "change in the response for one unit of the trait column"),
     "trait_commonness": (
         ("trait",),
-        "change in alpha for one unit of the trait column, over seen and unseen species",
+        "change in the probit of an average sample for one unit of the trait column, over seen and unseen species",
     ),
     "trait_share": (
         ("covariate",),
@@ -132,6 +132,30 @@ FIELD: Registry = {
     "anywhere_shift": ((), "added to the effect of a sample that may be anywhere"),
 }
 """Of a `Field`, in the group spatial_field or temporal_field."""
+
+SCORES: Registry = {
+    "alphas": (("score_knot",), "values of alpha"),
+    "scores": (("score_knot",), "their normal scores among the seen species"),
+}
+"""Of `NormalScores`, in the group relatives."""
+
+REGRESSION: Registry = {
+    "axes": (("standardised", "direction"), "from these directions to the standardised coefficients"),
+    "records_shift": (
+        ("species", "direction"),
+        "log likelihood of a species' vector v is shift'v - v'precision v / 2",
+    ),
+    "records_precision": (("species", "direction", "direction2"), "see records_shift"),
+    "selection_shift": (("species", "direction"), "the same for its having been seen"),
+    "selection_precision": (("species", "direction", "direction2"), "see selection_shift"),
+    "shares": (("part",), "of the variance: each rank's or the phylogeny's, and last the species' own"),
+    "scales": (("direction",), "variance that the regressors leave"),
+    "of_traits": (("direction",), "variance that the traits explain"),
+    "commonness": (("species", "regressor"), "posterior mean of standardised alpha"),
+    "pull": (("regressor", "direction"), "what the errors of that mean add to the gradient by its effect"),
+    "gamma_precision": (("entry", "entry2"), "prior precision of the regressors' effects"),
+}
+"""Of a `Learned` tree regression, in the groups relatives_commonness, relatives_responses and relatives_loadings."""
 
 SUMMARY = {
     "estimate": "posterior mean",

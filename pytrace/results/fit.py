@@ -100,6 +100,7 @@ class Fit:
         kind: Literal["probability", "presence"] = "probability",
         given: Any = None,
         species: Iterable[Any] | None = None,
+        traits: pd.DataFrame | None = None,
         seed: int | None = None,
         progress: bool | None = None,
     ) -> xr.DataArray:
@@ -113,11 +114,17 @@ class Fit:
         It informs each sample's effect and factor scores. Its known cells come back as 0 or 1.
         `species`, ids or a mask, limits the result to those.
 
+        A fit with traits, ranks or a phylogeny also predicts species that were never seen: tips of its tree, species
+        that the survey lists, and rows of `traits`, a table of their traits or ranks. With `traits` alone, its rows
+        are predicted. They count as absent from every fitted sample, unless the survey lists them as not assessed.
+
         >>> fit.predict({"site": ["Heath"], "week": [30]}, draws=10).dims
         ('sample', 'species', 'draw')
         """
         newdata, attrs = with_depth(self._record, newdata)
-        predicted = prediction.predict(self._record, newdata, draws, kind, seed, progress, given, species)
+        predicted = prediction.predict(
+            self._record, newdata, draws, kind, seed, progress, given, species, traits
+        )
         return predicted.assign_attrs(attrs)
 
     def richness(

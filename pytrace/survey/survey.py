@@ -245,12 +245,16 @@ def _seems_transposed(cells: Cells, samples: pd.DataFrame) -> bool:
     return bool(names_columns and not ids.isin(index_of(cells.samples, "")).any())
 
 
-def _as_list(chosen: Any) -> list[Any]:
+def as_list(chosen: Any) -> list[Any]:
     if np.isscalar(chosen):
         return [chosen]
     if isinstance(chosen, xr.DataArray):
         return list(chosen.values)
     return list(chosen)
+
+
+def is_mask(items: list[Any]) -> bool:
+    return bool(items) and all(isinstance(item, bool | np.bool_) for item in items)
 
 
 def positions(ids: "pd.Index[Any]", chosen: Any) -> np.ndarray[Any, Any]:
@@ -261,8 +265,8 @@ def positions(ids: "pd.Index[Any]", chosen: Any) -> np.ndarray[Any, Any]:
     if isinstance(chosen, pd.Series) and chosen.dtype.kind == "b" and not is_unlabelled(chosen.index):
         is_chosen = chosen.fillna(False).to_numpy(bool)
         return np.sort(positions(ids, chosen.index[is_chosen]))
-    items = _as_list(chosen)
-    if items and all(isinstance(item, bool | np.bool_) for item in items):
+    items = as_list(chosen)
+    if is_mask(items):
         if len(items) != len(ids):
             raise InputError(f"The mask has {len(items):,} entries, for {len(ids):,} {ids.name} ids.")
         return np.flatnonzero(items)

@@ -1,8 +1,8 @@
 """From a survey's taxonomy or tree to the engine's relatedness."""
 
 from collections.abc import Sequence
-from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pytrace.analysis.taxa import taxa_of
@@ -11,6 +11,10 @@ from pytrace.errors import InputError
 from pytrace.survey import Survey, occurrences_of
 from pytrace.survey.names import RANKS
 from pytrace.survey.taxonomy import tidy_taxonomy
+from pytrace.survey.trees.placement import placed
+
+MIN_TIPS = 3
+"""With fewer, no two species are closer than any others."""
 
 
 def from_highest(survey: Survey, ranks: Sequence[str]) -> list[str]:
@@ -28,25 +32,26 @@ def dividing(survey: Survey, ranks: Sequence[str]) -> list[str]:
     return [rank for rank in ordered if taxa[rank].nunique() > 1 or 0 < taxa[rank].count() < len(taxa)]
 
 
-def _of_ranks(survey: Survey, ranks: list[str], species: "pd.Index[Any]") -> Relatedness:
-    assert survey.taxonomy is not None
-    taxa = tidy_taxonomy(survey.taxonomy[ranks].astype(object).reindex(species))
-    return Relatedness.of_ranks([pd.factorize(taxa[rank])[0] for rank in ranks], len(species))
-
-
 def relatedness_of(
-    survey: Survey, ranks: Sequence[str] | None, phylogeny: bool, others: "pd.Index[Any] | None" = None
+    survey: Survey, ranks: Sequence[str] | None, phylogeny: bool, others: pd.DataFrame | None = None
 ) -> Relatedness:
-    """Of the seen species, and then of the others."""
+    """Of the seen species, and then of the others. Those have their ranks as columns, or their tips as the index."""
     listed = occurrences_of(survey)
     seen = listed.species[listed.prevalence > 0]
-    species = seen if others is None else seen.append(others)
+    count = len(seen) + (0 if others is None else len(others))
     if ranks:
-        return _of_ranks(survey, dividing(survey, ranks), species)
+        ordered = dividing(survey, ranks)
+        taxa = taxa_of(survey, ordered)
+        if others is not None:
+            taxa = pd.concat([taxa.astype(object), tidy_taxonomy(others[ordered].astype(object))])
+        return Relatedness.of_ranks([pd.factorize(taxa[rank])[0] for rank in ordered], count)
     if not phylogeny:
-        return Relatedness.none(len(species))
+        return Relatedness.none(count)
     if survey.tree is None:
         raise InputError("phylogeny=True needs a tree. Give one to Survey or read_survey, as tree=.")
-    from pytrace.survey.trees.placement import placed
-
-    return Relatedness.of_phylogeny(*placed(survey.tree, seen, others))
+    placement = placed(survey.tree, seen, None if others is None else others.index)
+    if np.count_nonzero(placement.node[: len(seen)] >= 0) < MIN_TIPS:
+        raise InputError(
+            f"phylogeny=True needs at least {MIN_TIPS} of the species found to have a tip in the tree."
+        )
+    return Relatedness.of_phylogeny(*placement)

@@ -1,6 +1,7 @@
 """Each species' occurrence in fitted or new samples."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,13 +9,16 @@ import pandas as pd
 import xarray as xr
 
 from pytrace.analysis.blockwise import assemble
-from pytrace.analysis.newdata import NewData, samples_of, seen_positions
+from pytrace.analysis.newdata import NewData, samples_of
+from pytrace.analysis.relatives.never_seen import advise_on_seen, names_asked, never_seen, trait_table
+from pytrace.engine.model.fitted import Model
+from pytrace.engine.model.posterior import Posteriors
 from pytrace.engine.prediction.conditioning import conditioned
-from pytrace.engine.prediction.draws import Draws, blocks
+from pytrace.engine.prediction.draws import BLOCK, Draws, blocks
 from pytrace.engine.prediction.occurrence import probabilities, species_spans
 from pytrace.engine.prediction.samples import Samples
 from pytrace.errors import InputError, advise, listing
-from pytrace.numerics.arrays import Ints, Signs
+from pytrace.numerics.arrays import Ints, Signs, spans
 from pytrace.numerics.workers import workers
 from pytrace.record.record import Record
 from pytrace.support.arguments import one_of, whole
@@ -63,17 +67,37 @@ def _known_cells(record: Record, given: Any, ids: "pd.Index[Any]") -> Signs:
     return signs
 
 
-def _expected(record: Record, samples: Samples) -> _Blockwise:
+def _with_further(record: Record, names: "pd.Index[Any]", traits: pd.DataFrame | None) -> tuple[Model, Ints]:
+    """The model, with any of these species that were never seen after its own; and where they all are in it."""
     model = record.model
+    advise_on_seen(record, names, traits)
+    further = names[~names.isin(record.species)]
+    if len(further):
+        with workers(1):
+            model = replace(
+                model, species=Posteriors.concatenate([model.species, never_seen(record, further, traits)])
+            )
+    return model, record.species.append(further).get_indexer(names)
+
+
+def _and_further(seen: list[slice], model: Model) -> list[slice]:
+    """Further species have blocks of their own, so that they leave the seen ones' draws as they are."""
+    start = seen[-1].stop
+    return seen + [
+        slice(start + span.start, start + span.stop) for span in spans(len(model.species) - start, BLOCK)
+    ]
+
+
+def _expected(model: Model, samples: Samples) -> _Blockwise:
     return _Blockwise(lambda block: probabilities(model, samples, block), species_spans(model, len(samples)))
 
 
-def _drawn(draws: Draws, samples: Samples, kind: str) -> _Blockwise:
+def _drawn(draws: Draws, samples: Samples, kind: str, seen: list[slice]) -> _Blockwise:
     """A new sample's probabilities are averaged over its effect, and its presences share a drawn one."""
     with workers(1):
         offsets = draws.offsets(samples, whole=kind == "presence")
     make = draws.probabilities if kind == "probability" else draws.presences
-    return _Blockwise(lambda block: make(samples, offsets, block), blocks(draws.model))
+    return _Blockwise(lambda block: make(samples, offsets, block), _and_further(seen, draws.model))
 
 
 def _with_known(result: _Blockwise, signs: Signs) -> _Blockwise:
@@ -110,10 +134,14 @@ def predict(
     progress: bool | None,
     given: Any = None,
     species: Iterable[Any] | None = None,
+    traits: Any = None,
 ) -> xr.DataArray:
     one_of("kind", kind, ("probability", "presence"))
     samples, ids = samples_of(record, newdata)
     coords: dict[str, Any] = {"sample": ids, "species": record.species}
+    table = trait_table(record, traits)
+    names = names_asked(record, species, table)
+    model, chosen = (record.model, None) if names is None else _with_further(record, names, table)
     signs = None
     if given is not None:
         if newdata is None:
@@ -123,16 +151,15 @@ def predict(
             samples = conditioned(record.model, samples, signs)
 
     if draws is None and kind == "probability":
-        result = _expected(record, samples)
+        result = _expected(model, samples)
     else:
         count = 1 if draws is None else whole("draws", draws, most=MAX_DRAWS)
         coords["draw"] = np.arange(count)
-        result = _drawn(Draws.fresh(record.model, record.seed_or(seed), count), samples, kind)
+        result = _drawn(Draws.fresh(model, record.seed_or(seed), count), samples, kind, blocks(record.model))
     if signs is not None:
-        result = _with_known(result, signs)
-    if species is not None:
-        chosen = seen_positions(record, species)
-        coords["species"] = record.species[chosen]
+        result = _with_known(result, np.pad(signs, ((0, 0), (0, len(model.species) - len(record.species)))))
+    if chosen is not None:
+        coords["species"] = names
         result = _of_species(result, chosen)
 
     shape = tuple(len(labels) for labels in coords.values())

@@ -42,6 +42,11 @@ class Intensity:
         peak = self.shift @ np.linalg.solve(self.precision, self.shift)
         return float(self.log_scale + (peak + log_volume) / 2)
 
+    def log_commonness(self, alphas: Floats) -> Floats:
+        """The log of the law of alpha, with its shape, up to a constant."""
+        quadratic = self.shift[0] * alphas - self.precision[0, 0] * alphas**2 / 2
+        return np.asarray(quadratic + np.log(self.shape.at(alphas)))
+
     def log_richness(self, rows: Rows) -> Floats:
         """The log of the expected number of species in each sample, before any are observed. Eq. 1.8."""
         covariance_with_b = np.linalg.solve(self.precision, rows.x.T).T

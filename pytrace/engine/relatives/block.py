@@ -55,9 +55,12 @@ class Learned:
     """All that is needed to give any further species its prior. Vectors are v, where w = axes v."""
 
     axes: Floats
-    shift: Floats
-    """(species, direction): of the message about a seen species' mean."""
-    precision: Floats
+    records_shift: Floats
+    """(species, direction): of the likelihood of a seen species' own vector."""
+    records_precision: Floats
+    selection_shift: Floats
+    """Of the likelihood of its being seen."""
+    selection_precision: Floats
     shares: Floats
     scales: Floats
     of_traits: Floats
@@ -67,19 +70,21 @@ class Learned:
 
     def priors(self, relatedness: Relatedness, traits: Traits) -> tuple[Normals, Floats]:
         """Of w at average commonness, for the species that come after the seen ones; and its slope on that."""
-        seen = len(self.shift)
-        further = Messages.flat(len(traits.values) - seen, len(self.axes))
-        messages = Messages(
-            np.vstack([self.shift, further.shift]), np.vstack([self.precision, further.precision])
-        )
-        layout = Layout(relatedness, traits.design(seen, self.commonness))
+        seen = len(self.records_shift)
+        count = len(traits.values)
+        # A further tip can split a seen species' branch. Its selection stays where it was in the fit.
+        again = np.append(np.arange(count), np.arange(seen))
+        layout = Layout(relatedness.with_anchors(seen), traits.design(seen, self.commonness)[again])
         variances = Variances(self.shares, self.scales, self.of_traits)
+        own = variances.of_species(layout, traits.lacking[again])
+        records, _ = Messages(self.records_shift, self.records_precision).widened(own[:seen])
+        selection, _ = Messages(self.selection_shift, self.selection_precision).widened(own[count:])
+        parts = zip(records, Messages.flat(count - seen, len(self.axes)), selection.inverse(), strict=True)
+        messages = Messages(*map(np.concatenate, parts))
         regression = TreeRegression(layout, messages, variances.of_branches(layout), self.pull)
         effects = regression.effects(self.gamma_precision)
-        priors = regression.species_means(effects).plus(variances.of_species(layout, traits.lacking))
-        return _unrotated(priors.of(slice(seen, None)), self.axes), self.axes @ effects.mean[
-            -len(self.axes) :
-        ]
+        priors = regression.species_means(effects).plus(own).of(slice(seen, count))
+        return _unrotated(priors, self.axes), self.axes @ effects.mean[-len(self.axes) :]
 
 
 def _unrotated(normals: Normals, axes: Floats) -> Normals:
@@ -236,11 +241,11 @@ class Block:
         return self._problem.signal(self._mode)
 
     def learned(self) -> Learned:
-        solved = self._mode.detail
         return Learned(
             self._axes,
-            *solved.records.over(solved.selection),
-            *solved.variances,
+            *self._problem.records,
+            *self._problem.selection,
+            *self.variances,
             commonness=self._commonness.mean,
             pull=self._problem.pull,
             gamma_precision=self._shrunk_precision,

@@ -108,7 +108,7 @@ def pool_effects(
     some = np.unique(np.linspace(0, len(traits) - 1, MAX_SPECIES).round().astype(np.intp))
     alphas = profiles.alphas[some]
     delta = intensity.precision[0, 0]
-    log_prior = intensity.shift[0] * alphas - delta * alphas**2 / 2 + np.log(intensity.shape.at(alphas))
+    log_prior = intensity.log_commonness(alphas)
     grid = np.linspace(z.alphas[0], z.alphas[-1], GRID_POINTS)
     is_on_grid = (grid[0] <= alphas) & (alphas <= grid[-1])
     likelihood = _Likelihood(

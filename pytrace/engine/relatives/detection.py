@@ -11,6 +11,7 @@ from scipy.special import gammainc, gammaincc, gammaln, log_ndtr, ndtri, xlogy
 
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.relatives.messages import Messages, Normals
+from pytrace.engine.relatives.species import Standardisation
 from pytrace.numerics.arrays import TINY, Floats, matvec, with_eigenvalues
 from pytrace.numerics.compiling import kernel
 
@@ -108,13 +109,11 @@ def _poisson(count: int, mean: Floats) -> Floats:
     return np.asarray(np.exp(xlogy(count, mean) - mean - gammaln(count + 1)))
 
 
-def chances(model: Model, x: Floats, alphas: Floats, assessed: Floats, *, seen: bool) -> Chances:
-    """Of being in the table, or of not being in it. `alphas` rise.
-
-    `x` is (sample, direction): what the responses multiply, in units where the community's are N(0, I).
-    """
+def chances(model: Model, alphas: Floats, assessed: Floats, *, seen: bool) -> Chances:
+    """Of being in the table, or of not being in it, for a species looked for in these samples. `alphas` rise."""
+    units = Standardisation.of(model)
     sd = np.sqrt(model.rows.noise)
-    x = x / sd[:, None]
+    x = model.rows.x[:, units.columns] @ units.root / sd[:, None]
     places = (_latent_values(model) / sd - _TABLE[0]) / _TABLE_STEP
     table = _hazards()
     least = model.min_prevalence

@@ -128,7 +128,7 @@ def fit_relatives(
     records = Records.of(posteriors, profiles, units, z)
     x = model.rows.x[:, units.columns]
     knots = np.linspace(z.alphas[0], z.alphas[-1], DETECTION_KNOTS)
-    seen = chances(model, x @ units.root, knots, model.searched, seen=True)
+    seen = chances(model, knots, model.searched, seen=True)
 
     least_sds = LEAST_RESPONSE_SD / np.sqrt(np.maximum(np.mean(x**2, axis=0), 1))
     blocks = {"commonness": Block(relatedness, traits, np.eye(1), np.zeros(1))}

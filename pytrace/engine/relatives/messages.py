@@ -33,6 +33,14 @@ class Normals(NamedTuple):
         covariance = inverses(identity + self.covariance @ messages.precision) @ self.covariance
         return Normals(self.mean + matvec(covariance, messages.slope(self.mean)), covariance)
 
+    def log_integral(self, messages: "Messages") -> Floats:
+        """Of each density times its message."""
+        slope = messages.slope(self.mean)
+        at_mean = np.sum((messages.shift + slope) * self.mean, axis=1)
+        by_slope = np.sum(slope * (self.times(messages).mean - self.mean), axis=1)
+        log_volume = np.linalg.slogdet(np.eye(slope.shape[1]) + self.covariance @ messages.precision)[1]
+        return np.asarray((at_mean + by_slope - log_volume) / 2)
+
     def as_messages(self) -> "Messages":
         precision = inverses(self.covariance)
         return Messages(matvec(precision, self.mean), precision)

@@ -1,7 +1,7 @@
 """How species are related: one tree, whether its branches are times or steps between ranks (eq. 9.2)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,20 @@ def _depths(parent: Ints, length: Floats) -> Floats:
     for node in range(1, len(parent)):
         depth[node] = depth[parent[node]] + length[node]
     return depth
+
+
+@kernel
+def _shared_ancestors(parent: Ints, node: Ints) -> Ints:
+    """For each inner node, the nearest one at or above it that has two of these species below it, or else the root."""
+    below = np.zeros(len(parent))
+    for each in node:
+        below[each] += 1
+    for each in range(len(parent) - 1, 0, -1):
+        below[parent[each]] += below[each]
+    ancestor = np.zeros(len(parent), np.intp)
+    for each in range(1, len(parent)):
+        ancestor[each] = each if below[each] > 1 else ancestor[parent[each]]
+    return ancestor
 
 
 @dataclass(frozen=True)
@@ -38,6 +52,21 @@ class Relatedness:
     @property
     def parts(self) -> int:
         return int(self.lengths.shape[1])
+
+    def with_anchors(self, count: int) -> "Relatedness":
+        """With the first `count` species once more at the end, where they would hang if there were no others."""
+        node = _shared_ancestors(self.parent, self.node[:count])[self.node[:count]]
+        loading = self.loading[:count]
+        unshared = self.tip_lengths[:count].copy()
+        for part in range(self.parts):
+            depth = _depths(self.parent, self.lengths[:, part].copy())
+            unshared[:, part] += loading**2 * (depth[self.node[:count]] - depth[node])
+        return replace(
+            self,
+            node=np.append(self.node, node),
+            loading=np.append(self.loading, loading),
+            tip_lengths=np.vstack([self.tip_lengths, unshared]),
+        )
 
     @classmethod
     def none(cls, count: int) -> "Relatedness":
@@ -72,14 +101,18 @@ class Relatedness:
         lengths = [np.zeros((1, len(taxa)))]
         node = np.zeros(count, np.intp)
         unshared = np.zeros((count, len(taxa)))
+        is_alone = np.zeros(count, bool)
         for rank, taxon in enumerate(taxa):
             unshared[:, rank] = 1
-            known = np.flatnonzero(taxon >= 0)
+            known = np.flatnonzero((taxon >= 0) & ~is_alone)
             paths = node[known] * (taxon.max() + 1) + taxon[known]
-            _, first, number = np.unique(paths, return_index=True, return_inverse=True)
+            _, path, sizes = np.unique(paths, return_inverse=True, return_counts=True)
+            shared = known[sizes[path] > 1]
+            _, first, number = np.unique(path[sizes[path] > 1], return_index=True, return_inverse=True)
             so_far = sum(map(len, parents))
-            parents.append(node[known[first]])
-            lengths.append(unshared[known[first]])
-            node[known] = so_far + number
-            unshared[known] = 0
+            parents.append(node[shared[first]])
+            lengths.append(unshared[shared[first]])
+            node[shared] = so_far + number
+            unshared[shared] = 0
+            is_alone[known[sizes[path] == 1]] = True
         return cls(np.concatenate(parents), np.vstack(lengths), node, np.ones(count), unshared)

@@ -9,12 +9,14 @@ from pytrace.engine.relatives.commonness import pool_effects
 from pytrace.engine.relatives.fit import RelativesFit
 from pytrace.numerics.arrays import TINY, Floats, normalised_exp, with_eigenvalues
 
+CLEAR_EFFECT = 25.0
+"""Five standard errors, squared. From there on the ratio of two estimates of an effect is a steady one."""
 EFFECT_SDS = np.geomspace(1e-3, 1, 40)
 """Of the traits' effects on a response, as multiples of the most that they could be."""
 
 
 def _errors(covariance: Floats, rng: np.random.Generator, count: int) -> Floats:
-    """Normal draws about zero. Any negative variance counts as none."""
+    """Normal draws about zero."""
     eigenvalues, axes = np.linalg.eigh(covariance)
     return rng.standard_normal((count, len(axes))) @ with_eigenvalues(
         axes, np.sqrt(np.maximum(eigenvalues, 0))
@@ -24,7 +26,7 @@ def _errors(covariance: Floats, rng: np.random.Generator, count: int) -> Floats:
 def on_commonness(
     intensity: Intensity, found: RelativesFit, traits: Traits, rng: np.random.Generator, count: int
 ) -> Floats:
-    """(draw, trait column)."""
+    """(draw, trait column). With relatives, it is the effect on z, which allows for them, in the units of alpha."""
     has_traits = traits.lacking == 0
     profiles = Profiles(*(part[has_traits] for part in found.profiles))
     known = traits.values[has_traits]
@@ -35,12 +37,12 @@ def on_commonness(
     if len(block.variances.shares) == 1:
         return effects
 
-    # Eq. 9.15: relatedness moves and widens the effects as it does those on z.
     rows = slice(1, 1 + known.shape[1])
-    related_mean, related_covariance = block.gamma()
-    unrelated_mean, unrelated_covariance = block.unrelated().gamma()
-    further = _errors((related_covariance - unrelated_covariance)[rows, rows], rng, count)
-    return effects + ((related_mean - unrelated_mean)[rows, 0] + further) / attenuations[:, None]
+    mean, covariance = block.unrelated().gamma()
+    weights = np.linalg.solve(covariance[rows, rows], mean[rows, 0])
+    factors = (effects @ weights + CLEAR_EFFECT / attenuations) / (mean[rows, 0] @ weights + CLEAR_EFFECT)  # eq. 9.15
+    mean, covariance = block.gamma()
+    return np.asarray((mean[rows, 0] + _errors(covariance[rows, rows], rng, count)) * factors[:, None])
 
 
 def on_responses(found: RelativesFit, on_alpha: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:

@@ -1,0 +1,163 @@
+"""Species that were never seen, described by their traits and their relatives."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pytrace.analysis.relatives.kinship import relatedness_of
+from pytrace.analysis.relatives.traits import TraitDesign, no_traits
+from pytrace.engine.model.posterior import Posteriors
+from pytrace.engine.relatives.block import Traits
+from pytrace.engine.relatives.never_seen import NeverSeen, priors_of
+from pytrace.errors import InputError, advise, listing, without_advice
+from pytrace.numerics.arrays import Floats
+from pytrace.record.record import Record
+from pytrace.survey import occurrences_of
+from pytrace.survey.labels import checked_ids, is_unlabelled, with_ids
+from pytrace.survey.survey import as_list, is_mask, positions
+from pytrace.survey.trees.matching import tip_labels_for
+
+
+def _borrows(record: Record) -> bool:
+    return any(record.call.get(name) for name in ("trait_formula", "ranks", "phylogeny"))
+
+
+def trait_table(record: Record, given: object) -> pd.DataFrame | None:
+    """Indexed by species."""
+    if given is None:
+        return None
+    if not (record.call.get("trait_formula") or record.call.get("ranks")):
+        raise InputError(
+            "traits describe new species to a fit that has trait_formula or ranks. This one has neither."
+        )
+    table = with_ids(given, None, "species", "trait table")
+    if is_unlabelled(table.index):
+        raise InputError(
+            "The trait table has no species names. Index it by them, or give it a column named species."
+        )
+    return table.set_axis(checked_ids(table.index, "species", "the trait table"))
+
+
+def names_asked(
+    record: Record, species: Iterable[Any] | None, table: pd.DataFrame | None
+) -> "pd.Index[Any] | None":
+    """Seen or not. A mask may be over the seen species, or over all that the survey lists."""
+    if species is None:
+        return None if table is None else table.index
+    chosen = species if isinstance(species, pd.Series) else as_list(species)
+    if is_mask(as_list(chosen)):
+        is_of_seen = not isinstance(chosen, pd.Series) and len(chosen) == len(record.species)
+        ids = record.species if is_of_seen else occurrences_of(record.survey).species
+        return ids[positions(ids, chosen)]
+    names = checked_ids(as_list(chosen), "species", "the selection")
+    if len(names) == 0:
+        raise InputError("The selection holds no species.")
+    return names
+
+
+def _tips(record: Record, names: "pd.Index[Any]") -> "pd.Index[Any]":
+    """The label of each one's tip. A name that has none, or that only spells a seen species otherwise, gets ""."""
+    tree = record.survey.tree
+    if tree is None or not record.call.get("phylogeny"):
+        return pd.Index([""] * len(names))
+    labels = tip_labels_for(tree, [*record.species, *names])[len(record.species) :]
+    return pd.Index([label or "" for label in labels])
+
+
+def _check_known(
+    record: Record, names: "pd.Index[Any]", tips: "pd.Index[Any]", table: pd.DataFrame | None
+) -> None:
+    is_known = names.isin(occurrences_of(record.survey).species) | (tips != "")
+    if table is not None:
+        is_known |= names.isin(table.index)
+    if not is_known.all():
+        hint = " A species that was never seen needs a tip, or a row in traits=." if _borrows(record) else ""
+        raise InputError(
+            f"There is no species {listing(names[~is_known])}. Ids look like {listing(record.species[:3])}.{hint}"
+        )
+    if not _borrows(record):
+        raise InputError(
+            f"{listing(names)} was never found, so the fit says nothing of it. "
+            "A fit with trait_formula, ranks or phylogeny=True could."
+        )
+    if record.relatives is None:
+        raise InputError(
+            "This fit was saved by an earlier release. Fit again to predict species that were never seen."
+        )
+    if record.call.get("phylogeny") and (tips == "").any():
+        advise(f"{listing(names[tips == ''])} have no tip in the tree, and count as related to no species.")
+
+
+def _rows(
+    own: pd.DataFrame | None, table: pd.DataFrame | None, names: "pd.Index[Any]", columns: list[str]
+) -> pd.DataFrame:
+    """From the table given, and for the species that it lacks, from the survey's own."""
+    assert own is not None
+    if table is None or not set(columns) <= set(table.columns):
+        return own[columns].reindex(names)
+    is_given = names.isin(table.index)
+    if is_given.all():
+        return table.loc[names, columns]
+    return pd.concat([table.loc[names[is_given], columns], own[columns].reindex(names[~is_given])]).loc[names]
+
+
+def _traits(record: Record, names: "pd.Index[Any]", table: pd.DataFrame | None) -> Traits:
+    """Of the seen species, and then of these."""
+    formula = record.call.get("trait_formula")
+    own = record.survey.traits
+    if not formula or own is None:
+        return no_traits(len(record.species) + len(names))
+    with without_advice():  # it was given when the fit was made
+        design = TraitDesign.of(record.survey, formula)
+        of_seen = design.columns(own.loc[record.species])
+    lacking = [] if table is None else [name for name in design.used if name not in table.columns]
+    if table is not None and lacking:
+        raise InputError(
+            f"The trait table has no column {listing(lacking)}. It has {listing(table.columns, 12)}."
+        )
+    of_new = design.columns(_rows(own, table, names, design.used))
+    return Traits(*map(np.concatenate, zip(of_seen, of_new, strict=True)))
+
+
+def _assessed(record: Record, names: "pd.Index[Any]") -> Floats:
+    """(species, sample). One that the survey does not list was looked for as the unseen species were."""
+    listed = occurrences_of(record.survey)
+    column = listed.species.get_indexer(names)
+    assessed = np.tile(record.model.searched, (len(names), 1))
+    assessed[column >= 0] = 1 - listed.missing[:, column[column >= 0]].toarray().T
+    return assessed
+
+
+def advise_on_seen(record: Record, names: "pd.Index[Any]", table: pd.DataFrame | None) -> None:
+    """Of seen species that the table describes otherwise than the survey does."""
+    own = record.survey.traits
+    if table is None or own is None:
+        return
+    seen = names[names.isin(record.species) & names.isin(table.index)]
+    columns = [name for name in table.columns if name in own.columns]
+    given, fitted = (each.loc[seen, columns].astype(object) for each in (table, own))
+    differs = ((given != fitted) & given.notna()).any(axis=1)
+    if differs.any():
+        advise(
+            f"Species that were seen keep the traits that they were fitted with: {listing(seen[differs])}."
+        )
+
+
+def never_seen(record: Record, names: "pd.Index[Any]", table: pd.DataFrame | None) -> Posteriors:
+    tips = _tips(record, names)
+    _check_known(record, names, tips, table)
+    assert record.relatives is not None
+    ranks = record.call.get("ranks")
+    others = pd.DataFrame(index=tips)
+    if ranks:
+        others = _rows(record.survey.taxonomy, table, names, list(dict.fromkeys(ranks)))
+    relatedness = relatedness_of(record.survey, ranks, bool(record.call.get("phylogeny")), others)
+    priors = priors_of(record.model, record.relatives, relatedness, _traits(record, names, table))
+
+    engine = NeverSeen.of(record.model, record.relatives)
+    masks, mask_of = np.unique(_assessed(record, names), axis=0, return_inverse=True)
+    groups = [np.flatnonzero(mask_of == k) for k in range(len(masks))]
+    parts = [engine.posteriors(priors, group, mask) for group, mask in zip(groups, masks, strict=True)]
+    return Posteriors.concatenate(parts)[np.argsort(np.concatenate(groups))]
