@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 import pytrace as pt
-from pytrace._bridge import comparison
+from pytrace._bridge import comparison, pictures
 from pytrace._bridge.incoming import (
     associations_from_r,
     fit_from_r,
@@ -130,6 +130,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "waic": pt.waic,
     "anova": pt.anova,
     **comparison.OPERATIONS,
+    **pictures.OPERATIONS,
 }
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtr, ndtri
 
+from pytrace.analysis import trait_summary
 from pytrace.analysis.forecasts import completeness
 from pytrace.analysis.forecasts.discovery import MAX_EFFORT, discover
 from pytrace.analysis.gradient import along, is_continuous, landmarks, shown
@@ -39,6 +40,8 @@ def summarise(record: Record, coefficients: xr.Dataset) -> Text:
             _forecast_section(record),
             _richness_section(record),
             _responses_section(record, coefficients),
+            _traits_section(record),
+            _relatives_section(record),
             _sample_effects_section(record),
             _fields_section(record),
             _checks_section(record),
@@ -199,6 +202,34 @@ def _responses_section(record: Record, coefficients: xr.Dataset) -> Section:
         _shortened_table(["design column", "more likely", "less likely", "unclear"], rows, left=1),
         paragraph(note),
     ]
+
+
+def _traits_section(record: Record) -> Section:
+    if not trait_summary.has_traits(record):
+        return []
+    effects = trait_summary.trait_effects(record, LEVEL)
+    clear = trait_summary.clearest_first(effects)
+    rows = [
+        [trait, target, number(estimate), f"{number(lower)} to {number(upper)}"]
+        for trait, target, estimate, lower, upper in zip(
+            clear["trait"],
+            trait_summary.targets(clear),
+            clear["estimate"],
+            clear["lower"],
+            clear["upper"],
+            strict=True,
+        )
+    ]
+    section = ["What traits explain", paragraph(trait_summary.effects_text(effects, LEVEL))]
+    if rows:
+        table = _shortened_table(["trait column", "effect on", "estimate", "90% interval"], rows, left=2)
+        section += [table, paragraph(trait_summary.UNITS)]
+    return [*section, paragraph(trait_summary.shares_text(record, LEVEL))]
+
+
+def _relatives_section(record: Record) -> Section:
+    text = trait_summary.relatives_text(record, LEVEL)
+    return ["How alike relatives are", paragraph(text)] if text else []
 
 
 def _richness_ratio(record: Record, low_effect: float, high_effect: float) -> float:

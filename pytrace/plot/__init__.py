@@ -7,9 +7,11 @@ from pytrace.plot.gradients import gradient
 from pytrace.plot.latent_factors import ordination
 from pytrace.plot.maps import map
 from pytrace.plot.rankings import comparison
+from pytrace.plot.relatives import tree
 from pytrace.plot.responses import communities, niches
 from pytrace.plot.sites import dissimilarity, diversity
 from pytrace.plot.species import association_shares, associations, coefficients, intervals
+from pytrace.plot.trait_effects import traits
 
 __all__ = [
     "accumulation",
@@ -32,5 +34,7 @@ __all__ = [
     "ordination",
     "prevalence",
     "residuals",
+    "traits",
+    "tree",
     "variance_partition",
 ]

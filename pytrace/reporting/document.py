@@ -16,7 +16,7 @@ from pytrace.analysis.species.pair_tables import associated_pairs
 from pytrace.errors import InputError, advise, without_advice
 from pytrace.plot.style import COLOURS, need_matplotlib
 from pytrace.record.record import Record
-from pytrace.reporting import species_table, wheel
+from pytrace.reporting import relatives, species_table, wheel
 from pytrace.reporting.elements import figure, paragraph, table
 from pytrace.reporting.page import write_page
 from pytrace.results.fit import Fit, record_of
@@ -58,6 +58,8 @@ def report(fit: Fit, path: PathLike, *, by: str | None = None, title: str | None
             "Findings": _findings(fit, effects),
             "Forecast": _forecast(fit, curves_by),
             "Covariates": _covariates(fit, effects, curves_by),
+            "Traits": relatives.traits_section(fit),
+            "Relatives": relatives.relatives_section(fit),
             "Species": _species(record),
             "Associations": _associations(fit),
             "Taxonomic composition": [wheel.MARKUP] if "wheel" in data else [],
@@ -264,6 +266,8 @@ def _model_components(call: Mapping[str, Any]) -> list[str]:
         components.append(f"{count} latent factor(s) by {level}")
     for rank in call.get("ranks") or ():
         components.append(f"responses shared within {rank}")
+    if call.get("phylogeny"):
+        components.append("responses correlated along the phylogeny")
     if call.get("trait_formula"):
         components.append(f"the traits {call['trait_formula']}")
     return components

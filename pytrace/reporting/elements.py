@@ -14,12 +14,17 @@ def paragraph(text: str, css_class: str = "") -> str:
 
 
 def figure(
-    draw: Callable[..., Any], *arguments: Any, caption: str, height: float = 3.8, **options: Any
+    draw: Callable[..., Any],
+    *arguments: Any,
+    caption: str,
+    height: float = 3.8,
+    width: float = 7,
+    **options: Any,
 ) -> str:
-    """The picture that `draw(*arguments, **options)` makes, embedded in the page. `height` is in inches."""
+    """The picture that `draw(*arguments, **options)` makes, embedded in the page. Its size is in inches."""
     from matplotlib.figure import Figure
 
-    canvas = Figure((7, height), layout="constrained")  # not through pyplot, which would keep it open
+    canvas = Figure((width, height), layout="constrained")  # not through pyplot, which would keep it open
     draw(*arguments, ax=canvas.subplots(), **options)
     png = io.BytesIO()
     canvas.savefig(png, format="png", dpi=150)

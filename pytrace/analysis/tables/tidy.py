@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from pytrace._version import __version__
-from pytrace.analysis import summary
+from pytrace.analysis import summary, trait_summary
 from pytrace.analysis.forecasts import accumulation, completeness
 from pytrace.analysis.richness.effects import richness_effects
 from pytrace.analysis.richness.expected import richness
@@ -39,6 +39,12 @@ def _fit(record: Record, level: float) -> pd.DataFrame:
         "level": level,
         "pytrace_version": __version__,
     }
+    if record.call.get("trait_formula"):
+        facts["trait_formula"] = record.call["trait_formula"]
+    if record.call.get("ranks"):
+        facts["ranks"] = ", ".join(record.call["ranks"])
+    if record.call.get("phylogeny"):
+        facts["phylogeny"] = True
     return pd.DataFrame([facts])
 
 
@@ -110,6 +116,10 @@ def _parameters(record: Record, level: float) -> pd.DataFrame:
     held = record.posterior
     names = [name for name in POSTERIOR if name in held and not {"species", "sample"} & set(held[name].dims)]
     return pd.concat([_parameter_rows(name, held[name], level) for name in names], ignore_index=True)
+
+
+def _rank_shares(record: Record, level: float) -> pd.DataFrame:
+    return pd.DataFrame(trait_summary.rank_shares(record).items(), columns=["rank", "share"])
 
 
 def _accumulation(record: Record, level: float) -> pd.DataFrame:
@@ -185,6 +195,19 @@ _TABLES = {
         _variance_partition, "Each component's share of each species' explained variance.", _has_variance
     ),
     "parameters": _Table(_parameters, "The posterior of the parameters that describe the whole community."),
+    "trait_effects": _Table(
+        trait_summary.trait_effects,
+        "Each trait column's effect on commonness, which is the intercept in a sample at the centre of the "
+        f"covariates, and on the response to each design column. {trait_summary.UNITS} support is the probability "
+        "that the effect is above zero.",
+        trait_summary.has_traits,
+    ),
+    "rank_shares": _Table(
+        _rank_shares,
+        "Each rank's share of the variance in species' responses, beyond any traits. The rest is each species' own. "
+        "With no covariates, the responses are those to the latent factors.",
+        lambda record: bool(trait_summary.rank_shares(record)),
+    ),
     "accumulation": _Table(
         _accumulation,
         "The total number of species by the number of samples: over random orders of those taken, and then "
