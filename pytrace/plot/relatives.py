@@ -17,6 +17,7 @@ MIN_HEAT_WIDTH = 1.0
 ROW_HEIGHT = 0.14
 MIN_NAMED_ROW_HEIGHT = 0.085
 CHARACTER_WIDTH = 0.06
+MIN_WIDTH = 5.6
 MIN_HEAT_HEIGHT = 2.2
 MAX_HEAT_HEIGHT = 8.0
 
@@ -49,7 +50,9 @@ def size_of(layout: TreeLayout) -> tuple[float, float]:
     """The figure's height and width, in inches."""
     has_names = _has_names(layout, _heat_height(layout) / len(layout.responses))
     names = _longest(layout.species if has_names else layout.taxa["name"])
-    return _heat_height(layout) + _margins(layout), TREE_WIDTH + _heat_width(layout) + names + 1.3
+    return _heat_height(layout) + _margins(layout), max(
+        TREE_WIDTH + _heat_width(layout) + names + 1.3, MIN_WIDTH
+    )
 
 
 def _room_in(ax: Axes, layout: TreeLayout) -> tuple[float, float]:
@@ -107,9 +110,9 @@ def tree(
     """The phylogeny beside a heat map of each species' response to one standard deviation of each design column.
 
     A fit with `ranks`, or a survey with only a taxonomy, gets the tree of ranks. `covariates` chooses design
-    columns, and `level` is that of the phylogenetic signal's interval. Species are named if there is room, which
-    by default is up to about 90: taller axes, at 9 species an inch, name up to 400. Past 400, a row is the mean of
-    neighbouring species.
+    columns, and `level` is that of the phylogenetic signal's interval. Up to about 90 species are named, and
+    otherwise the large taxa. To name up to 400, give taller axes: an inch for every 9 species. Past 400, a row is
+    the mean of neighbouring species, and the tree shows one of them.
 
     A fit that uses the tree draws rare species towards their relatives, so judge the signal by the title, and not
     by how smooth the colours look.

@@ -1,5 +1,6 @@
 """Where a tree's branches and its species' responses go in a picture. Rows count from 0, at the top."""
 
+import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -21,8 +22,10 @@ from pytrace.survey.trees.placement import placed
 from pytrace.survey.trees.pruning import Placement, pruned
 from pytrace.survey.trees.walks import path_sums, preorder
 
-MAX_ROWS = 400
-"""About as many branches as stay apart down a page. Beyond it, a row is the mean of neighbouring species."""
+MAX_SPECIES = 400
+"""That have a row each. Beyond it, a row is the mean of neighbouring species, and one of their tips is drawn."""
+MAX_MEANS = 200
+"""About as many branches as stay apart down a page on a screen."""
 MAX_TAXA_NAMED = 72
 """A taxon is named if it has one part in this many of the rows, which on a page is a line of text."""
 GAP = 0.02
@@ -67,7 +70,7 @@ def _tree_of_ranks(taxa: pd.DataFrame) -> Placement:
     """Each rank is a step of 1, and a species of no known taxon has no tip."""
     codes = [pd.factorize(column.astype("string"), sort=True)[0] for _, column in taxa.items()]
     related = Relatedness.of_ranks(codes, len(taxa))
-    has_tip = related.node > 0
+    has_tip = taxa.notna().to_numpy().any(axis=1)
     parent = np.append(related.parent, related.node[has_tip])
     length = np.append(related.lengths.sum(axis=1), related.tip_lengths[has_tip].sum(axis=1) + 1)
     order = preorder(parent, 0)
@@ -78,7 +81,7 @@ def _tree_of_ranks(taxa: pd.DataFrame) -> Placement:
 
 
 def _in_rows(species: Ints, per_row: int) -> list[Ints]:
-    return np.array_split(species, -(-len(species) // per_row)) if len(species) else []
+    return np.array_split(species, math.ceil(len(species) / per_row)) if len(species) else []
 
 
 def _branches(tree: Placement) -> tuple[pd.DataFrame, Floats]:
@@ -100,7 +103,7 @@ def _branches(tree: Placement) -> tuple[pd.DataFrame, Floats]:
 
 def _genera(species: "pd.Index[Any]") -> pd.DataFrame:
     """The first word of each name that is a binomial, to find one's way in a phylogeny that has no taxonomy."""
-    return pd.DataFrame(species.astype(str).to_series().str.extract(r"^([A-Z][a-z]+)[ _][a-z]{3}"))
+    return species.astype(str).to_series().str.extract(r"^([A-Z][a-z]+)[ _][a-z]{3}")
 
 
 def _large_runs(names: "pd.Series[str]", min_rows: float) -> pd.DataFrame:
@@ -108,7 +111,9 @@ def _large_runs(names: "pd.Series[str]", min_rows: float) -> pd.DataFrame:
     first = np.flatnonzero(np.diff(codes, prepend=-2))
     last = np.append(first[1:], len(codes)) - 1
     runs = pd.DataFrame({"name": names.to_numpy()[first], "first": first, "last": last})
-    return runs[(codes[first] >= 0) & (last - first + 1 >= min_rows)].reset_index(drop=True)
+    return runs.iloc[np.flatnonzero((codes[first] >= 0) & (last - first + 1 >= min_rows))].reset_index(
+        drop=True
+    )
 
 
 def _named_taxa(taxa: pd.DataFrame, n_rows: int) -> pd.DataFrame:
@@ -163,11 +168,11 @@ def tree_layout(record: Record, covariates: str | Iterable[str] | None, level: f
     if has_tip.sum() < 2:
         raise InputError("Fewer than two of the species found have a place in the tree.")
 
-    per_row = -(-len(has_tip) // MAX_ROWS)
+    per_row = 1 if len(has_tip) <= MAX_SPECIES else math.ceil(len(has_tip) / MAX_MEANS)
     in_order = np.flatnonzero(has_tip)[np.argsort(tree.node[has_tip])]
     in_tree = _in_rows(in_order, per_row)
     apart = _in_rows(np.flatnonzero(~has_tip), per_row)
-    gap = [in_order[:0]] * int(np.ceil(GAP * (len(in_tree) + len(apart)))) if apart else []
+    gap = [in_order[:0]] * math.ceil(GAP * (len(in_tree) + len(apart))) if apart else []
     rows = in_tree + gap + apart
 
     estimates = (
@@ -179,7 +184,7 @@ def tree_layout(record: Record, covariates: str | Iterable[str] | None, level: f
     branches, tip_depths = _branches(pruned(tree._replace(node=tree.node[shown])))
     note = f"{len(has_tip):,} species"
     if per_row > 1:
-        note += f", as means of up to {per_row:,} neighbours with one tip drawn for each"
+        note += f"; each row is the mean of up to {per_row:,} neighbours"
     lacking = "unclassified" if phylogeny is None else "not in the tree"
     return TreeLayout(
         responses=responses,

@@ -2,8 +2,10 @@
 blue <- "#0072B2"
 sky_blue <- "#56B4E9"
 orange <- "#D55E00"
+grey <- "#999999"
 
 solid_circle <- 19 # as a value of pch
+filled_circle <- 21
 
 # Enough for a curve to look smooth.
 gradient_points <- 40
@@ -12,6 +14,7 @@ gradient_points <- 40
 max_species_shown <- 30
 max_name_width <- 48
 name_size <- 0.7
+min_named_row_inches <- 0.07
 
 # An empty plot, whose defaults the user's own arguments override.
 canvas <- function(defaults, ...) {
@@ -42,9 +45,9 @@ legend_above <- function(labels, ...) {
   )
 }
 
-# The key of an image, in the right margin. Each colour lies between two of the breaks.
-colour_bar <- function(colours, breaks) {
-  sides <- graphics::grconvertX(graphics::grconvertX(1, "npc", "inches") + c(0.15, 0.35), "inches")
+# The key of an image, in the right margin beyond `offset` inches. Each colour lies between two of the breaks.
+colour_bar <- function(colours, breaks, offset = 0) {
+  sides <- graphics::grconvertX(graphics::grconvertX(1, "npc", "inches") + offset + c(0.15, 0.35), "inches")
   height_of <- function(values) graphics::grconvertY(0.2 + 0.6 * (values - min(breaks)) / diff(range(breaks)), "npc")
   edges <- height_of(breaks)
   graphics::rect(sides[1], utils::head(edges, -1), sides[2], edges[-1], col = colours, border = colours, xpd = NA)
@@ -168,17 +171,153 @@ plot_frequencies <- function(fit, ...) {
   counts
 }
 
+# One panel of a grid, with the traits from the top. Its names go in the outer margin.
+trait_panel <- function(panel, has_names, ...) {
+  effects <- panel$effects
+  rows <- rev(seq_len(nrow(effects)))
+  axes <- list(
+    x = c(-1, 1) * panel$reach, y = c(0.5, nrow(effects) + 0.5),
+    xlab = "", ylab = "", axes = FALSE, yaxs = "i"
+  )
+  canvas(axes, ...)
+  tick <- max(grDevices::axisTicks(c(0, 0.8 * panel$reach), log = FALSE, nint = 2)) # clear of the next panel's
+  graphics::axis(1, c(-tick, 0, tick), c(-tick, 0, tick), cex.axis = name_size)
+  graphics::abline(h = 0.5)
+  striped <- rows[seq_along(rows) %% 2 == 0]
+  if (length(striped) > 0) {
+    graphics::rect(-panel$reach, striped - 0.5, panel$reach, striped + 0.5, col = "grey96", border = NA)
+  }
+  colours <- ifelse(effects$lower > 0, orange, ifelse(effects$upper < 0, blue, grey))
+  graphics::abline(v = 0)
+  graphics::segments(effects$lower, rows, effects$upper, rows, col = colours)
+  faces <- ifelse(colours == grey, "white", colours)
+  graphics::points(effects$estimate, rows, pch = filled_circle, col = colours, bg = faces, cex = 0.8)
+  titles <- c(short_labels(panel$title), panel$remark)
+  size <- name_size * min(1, 0.85 * graphics::par("fin")[1] / widest_inches(titles))
+  graphics::mtext(titles, line = c(0.9, 0.2), cex = size)
+  if (has_names) {
+    size <- min(name_size, graphics::par("pin")[2] / length(rows) / graphics::par("cin")[1] * 0.9)
+    graphics::mtext(short_labels(effects$label), side = 2, line = 0.3, at = rows, las = 1, cex = size)
+  }
+}
+
+plot_traits <- function(fit, main = NULL, ...) {
+  picture <- call_python("trait_picture", fit = fit$archive)
+  panels <- picture$panels
+  previous <- graphics::par(c("mfrow", "cex", "omi", "mai", "mgp"))
+  on.exit(graphics::par(previous))
+  graphics::par(mfrow = picture$grid)
+  graphics::par(cex = 1) # which mfrow has made smaller
+  left <- widest_inches(short_labels(panels[[1]]$effects$label)) + 0.1
+  graphics::par(omi = c(0.5, left, 0.4 * !is.null(main), 0), mai = c(0.3, 0.06, 0.4, 0.06), mgp = c(3, 0.4, 0))
+  for (k in seq_along(panels)) {
+    trait_panel(panels[[k]], has_names = (k - 1) %% picture$grid[2] == 0, ...)
+  }
+  graphics::mtext(picture$label, side = 1, line = c(0.2, 1.1), outer = TRUE, cex = 0.8)
+  graphics::title(main, outer = TRUE)
+  effects <- do.call(rbind, unname(lapply(panels, `[[`, "effects")))
+  effects[names(effects) != "label"]
+}
+
+# To the right of the heat map: each species if there is room, and otherwise the large taxa.
+name_tree_rows <- function(picture, row_inches) {
+  size <- row_inches / graphics::par("cin")[1]
+  if (has_room_for_names(picture, row_inches)) {
+    at <- seq_along(picture$species) - 1
+    graphics::mtext(short_labels(picture$species), side = 4, line = 0.2, at = at, las = 1, cex = min(size, name_size))
+    return(invisible())
+  }
+  taxa <- picture$taxa[(picture$taxa$last - picture$taxa$first + 1) * size >= name_size, ]
+  if (nrow(taxa) > 0) {
+    x <- graphics::grconvertX(graphics::grconvertX(1, "npc", "inches") + 0.04, "inches")
+    inset <- 0.015 / row_inches - 0.5 # which parts one taxon's bar from the next
+    graphics::segments(x, taxa$first + inset, x, taxa$last - inset, xpd = NA, lend = "butt")
+    at <- (taxa$first + taxa$last) / 2
+    graphics::mtext(short_labels(taxa$name), side = 4, line = 0.4, at = at, las = 1, cex = name_size)
+  }
+}
+
+has_room_for_names <- function(picture, row_inches) {
+  length(picture$species) > 0 && row_inches >= min_named_row_inches
+}
+
+# To the left of the heat map, which starts at 0.
+draw_branches <- function(picture, width, row_inches) {
+  x_of <- function(depth) -width * (1 - 0.98 * depth)
+  thickness <- min(max(20 * row_inches, 0.3), 1)
+  tips <- seq_along(picture$tip_depths) - 1
+  graphics::segments(x_of(picture$tip_depths), tips, 0, tips, col = "grey85", lwd = thickness / 2)
+  branches <- picture$branches
+  graphics::segments(x_of(branches$x0), branches$y0, x_of(branches$x1), branches$y1, lwd = thickness, xpd = NA)
+  if (length(picture$ranks) > 0) {
+    at <- x_of(seq_along(picture$ranks) / (length(picture$ranks) + 1))
+    ranks <- short_labels(picture$ranks)
+    graphics::mtext(ranks, side = 1, line = 0.4, at = at, las = 2, cex = name_size, col = "grey40")
+  }
+  if (nzchar(picture$apart)) {
+    middle <- (max(which(is.na(picture$responses[[1]]))) - 1 + nrow(picture$responses)) / 2
+    graphics::text(x_of(1), middle, picture$apart, adj = 1, cex = name_size, xpd = NA)
+  }
+}
+
+plot_tree <- function(fit, covariate, ...) {
+  picture <- call_python("tree_picture", fit = fit$archive, covariates = covariate)
+  responses <- as.matrix(picture$responses)
+  n_rows <- nrow(responses)
+  n_columns <- ncol(responses)
+  covariates <- short_labels(colnames(responses))
+  bottom <- widest_inches(c(covariates, short_labels(picture$ranks))) + 0.2
+  top <- if (is.null(list(...)[["main"]])) 0.5 else 1.1
+  row_inches <- (graphics::par("fin")[2] - bottom - top) / n_rows
+  names <- if (has_room_for_names(picture, row_inches)) picture$species else picture$taxa$name
+  name_inches <- widest_inches(c("", short_labels(names)))
+  previous <- graphics::par(mai = c(bottom, 0.2, top, name_inches + 1.2))
+  on.exit(graphics::par(previous))
+
+  width <- max(7, n_columns) * min(n_columns / 3, 1) # of the tree, in columns
+  axes <- list(x = c(-width, n_columns), y = c(0, n_rows), ylim = c(n_rows, 0) - 0.5, xlab = "", ylab = "")
+  canvas(c(axes, axes = FALSE, xaxs = "i", yaxs = "i"), ...)
+  colours <- grDevices::hcl.colors(101, "RdBu", rev = TRUE)
+  breaks <- seq(-picture$limit, picture$limit, length.out = length(colours) + 1)
+  fills <- colours[findInterval(responses, breaks, all.inside = TRUE)]
+  y <- row(responses) - 1
+  graphics::rect(col(responses) - 0.98, y - 0.5, col(responses) - 0.02, y + 0.5, col = fills, border = fills, lwd = 0.3)
+  graphics::mtext(covariates, side = 1, line = 0.4, at = seq_len(n_columns) - 0.5, las = 2, cex = name_size)
+  draw_branches(picture, width, row_inches)
+  name_tree_rows(picture, row_inches)
+  heading <- c(picture$title, picture$note)
+  size <- name_size * min(1.15, (graphics::par("fin")[1] - 0.4) / widest_inches(heading))
+  graphics::mtext(heading, line = c(1.2, 0.3), adj = 0, cex = size)
+  colour_bar(colours, breaks, name_inches)
+  line <- (name_inches + 0.95) / graphics::par("csi")
+  graphics::mtext("Probit response per standard deviation", side = 4, line = line, cex = 0.8)
+
+  drawn <- picture$responses
+  if (length(picture$species) > 0) drawn <- cbind(species = picture$species, drawn)
+  drawn[!is.na(responses[, 1]), , drop = FALSE]
+}
+
 #' Plot a fit
+#'
+#' `"traits"` and `"tree"` show responses to one standard deviation of each design column. A trait's effect is for
+#' one standard deviation of a number, or for a level against its reference level. The tree names its species if the
+#' device is tall enough, at 14 an inch. Past 400 species, a row is the mean of neighbours. The strongest 1% of
+#' responses take the colours at the ends of the key.
 #'
 #' @param x A fit.
 #' @param type The species accumulation curve with its forecast; richness along a `covariate`; the clearest
-#'   responses to a design column; samples on the latent factors; or rare species, observed and expected.
-#' @param covariate For `"gradient"` a covariate, and for `"coefficients"` a row name of [coef()].
+#'   responses to a design column; samples on the latent factors; rare species, observed and expected; the
+#'   traits' effects on commonness and on each response; or species' responses along the phylogeny or taxonomy.
+#' @param covariate For `"gradient"` a covariate, and for `"coefficients"` a row name of [coef()]. For `"tree"`,
+#'   any number of those: by default all but the intercept.
 #' @param effort As for [discover()]. By default, as many samples again.
 #' @param ... Passed to [plot()].
 #' @return What was drawn, as a data frame, invisibly. Bands and bars are 90% intervals.
 #' @export
-plot.trace_fit <- function(x, type = c("accumulation", "gradient", "coefficients", "ordination", "frequencies"),
+plot.trace_fit <- function(x,
+                           type = c(
+                             "accumulation", "gradient", "coefficients", "ordination", "frequencies", "traits", "tree"
+                           ),
                            covariate = NULL, effort = length(x$samples), ...) {
   type <- match.arg(type)
   if (type %in% c("gradient", "coefficients") && is.null(covariate)) {
@@ -189,7 +328,9 @@ plot.trace_fit <- function(x, type = c("accumulation", "gradient", "coefficients
     gradient = plot_gradient(x, covariate, ...),
     coefficients = plot_coefficients(x, covariate, ...),
     ordination = plot_ordination(x, ...),
-    frequencies = plot_frequencies(x, ...)
+    frequencies = plot_frequencies(x, ...),
+    traits = plot_traits(x, ...),
+    tree = plot_tree(x, covariate, ...)
   )
   invisible(drawn)
 }

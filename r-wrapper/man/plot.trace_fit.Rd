@@ -6,7 +6,8 @@
 \usage{
 \method{plot}{trace_fit}(
   x,
-  type = c("accumulation", "gradient", "coefficients", "ordination", "frequencies"),
+  type = c("accumulation", "gradient", "coefficients", "ordination", "frequencies",
+    "traits", "tree"),
   covariate = NULL,
   effort = length(x$samples),
   ...
@@ -16,9 +17,11 @@
 \item{x}{A fit.}
 
 \item{type}{The species accumulation curve with its forecast; richness along a \code{covariate}; the clearest
-responses to a design column; samples on the latent factors; or rare species, observed and expected.}
+responses to a design column; samples on the latent factors; rare species, observed and expected; the
+traits' effects on commonness and on each response; or species' responses along the phylogeny or taxonomy.}
 
-\item{covariate}{For \code{"gradient"} a covariate, and for \code{"coefficients"} a row name of \code{\link[=coef]{coef()}}.}
+\item{covariate}{For \code{"gradient"} a covariate, and for \code{"coefficients"} a row name of \code{\link[=coef]{coef()}}. For \code{"tree"},
+any number of those: by default all but the intercept.}
 
 \item{effort}{As for \code{\link[=discover]{discover()}}. By default, as many samples again.}
 
@@ -28,5 +31,8 @@ responses to a design column; samples on the latent factors; or rare species, ob
 What was drawn, as a data frame, invisibly. Bands and bars are 90\% intervals.
 }
 \description{
-Plot a fit
+\code{"traits"} and \code{"tree"} show responses to one standard deviation of each design column. A trait's effect is for
+one standard deviation of a number, or for a level against its reference level. The tree names its species if the
+device is tall enough, at 14 an inch. Past 400 species, a row is the mean of neighbours. The strongest 1\% of
+responses take the colours at the ends of the key.
 }

@@ -1,7 +1,7 @@
 # The words that the code draws, each with its height above the foot of the page, in points.
-drawn_text <- function(code) {
+drawn_text <- function(code, ...) {
   path <- tempfile(fileext = ".pdf")
-  grDevices::pdf(path, compress = FALSE, useKerning = FALSE)
+  grDevices::pdf(path, compress = FALSE, useKerning = FALSE, ...)
   tryCatch(code, finally = grDevices::dev.off())
   lines <- readLines(path, warn = FALSE, encoding = "latin1")
   parts <- do.call(rbind, regmatches(lines, regexec("([0-9.]+) Tm \\((.*)\\) Tj$", lines)))
@@ -48,4 +48,37 @@ test_that("the key of the dissimilarities has round ticks that rise", {
   expect_false(is.unsorted(key))
   expect_named(ticks(drawn_text(plot(among(0.3, 0.4, 0.5), zlim = c(0.13, 0.57)))), c("0.2", "0.3", "0.4", "0.5"))
   expect_gt(length(ticks(drawn_text(plot(among(0, 0, 0))))), 1)
+})
+
+test_that("the traits' picture shows each effect per standard deviation, and leaves the device as it was", {
+  species <- colnames(simulated$Y)
+  traits <- data.frame(size = 100 * sin(seq_along(species)), guild = rep_len(c("a", "b"), length(species)))
+  rownames(traits) <- species
+  fit <- fit_of(XFormula = ~ site + depth, TrData = traits, TrFormula = ~ size + guild)
+  words <- names(drawn_text({
+    before <- graphics::par("mfrow", "mai", "omi", "cex")
+    drawn <- plot(fit, "traits", main = "Dune")
+    expect_identical(graphics::par("mfrow", "mai", "omi", "cex"), before)
+  }))
+  expect_identical(setdiff(c("Dune", "Commonness", "depth", "size", "guild: b vs a"), words), character())
+  spread <- function(x) sqrt(mean((x - mean(x))^2))
+  draws <- trace_draws(fit)$trait_effect[, , "size", "depth"] * spread(traits$size) * spread(simulated$XData$depth)
+  row <- drawn[drawn$trait == "size" & drawn$covariate %in% "depth", ]
+  expect_equal(c(row$estimate, row$lower), c(mean(draws), stats::quantile(draws, 0.05, names = FALSE)))
+  expect_error(plot(fit_of(), "traits"), "no traits", class = "trace_input_error")
+})
+
+test_that("the tree's picture names its species from the top, in ape's order", {
+  tree <- simulated_tree()
+  fit <- fit_of(phyloTree = tree)
+  heights <- drawn_text(drawn <- plot(fit, "tree", covariate = "depth"), height = 12)
+  tips <- ape::reorder.phylo(tree, "cladewise")$edge[, 2]
+  tips <- tree$tip.label[tips[tips <= length(tree$tip.label)]]
+  expect_identical(drawn$species, tips)
+  depth <- simulated$XData$depth
+  expect_equal(drawn$depth, unname(coef(fit)["depth", tips]) * sqrt(mean((depth - mean(depth))^2)))
+  plain <- grep("^sp", tips, value = TRUE)
+  expect_false(is.unsorted(-heights[plain], strictly = TRUE))
+  expect_match(names(heights), "Phylogenetic signal", all = FALSE)
+  expect_error(plot(fit, "tree", covariate = "dept"), "no design column", class = "trace_input_error")
 })
