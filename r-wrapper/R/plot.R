@@ -306,20 +306,19 @@ plot_tree <- function(fit, covariate, ...) {
 #'
 #' @param x A fit.
 #' @param type The species accumulation curve with its forecast; richness along a `covariate`; the clearest
-#'   responses to a design column; samples on the latent factors; rare species, observed and expected; the
-#'   traits' effects on commonness and on each response; or species' responses along the phylogeny or taxonomy.
+#'   responses to a design column; samples on the latent factors; or rare species, observed and expected. Also
+#'   `"traits"`, for the traits' effects on commonness and on each response, and `"tree"`, for species' responses
+#'   along the phylogeny or taxonomy.
 #' @param covariate For `"gradient"` a covariate, and for `"coefficients"` a row name of [coef()]. For `"tree"`,
 #'   any number of those: by default all but the intercept.
 #' @param effort As for [discover()]. By default, as many samples again.
 #' @param ... Passed to [plot()].
 #' @return What was drawn, as a data frame, invisibly. Bands and bars are 90% intervals.
 #' @export
-plot.trace_fit <- function(x,
-                           type = c(
-                             "accumulation", "gradient", "coefficients", "ordination", "frequencies", "traits", "tree"
-                           ),
+plot.trace_fit <- function(x, type = c("accumulation", "gradient", "coefficients", "ordination", "frequencies"),
                            covariate = NULL, effort = length(x$samples), ...) {
-  type <- match.arg(type)
+  listed <- eval(formals(plot.trace_fit)$type) # a released default stays as it is, so it lacks the later types
+  type <- if (identical(type, listed)) listed[1] else match.arg(type, c(listed, "traits", "tree"))
   if (type %in% c("gradient", "coefficients") && is.null(covariate)) {
     fail_on_input("This plot needs a covariate.")
   }

@@ -6,8 +6,7 @@
 \usage{
 \method{plot}{trace_fit}(
   x,
-  type = c("accumulation", "gradient", "coefficients", "ordination", "frequencies",
-    "traits", "tree"),
+  type = c("accumulation", "gradient", "coefficients", "ordination", "frequencies"),
   covariate = NULL,
   effort = length(x$samples),
   ...
@@ -17,8 +16,9 @@
 \item{x}{A fit.}
 
 \item{type}{The species accumulation curve with its forecast; richness along a \code{covariate}; the clearest
-responses to a design column; samples on the latent factors; rare species, observed and expected; the
-traits' effects on commonness and on each response; or species' responses along the phylogeny or taxonomy.}
+responses to a design column; samples on the latent factors; or rare species, observed and expected. Also
+\code{"traits"}, for the traits' effects on commonness and on each response, and \code{"tree"}, for species' responses
+along the phylogeny or taxonomy.}
 
 \item{covariate}{For \code{"gradient"} a covariate, and for \code{"coefficients"} a row name of \code{\link[=coef]{coef()}}. For \code{"tree"},
 any number of those: by default all but the intercept.}
