@@ -14,8 +14,8 @@ from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.terms import Predictor
 from pytrace.engine.prediction.draws import Stream, generator
 from pytrace.engine.relatives import trait_effects
-from pytrace.engine.relatives.block import Traits
 from pytrace.engine.relatives.fit import MAX_ROUNDS, Relatives, RelativesFit, fit_relatives
+from pytrace.engine.relatives.learned import Traits
 from pytrace.engine.relatives.relatedness import Relatedness
 from pytrace.errors import InputError, advise
 from pytrace.formula.scaling import Scaling

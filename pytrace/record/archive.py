@@ -12,9 +12,9 @@ from pytrace.engine.model.field import Field
 from pytrace.engine.model.fitted import Model, with_smooth_bases
 from pytrace.engine.model.terms import SAMPLES, Kind, Predictor, Term
 from pytrace.engine.prediction.draws import Draws
-from pytrace.engine.relatives.block import Learned
 from pytrace.engine.relatives.fit import Relatives, block_spans
-from pytrace.engine.relatives.species import NormalScores
+from pytrace.engine.relatives.learned import Learned
+from pytrace.engine.relatives.scores import NormalScores
 from pytrace.errors import InputError, without_advice
 from pytrace.formula import Design
 from pytrace.formula.scaling import Scaling

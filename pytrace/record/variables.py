@@ -146,14 +146,20 @@ REGRESSION: Registry = {
         "log likelihood of a species' vector v is shift'v - v'precision v / 2",
     ),
     "records_precision": (("species", "direction", "direction2"), "see records_shift"),
-    "selection_shift": (("species", "direction"), "the same for its having been seen"),
+    "selection_shift": (
+        ("species", "direction"),
+        "the same for its having been seen, as a function of its mean",
+    ),
     "selection_precision": (("species", "direction", "direction2"), "see selection_shift"),
     "shares": (("part",), "of the variance: each rank's or the phylogeny's, and last the species' own"),
-    "scales": (("direction",), "variance that the regressors leave"),
-    "of_traits": (("direction",), "variance that the traits explain"),
-    "commonness": (("species", "regressor"), "posterior mean of standardised alpha"),
-    "pull": (("regressor", "direction"), "what the errors of that mean add to the gradient by its effect"),
-    "gamma_precision": (("entry", "entry2"), "prior precision of the regressors' effects"),
+    "scales": (("direction",), "variance that the traits and commonness leave"),
+    "explained": (("direction",), "variance that the traits explain"),
+    "slope": (("direction",), "of v on standardised alpha"),
+    "commonness": (
+        ("trait_column",),
+        "regression of standardised alpha on the traits, among the seen species",
+    ),
+    "gamma_precision": (("entry", "entry2"), "prior precision of the traits' effects"),
 }
 """Of a `Learned` tree regression, in the groups relatives_commonness, relatives_responses and relatives_loadings."""
 

@@ -9,8 +9,8 @@ import pandas as pd
 from pytrace.analysis.relatives.kinship import relatedness_of
 from pytrace.analysis.relatives.traits import TraitDesign, no_traits
 from pytrace.engine.model.posterior import Posteriors
-from pytrace.engine.relatives.block import Traits
-from pytrace.engine.relatives.never_seen import NeverSeen, priors_of
+from pytrace.engine.relatives.learned import Traits
+from pytrace.engine.relatives.never_seen import posteriors_if_absent, priors_of
 from pytrace.errors import InputError, advise, listing, without_advice
 from pytrace.numerics.arrays import Floats
 from pytrace.record.record import Record
@@ -156,8 +156,10 @@ def never_seen(record: Record, names: "pd.Index[Any]", table: pd.DataFrame | Non
     relatedness = relatedness_of(record.survey, ranks, bool(record.call.get("phylogeny")), others)
     priors = priors_of(record.model, record.relatives, relatedness, _traits(record, names, table))
 
-    engine = NeverSeen.of(record.model, record.relatives)
     masks, mask_of = np.unique(_assessed(record, names), axis=0, return_inverse=True)
     groups = [np.flatnonzero(mask_of == k) for k in range(len(masks))]
-    parts = [engine.posteriors(priors, group, mask) for group, mask in zip(groups, masks, strict=True)]
+    parts = [
+        posteriors_if_absent(record.model, record.relatives.scores, priors.of(group), mask)
+        for group, mask in zip(groups, masks, strict=True)
+    ]
     return Posteriors.concatenate(parts)[np.argsort(np.concatenate(groups))]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pytrace.engine.relatives.block import Traits
+from pytrace.engine.relatives.learned import Traits
 from pytrace.errors import InputError, advise, listing
 from pytrace.formula import Design, build_design
 from pytrace.formula.scaling import Scaling, report_aliases, standardise

@@ -12,7 +12,8 @@ from scipy.special import logsumexp
 from pytrace.engine.model.commonness import Profiles
 from pytrace.engine.model.intensity import ALPHA_ORIGIN, Intensity
 from pytrace.engine.model.priors import LOG_DELTA_MEAN, LOG_DELTA_SD
-from pytrace.engine.relatives.species import NormalScores, normalised_rows
+from pytrace.engine.relatives.detection import Chances
+from pytrace.engine.relatives.scores import NormalScores, normalised_rows
 from pytrace.numerics.arrays import TINY, Floats
 from pytrace.numerics.lbfgs import LBFGS, Point
 
@@ -96,14 +97,14 @@ def pool_effects(
     profiles: Profiles,
     traits: Floats,
     z: NormalScores,
-    log_chance: Floats,
+    seen: Chances,
     rng: np.random.Generator,
     count: int,
 ) -> tuple[Floats, Floats]:
     """Draws of the traits' effects on alpha, if the species are unrelated; and of the *attenuation*.
 
     That is how far the mean of z among seen species moves, when the mean of alpha among all moves by 1.
-    `profiles` are of the species that have `traits`, and `log_chance` is at even steps over the range of z's alphas.
+    `profiles` are of the species that have `traits`.
     """
     some = np.unique(np.linspace(0, len(traits) - 1, MAX_SPECIES).round().astype(np.intp))
     alphas = profiles.alphas[some]
@@ -116,7 +117,7 @@ def pool_effects(
         points=alphas - ALPHA_ORIGIN,
         log_records=np.where(is_on_grid, np.log(profiles.weights[some] + TINY) - log_prior, np.log(TINY)),
         grid=grid - ALPHA_ORIGIN,
-        log_seen=np.interp(grid, np.linspace(grid[0], grid[-1], len(log_chance)), log_chance),
+        log_seen=np.interp(grid, seen.alphas, seen.log_chance),
     )
     start = np.zeros(traits.shape[1] + 2)
     start[0] = intensity.shift[0] - delta * ALPHA_ORIGIN

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammainc, gammaincc, gammaln, log_ndtr, ndtri, xlogy
 
+from pytrace.engine.model.commonness import Profiles
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.relatives.messages import Messages, Normals
 from pytrace.engine.relatives.species import Standardisation
@@ -17,7 +18,7 @@ from pytrace.numerics.compiling import kernel
 
 POINTS = 1024
 """Values of the other coefficients, in opposite pairs. The derivatives are averaged, which needs few."""
-VARIANCE_RATIOS = (0.67, 5.0)
+VARIANCE_RATIOS = (0.2, 5.0)
 """Limits on how far being seen may change the responses' variance. Beyond them a normal law is no guide."""
 _TABLE_STEP = 1 / 128
 _TABLE = np.arange(-12, 8, _TABLE_STEP)
@@ -28,38 +29,37 @@ _CERTAIN = 1 - 1e-6
 class Chances(NamedTuple):
     """By value of alpha."""
 
+    alphas: Floats
     log_chance: Floats
     """Under the community's law of responses."""
     likelihoods: Messages
     """Of the responses."""
 
 
-class Selection(NamedTuple):
-    """For each species, at its own alpha: the likelihood of being seen, and its derivative by alpha."""
+def _integrable(likelihood: Messages, priors: Normals) -> Messages:
+    """With less upward curvature, where a prior wider than the community's would be widened beyond the limit."""
+    product = priors.covariance @ likelihood.precision
+    limit = 1 - 1 / VARIANCE_RATIOS[1]
+    suspects = np.einsum("jab,jba->j", product, product) > limit**2  # no eigenvalue is larger than its root
+    excess = np.ones(len(product))
+    excess[suspects] = np.max(-np.linalg.eigvals(product[suspects]).real / limit, axis=1, initial=1)
+    precision = likelihood.precision / excess[:, None, None]
+    return Messages(likelihood.slope(priors.mean) + matvec(precision, priors.mean), precision)
 
-    likelihood: Messages
-    derivative: Messages
-    community_slope: Floats
-    """The part of the derivative of the log chance that `derivative` gives, under the community's law."""
 
-    @classmethod
-    def at(cls, seen: Chances, knots: Floats, weights: Floats) -> "Selection":
-        """`weights` are (species, knot)."""
-        derivative = Messages(*(np.gradient(part, knots, axis=0) for part in seen.likelihoods))
-        community = Normals.standard(*derivative.shift.shape).times(seen.likelihoods)
-        slopes = derivative.expected_log(community)
-        return cls(seen.likelihoods.mixed(weights), derivative.mixed(weights), weights @ slopes)
+def if_seen(seen: Chances, profiles: Profiles, priors: Normals, slope: Floats) -> tuple[Normals, Floats]:
+    """Each species' law of w given only that it was seen, at its own alpha; and the slope of its mean on alpha.
 
-    def by_alpha(self, priors: Normals, slope: Floats) -> tuple[Floats, Floats]:
-        """Two derivatives, for species whose prior mean has this slope on alpha.
-
-        One is of the mean of w given that it is seen. The other is of its log chance, over the community's.
-        """
-        seen = priors.times(self.likelihood)
-        of_prior = self.likelihood.slope(seen.mean)  # the derivative of the log chance by the prior mean
-        pushed = self.derivative.slope(seen.mean) - self.likelihood.precision @ slope
-        of_log_chance = self.derivative.expected_log(seen) - self.community_slope + of_prior @ slope
-        return slope + matvec(seen.covariance, pushed), of_log_chance
+    `priors` are at the mean of its profile, and their mean has this slope.
+    """
+    weights = profiles.on(seen.alphas)
+    likelihood = _integrable(seen.likelihoods.mixed(weights), priors)
+    derivative = Messages(*(np.gradient(part, seen.alphas, axis=0) for part in seen.likelihoods)).mixed(
+        weights
+    )
+    given = priors.times(likelihood)
+    pushed = derivative.slope(given.mean) - likelihood.precision @ slope
+    return given, slope + matvec(given.covariance, pushed)
 
 
 def _hazards() -> Floats:
@@ -136,4 +136,4 @@ def chances(model: Model, alphas: Floats, assessed: Floats, *, seen: bool) -> Ch
             break
     eigenvalues, axes = np.linalg.eigh(covariances)
     given = Normals(means, with_eigenvalues(axes, np.clip(eigenvalues, *VARIANCE_RATIOS)))
-    return Chances(log_chance, given.as_messages().over(Normals.standard(*means.shape).as_messages()))
+    return Chances(alphas, log_chance, given.as_messages().over(Normals.standard(*means.shape).as_messages()))

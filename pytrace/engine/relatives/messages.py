@@ -23,6 +23,10 @@ class Normals(NamedTuple):
     def along(self, directions: slice) -> "Normals":
         return Normals(self.mean[:, directions], self.covariance[:, directions, directions])
 
+    def rotated(self, axes: Floats) -> "Normals":
+        """Of axes v."""
+        return Normals(self.mean @ axes.T, axes @ self.covariance @ axes.T)
+
     def plus(self, variances: Floats) -> "Normals":
         """With independent noise of these variances."""
         return Normals(self.mean, self.covariance + variances[:, :, None] * np.eye(variances.shape[1]))
@@ -63,9 +67,6 @@ class Messages(NamedTuple):
     def times(self, other: "Messages") -> "Messages":
         return Messages(self.shift + other.shift, self.precision + other.precision)
 
-    def along(self, directions: slice) -> "Messages":
-        return Messages(self.shift[:, directions], self.precision[:, directions, directions])
-
     def mixed(self, weights: Floats) -> "Messages":
         """A weighted geometric mean for each row of weights."""
         return Messages(weights @ self.shift, np.tensordot(weights, self.precision, 1))
@@ -76,10 +77,6 @@ class Messages(NamedTuple):
     def slope(self, at: Floats) -> Floats:
         """The gradient of the log."""
         return self.shift - matvec(self.precision, at)
-
-    def expected_log(self, at: Normals) -> Floats:
-        at_mean = np.sum((self.shift + self.slope(at.mean)) * at.mean, axis=1)
-        return np.asarray((at_mean - np.einsum("jab,jab->j", self.precision, at.covariance)) / 2)
 
     def rotated(self, axes: Floats) -> "Messages":
         """About v, where u = axes v."""
@@ -104,6 +101,11 @@ class Messages(NamedTuple):
         """Of widened messages: the derivative of the log by each variance, averaged over these means. Eq. 9.9."""
         spread = np.einsum("jab,jab->ja", self.precision @ at.covariance, self.precision)
         return np.asarray((self.slope(at.mean) ** 2 + spread - diagonals(self.precision)) / 2)
+
+
+def outer(first: Floats, second: Floats) -> Floats:
+    """For each species."""
+    return first[:, :, None] * second[:, None, :]
 
 
 def inverses(matrices: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The posterior of a species that is not in the table, from its prior and its absences (eq. 9.18)."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,39 +8,37 @@ from pytrace.engine.ep import skew
 from pytrace.engine.model.commonness import Profiles, Shape
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.posterior import Posteriors
-from pytrace.engine.relatives.block import Traits
 from pytrace.engine.relatives.detection import Chances, chances
 from pytrace.engine.relatives.fit import Relatives, block_spans
-from pytrace.engine.relatives.messages import Messages, Normals
+from pytrace.engine.relatives.learned import Traits
+from pytrace.engine.relatives.messages import Messages, Normals, outer
 from pytrace.engine.relatives.relatedness import Relatedness
-from pytrace.engine.relatives.species import (
-    Priors,
-    Standardisation,
-    Tilted,
-    log_score_ratio,
-    moments,
-    normalised_rows,
-    with_moments,
-)
+from pytrace.engine.relatives.scores import NormalScores, log_score_ratio, moments, normalised_rows
+from pytrace.engine.relatives.species import ResponsePriors, Standardisation, Tilted, with_moments
 from pytrace.numerics.arrays import BLOCK_CELLS, Floats, Ints, spans
 
 KNOTS = 64
 """Values of alpha, about 0.1 apart."""
 
 
+class Priors(NamedTuple):
+    score: Normals
+    responses: ResponsePriors
+
+    def of(self, species: Ints) -> "Priors":
+        return Priors(
+            self.score.of(species), self.responses._replace(at_zero=self.responses.at_zero.of(species))
+        )
+
+
 def priors_of(model: Model, relatives: Relatives, relatedness: Relatedness, traits: Traits) -> Priors:
     """Of the species that come after the seen ones."""
-    z = relatives.scores
-    priors = Priors.community(
-        len(traits.lacking) - len(model.species), len(Standardisation.of(model).columns)
-    )
+    score = relatives.blocks["commonness"].priors(relatedness, traits)
+    responses = ResponsePriors.community(len(score.mean), len(Standardisation.of(model).columns))
     for name, span in block_spans(model).items():
-        (mean, covariance), slope = relatives.blocks[name].priors(relatedness, traits)
-        priors.slope[span] = slope / z.alpha_sd
-        priors.responses.mean[:, span] = mean - z.alpha_median * priors.slope[span]
-        priors.responses.covariance[:, span, span] = covariance
-    score, _ = relatives.blocks["commonness"].priors(relatedness, traits)
-    return priors._replace(score=score)
+        block = relatives.blocks[name]
+        responses.assign(span, block.priors(relatedness, traits), block.axes @ block.slope, relatives.scores)
+    return Priors(score, responses)
 
 
 def _community_priors(model: Model, count: int) -> Posteriors:
@@ -58,68 +56,46 @@ def _community_priors(model: Model, count: int) -> Posteriors:
     )
 
 
-def _given(priors: Normals, found: Chances, knot: int) -> tuple[Floats, Normals]:
-    """Each species' log chance over the community's, and its posterior.
+def _tilted(log_prior: Floats, priors: ResponsePriors, absent: Chances) -> Tilted:
+    """`log_prior` is of alpha: (species, knot)."""
+    count, size = priors.at_zero.mean.shape
+    # A normal likelihood that curves upwards has no integral under a wide prior, so that curvature is left out.
+    likelihoods = absent.likelihoods.concave(np.zeros((KNOTS, size)))
+    log_weights = log_prior + absent.log_chance - Normals.standard(KNOTS, size).log_integral(likelihoods)
+    means = np.empty((count, KNOTS, size))
+    covariances = np.empty((count, KNOTS, size, size))
+    for k, alpha in enumerate(absent.alphas):
+        prior = priors.at(np.full((count, 1), alpha))
+        likelihood = Messages(*(part[np.full(count, k)] for part in likelihoods))
+        log_weights[:, k] += prior.log_integral(likelihood)
+        means[:, k], covariances[:, k] = prior.times(likelihood)
+    weights = normalised_rows(log_weights)
 
-    A normal likelihood that curves upwards has no integral under a wide prior, so that curvature is left out.
+    alphas = np.tile(absent.alphas, (count, 1))
+    of_alpha = moments(alphas, weights)
+    mean = np.einsum("jk,jka->ja", weights, means)
+    centred = means - mean[:, None]
+    covariance = np.einsum("jk,jkab->jab", weights, covariances + centred[..., None] * centred[:, :, None])
+    with_alpha = np.einsum("jk,jka->ja", weights * (alphas - of_alpha.mean), centred)
+    on_alpha = with_alpha / of_alpha.covariance[:, 0]
+    return Tilted(weights, of_alpha, Normals(mean, covariance - outer(on_alpha, with_alpha)), on_alpha)
+
+
+def posteriors_if_absent(model: Model, z: NormalScores, priors: Priors, assessed: Floats) -> Posteriors:
+    """The species were looked for in the samples where `assessed` is 1.
+
+    Their alpha lies where all but a millionth of the seen species' do. An unbounded pool has no typical member.
     """
-    count, size = priors.mean.shape
-    likelihood = Messages(*(part[[knot]] for part in found.likelihoods)).concave(np.zeros((1, size)))
-    repeated = likelihood.mixed(np.ones((count, 1)))
-    log_ratios = priors.log_integral(repeated) - Normals.standard(1, size).log_integral(likelihood)
-    return log_ratios, priors.times(repeated)
-
-
-@dataclass(frozen=True)
-class NeverSeen:
-    model: Model
-    alphas: Floats
-    """The knots. They end where one seen species in a million would lie."""
-    scores: Floats
-    seen: Chances
-
-    @classmethod
-    def of(cls, model: Model, relatives: Relatives) -> "NeverSeen":
-        z = relatives.scores
-        alphas = np.linspace(z.alphas[0], z.alphas[-1], KNOTS)
-        return cls(model, alphas, z(alphas), chances(model, alphas, model.searched, seen=True))
-
-    def _tilted(self, priors: Priors, absent: Chances) -> Tilted:
-        count, size = priors.responses.mean.shape
-        log_weights = self.model.intensity.log_commonness(self.alphas) + absent.log_chance
-        log_weights = log_weights + log_score_ratio(self.scores, priors.score)
-        means = np.empty((count, KNOTS, size))
-        covariances = np.empty((count, KNOTS, size, size))
-        for k, alpha in enumerate(self.alphas):
-            prior = priors.at(np.full((count, 1), alpha))
-            if_absent, (means[:, k], covariances[:, k]) = _given(prior, absent, k)
-            log_weights[:, k] += if_absent - _given(prior, self.seen, k)[0]
-        weights = normalised_rows(log_weights)
-
-        alphas = np.tile(self.alphas, (count, 1))
-        of_alpha = moments(alphas, weights)
-        mean = np.einsum("jk,jka->ja", weights, means)
-        centred = means - mean[:, None]
-        covariance = np.einsum(
-            "jk,jkab->jab", weights, covariances + centred[..., None] * centred[:, :, None]
-        )
-        on_alpha = (
-            np.einsum("jk,jka->ja", weights * (alphas - of_alpha.mean), centred) / of_alpha.covariance[:, 0]
-        )
-        score = moments(np.tile(self.scores, (count, 1)), weights)
-        return Tilted(weights, of_alpha, score, Normals(mean, covariance), on_alpha)
-
-    def posteriors(self, priors: Priors, species: Ints, assessed: Floats) -> Posteriors:
-        """Of some of the species that have these priors. They were looked for where `assessed` (sample) is 1."""
-        units = Standardisation.of(self.model)
-        absent = chances(self.model, self.alphas, assessed, seen=False)
-        parts = []
-        for span in spans(len(species), BLOCK_CELLS // (KNOTS * (len(units.columns) + 1) ** 2)):
-            some = species[span]
-            tilted = self._tilted(
-                priors._replace(score=priors.score.of(some), responses=priors.responses.of(some)), absent
-            )
-            posteriors = with_moments(_community_priors(self.model, len(some)), units, tilted)
-            profiles = Profiles(np.tile(self.alphas, (len(some), 1)), tilted.weights)
-            parts.append(skew.shaped(posteriors, profiles, Shape.none(), self.model.latent_sd)[1])
-        return Posteriors.concatenate(parts)
+    units = Standardisation.of(model)
+    alphas = np.linspace(z.alphas[0], z.alphas[-1], KNOTS)
+    absent = chances(model, alphas, assessed, seen=False)
+    everyone = np.arange(len(priors.score.mean))
+    parts = []
+    for span in spans(len(everyone), BLOCK_CELLS // (KNOTS * (len(units.columns) + 1) ** 2)):
+        score, responses = priors.of(everyone[span])
+        log_prior = model.intensity.log_commonness(alphas) + log_score_ratio(z(alphas), score)
+        tilted = _tilted(log_prior, responses, absent)
+        posteriors = with_moments(_community_priors(model, len(log_prior)), units, tilted)
+        profiles = Profiles(np.tile(alphas, (len(log_prior), 1)), tilted.weights)
+        parts.append(skew.shaped(posteriors, profiles, Shape.none(), model.latent_sd)[1])
+    return Posteriors.concatenate(parts)

@@ -39,16 +39,14 @@ class Layout:
 
 
 class TreeRegression:
-    """`variances` are (inner node, direction): of the steps along the branches. `pull` adds to the gradient by
-    the last rows of Gamma.
+    """`variances` are (inner node, direction): of the steps along the branches.
 
     Everything is linear in Gamma. So the passes carry a shift for the messages themselves, and one for each entry
     of Gamma, by which that entry lowers it.
     """
 
-    def __init__(self, layout: Layout, messages: Messages, variances: Floats, pull: Floats) -> None:
+    def __init__(self, layout: Layout, messages: Messages, variances: Floats) -> None:
         self._layout = layout
-        self.columns = layout.traits.shape[1]
         tree = layout.relatedness
         traits = layout.traits
         own = layout.gathered(messages.shift[:, :, None], np.ones(len(traits)))
@@ -65,7 +63,6 @@ class TreeRegression:
         direct = direct.reshape(traits.shape[1], traits.shape[1], size, size).transpose(0, 2, 1, 3)
         self._gamma_precision = direct.reshape(explained[1:, 1:].shape) - explained[1:, 1:]
         self._gamma_shift = (traits.T @ messages.shift).ravel() - explained[1:, 0]
-        self._gamma_shift[len(self._gamma_shift) - pull.size :] += pull.ravel()
         self._log_evidence = float(explained[0, 0] - log_determinants.sum()) / 2
 
     def effects(self, prior: Floats) -> Effects:

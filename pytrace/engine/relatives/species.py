@@ -8,19 +8,12 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
-from pytrace.engine.model.commonness import Profiles
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.posterior import Posteriors
-from pytrace.engine.relatives.messages import Normals, inverses
-from pytrace.numerics.arrays import TINY, Floats, Ints, matvec, transposed
-
-SCORE_KNOTS = 256
-TAIL_SHARE = 1e-6
-"""Of the seen species, below the first knot and above the last."""
-MIN_VARIANCE = 1e-5
-"""Of alpha or its score. All the weight can fall on one point."""
+from pytrace.engine.relatives.messages import Normals, inverses, outer
+from pytrace.engine.relatives.scores import NormalScores, moments, normalised_rows
+from pytrace.numerics.arrays import Floats, Ints, matvec, transposed
 
 
 class Standardisation(NamedTuple):
@@ -41,71 +34,33 @@ class Standardisation(NamedTuple):
         return cls(columns, root @ root.T @ model.intensity.shift[columns], root)
 
 
-class NormalScores(NamedTuple):
-    """The function z(alpha) that is standard normal among the seen species. Eq. 9.1."""
+class ResponsePriors(NamedTuple):
+    """Each species' own prior of w, given all the others."""
 
-    alphas: Floats
-    scores: Floats
-
-    @classmethod
-    def among(cls, profiles: Profiles) -> "NormalScores":
-        weights = profiles.weights.ravel() / len(profiles.weights)
-        mass, edges = np.histogram(profiles.alphas.ravel(), 4 * SCORE_KNOTS, weights=weights)
-        below = np.append(0, np.cumsum(mass))
-        scores = np.linspace(ndtri(TAIL_SHARE), -ndtri(TAIL_SHARE), SCORE_KNOTS)
-        return cls(np.interp(scores, ndtri(np.clip(below, TINY, 1 - 1e-15)), edges), scores)
-
-    @property
-    def alpha_median(self) -> float:
-        return float(np.interp(0, self.scores, self.alphas))
-
-    @property
-    def alpha_sd(self) -> float:
-        """That of a normal law with the same middle two thirds."""
-        return float(np.diff(np.interp([-1, 1], self.scores, self.alphas))[0] / 2)
-
-    def standardised(self, alphas: Floats) -> Floats:
-        return (alphas - self.alpha_median) / self.alpha_sd
-
-    def __call__(self, alphas: Floats) -> Floats:
-        return np.asarray(np.interp(alphas, self.alphas, self.scores))
-
-
-def log_score_ratio(scores: Floats, prior: Normals) -> Floats:
-    """(species, point): the log of a species' own prior of z over the standard normal, up to a constant."""
-    return np.asarray((scores**2 - (scores - prior.mean) ** 2 / prior.covariance[:, 0]) / 2)
-
-
-def normalised_rows(log_weights: Floats) -> Floats:
-    weights = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
-    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
-
-
-def moments(values: Floats, weights: Floats) -> Normals:
-    """Of one number for each species, from (species, point) values."""
-    mean = np.einsum("jk,jk->j", weights, values)
-    variance = np.einsum("jk,jk,jk->j", weights, values, values) - mean**2
-    return Normals(mean[:, None], np.maximum(variance, MIN_VARIANCE)[:, None, None])
-
-
-class Priors(NamedTuple):
-    """Each species' own, given all the others."""
-
-    score: Normals
-    responses: Normals
-    """Of w, where alpha is 0."""
+    at_zero: Normals
+    """Where alpha is 0."""
     slope: Floats
-    """(direction): of the mean of w on alpha."""
-    tilt: Floats
-    """(species): the slope of a further log factor in alpha, by which z alone says how common it is (eq. 9.3)."""
+    """(direction): of the mean on alpha."""
 
     @classmethod
-    def community(cls, count: int, size: int) -> "Priors":
-        return cls(Normals.standard(count, 1), Normals.standard(count, size), np.zeros(size), np.zeros(count))
+    def community(cls, count: int, size: int) -> "ResponsePriors":
+        return cls(Normals.standard(count, size), np.zeros(size))
+
+    def assign(self, directions: slice, priors: Normals, slope: Floats, z: NormalScores) -> None:
+        """In place, from priors where standardised alpha is 0, and their slope on it."""
+        self.slope[directions] = slope / z.alpha_sd
+        self.at_zero.mean[:, directions] = priors.mean - z.alpha_median * self.slope[directions]
+        self.at_zero.covariance[:, directions, directions] = priors.covariance
+
+    def halfway_to(self, other: "ResponsePriors") -> "ResponsePriors":
+        at_zero = Normals(
+            *((own + theirs) / 2 for own, theirs in zip(self.at_zero, other.at_zero, strict=True))
+        )
+        return ResponsePriors(at_zero, (self.slope + other.slope) / 2)
 
     def at(self, alpha: Floats) -> Normals:
-        """Of w, at these (species, 1) values."""
-        return Normals(self.responses.mean + alpha * self.slope, self.responses.covariance)
+        """At these (species, 1) values."""
+        return Normals(self.at_zero.mean + alpha * self.slope, self.at_zero.covariance)
 
 
 class Tilted(NamedTuple):
@@ -114,29 +69,18 @@ class Tilted(NamedTuple):
     weights: Floats
     """(species, point): of the values of alpha."""
     alpha: Normals
-    score: Normals
     responses: Normals
-    """Of w."""
+    """Of w, where alpha is at its mean."""
     on_alpha: Floats
     """(species, direction): the slope of their mean."""
-
-    def beyond(self, slope: Floats) -> Normals:
-        """Of w, less this slope times the error of alpha."""
-        residual = self.on_alpha - slope
-        change = (
-            residual[:, :, None] * residual[:, None, :]
-            - self.on_alpha[:, :, None] * self.on_alpha[:, None, :]
-        )
-        return Normals(self.responses.mean, self.responses.covariance + change * self.alpha.covariance)
 
 
 @dataclass(frozen=True)
 class Records:
-    """What the species' own records say, together with the community's prior."""
+    """What the species' own records say, together with their own prior of alpha and the community's of w."""
 
     alphas: Floats
     """(species, point)."""
-    scores: Floats
     log_weights: Floats
     precision: Floats
     """Of w, given alpha."""
@@ -148,7 +92,7 @@ class Records:
 
     @classmethod
     def of(
-        cls, posteriors: Posteriors, profiles: Profiles, units: Standardisation, z: NormalScores
+        cls, posteriors: Posteriors, alphas: Floats, log_weights: Floats, units: Standardisation
     ) -> "Records":
         whiten = np.linalg.inv(units.root)
         alpha_variance = posteriors.covariance[:, :1, 0]
@@ -161,18 +105,17 @@ class Records:
         shift_on_alpha = matvec(precision, slope)
         terms = [np.sum(shift_on_alpha * intercept, axis=1), np.sum(shift_on_alpha * slope, axis=1) / 2]
         return cls(
-            alphas=profiles.alphas,
-            scores=z(profiles.alphas),
-            log_weights=np.log(profiles.weights + TINY),
+            alphas=alphas,
+            log_weights=log_weights,
             precision=precision,
             shift=matvec(precision, intercept),
             shift_on_alpha=shift_on_alpha,
             log_normaliser=np.column_stack(terms),
         )
 
-    def tilted(self, priors: Priors) -> Tilted:
+    def tilted(self, priors: ResponsePriors) -> Tilted:
         """Eq. 9.11."""
-        prior = priors.responses.as_messages()
+        prior = priors.at_zero.as_messages()
         prior_on_alpha = prior.precision @ priors.slope
         shift_on_alpha = self.shift_on_alpha + prior_on_alpha
         covariance = inverses(self.precision - np.eye(self.shift.shape[1]) + prior.precision)
@@ -181,29 +124,29 @@ class Records:
 
         # With w integrated out, the log weights change by a quadratic in alpha.
         linear = np.sum(shift_on_alpha * intercept, axis=1) - self.log_normaliser[:, 0]
-        linear += priors.tilt - prior.shift @ priors.slope
+        linear -= prior.shift @ priors.slope
         quadratic = np.sum(shift_on_alpha * slope, axis=1) / 2 - self.log_normaliser[:, 1]
         quadratic -= prior_on_alpha @ priors.slope / 2
         from_responses = self.alphas * (linear[:, None] + quadratic[:, None] * self.alphas)
-        weights = normalised_rows(
-            self.log_weights + from_responses + log_score_ratio(self.scores, priors.score)
-        )
+        weights = normalised_rows(self.log_weights + from_responses)
         alpha = moments(self.alphas, weights)
-        covariance += slope[:, :, None] * slope[:, None, :] * alpha.covariance
         responses = Normals(intercept + slope * alpha.mean, covariance)
-        return Tilted(weights, alpha, moments(self.scores, weights), responses, slope)
+        return Tilted(weights, alpha, responses, slope)
 
 
 def with_moments(posteriors: Posteriors, units: Standardisation, tilted: Tilted) -> Posteriors:
     """The other coefficients keep their regression on alpha and the responses. Eq. 9.13."""
     columns = np.append(0, units.columns)
     mean = np.hstack([tilted.alpha.mean, units.centre + tilted.responses.mean @ units.root.T])
+    of_responses = (
+        tilted.responses.covariance + outer(tilted.on_alpha, tilted.on_alpha) * tilted.alpha.covariance
+    )
     covariance = np.empty((len(mean), len(columns), len(columns)))
     covariance[:, :1, :1] = tilted.alpha.covariance
     covariance[:, 1:, 0] = covariance[:, 0, 1:] = (
         tilted.on_alpha @ units.root.T * tilted.alpha.covariance[:, 0]
     )
-    covariance[:, 1:, 1:] = units.root @ tilted.responses.covariance @ units.root.T
+    covariance[:, 1:, 1:] = units.root @ of_responses @ units.root.T
     if len(columns) < posteriors.mean.shape[1]:
         old = posteriors.covariance[:, columns[:, None], columns]
         regression = transposed(np.linalg.solve(old, posteriors.covariance[:, columns]))

@@ -4,9 +4,9 @@ import numpy as np
 
 from pytrace.engine.model.commonness import Profiles
 from pytrace.engine.model.intensity import Intensity
-from pytrace.engine.relatives.block import Traits
 from pytrace.engine.relatives.commonness import pool_effects
 from pytrace.engine.relatives.fit import RelativesFit
+from pytrace.engine.relatives.learned import Traits
 from pytrace.numerics.arrays import TINY, Floats, normalised_exp, with_eigenvalues
 
 CLEAR_EFFECT = 25.0
@@ -30,28 +30,28 @@ def on_commonness(
     has_traits = traits.lacking == 0
     profiles = Profiles(*(part[has_traits] for part in found.profiles))
     known = traits.values[has_traits]
-    effects, attenuations = pool_effects(
-        intensity, profiles, known, found.scores, found.seen.log_chance, rng, count
-    )
+    effects, attenuations = pool_effects(intensity, profiles, known, found.scores, found.seen, rng, count)
     block = found.blocks["commonness"]
     if len(block.variances.shares) == 1:
         return effects
 
-    rows = slice(1, 1 + known.shape[1])
+    rows = block.trait_rows
     mean, covariance = block.unrelated().gamma()
     weights = np.linalg.solve(covariance[rows, rows], mean[rows, 0])
-    factors = (effects @ weights + CLEAR_EFFECT / attenuations) / (mean[rows, 0] @ weights + CLEAR_EFFECT)  # eq. 9.15
+    factors = (effects @ weights + CLEAR_EFFECT / attenuations) / (
+        mean[rows, 0] @ weights + CLEAR_EFFECT
+    )  # eq. 9.15
     mean, covariance = block.gamma()
     return np.asarray((mean[rows, 0] + _errors(covariance[rows, rows], rng, count)) * factors[:, None])
 
 
 def on_responses(found: RelativesFit, on_alpha: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """(draw, trait column, response); and (draw, response), the responses' slopes on standardised alpha."""
-    count, columns = on_alpha.shape
-    mean, covariance = found.blocks["responses"].gamma()
-    gamma = mean + _errors(covariance, rng, count).reshape(count, *mean.shape)
-    through_alpha = on_alpha[:, :, None] / found.scores.alpha_sd * gamma[:, -1:]  # eq. 9.16
-    return gamma[:, 1 : 1 + columns] + through_alpha, gamma[:, -1]
+    block = found.blocks["responses"]
+    mean, covariance = block.gamma()
+    gamma = mean + _errors(covariance, rng, len(on_alpha)).reshape(len(on_alpha), *mean.shape)
+    hidden = on_alpha / found.scores.alpha_sd - block.commonness[block.trait_rows]
+    return gamma[:, block.trait_rows] + hidden[:, :, None] * gamma[:, -1:], gamma[:, -1]  # eq. 9.16
 
 
 def _shrunk(draws: Floats, residual_variance: float, rng: np.random.Generator) -> Floats:

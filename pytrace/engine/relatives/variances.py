@@ -1,4 +1,4 @@
-"""The variances of a tree regression: their mode, and the posterior of the phylogenetic signal (eq. 9.10)."""
+"""The variances of a tree regression and its slope on commonness, and the signal's posterior (eq. 9.10)."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
+from scipy.linalg import block_diag
 from scipy.special import expit, softmax
 
-from pytrace.engine.relatives.messages import Messages
+from pytrace.engine.relatives.own_part import Likelihoods, OwnParts
 from pytrace.engine.relatives.regression import Effects, Layout, TreeRegression
-from pytrace.numerics.arrays import Floats, normalised_exp
+from pytrace.numerics.arrays import Floats, normalised_exp, with_eigenvalues
 from pytrace.numerics.lbfgs import LBFGS, Point
 
 COMMON_LOG_SCALE_SD = 1.0
@@ -19,10 +20,16 @@ OWN_LOG_SCALE_SD = 0.3
 """Of one direction. The community's law has already given their proportions, with all the same species."""
 MIN_UNEXPLAINED = 0.1
 """Of a direction's variance, as the centre of its prior."""
+SLOPE_SD = 1.0
+"""Both sides are standardised, so the slope is about a correlation."""
 MAX_STEPS = 40
-RISE_TOLERANCE = 0.02
-"""Twice the rise that a further step promises. That step is 0.14 standard errors."""
-NEGLIGIBLE_LOG_DENSITY = 6.0
+RISE_TOLERANCE = 0.05
+"""Twice the rise that a further step promises. That step is 0.2 standard errors."""
+STEP = 1e-4
+"""For a derivative."""
+MIN_CURVATURE = 0.1
+"""Of the log posterior. The priors alone give more."""
+NEGLIGIBLE_LOG_DENSITY = 5.0
 MAX_SIGNAL_POINTS = 10
 """On each side of the mode."""
 
@@ -31,8 +38,8 @@ class Variances(NamedTuple):
     shares: Floats
     """Of each part of the relatedness, and last the species' own."""
     scales: Floats
-    """(direction): the whole variance that the regressors leave."""
-    of_traits: Floats
+    """(direction): the whole variance that the traits and commonness leave."""
+    explained: Floats
     """(direction): the variance that the traits explain. It is added for a species whose traits are unknown."""
 
     def of_branches(self, layout: Layout) -> Floats:
@@ -41,19 +48,17 @@ class Variances(NamedTuple):
     def of_species(self, layout: Layout, lacks_traits: Floats) -> Floats:
         """(species, direction): what each shares with no other."""
         unshared = layout.relatedness.tip_lengths @ self.shares[:-1] + self.shares[-1]
-        return np.outer(unshared, self.scales) + np.outer(lacks_traits, self.of_traits)
+        return np.outer(unshared, self.scales) + np.outer(lacks_traits, self.explained)
 
 
 class Solved(NamedTuple):
-    """The regression at some variances."""
+    """The regression at one position."""
 
     variances: Variances
-    records: Messages
-    """About each species' mean."""
-    selection: Messages
+    slope: Floats
+    own_parts: OwnParts
     regression: TreeRegression
     effects: Effects
-    log_evidence: float
 
 
 class SignalPosterior(NamedTuple):
@@ -67,99 +72,90 @@ class SignalPosterior(NamedTuple):
 
 @dataclass(frozen=True)
 class VarianceProblem:
-    """A position holds the log of each part's share over the own share, and then the log scales."""
+    """A position holds the log of each part's share over the own share, then the log scales, and then the slope."""
 
     layout: Layout
     lacks_traits: Floats
-    records: Messages
-    """The likelihood of each species' own vector."""
-    selection: Messages
-    """That of its having been seen."""
-    pull: Floats
+    likelihoods: Likelihoods
     gamma_precision: Floats
     explained: Floats
-    """(direction): a first estimate of the variance that the regressors explain."""
-    of_traits: Floats
+    """(direction): a first estimate of the variance that the traits explain."""
 
     @property
     def _parts(self) -> int:
         return self.layout.relatedness.parts
 
     @property
-    def _scale_centre(self) -> Floats:
-        """An estimate above 1 is mostly noise, in a direction that the community's law all but shut."""
-        return np.log(np.maximum(1 - self.explained, MIN_UNEXPLAINED))
+    def _scales(self) -> slice:
+        return slice(self._parts, self._parts + len(self.explained))
+
+    @property
+    def _prior_centre(self) -> Floats:
+        """Of the log scales and the slope."""
+        return np.append(
+            np.log(np.maximum(1 - self.explained, MIN_UNEXPLAINED)), np.zeros_like(self.explained)
+        )
 
     def start(self) -> Floats:
-        return np.append(np.full(self._parts, -np.log(2 * max(self._parts, 1))), self._scale_centre)
+        return np.append(np.full(self._parts, -np.log(2 * max(self._parts, 1))), self._prior_centre)
 
     def _prior(self, position: Floats, shares: Floats) -> tuple[float, Floats, Floats]:
         """Its log, gradient and information. The related share is uniform, and split among the parts at random."""
         parts = self._parts
+        size = len(self.explained)
         concentration = np.append(np.full(parts, 1 / max(parts, 1)), 1)
         of_shares = concentration.sum() * (np.diag(shares) - np.outer(shares, shares))
-        own_sds = OWN_LOG_SCALE_SD - self._scale_centre / 2
+        own_sds = OWN_LOG_SCALE_SD - self._prior_centre[:size] / 2  # wider where the traits explain more
         of_scales = np.linalg.inv(COMMON_LOG_SCALE_SD**2 + np.diag(own_sds**2))
-        deviation = position[parts:] - self._scale_centre
-        value = concentration @ np.log(shares) - deviation @ of_scales @ deviation / 2
-        gradient = np.append((concentration - concentration.sum() * shares)[:-1], -of_scales @ deviation)
-        information = np.zeros((len(position), len(position)))
-        information[:parts, :parts] = of_shares[:-1, :-1]
-        information[parts:, parts:] = of_scales
-        return float(value), gradient, information
+        precision = block_diag(of_scales, np.eye(size) / SLOPE_SD**2)
+        deviation = position[parts:] - self._prior_centre
+        value = concentration @ np.log(shares) - deviation @ precision @ deviation / 2
+        gradient = np.append((concentration - concentration.sum() * shares)[:-1], -precision @ deviation)
+        return float(value), gradient, np.asarray(block_diag(of_shares[:-1, :-1], precision))
 
     def _scores(self, solved: Solved) -> Floats:
         """(branch or species, position): each one's part in the gradient."""
         tree = self.layout.relatedness
         shares, scales, _ = solved.variances
-        means = solved.regression.species_means(solved.effects)
-        of_species = solved.records.by_variances(means) - solved.selection.by_variances(means)
+        of_species, by_slope = solved.own_parts.gradients(solved.regression.species_means(solved.effects))
         by_variances = np.vstack([solved.regression.by_variances(solved.effects), of_species]) * scales
-        lengths = np.block(
-            [
-                [tree.lengths, np.zeros((len(tree.parent), 1))],
-                [tree.tip_lengths, np.ones((len(tree.node), 1))],
-            ]
-        )
+        has_own_part = np.append(np.zeros(len(tree.parent)), np.ones(len(tree.node)))
+        lengths = np.column_stack([np.vstack([tree.lengths, tree.tip_lengths]), has_own_part])
         total = (lengths @ shares)[:, None]
         by_shares = by_variances.sum(axis=1, keepdims=True) * (lengths - total) * shares
-        return np.hstack([by_shares[:, :-1], by_variances * total])
-
-    def solved(self, position: Floats) -> Solved:
-        shares = softmax(np.append(position[: self._parts], 0))
-        variances = Variances(shares, np.exp(position[self._parts :]), self.of_traits)
-        own = variances.of_species(self.layout, self.lacks_traits)
-        records, of_records = self.records.widened(own)
-        selection, of_selection = self.selection.widened(own)
-        regression = TreeRegression(
-            self.layout, records.over(selection), variances.of_branches(self.layout), self.pull
+        return np.hstack(
+            [by_shares[:, :-1], by_variances * total, np.pad(by_slope, ((len(tree.parent), 0), (0, 0)))]
         )
-        with np.errstate(invalid="ignore"):  # a step too far gives NaN, and is taken back
-            effects = regression.effects(self.gamma_precision)
-        log_evidence = effects.log_evidence + float(np.sum(of_records - of_selection))  # eq. 9.5
-        return Solved(variances, records, selection, regression, effects, log_evidence)
 
     def __call__(self, position: Floats) -> Point[Solved]:
-        solved = self.solved(position)
-        log_prior, gradient, information = self._prior(position, solved.variances.shares)
+        shares = softmax(np.append(position[: self._parts], 0))
+        variances = Variances(shares, np.exp(position[self._scales]), self.explained)
+        slope = position[self._scales.stop :]
+        with np.errstate(invalid="ignore"):  # a step too far gives NaN, and is taken back
+            own_parts = OwnParts(
+                self.likelihoods, variances.of_species(self.layout, self.lacks_traits), slope
+            )
+            regression = TreeRegression(self.layout, own_parts.messages, variances.of_branches(self.layout))
+            solved = Solved(variances, slope, own_parts, regression, regression.effects(self.gamma_precision))
+        log_prior, gradient, information = self._prior(position, shares)
+        value = solved.effects.log_evidence + own_parts.log_constant + log_prior
         scores = self._scores(solved)
         solve = partial(np.linalg.solve, information + scores.T @ scores)
-        return Point(position, solved.log_evidence + log_prior, gradient + scores.sum(axis=0), solve, solved)
+        return Point(position, value, gradient + scores.sum(axis=0), solve, solved)
 
-    def feasible(self, position: Floats) -> Floats:
+    def feasible(self, position: Floats) -> Point[Solved]:
         """With scales no wider than the normal form of the selection allows: it curves upwards without end."""
-        shares = softmax(np.append(position[: self._parts], 0))
-        position = position.copy()
+        point = self(position)
         for _ in range(MAX_STEPS):
-            variances = Variances(shares, np.exp(position[self._parts :]), self.of_traits)
-            _, log_constants = self.selection.widened(variances.of_species(self.layout, self.lacks_traits))
-            if np.isfinite(log_constants).all():
+            if np.isfinite(point.value):
                 break
-            position[self._parts :] -= 0.25
-        return position
+            position = position.copy()
+            position[self._scales] -= 0.25
+            point = self(position)
+        return point
 
     def mode(self, start: Floats, optimiser: LBFGS) -> Point[Solved]:
-        point = self(self.feasible(start))
+        point = self.feasible(start)
         for _ in range(MAX_STEPS):
             if point.gradient @ optimiser.direction(point) < RISE_TOLERANCE:
                 break
@@ -169,8 +165,24 @@ class VarianceProblem:
             point = higher
         return point
 
+    def covariance(self, mode: Point[Solved]) -> Floats:
+        """Of Gamma and then the slope, with the errors of the variances to first order."""
+        effects = mode.detail.effects
+        by_position = []
+        hessian = []
+        for step in STEP * np.eye(len(mode.position)):
+            point = self(mode.position - step)  # narrower laws stay proper
+            by_position.append(
+                np.append(effects.mean - point.detail.effects.mean, step[self._scales.stop :]) / STEP
+            )
+            hessian.append((mode.gradient - point.gradient) / STEP)
+        curvatures, axes = np.linalg.eigh(-(np.array(hessian) + np.transpose(hessian)) / 2)
+        of_position = with_eigenvalues(axes, 1 / np.maximum(curvatures, MIN_CURVATURE))
+        given = np.pad(effects.covariance, (0, len(self.explained)))
+        return np.asarray(given + np.transpose(by_position) @ of_position @ by_position)
+
     def signal(self, mode: Point[Solved]) -> SignalPosterior:
-        """Of a phylogeny's share. Its density is followed outwards, with the scales at their best for each value."""
+        """Of a phylogeny's share. Its density is followed outwards, with all else at its best for each value."""
         covariance = mode.solve(np.eye(len(mode.position)))
         spacing = min(2 * np.sqrt(covariance[0, 0]), 1.2)
         log_densities = {float(mode.position[0]): mode.value}
