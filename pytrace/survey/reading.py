@@ -1,5 +1,6 @@
 """Reading a survey, and tables of new samples, from files."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
@@ -12,17 +13,20 @@ from pytrace.errors import InputError, advise, listing
 from pytrace.support.arguments import one_of, positive
 from pytrace.support.files import PathLike
 from pytrace.survey import names
+from pytrace.survey.formats import labelled
 from pytrace.survey.formats.counts import Counts, Request
 from pytrace.survey.formats.darwin_core import sampling_events
 from pytrace.survey.formats.detection import read_counts, read_metadata
 from pytrace.survey.labels import aligned, index_of, is_unlabelled, mismatch, with_ids
 from pytrace.survey.matrices import Cells
+from pytrace.survey.r_objects import r_trees, r_values
 from pytrace.survey.survey import Survey, with_matched_tree
 from pytrace.survey.tables.columns import Metadata, all_different
 from pytrace.survey.tables.source import Source
 from pytrace.survey.taxonomy import tidy_taxonomy
 from pytrace.survey.trees.matching import spellings_of_tips
 from pytrace.survey.trees.reading import TreeLike, tree_of
+from pytrace.survey.trees.tree import Tree
 
 TableLike = PathLike | pd.DataFrame
 
@@ -123,6 +127,13 @@ def _thresholded(values: sparse.coo_array, min_count: float | None) -> sparse.co
     return sparse.coo_array((data, (rows, columns)), shape=values.shape)
 
 
+def _tree_of_r_object(source: Source, species: list[str]) -> Tree | None:
+    """The tree inside the object that held the counts. A file that names neither class is not parsed again."""
+    if not r_values.MAGIC.match(source.head) or not re.search(b"phylo|Hmsc", source.read()):
+        return None
+    return r_trees.brought_tree(labelled.r_object(source), source.name, species)
+
+
 def read_survey(
     path: PathLike,
     samples: TableLike | None = None,
@@ -148,7 +159,8 @@ def read_survey(
         samples: Covariates, a row for each sample: a file or a DataFrame.
         taxonomy: Ranks, or a lineage string, for each species.
         traits: Traits of each species.
-        tree: A phylogeny of the species: a Newick or Nexus file, a QIIME 2 artifact, or Newick text.
+        tree: A phylogeny of the species: a Newick or Nexus file, a QIIME 2 artifact, a saved R object, or
+            Newick text. It replaces a tree that came with the counts, as in a phyloseq object.
         layout: "wide" for a matrix, or "long" for a row for each record.
         species_in: Whether a wide table has its species in "rows" or in "columns".
         species_columns: The columns that hold counts, where others hold covariates: a list of names, or a
@@ -245,7 +257,7 @@ def read_with_notes(
         tree=tree,
     )
     if tree is None:
-        survey = with_matched_tree(survey, counts.tree)
+        survey = with_matched_tree(survey, counts.tree or _tree_of_r_object(source, counts.species))
     return survey, counts.notes
 
 

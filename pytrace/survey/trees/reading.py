@@ -6,6 +6,7 @@ import re
 from pytrace.errors import InputError, listing
 from pytrace.support.files import PathLike
 from pytrace.survey.formats.zipped import USE_TREE, unzipped, zip_members
+from pytrace.survey.r_objects import r_trees, r_values
 from pytrace.survey.tables.encoding import find_encoding, utf16_or_utf32
 from pytrace.survey.tables.source import Source
 from pytrace.survey.trees import nexus
@@ -72,6 +73,8 @@ def _from_file(source: Source, encoding: str | None) -> Tree:
     members = zip_members(source)
     if members:
         return _from_file(unzipped(source, members, ".nwk"), encoding)
+    if r_values.MAGIC.match(source.head):
+        return r_trees.read_r_tree(source)
     if "\0" in _start_of(source):
         raise InputError(f"{source.name} is not a tree in Newick or Nexus format: it is not text.")
     text = source.read().decode(find_encoding(source, encoding))
@@ -94,7 +97,7 @@ def _is_text_of_tree(given: str) -> bool:
 
 
 def tree_of(given: TreeLike, encoding: str | None = None) -> Tree:
-    """A tree from Newick or Nexus text, or from a file of either, which may be compressed or a QIIME 2 artifact.
+    """A tree from Newick or Nexus text, a file of either, a QIIME 2 artifact or a file of R objects.
 
     >>> tree_of("((oak:1,beech:1):2,ash:3);")
     <Tree: 3 tips>

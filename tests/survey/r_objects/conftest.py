@@ -33,7 +33,7 @@ keep(hmsc = model(phyloTree = tree, C = vcv(tree)), hmsc_c = model(C = vcv(tree)
 
 data(esophagus, package = "phyloseq")
 distances(esophagus@phy_tree, "esophagus.csv")
-keep(esophagus = esophagus, otu_table = esophagus@otu_table)
+keep(esophagus = esophagus)
 
 plain <- SummarizedExperiment(
   list(clr = t(Y) - 1, counts = Matrix::Matrix(t(Y), sparse = TRUE)),

@@ -34,7 +34,7 @@ def test_the_objects_names_win_over_those_left_on_its_assay(saved, presence):
 def test_the_choice_of_an_assay_is_told(saved, presence):
     survey, advice = advice_from(pt.read_survey, saved / "no_counts")
     np.testing.assert_array_equal(survey.presence, presence)
-    assert "the first of 'a', 'b' was read" in str(advice)
+    assert "the first of 'a', 'b' was read" in advice
 
 
 def test_real_files():

@@ -10,16 +10,12 @@ from scipy.sparse import coo_array, csgraph
 import pytrace as pt
 from pytrace._bridge.outgoing import to_r
 from pytrace._bridge.serial import serialise
-from pytrace.survey.r_objects.r_trees import read_r_tree, tree_in
+from pytrace.survey.r_objects.r_trees import tree_in
 from pytrace.survey.r_objects.r_values import parse
-from pytrace.survey.tables.source import Source
+from pytrace.survey.trees.reading import tree_of
 from pytrace.survey.trees.tree import Tree
 from tests.outside import shared
 from tests.surveys import advice_from
-
-
-def tree_from(path):
-    return read_r_tree(Source.of(path))
 
 
 def assert_distances(tree, path):
@@ -39,29 +35,59 @@ def assert_distances(tree, path):
     ],
 )
 def test_every_holder_gives_the_same_tree(saved, name):
-    assert_distances(tree_from(saved / name), saved / "tree.csv")
+    assert_distances(tree_of(saved / name), saved / "tree.csv")
 
 
 def test_the_real_phyloseq_and_experiment(saved):
-    assert_distances(tree_from(saved / "esophagus"), saved / "esophagus.csv")
-    assert_distances(tree_from(shared("formats/more/tse_esophagus.rda")), saved / "esophagus.csv")
+    assert_distances(tree_of(saved / "esophagus"), saved / "esophagus.csv")
+    assert_distances(tree_of(shared("formats/more/tse_esophagus.rda")), saved / "esophagus.csv")
+
+
+@pytest.mark.parametrize(
+    ("name", "distances"), [("hmsc", "tree"), ("tse", "tree"), ("esophagus", "esophagus")]
+)
+def test_a_survey_brings_its_tree(saved, name, distances):
+    assert_distances(pt.read_survey(saved / name).tree, saved / f"{distances}.csv")
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [("hmsc_other", "No species has a tip"), ("hmsc_c", "matrix C"), ("tse_both", "linked to one tree")],
+)
+def test_a_tree_that_cannot_be_used_does_not_stop_the_reading(saved, name, cause):
+    survey, advice = advice_from(pt.read_survey, saved / name)
+    assert (survey.n_species, survey.tree) == (6, None)
+    assert cause in advice
+
+    survey, advice = advice_from(pt.read_survey, saved / name, tree=saved / "phylo")
+    assert_distances(survey.tree, saved / "tree.csv")
+    assert advice == ""
+
+
+def test_a_given_tree_wins(saved):
+    survey, _ = advice_from(pt.read_survey, saved / "hmsc", tree="(e:1,f:1);")
+    assert str(survey.tree) == "(e:1,f:1);"
+
+
+def test_an_hmsc_study_design_is_read_without_xdata(saved):
+    assert list(pt.read_survey(saved / "hmsc").samples["plot"]) == ["1", "1", "2", "2"]
 
 
 def test_a_deep_tree_without_lengths(saved):
-    tree = tree_from(saved / "deep")
+    tree = tree_of(saved / "deep")
     assert list(tree.tips) == [f"t{number}" for number in range(1, 5001)]
     assert np.isnan(tree.length).all()
 
 
 def test_a_root_edge_marks_a_rooted_tree(saved):
-    tree = tree_from(saved / "root_edge")
+    tree = tree_of(saved / "root_edge")
     assert (tree.rooted, tree.length[0]) == (True, 0.5)
-    assert tree_from(saved / "phylo").rooted is None
+    assert tree_of(saved / "phylo").rooted is None
 
 
 def test_rows_at_inner_nodes_at_shared_tips_and_with_no_link(saved):
     rows = list(pd.read_csv(saved / "Y.csv", index_col=0).columns)
-    tree, advice = advice_from(tree_from, saved / "tse_inner")
+    tree, advice = advice_from(tree_of, saved / "tse_inner")
     depth = tree.length.copy()
     depth[0] = 0
     for node in range(1, len(depth)):
@@ -70,7 +96,7 @@ def test_rows_at_inner_nodes_at_shared_tips_and_with_no_link(saved):
     # The row "e" is linked to the tip "c", so the tip "e" loses its name.
     assert rows[3] == "e"
     assert named == {rows[0]: 4, rows[1]: 4, rows[2]: 6, rows[3]: 10, "b": 5}
-    assert "3 rows are linked to an inner node" in str(advice)
+    assert "3 rows are linked to an inner node" in advice
 
 
 @pytest.mark.parametrize(
@@ -89,7 +115,7 @@ def test_rows_at_inner_nodes_at_shared_tips_and_with_no_link(saved):
 )
 def test_refusals(saved, name, message):
     with pytest.raises(pt.InputError, match=message):
-        tree_from(saved / name)
+        tree_of(saved / name)
 
 
 @st.composite
