@@ -1,8 +1,8 @@
-"""What factors, taxonomy and random levels gain in held-out log loss, and what they cost in time.
+"""What factors and random levels gain in held-out log loss, and what they cost in time.
 
 Four random folds of each survey. Log loss is over held-out cells of the species that the training part holds.
 
-python benchmarks/structure.py [conditional | taxonomy | levels | speed]
+python benchmarks/structure.py [conditional | levels | speed]
 """
 
 import sys
@@ -50,20 +50,6 @@ def conditional(name):
     )
 
 
-def taxonomy(name):
-    (survey, formula) = load(name)
-    found = []
-    ranks = [rank for rank in ("order", "family", "genus") if rank in survey.taxonomy]
-    for train, test in folds(survey):
-        fits = [fit_part(train, build_design(formula, survey.samples), {"ranks": r}) for r in (None, ranks)]
-        counts = train.presence.sum("sample").values
-        found.append(
-            [losses(fit.predict(test.samples), test)[:, counts[counts > 0] <= 5].mean() for fit in fits]
-        )
-    without, with_ranks = np.mean(found, axis=0)
-    return f"species with at most five presences: {without:.5f}, and {with_ranks / without - 1:+.2%} with {ranks}"
-
-
 def levels(name):
     (survey, formula) = load(name)
     level = {"hja_malaise": "site", "iba_sweden_lepidoptera": "trap"}[name]
@@ -92,7 +78,6 @@ def speed(name):
 if __name__ == "__main__":
     parts = {
         conditional: NAMES,
-        taxonomy: NAMES,
         levels: ["hja_malaise", "iba_sweden_lepidoptera"],
         speed: ["fungi"],
     }

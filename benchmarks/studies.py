@@ -29,10 +29,9 @@ def load(name):
     folder = SHARED / "studies" / name
     if not folder.is_dir():
         sys.exit(f"This benchmark needs the survey in {folder}.")
-    taxonomy = folder / "taxonomy.csv.gz"
-    survey = pt.read_survey(
-        folder / "occurrences.csv.gz", folder / "samples.csv", taxonomy if taxonomy.exists() else None
-    )
+    files = {"taxonomy": "taxonomy.csv.gz", "traits": "traits.csv", "tree": "tree.nwk"}
+    given = {part: folder / file for part, file in files.items() if (folder / file).exists()}
+    survey = pt.read_survey(folder / "occurrences.csv.gz", folder / "samples.csv", **given)
     return survey, re.search(r"Formula: `(.*?)`", (folder / "SOURCE.md").read_text())[1]
 
 

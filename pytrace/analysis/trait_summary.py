@@ -143,7 +143,12 @@ def clearest_first(effects: pd.DataFrame) -> pd.DataFrame:
 
 def targets(effects: pd.DataFrame) -> "pd.Series[str]":
     """What each is an effect on, in words."""
-    return effects["covariate"].map("response to {}".format, na_action="ignore").fillna("commonness")
+    return (
+        effects["covariate"]
+        .map("response to {}".format, na_action="ignore")
+        .astype(object)
+        .fillna("commonness")
+    )
 
 
 def effects_text(effects: pd.DataFrame, level: float) -> str:

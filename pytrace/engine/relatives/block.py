@@ -97,6 +97,10 @@ class Block:
     def update(self, likelihoods: Likelihoods) -> Normals:
         """Each species' prior of w given all the others, where standardised commonness is 0."""
         design = self._layout.traits
+        if not self._traits.values.shape[
+            1
+        ]:  # the slope is there for the traits' sake, and nothing then moves it
+            likelihoods = likelihoods._replace(commonness=np.zeros(len(design)), error=np.zeros(len(design)))
         self.commonness = np.linalg.lstsq(design, likelihoods.commonness)[0]
         suggested = design @ self.commonness
         likelihoods = likelihoods._replace(commonness=likelihoods.commonness - suggested)

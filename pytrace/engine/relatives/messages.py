@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pytrace.engine.relatives.kernel import upwards
-from pytrace.numerics.arrays import Floats, Ints, diagonals, matvec, with_eigenvalues
+from pytrace.numerics.arrays import Floats, Ints, diagonals, matvec, transposed, with_eigenvalues
 
 
 class Normals(NamedTuple):
@@ -82,11 +82,13 @@ class Messages(NamedTuple):
         """About v, where u = axes v."""
         return Messages(self.shift @ axes, axes.T @ self.precision @ axes)
 
-    def concave(self, at: Floats) -> "Messages":
-        """With no negative curvature, and the same slope at these points."""
+    def concave(self, at: Floats, max_pull: float = np.inf) -> "Messages":
+        """With the same slope at these points, and a peak within `max_pull` of its standard deviations of them."""
         eigenvalues, axes = np.linalg.eigh(self.precision)
-        precision = with_eigenvalues(axes, np.maximum(eigenvalues, 0))
-        return Messages(self.slope(at) + matvec(precision, at), precision)
+        slope = self.slope(at)
+        least = (matvec(transposed(axes), slope) / max_pull) ** 2
+        precision = with_eigenvalues(axes, np.maximum(eigenvalues, least))
+        return Messages(slope + matvec(precision, at), precision)
 
     def widened(self, variances: Floats) -> tuple["Messages", Floats]:
         """About a prior mean, where the prior has these variances; and the log of each constant factor. Eq. 9.6."""

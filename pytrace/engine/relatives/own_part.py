@@ -13,6 +13,8 @@ from pytrace.numerics.arrays import Floats, matvec
 
 MIN_ERROR_PRECISION = 0.1
 """Of d. A species' records leave it near 1, unless the approximations fail."""
+MAX_PULL = 3.0
+"""In standard errors. A likelihood with a slope and no curvature would fit better the further its clade lay out."""
 
 
 def conditional(normals: Normals, on_error: Floats) -> Messages:
@@ -42,7 +44,7 @@ class Likelihoods(NamedTuple):
         """With records that, given the selection, do not curve upwards. Their slope at these vectors stays."""
         given_seen = self.records.over(self.selection)
         given_seen.precision[:, 0, 0] += 1 - MIN_ERROR_PRECISION
-        given_seen = given_seen.concave(np.pad(at, ((0, 0), (1, 0))))
+        given_seen = given_seen.concave(np.pad(at, ((0, 0), (1, 0))), MAX_PULL)
         given_seen.precision[:, 0, 0] -= 1 - MIN_ERROR_PRECISION
         return self._replace(records=given_seen.times(self.selection))
 
