@@ -1,6 +1,5 @@
 """Reading a survey, and tables of new samples, from files."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
@@ -13,20 +12,17 @@ from pytrace.errors import InputError, advise, listing
 from pytrace.support.arguments import one_of, positive
 from pytrace.support.files import PathLike
 from pytrace.survey import names
-from pytrace.survey.formats import labelled
 from pytrace.survey.formats.counts import Counts, Request
 from pytrace.survey.formats.darwin_core import sampling_events
 from pytrace.survey.formats.detection import read_counts, read_metadata
 from pytrace.survey.labels import aligned, index_of, is_unlabelled, mismatch, with_ids
 from pytrace.survey.matrices import Cells
-from pytrace.survey.r_objects import r_trees, r_values
 from pytrace.survey.survey import Survey, with_matched_tree
 from pytrace.survey.tables.columns import Metadata, all_different
 from pytrace.survey.tables.source import Source
 from pytrace.survey.taxonomy import tidy_taxonomy
 from pytrace.survey.trees.matching import spellings_of_tips
 from pytrace.survey.trees.reading import TreeLike, tree_of
-from pytrace.survey.trees.tree import Tree
 
 TableLike = PathLike | pd.DataFrame
 
@@ -125,13 +121,6 @@ def _thresholded(values: sparse.coo_array, min_count: float | None) -> sparse.co
     rows = np.append(present.row, values.row[is_missing])
     columns = np.append(present.col, values.col[is_missing])
     return sparse.coo_array((data, (rows, columns)), shape=values.shape)
-
-
-def _tree_of_r_object(source: Source, species: list[str]) -> Tree | None:
-    """The tree inside the object that held the counts. A file that names neither class is not parsed again."""
-    if not r_values.MAGIC.match(source.head) or not re.search(b"phylo|Hmsc", source.read()):
-        return None
-    return r_trees.brought_tree(labelled.r_object(source), source.name, species)
 
 
 def read_survey(
@@ -233,6 +222,7 @@ def read_with_notes(
         encoding=encoding,
         sample_ids=sample_table.possible_ids(),
         species_ids=species_ids,
+        has_tree=tree is not None,
     )
     counts = read_counts(source, request)
     if not counts.samples or not counts.species:
@@ -244,9 +234,6 @@ def read_with_notes(
     if not counts.lists_empty_samples:
         _add_empty_samples(counts, sample_table)
 
-    if tree is None and not counts.is_tree_matched:
-        tree = counts.tree
-
     ranks = taxonomy_table.joined(counts.species, counts.taxonomy)
     cells = Cells(counts.values, pd.Index(counts.samples), pd.Index(counts.species), totals=counts.totals)
     survey = Survey(
@@ -257,7 +244,7 @@ def read_with_notes(
         tree=tree,
     )
     if tree is None:
-        survey = with_matched_tree(survey, counts.tree or _tree_of_r_object(source, counts.species))
+        survey = with_matched_tree(survey, counts.tree)
     return survey, counts.notes
 
 

@@ -29,6 +29,8 @@ class Request:
     encoding: str | None = None
     sample_ids: frozenset[str] = frozenset()
     species_ids: frozenset[str] = frozenset()
+    has_tree: bool = False
+    """Whether a tree was given, so that one in the file is of no use."""
 
 
 @dataclass
@@ -43,8 +45,7 @@ class Counts:
     taxonomy: pd.DataFrame | None = None
     traits: pd.DataFrame | None = None
     tree: Tree | None = None
-    is_tree_matched: bool = False
-    """True for a saved survey, whose tips were matched to its species when it was made."""
+    """With its tips matched to the species already."""
     events: pd.DataFrame | None = None
     """A sample table that came in the same archive, and may list further samples."""
     totals: Floats | None = None

@@ -74,7 +74,7 @@ def _with_given_lengths(
     tree, advice = from_tip
     rooting = (
         "The tree is unrooted, so it was rooted at the midpoint of the longest path between species. "
-        "To keep the root as written, put [&R] before the tree; or root it on an outgroup."
+        "To keep the root as written, put [&R] before the Newick text, or in R set tree$root.edge <- 0."
     )
     return midpoint_rooted(tree, tree.node[:n_species]), [*advice, rooting]
 

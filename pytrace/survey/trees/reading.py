@@ -2,6 +2,7 @@
 
 import os
 import re
+from dataclasses import replace
 
 from pytrace.errors import InputError, listing
 from pytrace.support.files import PathLike
@@ -21,6 +22,9 @@ _LONG_PATH_CHARACTERS = 255
 """The most that file systems allow in one name. A longer string that names no file is taken for text."""
 _NEWICK_START = re.compile(rf"{GAP}\(")
 _NEWICK_END = re.compile(rf"\)[^\s,;\[]*{GAP}(?:;\s*(?:[(\[]|\Z)|\Z)")
+_NESTED_OR_LENGTH = re.compile(r"[(,]\s*\(|:\s*[0-9]")
+_NEXUS_START = re.compile(rf"{nexus.SIGNATURE.pattern}{GAP}(?:begin\s|\[)", re.IGNORECASE)
+"""Unlike a table's title, such as "#Nexus project". The last comment may run past the file's head."""
 _SINGLE_TIP = re.compile(rf"{GAP}(?:{QUOTED})?[^\s,;]*+;\s*")
 
 
@@ -28,9 +32,17 @@ def _is_newick(text: str) -> bool:
     return bool(_NEWICK_START.match(text) or _SINGLE_TIP.fullmatch(text))
 
 
+def _is_written_twice(trees: list[WrittenTree], where: str) -> bool:
+    """MrBayes's simple format has the consensus tree with support values, and then without."""
+    if len(trees) != 2 or not trees[0].name or trees[0].name != trees[1].name:
+        return False
+    first, second = (tree.parsed(where) for tree in trees)
+    return first.tips.equals(second.tips) and replace(first, label=second.label) == second
+
+
 def _chosen(trees: list[WrittenTree], where: str, part: str | None) -> WrittenTree:
     """The first of several is no safe default: in a posterior sample it is the chain's random start."""
-    if part is None and len(trees) == 1:
+    if part is None and (len(trees) == 1 or _is_written_twice(trees, where)):
         return trees[0]
     named = [tree for tree in trees if tree.name == part]
     if len(named) == 1:
@@ -112,7 +124,7 @@ def tree_of(given: TreeLike, encoding: str | None = None) -> Tree:
 
 
 def _starts_as_tree(text: str) -> bool:
-    """A tree's first parenthesis closes only at its end, unlike that of a header such as "(id),oak,ash"."""
+    """A tree's first parenthesis closes only at its end, unlike that of a header such as "(id);(oak)"."""
     opening = _NEWICK_START.match(text)
     if opening is None:
         return False
@@ -120,14 +132,14 @@ def _starts_as_tree(text: str) -> bool:
     for position in range(opening.end(), len(text)):
         depth += (text[position] == "(") - (text[position] == ")")
         if depth == 0:
-            return bool(_NEWICK_END.match(text, position))
-    return True
+            return "," in text[:position] and bool(_NEWICK_END.match(text, position))
+    return bool(_NESTED_OR_LENGTH.search(text))
 
 
 def refuse_tree(source: Source) -> None:
     """For a file that should be a table."""
     start = _start_of(source)
-    if nexus.SIGNATURE.match(start):
+    if _NEXUS_START.match(start):
         raise InputError(f"{source.name} is a Nexus file, and not a table. {USE_TREE}")
     if _starts_as_tree(start):
         raise InputError(f"{source.name} is a Newick tree, and not a table. {USE_TREE}")

@@ -44,6 +44,7 @@ renamed <- plain
 dimnames(renamed) <- list(paste0("otu", 1:6), LETTERS[1:4])
 ranged <- as(plain, "RangedSummarizedExperiment")
 keep(plain = plain, renamed = renamed, ranged = ranged, no_counts = SummarizedExperiment(list(a = t(Y), b = t(Y) * 0)))
+save(Y, renamed, file = "beside.RData"); keep(beside = list(Y = Y, renamed = renamed))
 
 with_tree <- setClass(
   "TreeSummarizedExperiment", contains = "RangedSummarizedExperiment", slots = c(rowTree = "ANY", rowLinks = "ANY")

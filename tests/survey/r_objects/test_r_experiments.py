@@ -37,6 +37,14 @@ def test_the_choice_of_an_assay_is_told(saved, presence):
     assert "the first of 'a', 'b' was read" in advice
 
 
+@pytest.mark.parametrize("name", ["beside.RData", "beside"])
+def test_a_table_beside_an_experiment_is_read_unless_that_is_asked_for(saved, presence, name):
+    survey, advice = advice_from(pt.read_survey, saved / name, species_in="columns")
+    assert survey.presence.to_pandas().to_dict() == presence.to_dict()
+    assert "and not 'renamed'" in advice
+    assert list(pt.read_survey(saved / f"{name}#renamed").samples.index) == list("ABCD")
+
+
 def test_real_files():
     survey = pt.read_survey(shared("formats/more/tse_esophagus.rda"))
     assert (survey.n_samples, survey.n_species, survey.n_presences) == (3, 58, 99)

@@ -1,5 +1,7 @@
 """Trees in saved R objects, against the distances between tips that ape computes."""
 
+import zipfile
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -46,8 +48,16 @@ def test_the_real_phyloseq_and_experiment(saved):
 @pytest.mark.parametrize(
     ("name", "distances"), [("hmsc", "tree"), ("tse", "tree"), ("esophagus", "esophagus")]
 )
-def test_a_survey_brings_its_tree(saved, name, distances):
-    assert_distances(pt.read_survey(saved / name).tree, saved / f"{distances}.csv")
+def test_a_survey_brings_its_tree_even_when_zipped(saved, tmp_path, name, distances):
+    with zipfile.ZipFile(tmp_path / "survey.zip", "w") as archive:
+        archive.write(saved / name, "survey.rds")
+    for path in (saved / name, tmp_path / "survey.zip"):
+        assert_distances(pt.read_survey(path).tree, saved / f"{distances}.csv")
+
+
+def test_the_edges_of_a_tree_are_not_read_as_counts(saved):
+    with pytest.raises(pt.InputError, match="as tree="):
+        pt.read_survey(saved / "phylo")
 
 
 @pytest.mark.parametrize(

@@ -139,6 +139,21 @@ def test_a_table_may_start_with_a_parenthesis(tmp_path):
         assert pt.read_survey(saved(tmp_path, text), species_in="columns").n_presences == 3
 
 
+@pytest.mark.parametrize(
+    "start", ["(plot);(oak);(ash)", "#Nexus project\nplot;oak;ash", "(draft\nplot;oak;ash"]
+)
+def test_a_header_or_title_is_not_taken_for_a_tree(tmp_path, start):
+    path = saved(tmp_path, f"{start}\ns1;1;0\ns2;1;1\n")
+    survey, _ = advice_from(pt.read_survey, path, species_in="columns")
+    assert survey.n_presences == 3
+
+
+def test_a_long_tree_is_not_taken_for_a_table(tmp_path):
+    for text in (ladder(3_000), f"#NEXUS\n[{'note ' * 3_000}]\nbegin trees; tree t = (a,b); end;"):
+        with pytest.raises(pt.InputError, match="as tree="):
+            pt.read_survey(saved(tmp_path, text))
+
+
 def test_a_path_may_start_with_a_parenthesis(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     saved(tmp_path, NEWICK, "(old) tree.nwk")

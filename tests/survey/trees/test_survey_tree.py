@@ -61,6 +61,11 @@ def test_no_match_is_an_error_that_shows_both_sides():
         pt.Survey(table("oak", "ash"), tree="(t1,t2);")
 
 
+def test_the_numbers_of_open_tree_of_life_are_named_as_the_cause():
+    with pytest.raises(pt.InputError, match="strip_ott_ids"):
+        pt.Survey(table("Quercus robur", "Acer"), tree="(Quercus_robur_ott12,'Acer ott3')mrcaott3ott12;")
+
+
 def test_tips_are_never_matched_to_column_positions():
     for Y in (np.ones((2, 3)), pd.DataFrame(np.ones((2, 3)))):
         with pytest.raises(pt.InputError, match="no species ids"):
