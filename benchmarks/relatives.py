@@ -128,8 +128,8 @@ def speed(tips):
     fit, with_tree = timed(lambda: pt.fit(survey, "~ .", phylogeny=True, seed=1), repeats)
     signal = float(fit.posterior["phylogenetic_signal"].mean())
     yield (
-        f"{survey.n_species:,} tips, {fit.coefficients.sizes['species']:,} seen: {without:.2f} s, and {with_tree:.2f} s "
-        f"with the tree: {with_tree / without:.1f} times. Signal {signal:.2f} of 0.5"
+        f"{survey.n_species:,} tips, {fit.coefficients.sizes['species']:,} seen: {without:.2f} s, and "
+        f"{with_tree:.2f} s with the tree: {with_tree / without:.1f} times. Signal {signal:.2f} of 0.5"
     )
 
 

@@ -95,7 +95,7 @@ class Borrowing:
         drawn = {"trait_commonness": on_alpha @ to_own_units.T}
         if "responses" in found.blocks:
             to_user = scaling.matrix[1:, 1:]
-            effects, slopes = trait_effects.on_responses(found, on_alpha, rng)
+            effects, slopes = trait_effects.on_responses(model, found, on_alpha, rng)
             drawn["trait_effect"] = to_own_units @ effects @ to_user.T
             drawn["trait_share"] = trait_effects.shares(found, self.traits, effects, slopes, to_user, rng)
         return {name: values[:count] for name, values in drawn.items()}

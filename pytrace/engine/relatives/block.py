@@ -102,7 +102,7 @@ class Block:
         ]:  # the slope is there for the traits' sake, and nothing then moves it
             likelihoods = likelihoods._replace(commonness=np.zeros(len(design)), error=np.zeros(len(design)))
         self.commonness = np.linalg.lstsq(design, likelihoods.commonness)[0]
-        suggested = design @ self.commonness
+        suggested = design @ self.commonness  # eq. 9.3
         likelihoods = likelihoods._replace(commonness=likelihoods.commonness - suggested)
         if not self._is_started and self._traits.values.shape[1]:
             self._find_axes(self._problem_of(likelihoods))

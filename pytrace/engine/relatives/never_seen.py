@@ -1,4 +1,4 @@
-"""The posterior of a species that is not in the table, from its prior and its absences (eq. 9.18)."""
+"""The posterior of a species that is not in the table, from its prior and its absences (eq. 9.19)."""
 
 from typing import NamedTuple
 

@@ -1,8 +1,10 @@
-"""Draws of what the traits do, among seen and unseen species alike (eq. 9.14 to 9.17). Traits are standardised."""
+"""Draws of what the traits do, among seen and unseen species alike (eq. 9.14 to 9.18). Traits are standardised."""
 
 import numpy as np
+from scipy.special import ndtr
 
 from pytrace.engine.model.commonness import Profiles
+from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.intensity import Intensity
 from pytrace.engine.relatives.commonness import pool_effects
 from pytrace.engine.relatives.fit import RelativesFit
@@ -11,6 +13,10 @@ from pytrace.numerics.arrays import TINY, Floats, normalised_exp, with_eigenvalu
 
 CLEAR_EFFECT = 25.0
 """Five standard errors, squared. From there on the ratio of two estimates of an effect is a steady one."""
+LINK_SD = np.sqrt(1 / 2)
+"""The root mean square of 0 and 1: the true link is as likely to be the logit as the probit."""
+MAX_PROBIT = 6.0
+"""Beyond it a species carries no information, and its chance rounds to 0 or 1."""
 EFFECT_SDS = np.geomspace(1e-3, 1, 40)
 """Of the traits' effects on a response, as multiples of the most that they could be."""
 
@@ -45,13 +51,34 @@ def on_commonness(
     return np.asarray((mean[rows, 0] + _errors(covariance[rows, rows], rng, count)) * factors[:, None])
 
 
-def on_responses(found: RelativesFit, on_alpha: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+def _link_slopes(model: Model) -> Floats:
+    """(response): if the true link were the logit, the slope of the mean response on alpha. Eq. 9.17.
+
+    One change in the log odds is a smaller change in the probit for a rare species than for a common one.
+    """
+    responses = slice(1, model.predictor.design_size)
+    z = np.clip(model.species.mean[:, 0] / model.latent_sd, -MAX_PROBIT, MAX_PROBIT)
+    chance = ndtr(z)
+    density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    by_logit = density / (chance * (1 - chance))
+    information = density * by_logit
+    relative = np.average(z + (1 - 2 * chance) * by_logit, weights=information) / model.latent_sd
+    mean_response = np.average(model.species.mean[:, responses], axis=0, weights=information)
+    return np.asarray(relative * (mean_response + model.shared.law.shift_mean[responses]))
+
+
+def on_responses(
+    model: Model, found: RelativesFit, on_alpha: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
     """(draw, trait column, response); and (draw, response), the responses' slopes on standardised alpha."""
+    count = len(on_alpha)
     block = found.blocks["responses"]
     mean, covariance = block.gamma()
-    gamma = mean + _errors(covariance, rng, len(on_alpha)).reshape(len(on_alpha), *mean.shape)
+    gamma = mean + _errors(covariance, rng, count).reshape(count, *mean.shape)
     hidden = on_alpha / found.scores.alpha_sd - block.commonness[block.trait_rows]
-    return gamma[:, block.trait_rows] + hidden[:, :, None] * gamma[:, -1:], gamma[:, -1]  # eq. 9.16
+    effects = gamma[:, block.trait_rows] + hidden[:, :, None] * gamma[:, -1:]  # eq. 9.16
+    of_link = on_alpha[:, :, None] * _link_slopes(model) * rng.normal(0, LINK_SD, (count, 1, 1))
+    return effects + of_link, gamma[:, -1]
 
 
 def _shrunk(draws: Floats, residual_variance: float, rng: np.random.Generator) -> Floats:
@@ -77,7 +104,7 @@ def shares(
     mixtures: Floats,
     rng: np.random.Generator,
 ) -> Floats:
-    """(draw, mixture of the responses): of its variance, the share that the traits explain. Eq. 9.17."""
+    """(draw, mixture of the responses): of its variance, the share that the traits explain. Eq. 9.18."""
     known = traits.values[traits.lacking == 0]
     trait_covariance = np.atleast_2d(np.cov(known.T, ddof=0))
     variances, errors = found.blocks["responses"].residual_variances(mixtures)
