@@ -60,7 +60,7 @@ def _responses(posteriors: Posteriors, predictor: Predictor) -> Normals:
 def posteriors_of(record: Record, team: Workers) -> Normals:
     """Of the responses, under the community's prior alone.
 
-    They are integrated afresh. Those of a fit with taxonomy or traits lean towards each species' relatives, and
+    They are integrated afresh. Those of a fit with traits or relatives lean towards each species' relatives, and
     those of the paper's recipe are centred on the mode.
     """
     model = record.model
