@@ -37,6 +37,12 @@ class SimulatedTree(NamedTuple):
             steps[node] += steps[self.parent[node]]
         return steps[: self.tips]
 
+    def correlation(self):
+        """(tip, tip), for a small tree."""
+        paths = self._summed(np.diag(np.sqrt(self.length)))
+        paths /= np.linalg.norm(paths, axis=1, keepdims=True)
+        return paths @ paths.T
+
     def evolved(self, rng, signal=1.0, columns=1):
         """(tip, column), each of variance 1: Brownian motion, with this share, plus independent noise."""
         steps = rng.normal(size=(len(self.parent), columns)) * np.sqrt(self.length)[:, None]

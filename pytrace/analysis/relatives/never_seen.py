@@ -95,8 +95,16 @@ def _rows(
 ) -> pd.DataFrame:
     """From the table given, and for the species that it lacks, from the survey's own."""
     assert own is not None
-    if table is None or not set(columns) <= set(table.columns):
+    if table is None:
         return own[columns].reindex(names)
+    lacking = [name for name in columns if name not in table.columns]
+    if lacking and len(lacking) == len(columns) and names.isin(own.index).all():
+        return own[columns].reindex(names)
+    if lacking:
+        raise InputError(
+            f"The trait table has no column {listing(lacking)}. It has {listing(table.columns, 12)}. "
+            "Where a value is unknown, leave it missing."
+        )
     is_given = names.isin(table.index)
     if is_given.all():
         return table.loc[names, columns]
@@ -112,11 +120,6 @@ def _traits(record: Record, names: "pd.Index[Any]", table: pd.DataFrame | None) 
     with without_advice():  # it was given when the fit was made
         design = TraitDesign.of(record.survey, formula)
         of_seen = design.columns(own.loc[record.species])
-    lacking = [] if table is None else [name for name in design.used if name not in table.columns]
-    if table is not None and lacking:
-        raise InputError(
-            f"The trait table has no column {listing(lacking)}. It has {listing(table.columns, 12)}."
-        )
     of_new = design.columns(_rows(own, table, names, design.used))
     return Traits(*map(np.concatenate, zip(of_seen, of_new, strict=True)))
 
