@@ -24,6 +24,7 @@ AT_MOST_A_FIFTH = Target(0, 0.2)
 @row(
     {"on_commonness": 0},
     {"on_commonness": 1},
+    {"on_commonness": 3},
     {"on_commonness": 1, "n": 20},
     {"on_commonness": 0.5, "n": 200},
     {"on_commonness": 1, "species": 5000},

@@ -23,10 +23,16 @@ from pytrace.numerics.arrays import Floats
 from pytrace.survey import Survey, occurrences_of
 from pytrace.survey.trees.placement import placement_advice
 
-MAX_TRAIT_NUMBERS = 200_000_000
-"""Inner nodes and species, times trait columns, times responses squared: 1.6 GB."""
+MAX_TRAIT_NUMBERS = 400_000_000
+"""Inner nodes and species, times trait columns, times responses squared: 3.2 GB."""
 MIN_TRAIT_DRAWS = 500
 """Are made, however few are kept, since the shares that traits explain use their covariance."""
+VAGUE_SIGNAL = 0.75
+"""The width of a 90% interval. The prior's is 0.9."""
+UNSETTLED = (
+    f"The species' priors had not settled after {MAX_ROUNDS} rounds, so what is said of traits and relatives is "
+    "rough. Try fewer trait columns or covariates."
+)
 
 
 class Borrowed(NamedTuple):
@@ -76,10 +82,8 @@ class Borrowing:
         if responses == 0 and (self.phylogeny or (self.ranks and not has_loadings)):
             raise InputError("Relatives share their responses, so the formula needs a covariate.")
         size = len(self.relatedness.parent) + len(self.relatedness.node)
-        if (
-            size * self.traits.values.shape[1] * max(responses, predictor.factor_count) ** 2
-            > 2 * MAX_TRAIT_NUMBERS
-        ):
+        directions = max(responses, predictor.factor_count)
+        if size * self.traits.values.shape[1] * directions**2 > MAX_TRAIT_NUMBERS:
             raise InputError(
                 "There are too many trait columns and covariates for this many species. Use fewer."
             )
@@ -118,17 +122,21 @@ class Borrowing:
         )
         rng = generator(seed, Stream.SAMPLER, 1)
         drawn = self._of_traits(model, found, scaling, rng, count)
+        advice = [] if found.converged else [UNSETTLED]
         if self.phylogeny:
-            drawn["phylogenetic_signal"] = found.blocks["responses"].signal().quantiles(rng.random(count))
-        unsettled = (
-            f"The species' priors had not settled after {MAX_ROUNDS} rounds, so what is said of traits and relatives "
-            "is rough. Try fewer trait columns or covariates."
-        )
+            signal = found.blocks["responses"].signal()
+            drawn["phylogenetic_signal"] = signal.quantiles(rng.random(count))
+            lower, upper = signal.quantiles(np.array([0.05, 0.95]))
+            if upper - lower > VAGUE_SIGNAL:
+                advice.append(
+                    f"The survey says little of the phylogenetic signal: its interval, {lower:.2f} to {upper:.2f}, is "
+                    "nearly the prior's. It needs more species that differ in their responses, or a more resolved tree."
+                )
         return Borrowed(
             model=replace(model, species=found.species),
             relatives=found.kept(),
             hyperparameters=drawn,
             diagnostics={"rank_shares": self._rank_shares(found)} if self.ranks else {},
             coords={} if self.trait_design is None else {"trait": self.trait_design.names},
-            advice=[] if found.converged else [unsettled],
+            advice=advice,
         )

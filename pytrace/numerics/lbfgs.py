@@ -90,3 +90,20 @@ class LBFGS:
             return None
         self._secants.clear()  # they may describe an earlier objective
         return self.step(objective, point)
+
+    def maximum(
+        self,
+        objective: Callable[[Floats], Point[Detail]],
+        point: Point[Detail],
+        tolerance: float,
+        max_steps: int,
+    ) -> Point[Detail]:
+        """Steps on until twice the rise that the next one promises is below the tolerance."""
+        for _ in range(max_steps):
+            if point.gradient @ self.direction(point) < tolerance:
+                break
+            higher = self.step(objective, point)
+            if higher is None:
+                break
+            point = higher
+        return point

@@ -57,6 +57,7 @@ _CAUSES: dict[str, Callable[[str], str]] = {
     "they differ in spaces": lambda id_: "".join(id_.split()),
     "their accents are encoded differently": lambda id_: unicodedata.normalize("NFC", id_),
     "leading zeros were lost where the ids were read as numbers": lambda id_: id_.lstrip("0"),
+    "one side has underscores where the other has spaces": lambda id_: id_.replace("_", " "),
     "they differ in punctuation, which R turns into dots": lambda id_: re.sub(r"^X(?=\d)|[\W_]", "", id_),
     "Open Tree of Life adds its number to a name, which rotl's strip_ott_ids removes": (
         lambda id_: re.sub(r"[ _]ott\d+$|[ _]", "", id_)

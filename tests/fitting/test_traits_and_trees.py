@@ -213,6 +213,35 @@ def test_cross_validation_uses_the_tree():
     assert pt.cross_validate(fit, folds=2)["log_loss"] < plain["log_loss"]
 
 
+def test_a_star_tree_says_nothing_of_the_signal():
+    survey = related_survey()
+    star = pt.Survey(
+        survey.presence, survey.samples, tree="(" + ",".join(f"sp{j}:1" for j in range(40)) + ");"
+    )
+    fit, advice = advice_from(pt.fit, star, "~ depth", phylogeny=True, seed=1)
+    assert "nearly the prior's" in advice
+    assert float(fit.posterior["phylogenetic_signal"].std()) == pytest.approx(np.sqrt(1 / 12), rel=0.1)
+
+
+def test_a_constant_trait_has_no_effect_to_report():
+    survey = related_survey()
+    survey = pt.Survey(survey.presence, survey.samples, traits=survey.traits.assign(legs=6))
+    fit, advice = advice_from(pt.fit, survey, "~ depth", trait_formula="~ legs + guild")
+    assert "'legs' is constant" in advice
+    assert len(fit.tables()["trait_effects"]["trait"].unique()) == fit.posterior.sizes["trait"] == 1
+
+
+def test_doubtful_rows_of_new_species_get_advice():
+    taxa = pd.DataFrame({"family": ["F1", "F1"], "genus": ["G1", "g1"]}, ["right", "slip"])
+    assert "'F1 > g1', so 1 species" in advice_from(ranks_fit().predict, traits=taxa)[1]
+    table = related_survey().traits.iloc[:1].set_axis(["new"])
+    assert "extrapolations" not in advice_from(phylogeny_fit().predict, traits=table)[1]
+    with pytest.raises(pt.InputError, match="'filter', which the seen species lack"):
+        advice_from(phylogeny_fit().predict, traits=table.assign(guild="filter"))
+    table.iloc[0, 0] = 1e6
+    assert "extrapolations" in advice_from(phylogeny_fit().predict, traits=table)[1]
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

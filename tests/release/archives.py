@@ -21,6 +21,7 @@ FITS = {
         "trait_formula": "~ size",
         "ranks": ["genus"],
     },
+    "relatives": {"formula": "~ depth + soil", "trait_formula": "~ size", "phylogeny": True},
     "smooth": {"formula": "~ s(depth) + s(days, period = 7) + (1 | site)"},
     "fields": {"formula": "~ soil + spatial(depth, visit, factors = 1) + temporal(days)"},
     "paper": {"formula": "~ depth", "method": "laplace", "truncation": 120, "iterations": 40, "chains": 2},
@@ -38,7 +39,7 @@ NEW = pd.DataFrame(
 
 
 def structured_survey():
-    """24 simulated samples from six sites, with a taxonomy, a trait, and one cell that was not assessed."""
+    """24 simulated samples from six sites, with a taxonomy, a trait, a tree, and one cell that was not assessed."""
     rng = np.random.default_rng(1)
     count = 24
     species = 90
@@ -59,9 +60,11 @@ def structured_survey():
     table.iloc[0, 0] = np.nan
     taxonomy = pd.DataFrame({"genus": [f"genus{j % 7}" for j in range(species)]}, table.columns)
     traits = pd.DataFrame({"size": rng.normal(size=species).round(2)}, table.columns)
+    genera = (",".join(f"sp{j}:1" for j in range(genus, species + 1, 7)) for genus in range(7))
+    tree = "(" + ",".join(f"({tips}):1" for tips in genera) + ");"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pt.TraceWarning)
-        return pt.Survey(table, samples, taxonomy, traits)
+        return pt.Survey(table, samples, taxonomy, traits, tree=tree)
 
 
 def answers(fit):
@@ -80,6 +83,8 @@ def answers(fit):
         "simulated": fit.predict(NEW, draws=2, kind="presence"),
         "seen richness": richness["estimate"] - richness["unseen"],
     }
+    if "phylogenetic_signal" in fit.posterior:
+        found["never seen"] = fit.predict(NEW, traits=pd.DataFrame({"size": [1.0]}, ["sp90"]))
     return {name: values.values for name, values in found.items()}
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pytrace.analysis.taxa import taxa_of
 from pytrace.engine.relatives.relatedness import Relatedness
-from pytrace.errors import InputError
+from pytrace.errors import InputError, advise, listing
 from pytrace.survey import Survey, occurrences_of
 from pytrace.survey.names import RANKS
 from pytrace.survey.taxonomy import tidy_taxonomy
@@ -30,6 +30,24 @@ def dividing(survey: Survey, ranks: Sequence[str]) -> list[str]:
     ordered = from_highest(survey, ranks)
     taxa = taxa_of(survey, ordered)
     return [rank for rank in ordered if taxa[rank].nunique() > 1 or 0 < taxa[rank].count() < len(taxa)]
+
+
+def advise_on_new_taxa(survey: Survey, ranks: Sequence[str], others: pd.DataFrame) -> None:
+    """A slip in a name, or a gap above it, would leave a species without its relatives."""
+    ordered = dividing(survey, ranks)
+    seen = taxa_of(survey, ordered).astype(object).fillna("")
+    further = tidy_taxonomy(others[ordered].astype(object)).astype(object).fillna("")
+    unmatched: dict[object, str] = {}
+    for depth in range(1, len(ordered) + 1):
+        paths = set(map(tuple, seen.to_numpy()[:, :depth]))
+        for name, path in zip(further.index, map(tuple, further.to_numpy()[:, :depth]), strict=True):
+            if path[-1] != "" and path not in paths:
+                unmatched.setdefault(name, " > ".join(str(taxon) or "unknown" for taxon in path))
+    if unmatched:
+        advise(
+            f"No seen species is in {listing(dict.fromkeys(unmatched.values()), 3)}, so {len(unmatched):,} species "
+            "borrow only from the ranks above that, if any. A taxon must match in its whole path of names."
+        )
 
 
 def relatedness_of(

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pytrace.analysis.relatives.kinship import relatedness_of
-from pytrace.analysis.relatives.traits import TraitDesign, no_traits
+from pytrace.analysis.relatives.kinship import advise_on_new_taxa, relatedness_of
+from pytrace.analysis.relatives.traits import TraitDesign, advise_on_extrapolation, no_traits
 from pytrace.engine.model.posterior import Posteriors
 from pytrace.engine.relatives.learned import Traits
 from pytrace.engine.relatives.never_seen import posteriors_if_absent, priors_of
@@ -120,7 +120,9 @@ def _traits(record: Record, names: "pd.Index[Any]", table: pd.DataFrame | None) 
     with without_advice():  # it was given when the fit was made
         design = TraitDesign.of(record.survey, formula)
         of_seen = design.columns(own.loc[record.species])
-    of_new = design.columns(_rows(own, table, names, design.used))
+    remedy = " Give predict their rows as traits=." if table is None else ""
+    of_new = design.columns(_rows(own, table, names, design.used), remedy)
+    advise_on_extrapolation(of_seen, of_new, names)
     return Traits(*map(np.concatenate, zip(of_seen, of_new, strict=True)))
 
 
@@ -156,6 +158,7 @@ def never_seen(record: Record, names: "pd.Index[Any]", table: pd.DataFrame | Non
     others = pd.DataFrame(index=tips)
     if ranks:
         others = _rows(record.survey.taxonomy, table, names, list(dict.fromkeys(ranks)))
+        advise_on_new_taxa(record.survey, ranks, others)
     relatedness = relatedness_of(record.survey, ranks, bool(record.call.get("phylogeny")), others)
     priors = priors_of(record.model, record.relatives, relatedness, _traits(record, names, table))
 

@@ -142,11 +142,14 @@ class Block:
         return block
 
     def residual_variances(self, mixtures: Floats) -> tuple[Floats, Floats]:
-        """Of these mixtures of the coefficients: the variance that the regressors leave, and its standard error."""
+        """Of these mixtures of the coefficients: the variance left among the species, and its standard error."""
         convert = mixtures @ self._to_coefficients
         inverse = np.linalg.inv(convert)
         information = diagonals(inverse.T @ self._mode.detail.own_parts.messages.precision @ inverse)
-        return convert**2 @ self.variances.scales, np.sqrt(2 / (np.sum(information**2, axis=0) + TINY))
+        shown = 1 - self._layout.relatedness.mean_correlations() @ self.variances.shares[:-1]
+        return shown * convert**2 @ self.variances.scales, np.sqrt(
+            2 / (np.sum(information**2, axis=0) + TINY)
+        )
 
     def signal(self) -> SignalPosterior:
         return self._problem.signal(self._mode)

@@ -70,19 +70,6 @@ class _Likelihood:
         )
 
 
-def _mode(likelihood: _Likelihood, start: Floats) -> Point[Floats]:
-    optimiser = LBFGS()
-    point = likelihood(start / STEP_UNIT)
-    for _ in range(MAX_STEPS):
-        if point.gradient @ optimiser.direction(point) < RISE_TOLERANCE:
-            break
-        higher = optimiser.step(likelihood, point)
-        if higher is None:
-            break
-        point = higher
-    return point
-
-
 def _draws(mode: Point[Floats], rng: np.random.Generator, count: int) -> Floats:
     """(draw, parameter). delta is log-normal, and the tilts are normal given it."""
     centre = STEP_UNIT * mode.position
@@ -123,7 +110,7 @@ def pool_effects(
     start[0] = intensity.shift[0] - delta * ALPHA_ORIGIN
     start[-1] = max(delta, np.exp(LOG_DELTA_MEAN))
 
-    mode = _mode(likelihood, start)
+    mode = LBFGS().maximum(likelihood, likelihood(start / STEP_UNIT), RISE_TOLERANCE, MAX_STEPS)
     draws = _draws(mode, rng, count)
     deltas = draws[:, -1]
 

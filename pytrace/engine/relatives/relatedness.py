@@ -18,13 +18,16 @@ def _depths(parent: Ints, length: Floats) -> Floats:
 
 
 @kernel
-def _shared_ancestors(parent: Ints, node: Ints) -> Ints:
-    """For each inner node, the nearest one at or above it that has two of these species below it, or else the root."""
-    below = np.zeros(len(parent))
-    for each in node:
-        below[each] += 1
-    for each in range(len(parent) - 1, 0, -1):
-        below[parent[each]] += below[each]
+def _sums_below(parent: Ints, values: Floats) -> Floats:
+    sums = values.copy()
+    for node in range(len(parent) - 1, 0, -1):
+        sums[parent[node]] += sums[node]
+    return sums
+
+
+@kernel
+def _shared_ancestors(parent: Ints, below: Floats) -> Ints:
+    """For each inner node, the nearest one at or above it that has two species below it, or else the root."""
     ancestor = np.zeros(len(parent), np.intp)
     for each in range(1, len(parent)):
         ancestor[each] = each if below[each] > 1 else ancestor[parent[each]]
@@ -53,9 +56,15 @@ class Relatedness:
     def parts(self) -> int:
         return int(self.lengths.shape[1])
 
+    def mean_correlations(self) -> Floats:
+        """(part): of two species drawn at random. That much of a part's variance does not show among the species."""
+        below = _sums_below(self.parent, np.bincount(self.node, self.loading, len(self.parent)))
+        return np.asarray((below**2 @ self.lengths + self.tip_lengths.sum(axis=0)) / len(self.node) ** 2)
+
     def with_anchors(self, count: int) -> "Relatedness":
         """With the first `count` species once more at the end, where they would hang if there were no others."""
-        node = _shared_ancestors(self.parent, self.node[:count])[self.node[:count]]
+        hanging = np.bincount(self.node[:count], minlength=len(self.parent)).astype(float)
+        node = _shared_ancestors(self.parent, _sums_below(self.parent, hanging))[self.node[:count]]
         loading = self.loading[:count]
         unshared = self.tip_lengths[:count].copy()
         for part in range(self.parts):

@@ -155,15 +155,7 @@ class VarianceProblem:
         return point
 
     def mode(self, start: Floats, optimiser: LBFGS) -> Point[Solved]:
-        point = self.feasible(start)
-        for _ in range(MAX_STEPS):
-            if point.gradient @ optimiser.direction(point) < RISE_TOLERANCE:
-                break
-            higher = optimiser.step(self, point)
-            if higher is None:
-                break
-            point = higher
-        return point
+        return optimiser.maximum(self, self.feasible(start), RISE_TOLERANCE, MAX_STEPS)
 
     def covariance(self, mode: Point[Solved]) -> Floats:
         """Of Gamma and then the slope, with the errors of the variances to first order."""

@@ -59,8 +59,9 @@ def random_covariances(rng, count, size):
 @given(SEEDS)
 def test_a_phylogeny_gives_its_correlation_matrix(seed):
     tree = random_tree(np.random.default_rng(seed))
-    found = correlation_of(Relatedness.of_phylogeny(*tree), 0)
-    np.testing.assert_allclose(found, dense_correlation(*tree), atol=1e-10)
+    relatedness = Relatedness.of_phylogeny(*tree)
+    np.testing.assert_allclose(correlation_of(relatedness, 0), dense_correlation(*tree), atol=1e-10)
+    assert relatedness.mean_correlations() == pytest.approx([dense_correlation(*tree).mean()])
 
 
 @given(SEEDS)
