@@ -31,7 +31,7 @@ VAGUE_SIGNAL = 0.75
 """The width of a 90% interval. The prior's is 0.9."""
 UNSETTLED = (
     f"The species' priors had not settled after {MAX_ROUNDS} rounds, so what is said of traits and relatives is "
-    "rough. Try fewer trait columns or covariates."
+    "rough, and the seen species borrow nothing. Try fewer trait columns or covariates."
 )
 
 
@@ -133,7 +133,7 @@ class Borrowing:
                     "nearly the prior's. It needs more species that differ in their responses, or a more resolved tree."
                 )
         return Borrowed(
-            model=replace(model, species=found.species),
+            model=replace(model, species=found.species) if found.converged else model,
             relatives=found.kept(),
             hyperparameters=drawn,
             diagnostics={"rank_shares": self._rank_shares(found)} if self.ranks else {},

@@ -14,6 +14,10 @@ from pytrace.numerics.lbfgs import LBFGS, Point
 
 GAMMA_SD = 2.0
 """Of a standardised trait's effect, in the species' standard deviations. An effect that explained all would be 1."""
+MEAN_SD = 0.3
+"""Of their mean about the community's, in the same units. The same species gave that, so it is near."""
+MAX_EXPLAINED = 0.5
+"""The largest share of the species' variance that the prior for prediction expects the traits to explain."""
 SHRINKAGE_STEPS = 30
 """Of EM, for the variance of the effects. They leave a needless one at about 1/30 of an effect's error variance."""
 
@@ -30,7 +34,9 @@ class Block:
         self._traits = traits
         self._root = root
         columns = self._layout.traits.shape[1]
-        self._gamma_variances = np.tile(GAMMA_SD**2 * (np.sum(root**2, axis=1) + least_sds**2), (columns, 1))
+        self._species_variances = np.sum(root**2, axis=1) + least_sds**2
+        self._gamma_variances = np.tile(GAMMA_SD**2 * self._species_variances, (columns, 1))
+        self._gamma_variances[0] = MEAN_SD**2 * np.sum(root**2, axis=1)
         self._axes = np.eye(len(root))
         self._explained = np.zeros(len(root))
         self._optimiser = LBFGS()
@@ -82,7 +88,10 @@ class Block:
         for _ in range(SHRINKAGE_STEPS if len(variances) > 1 else 0):
             effects = regression.effects(self._gamma_precision(variances))
             mean, covariance = self._in_coefficients(effects.mean, effects.covariance)
-            variances[1:] = np.mean((mean**2 + np.diag(covariance).reshape(mean.shape))[1:], axis=0)
+            learned = np.mean((mean**2 + np.diag(covariance).reshape(mean.shape))[1:], axis=0)
+            variances[1:] = np.minimum(
+                learned, MAX_EXPLAINED * self._species_variances / (len(variances) - 1)
+            )
         return self._gamma_precision(variances)
 
     def _find_axes(self, problem: VarianceProblem) -> None:
@@ -95,7 +104,10 @@ class Block:
         self._explained = np.maximum(explained, 0)
 
     def update(self, likelihoods: Likelihoods) -> Normals:
-        """Each species' prior of w given all the others, where standardised commonness is 0."""
+        """Each species' prior of w given all the others, where standardised commonness is 0.
+
+        It is no wider than the community's, since the normal forms of the likelihoods hold only within that.
+        """
         design = self._layout.traits
         if not self._traits.values.shape[
             1
@@ -123,9 +135,8 @@ class Block:
         means = solved.regression.species_means(solved.regression.effects(self._shrunk_precision))
         cavities = means.times(solved.own_parts.messages.inverse())
         cavities.mean[:] -= np.outer(suggested, solved.slope)
-        return cavities.plus(solved.variances.of_species(self._layout, self._traits.lacking)).rotated(
-            self._axes
-        )
+        own = solved.variances.of_species(self._layout, self._traits.lacking)
+        return cavities.plus(own).rotated(self._axes).at_most_standard()
 
     def gamma(self) -> tuple[Floats, Floats]:
         """Its mean (design column, coefficient) with the slope as one more row, and the covariance of the entries."""

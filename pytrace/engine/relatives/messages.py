@@ -27,6 +27,11 @@ class Normals(NamedTuple):
         """Of axes v."""
         return Normals(self.mean @ axes.T, axes @ self.covariance @ axes.T)
 
+    def at_most_standard(self) -> "Normals":
+        """With no variance above 1, in any direction."""
+        eigenvalues, axes = np.linalg.eigh(self.covariance)
+        return Normals(self.mean, with_eigenvalues(axes, np.minimum(eigenvalues, 1)))
+
     def plus(self, variances: Floats) -> "Normals":
         """With independent noise of these variances."""
         return Normals(self.mean, self.covariance + variances[:, :, None] * np.eye(variances.shape[1]))

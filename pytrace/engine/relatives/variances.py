@@ -1,7 +1,7 @@
 """The variances of a tree regression and its slope on commonness, and the signal's posterior (eq. 9.10)."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +20,8 @@ OWN_LOG_SCALE_SD = 0.3
 """Of one direction. The community's law has already given their proportions, with all the same species."""
 MIN_UNEXPLAINED = 0.1
 """Of a direction's variance, as the centre of its prior."""
-SLOPE_SD = 1.0
-"""Both sides are standardised, so the slope is about a correlation."""
+CORRELATION_SD = 0.5
+"""Of commonness with the mixture of responses that goes with it best."""
 MAX_STEPS = 40
 RISE_TOLERANCE = 0.05
 """Twice the rise that a further step promises. That step is 0.2 standard errors."""
@@ -96,6 +96,12 @@ class VarianceProblem:
             np.log(np.maximum(1 - self.explained, MIN_UNEXPLAINED)), np.zeros_like(self.explained)
         )
 
+    @cached_property
+    def _slope_precision(self) -> float:
+        _, _, commonness, error = self.likelihoods
+        variance = float(np.mean(commonness**2 + error**2)) or 1.0  # it is 0 where the slope has no part
+        return len(self.explained) * variance / CORRELATION_SD**2
+
     def start(self) -> Floats:
         return np.append(np.full(self._parts, -np.log(2 * max(self._parts, 1))), self._prior_centre)
 
@@ -107,7 +113,7 @@ class VarianceProblem:
         of_shares = concentration.sum() * (np.diag(shares) - np.outer(shares, shares))
         own_sds = OWN_LOG_SCALE_SD - self._prior_centre[:size] / 2  # wider where the traits explain more
         of_scales = np.linalg.inv(COMMON_LOG_SCALE_SD**2 + np.diag(own_sds**2))
-        precision = block_diag(of_scales, np.eye(size) / SLOPE_SD**2)
+        precision = block_diag(of_scales, np.eye(size) * self._slope_precision)
         deviation = position[parts:] - self._prior_centre
         value = concentration @ np.log(shares) - deviation @ precision @ deviation / 2
         gradient = np.append((concentration - concentration.sum() * shares)[:-1], -precision @ deviation)
