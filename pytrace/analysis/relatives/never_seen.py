@@ -1,6 +1,7 @@
 """Species that were never seen, described by their traits and their relatives."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from pytrace.engine.model.posterior import Posteriors
 from pytrace.engine.relatives.learned import Traits
 from pytrace.engine.relatives.never_seen import posteriors_if_absent, priors_of
 from pytrace.errors import InputError, advise, listing, without_advice
-from pytrace.numerics.arrays import Floats
+from pytrace.numerics.arrays import Floats, Ints
 from pytrace.record.record import Record
 from pytrace.survey import occurrences_of
 from pytrace.survey.labels import checked_ids, is_unlabelled, with_ids
@@ -126,13 +127,21 @@ def _traits(record: Record, names: "pd.Index[Any]", table: pd.DataFrame | None) 
     return Traits(*map(np.concatenate, zip(of_seen, of_new, strict=True)))
 
 
-def _assessed(record: Record, names: "pd.Index[Any]") -> Floats:
-    """(species, sample). One that the survey does not list was looked for as the unseen species were."""
+def _by_samples_assessed(record: Record, names: "pd.Index[Any]") -> Iterator[tuple[Ints, Floats]]:
+    """Groups of these species, and where they were looked for. One that is not listed is like any unseen species."""
     listed = occurrences_of(record.survey)
-    column = listed.species.get_indexer(names)
-    assessed = np.tile(record.model.searched, (len(names), 1))
-    assessed[column >= 0] = 1 - listed.missing[:, column[column >= 0]].toarray().T
-    return assessed
+    missing = listed.missing
+    groups = defaultdict(list)
+    for position, column in enumerate(listed.species.get_indexer(names)):
+        gaps = (
+            None
+            if column < 0
+            else tuple(missing.indices[missing.indptr[column] : missing.indptr[column + 1]])
+        )
+        groups[gaps].append(position)
+    everywhere = np.arange(len(record.samples))
+    for gaps, members in groups.items():
+        yield np.array(members), record.model.searched if gaps is None else 1.0 - np.isin(everywhere, gaps)
 
 
 def advise_on_seen(record: Record, names: "pd.Index[Any]", table: pd.DataFrame | None) -> None:
@@ -162,10 +171,9 @@ def never_seen(record: Record, names: "pd.Index[Any]", table: pd.DataFrame | Non
     relatedness = relatedness_of(record.survey, ranks, bool(record.call.get("phylogeny")), others)
     priors = priors_of(record.model, record.relatives, relatedness, _traits(record, names, table))
 
-    masks, mask_of = np.unique(_assessed(record, names), axis=0, return_inverse=True)
-    groups = [np.flatnonzero(mask_of == k) for k in range(len(masks))]
+    groups = list(_by_samples_assessed(record, names))
+    z = record.relatives.scores
     parts = [
-        posteriors_if_absent(record.model, record.relatives.scores, priors.of(group), mask)
-        for group, mask in zip(groups, masks, strict=True)
+        posteriors_if_absent(record.model, z, priors.of(members), assessed) for members, assessed in groups
     ]
-    return Posteriors.concatenate(parts)[np.argsort(np.concatenate(groups))]
+    return Posteriors.concatenate(parts)[np.argsort(np.concatenate([members for members, _ in groups]))]

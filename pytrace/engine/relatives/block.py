@@ -16,6 +16,8 @@ GAMMA_SD = 2.0
 """Of a standardised trait's effect, in the species' standard deviations. An effect that explained all would be 1."""
 MEAN_SD = 0.3
 """Of their mean about the community's, in the same units. The same species gave that, so it is near."""
+ROOT_VAGUENESS = 10.0
+"""A deep split puts the root far from the species' mean. A prior this much wider leaves the signal alone."""
 MAX_EXPLAINED = 0.5
 """The largest share of the species' variance that the prior for prediction expects the traits to explain."""
 SHRINKAGE_STEPS = 30
@@ -36,7 +38,9 @@ class Block:
         columns = self._layout.traits.shape[1]
         self._species_variances = np.sum(root**2, axis=1) + least_sds**2
         self._gamma_variances = np.tile(GAMMA_SD**2 * self._species_variances, (columns, 1))
-        self._gamma_variances[0] = MEAN_SD**2 * np.sum(root**2, axis=1)
+        shared = np.max(relatedness.mean_correlations() - 1 / len(traits.values), initial=0)
+        of_root = MEAN_SD**2 + ROOT_VAGUENESS * shared
+        self._gamma_variances[0] = of_root * np.sum(root**2, axis=1)
         self._axes = np.eye(len(root))
         self._explained = np.zeros(len(root))
         self._optimiser = LBFGS()

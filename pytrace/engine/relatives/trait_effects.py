@@ -24,9 +24,8 @@ EFFECT_SDS = np.geomspace(1e-3, 1, 40)
 def _errors(covariance: Floats, rng: np.random.Generator, count: int) -> Floats:
     """Normal draws about zero."""
     eigenvalues, axes = np.linalg.eigh(covariance)
-    return rng.standard_normal((count, len(axes))) @ with_eigenvalues(
-        axes, np.sqrt(np.maximum(eigenvalues, 0))
-    )
+    root = with_eigenvalues(axes, np.sqrt(np.maximum(eigenvalues, 0)))
+    return rng.standard_normal((count, len(axes))) @ root
 
 
 def on_commonness(
@@ -44,9 +43,9 @@ def on_commonness(
     rows = block.trait_rows
     mean, covariance = block.unrelated().gamma()
     weights = np.linalg.solve(covariance[rows, rows], mean[rows, 0])
-    factors = (effects @ weights + CLEAR_EFFECT / attenuations) / (
-        mean[rows, 0] @ weights + CLEAR_EFFECT
-    )  # eq. 9.15
+    on_alpha = effects @ weights + CLEAR_EFFECT / attenuations
+    on_score = mean[rows, 0] @ weights + CLEAR_EFFECT
+    factors = on_alpha / on_score  # eq. 9.15
     mean, covariance = block.gamma()
     return np.asarray((mean[rows, 0] + _errors(covariance[rows, rows], rng, count)) * factors[:, None])
 
