@@ -7,6 +7,7 @@
 #' @param by A column of `XData` whose groups are hidden whole.
 #' @param latest A column of times: the latest samples are hidden.
 #' @param splits The number of random splits.
+#' @param TrData Traits, with a row for each species.
 #' @return A list of two data frames: each model's `scores`, and all the `forecasts`.
 #' @export
 backtest <- function(Y, XFormula = NULL, XData = NULL, hide = 0.4, by = NULL, latest = NULL, splits = 10, ...,

@@ -43,6 +43,8 @@ The geometry of sf points supplies the coordinates that the formula names, as in
 \item{...}{Further options, by their names in Python: \code{tail}, \code{min_prevalence}, \code{truncation}, \code{sample_effects},
 \code{standardize}, \code{draws}, \code{chains}, \code{iterations} and \code{threads}.}
 
+\item{TrData}{Traits, with a row for each species.}
+
 \item{TrFormula}{Traits that shape the species' responses and commonness, such as \code{~ log(size) + guild}.
 Without it \code{TrData} is kept with the fit, but is not in the model.}
 

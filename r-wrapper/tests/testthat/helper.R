@@ -20,7 +20,13 @@ simulated <- local({
 
 fit_of <- function(Y = simulated$Y, XData = simulated$XData, XFormula = ~ site + depth, seed = 1, ...) {
   need(pytrace_status()$ready, "Python is not set up")
-  trace_fit(Y, XFormula, XData, draws = 100, seed = seed, ...)
+  withCallingHandlers(
+    trace_fit(Y, XFormula, XData, draws = 100, seed = seed, ...),
+    # The simulated species all respond alike, so a fit with a tree rightly says this.
+    warning = function(advice) {
+      if (grepl("says little of the phylogenetic signal", conditionMessage(advice))) invokeRestart("muffleWarning")
+    }
+  )
 }
 
 # Runs code in a new R process, and returns what it printed.
