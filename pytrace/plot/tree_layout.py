@@ -15,12 +15,12 @@ from pytrace.analysis.taxa import taxa_of
 from pytrace.engine.relatives.relatedness import Relatedness
 from pytrace.errors import InputError, listing
 from pytrace.numerics.arrays import Floats, Ints
+from pytrace.numerics.tree_walks import path_sums, preorder
 from pytrace.record.record import Record
 from pytrace.support.arguments import between
 from pytrace.survey.names import RANKS, key
 from pytrace.survey.trees.placement import placed
 from pytrace.survey.trees.pruning import Placement, pruned
-from pytrace.survey.trees.walks import path_sums, preorder
 
 MAX_SPECIES = 400
 """That have a row each. Beyond it, a row is the mean of neighbouring species, and one of their tips is drawn."""

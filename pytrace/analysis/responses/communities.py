@@ -8,7 +8,6 @@ import xarray as xr
 from pytrace.analysis.responses.guides import Guides
 from pytrace.analysis.responses.likelihoods import (
     Directions,
-    Normals,
     likelihoods_of,
     posteriors_of,
     prior_if_seen,
@@ -17,6 +16,7 @@ from pytrace.analysis.responses.likelihoods import (
 from pytrace.analysis.responses.mixture import Mixture, best_mixture, fit_mixture
 from pytrace.analysis.responses.modes import Groups, separate_groups
 from pytrace.engine.model.fitted import Model
+from pytrace.engine.relatives.messages import Normals
 from pytrace.errors import InputError, advise
 from pytrace.numerics.arrays import TINY, Floats
 from pytrace.numerics.workers import workers

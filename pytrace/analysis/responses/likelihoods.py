@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -12,6 +11,7 @@ from pytrace.engine.ep.patterns import Patterns, first_sightings
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.posterior import Posteriors
 from pytrace.engine.model.terms import Kind, Predictor
+from pytrace.engine.relatives.messages import Normals
 from pytrace.numerics.arrays import Floats, Ints, matvec, transposed, with_eigenvalues
 from pytrace.numerics.workers import Workers
 from pytrace.record.record import Record
@@ -27,22 +27,6 @@ MIN_RELIABILITY = 0.1
 """A direction is left out if the records explain less than this share of the species' variance along it."""
 MAX_DIRECTIONS = 10
 """More than the most groups that are sought can span. The cost grows with the cube."""
-
-
-class Normals(NamedTuple):
-    mean: Floats
-    """(species, direction)."""
-    covariance: Floats
-
-    def of(self, species: Ints) -> "Normals":
-        return Normals(self.mean[species], self.covariance[species])
-
-    def pooled(self, weights: Floats | None = None) -> "Normals":
-        """One law, with the moments of their mixture."""
-        mean = np.average(self.mean, axis=0, weights=weights)
-        centred = self.mean - mean
-        second_moments = self.covariance + centred[:, :, None] * centred[:, None, :]
-        return Normals(mean[None], np.average(second_moments, axis=0, weights=weights)[None])
 
 
 def response_columns(predictor: Predictor) -> Ints:

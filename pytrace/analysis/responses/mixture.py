@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from pytrace.analysis.responses.likelihoods import Normals
+from pytrace.engine.relatives.messages import Normals
 from pytrace.numerics.arrays import Floats, matvec
 
 # Weak priors, which keep an empty component in the cloud and the covariance away from zero.

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from pytrace.analysis.responses.likelihoods import Normals
 from pytrace.analysis.responses.mixture import Mixture
+from pytrace.engine.relatives.messages import Normals
 from pytrace.numerics.arrays import TINY, Floats
 
 INNER_KNOTS = np.arange(-6, 19) / 12

@@ -113,14 +113,13 @@ class Block:
         It is no wider than the community's, since the normal forms of the likelihoods hold only within that.
         """
         design = self._layout.traits
-        if not self._traits.values.shape[
-            1
-        ]:  # the slope is there for the traits' sake, and nothing then moves it
+        has_traits = self._traits.values.shape[1] > 0
+        if not has_traits:  # the slope is there for the traits' sake, and nothing then moves it
             likelihoods = likelihoods._replace(commonness=np.zeros(len(design)), error=np.zeros(len(design)))
         self.commonness = np.linalg.lstsq(design, likelihoods.commonness)[0]
         suggested = design @ self.commonness  # eq. 9.3
         likelihoods = likelihoods._replace(commonness=likelihoods.commonness - suggested)
-        if not self._is_started and self._traits.values.shape[1]:
+        if not self._is_started and has_traits:
             self._find_axes(self._problem_of(likelihoods))
         self._problem = self._problem_of(likelihoods)
         mode = self._problem.mode(
@@ -128,9 +127,8 @@ class Block:
         )
         solved = mode.detail
         if self._is_started:
-            moved = (solved.effects.mean - self._mode.detail.effects.mean) / np.sqrt(
-                np.diag(solved.effects.covariance)
-            )
+            errors = np.sqrt(np.diag(solved.effects.covariance))
+            moved = (solved.effects.mean - self._mode.detail.effects.mean) / errors
             self.change = float(np.abs(moved).reshape(-1, len(self._root))[self.trait_rows].max(initial=0))
         self._mode = mode
         self._is_started = True
@@ -162,9 +160,8 @@ class Block:
         inverse = np.linalg.inv(convert)
         information = diagonals(inverse.T @ self._mode.detail.own_parts.messages.precision @ inverse)
         shown = 1 - self._layout.relatedness.mean_correlations() @ self.variances.shares[:-1]
-        return shown * convert**2 @ self.variances.scales, np.sqrt(
-            2 / (np.sum(information**2, axis=0) + TINY)
-        )
+        error = np.sqrt(2 / (np.sum(information**2, axis=0) + TINY))
+        return shown * convert**2 @ self.variances.scales, error
 
     def signal(self) -> SignalPosterior:
         return self._problem.signal(self._mode)

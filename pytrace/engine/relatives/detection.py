@@ -36,27 +36,16 @@ class Chances(NamedTuple):
     """Of the responses."""
 
 
-def _integrable(likelihood: Messages, priors: Normals) -> Messages:
-    """With less upward curvature, where a prior wider than the community's would be widened beyond the limit."""
-    product = priors.covariance @ likelihood.precision
-    limit = 1 - 1 / VARIANCE_RATIOS[1]
-    suspects = np.einsum("jab,jba->j", product, product) > limit**2  # no eigenvalue is larger than its root
-    excess = np.ones(len(product))
-    excess[suspects] = np.max(-np.linalg.eigvals(product[suspects]).real / limit, axis=1, initial=1)
-    precision = likelihood.precision / excess[:, None, None]
-    return Messages(likelihood.slope(priors.mean) + matvec(precision, priors.mean), precision)
-
-
 def if_seen(seen: Chances, profiles: Profiles, priors: Normals, slope: Floats) -> tuple[Normals, Floats]:
     """Each species' law of w given only that it was seen, at its own alpha; and the slope of its mean on alpha.
 
-    `priors` are at the mean of its profile, and their mean has this slope.
+    `priors` are at the mean of its profile, and their mean has this slope. They are no wider than the community's,
+    so they have an integral with a likelihood that curves upwards.
     """
     weights = profiles.on(seen.alphas)
-    likelihood = _integrable(seen.likelihoods.mixed(weights), priors)
-    derivative = Messages(*(np.gradient(part, seen.alphas, axis=0) for part in seen.likelihoods)).mixed(
-        weights
-    )
+    likelihood = seen.likelihoods.mixed(weights)
+    by_alpha = Messages(*(np.gradient(part, seen.alphas, axis=0) for part in seen.likelihoods))
+    derivative = by_alpha.mixed(weights)
     given = priors.times(likelihood)
     pushed = derivative.slope(given.mean) - likelihood.precision @ slope
     return given, slope + matvec(given.covariance, pushed)

@@ -20,6 +20,13 @@ class Normals(NamedTuple):
     def of(self, species: slice | Ints) -> "Normals":
         return Normals(self.mean[species], self.covariance[species])
 
+    def pooled(self, weights: Floats | None = None) -> "Normals":
+        """One law, with the moments of their mixture."""
+        mean = np.average(self.mean, axis=0, weights=weights)
+        centred = self.mean - mean
+        second_moments = self.covariance + centred[:, :, None] * centred[:, None, :]
+        return Normals(mean[None], np.average(second_moments, axis=0, weights=weights)[None])
+
     def along(self, directions: slice) -> "Normals":
         return Normals(self.mean[:, directions], self.covariance[:, directions, directions])
 

@@ -7,22 +7,7 @@ import numpy as np
 
 from pytrace.numerics.arrays import Floats, Ints
 from pytrace.numerics.compiling import kernel
-
-
-@kernel
-def _depths(parent: Ints, length: Floats) -> Floats:
-    depth = np.zeros(len(parent))
-    for node in range(1, len(parent)):
-        depth[node] = depth[parent[node]] + length[node]
-    return depth
-
-
-@kernel
-def _sums_below(parent: Ints, values: Floats) -> Floats:
-    sums = values.copy()
-    for node in range(len(parent) - 1, 0, -1):
-        sums[parent[node]] += sums[node]
-    return sums
+from pytrace.numerics.tree_walks import clade_sums, path_sums
 
 
 @kernel
@@ -58,17 +43,17 @@ class Relatedness:
 
     def mean_correlations(self) -> Floats:
         """(part): of two species drawn at random. That much of a part's variance does not show among the species."""
-        below = _sums_below(self.parent, np.bincount(self.node, self.loading, len(self.parent)))
+        below = clade_sums(self.parent, np.bincount(self.node, self.loading, len(self.parent)))
         return np.asarray((below**2 @ self.lengths + self.tip_lengths.sum(axis=0)) / len(self.node) ** 2)
 
     def with_anchors(self, count: int) -> "Relatedness":
         """With the first `count` species once more at the end, where they would hang if there were no others."""
         hanging = np.bincount(self.node[:count], minlength=len(self.parent)).astype(float)
-        node = _shared_ancestors(self.parent, _sums_below(self.parent, hanging))[self.node[:count]]
+        node = _shared_ancestors(self.parent, clade_sums(self.parent, hanging))[self.node[:count]]
         loading = self.loading[:count]
         unshared = self.tip_lengths[:count].copy()
         for part in range(self.parts):
-            depth = _depths(self.parent, self.lengths[:, part].copy())
+            depth = path_sums(self.parent, self.lengths[:, part].copy())
             unshared[:, part] += loading**2 * (depth[self.node[:count]] - depth[node])
         return replace(
             self,
@@ -85,7 +70,7 @@ class Relatedness:
     @classmethod
     def of_phylogeny(cls, parent: Ints, length: Floats, tips: Ints) -> "Relatedness":
         """Brownian motion, scaled to variance 1 at every tip. A species whose tip is -1 is related to none."""
-        depth = _depths(np.array(parent, np.intp), np.array(length, float))
+        depth = path_sums(np.array(parent, np.intp), np.array(length, float))
         is_inner = np.isin(np.arange(len(parent)), parent)
         is_inner[0] = True
         number = np.cumsum(is_inner) - 1

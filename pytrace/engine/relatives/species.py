@@ -97,11 +97,10 @@ class Records:
         whiten = np.linalg.inv(units.root)
         alpha_variance = posteriors.covariance[:, :1, 0]
         slope = posteriors.covariance[:, units.columns, 0] @ whiten.T / alpha_variance
-        intercept = (posteriors.mean[:, units.columns] - units.centre) @ whiten.T - slope * posteriors.mean[
-            :, :1
-        ]
+        mean = (posteriors.mean[:, units.columns] - units.centre) @ whiten.T
+        intercept = mean - slope * posteriors.mean[:, :1]
         covariance = whiten @ posteriors.covariance[:, units.columns[:, None], units.columns] @ whiten.T
-        precision = inverses(covariance - slope[:, :, None] * (slope * alpha_variance)[:, None, :])
+        precision = inverses(covariance - outer(slope, slope * alpha_variance))
         shift_on_alpha = matvec(precision, slope)
         terms = [np.sum(shift_on_alpha * intercept, axis=1), np.sum(shift_on_alpha * slope, axis=1) / 2]
         return cls(

@@ -7,8 +7,8 @@ among the pieces into which other tips cut that branch.
 import numpy as np
 
 from pytrace.numerics.arrays import Floats, Ints
+from pytrace.numerics.tree_walks import path_sums
 from pytrace.survey.trees.pruning import Placement, Span, counts_below
-from pytrace.survey.trees.walks import path_sums
 
 
 def _shared_out(span: Span, branch_length: Floats, weight: Floats) -> Floats:

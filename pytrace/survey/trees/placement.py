@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pytrace.numerics.arrays import Floats, Ints
+from pytrace.numerics.tree_walks import path_sums
 from pytrace.survey.trees.lengths import grafen_lengths, repaired_lengths
 from pytrace.survey.trees.matching import refuse_repeated
 from pytrace.survey.trees.pruning import Placement, clade_of, midpoint_rooted, pruned, rerooted, span_of
 from pytrace.survey.trees.tree import Tree
-from pytrace.survey.trees.walks import path_sums
 
 __all__ = ["Placement", "placed", "placement_advice"]
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pytrace.numerics.arrays import Flags, Floats, Ints
-from pytrace.survey.trees.walks import clade_sums, path_sums, preorder
+from pytrace.numerics.tree_walks import clade_sums, path_sums, preorder
 
 
 class Placement(NamedTuple):

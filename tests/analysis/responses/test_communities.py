@@ -12,9 +12,10 @@ from scipy.special import expit, ndtr
 from scipy.stats import multivariate_normal
 
 import pytrace as pt
-from pytrace.analysis.responses.likelihoods import Normals, likelihoods_of
+from pytrace.analysis.responses.likelihoods import likelihoods_of
 from pytrace.analysis.responses.mixture import best_mixture, fit_mixture
 from pytrace.analysis.responses.modes import separate_groups
+from pytrace.engine.relatives.messages import Normals
 from tests.surveys import advice_from, small, small_fit, survey_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::pytrace.TraceWarning")
