@@ -11,7 +11,7 @@ import pooch
 from pytrace.errors import InputError
 from pytrace.support.files import PathLike
 from pytrace.survey import Survey, read_survey
-from pytrace.survey.formats.labelled import r_object
+from pytrace.survey.formats.r_files import r_object
 from pytrace.survey.r_objects.r_tables import frame
 from pytrace.survey.tables.source import Source
 from pytrace.survey.taxonomy import tidy_taxonomy

@@ -21,7 +21,7 @@ from pytrace.support.files import PathLike
 from pytrace.survey import Survey, occurrences_of
 from pytrace.survey.covariates import covariate_table
 from pytrace.survey.labels import index_of
-from pytrace.survey.reading import read_new_samples
+from pytrace.survey.side_tables import read_new_samples
 from pytrace.survey.survey import positions
 
 NewData = pd.DataFrame | Survey | xr.Dataset | dict[str, Any] | PathLike

@@ -1,6 +1,6 @@
 """What every reader is asked, and what it hands back."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -27,6 +27,8 @@ class Request:
     min_count: float | None = None
     label: str | None = None
     encoding: str | None = None
+    columns: Mapping[str, str] | None = None
+    missing: str | None = None
     sample_ids: frozenset[str] = frozenset()
     species_ids: frozenset[str] = frozenset()
     has_tree: bool = False
@@ -52,6 +54,8 @@ class Counts:
     """Each sample's total count, from a file that holds presences beside it."""
     lists_empty_samples: bool = True
     """False for a long table, which has no row for a sample in which nothing was found."""
+    has_sample_ids: bool = True
+    """False where the file names no samples, and `samples` only numbers its rows from 1."""
     notes: list[str] = field(default_factory=list)
     """Sentences on how the file was understood."""
 

@@ -1,48 +1,26 @@
 """Telling formats apart by their content, whatever the file is called."""
 
-from collections.abc import Iterator
-from dataclasses import replace
 
 import pandas as pd
 
 from pytrace.errors import InputError, advise, listing, without_advice
-from pytrace.formula.values import as_text
 from pytrace.support.netcdf import HDF5
-from pytrace.survey.formats import biom, labelled, mothur
+from pytrace.survey.formats import biom, mothur, r_files
 from pytrace.survey.formats.counts import MAX_CHOICES_SHOWN, Counts, Request, choose
 from pytrace.survey.formats.darwin_core import is_darwin_core, read_darwin_core
-from pytrace.survey.formats.long import is_long, read_long
-from pytrace.survey.formats.suspects import report_covariates, without_totals
-from pytrace.survey.formats.wide import read_wide
+from pytrace.survey.formats.layouts import read_table
+from pytrace.survey.formats.netcdf import read_netcdf
 from pytrace.survey.formats.zipped import unzipped, zip_members
-from pytrace.survey.labels import is_unlabelled
 from pytrace.survey.r_objects import r_tables, r_values
 from pytrace.survey.tables.columns import Metadata
 from pytrace.survey.tables.delimited import read_delimited
 from pytrace.survey.tables.source import Source
-from pytrace.survey.tables.table import NoCountsError, Row, Table, find_table
+from pytrace.survey.tables.table import NoCountsError
 from pytrace.survey.tables.workbook import Workbook, is_workbook
 from pytrace.survey.trees.reading import refuse_tree
 
 _CLASSIC_NETCDF = (b"CDF\1", b"CDF\2")
 """The bytes that this format starts with, from its specification."""
-
-
-def _layout(table: Table, request: Request) -> str:
-    if request.layout is not None:
-        return request.layout
-    if request.species_in is not None or request.species_columns is not None:
-        return "wide"
-    return "long" if is_long(table) else "wide"
-
-
-def _from_table(table: Table, request: Request) -> Counts:
-    if _layout(table, request) == "long":
-        return read_long(table, request)
-    counts = without_totals(read_wide(table, request), table.name)
-    if request.species_columns is None:
-        report_covariates(counts, table.name)
-    return counts
 
 
 def _sheet_of_counts(source: Source, book: Workbook, request: Request) -> str:
@@ -52,7 +30,7 @@ def _sheet_of_counts(source: Source, book: Workbook, request: Request) -> str:
     for sheet in book.sheets:
         try:
             with without_advice():
-                _from_table(book.table(sheet), request)
+                read_table(book.table(sheet), request)
             readable.append(sheet)
         except InputError as problem:
             problems.append(problem)
@@ -73,44 +51,7 @@ def _from_workbook(source: Source, request: Request) -> Counts:
         sheet = _sheet_of_counts(source, book, request)
     else:
         sheet = choose(source.name, "sheet", book.sheets, source.part)
-    return _from_table(book.table(sheet), request)
-
-
-def _with_ids_first(frame: pd.DataFrame) -> pd.DataFrame:
-    """Row names become the first column, unless they are R's automatic ones and that column is text."""
-    if is_unlabelled(frame.index):
-        starts_with_text = not frame.empty and frame.dtypes.iloc[0].kind == "O"
-        if starts_with_text:
-            return frame
-        frame = frame.set_axis(frame.index + 1)  # as R numbers them
-    return frame.reset_index(names="", allow_duplicates=True)
-
-
-def _from_r_frame(name: str, frame: pd.DataFrame, request: Request) -> Counts:
-    """A data frame may be long, or hold ids and covariates too, so it is read just as a text table is."""
-    frame = _with_ids_first(frame)
-    columns = []
-    for _, column in frame.items():
-        columns.append(["NA" if cell is None else cell for cell in as_text(column).data])
-
-    def rows() -> Iterator[Row]:
-        yield 0, list(frame.columns)
-        for number, cells in enumerate(zip(*columns, strict=True), 1):
-            yield number, list(cells)
-
-    counts = _from_table(find_table(name, rows, decimal_comma=False), request)
-    if counts.covariates is not None and len(counts.covariates) == len(frame):
-        # They are taken from the frame itself, so that factors keep their levels.
-        covariate_names = [column for column in counts.covariates if column in frame]
-        counts.covariates = frame[covariate_names].set_axis(counts.covariates.index)
-    return replace(counts, notes=["An R data frame.", *counts.notes])
-
-
-def _from_r(source: Source, request: Request) -> Counts:
-    value = labelled.r_object(source)
-    if r_tables.is_frame(value):
-        return _from_r_frame(source.name, r_tables.frame(value, source.name), request)
-    return labelled.read_r(source, value, request)
+    return read_table(book.table(sheet), request)
 
 
 def _from_text(source: Source, request: Request) -> Counts:
@@ -123,7 +64,7 @@ def _from_text(source: Source, request: Request) -> Counts:
         return mothur.read_shared(source.name, text.rows, request)
     if request.label is not None:
         raise InputError(f"{source.name} is not a mothur shared file, so it has no labels.")
-    return _from_table(text.table(), request)
+    return read_table(text.table(), request)
 
 
 def read_counts(source: Source, request: Request) -> Counts:
@@ -136,11 +77,11 @@ def read_counts(source: Source, request: Request) -> Counts:
     if members:
         return read_counts(unzipped(source, members, ".biom"), request)
     if source.head.startswith(HDF5):
-        return biom.read_biom2(source) or labelled.read_netcdf(source, request)
+        return biom.read_biom2(source) or read_netcdf(source, request)
     if source.head.startswith(_CLASSIC_NETCDF):
-        return labelled.read_netcdf(source, request)
+        return read_netcdf(source, request)
     if r_values.MAGIC.match(source.head):
-        return _from_r(source, request)
+        return r_files.read_r(source, request)
     refuse_tree(source)
     return _from_text(source, request)
 
@@ -155,6 +96,6 @@ def read_metadata(source: Source, encoding: str | None) -> Metadata | pd.DataFra
     if members:
         return read_metadata(unzipped(source, members, ".tsv"), encoding)
     if r_values.MAGIC.match(source.head):
-        return r_tables.frame(labelled.r_object(source), source.name)
+        return r_tables.frame(r_files.r_object(source), source.name)
     refuse_tree(source)
     return Metadata(read_delimited(source, encoding).table())
