@@ -27,6 +27,8 @@ class SideTable:
         """`axis` is "sample" or "species", and `what` is the table's name in messages."""
         self.axis = axis
         self.what = what
+        self.notes: list[str] = []
+        """Sentences on how the table was matched."""
         self.table: Metadata | pd.DataFrame | None
         if given is None or isinstance(given, pd.DataFrame):
             self.table = given
