@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 
 HAS_R := $(shell Rscript -e 'library(testthat); library(reticulate); library(ncdf4); cat("yes")' 2>/dev/null)
 
-.PHONY: demo test lint verify
+.PHONY: demo test lint verify fuzz
 
 demo: $(VENV)/.installed
 	$(BIN)/pytrace demo
@@ -21,6 +21,10 @@ endif
 # Long statistical checks. ROWS="laws turnover" runs only those.
 verify: $(VENV)/.installed
 	$(BIN)/python -m verification $(ROWS)
+
+# A long search for input that breaks a parser. TARGETS names those to try, and is all of them if empty.
+fuzz: $(VENV)/.installed-dev
+	$(BIN)/python -m fuzzing $(TARGETS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
