@@ -14,7 +14,7 @@ import xarray as xr
 import pytrace as pt
 from pytrace.analysis.tables.export import export as export_tables
 from pytrace.analysis.tables.export import is_workbook
-from pytrace.cli.check import describe
+from pytrace.cli.columns import columns_by_role
 from pytrace.cli.maps import write_map
 from pytrace.cli.traits import read_new_traits
 from pytrace.cli.validate import sections
@@ -25,7 +25,6 @@ from pytrace.support.csv import csv_text
 from pytrace.support.files import check_writable, replacing
 from pytrace.support.netcdf import write_tree
 from pytrace.support.text import paragraph
-from pytrace.survey.reading import read_with_notes
 from pytrace.survey.tables.source import Source
 
 # The arguments that go on under their own names, to `read_survey` and to `fit`.
@@ -41,6 +40,7 @@ _READING_OPTIONS = (
     "sheet",
     "label",
     "encoding",
+    "missing",
 )
 _FITTING_OPTIONS = (
     "method",
@@ -51,6 +51,7 @@ _FITTING_OPTIONS = (
     "phylogeny",
     "tail",
     "min_prevalence",
+    "drop_incomplete",
     "sample_effects",
     "standardize",
     "draws",
@@ -97,15 +98,13 @@ def _write_csv(output: str | None, table: pd.DataFrame) -> None:
             scratch.write_text(csv_text(table), encoding="utf-8")
 
 
-def _read(options: Namespace) -> tuple[pt.Survey, list[str]]:
-    """The survey, and notes on how its files were understood."""
+def _read(options: Namespace) -> pt.Survey:
     settings = {name: getattr(options, name) for name in _READING_OPTIONS}
-    return read_with_notes(options.counts, **settings)
+    return pt.read_survey(options.counts, columns=columns_by_role(options.columns), **settings)
 
 
 def check(options: Namespace) -> None:
-    survey, notes = _read(options)
-    print(describe(survey, notes))
+    print(_read(options).summary())
 
 
 def _dask_client(scheduler: str | None) -> AbstractContextManager[Any]:
@@ -128,7 +127,7 @@ def _dask_client(scheduler: str | None) -> AbstractContextManager[Any]:
 def fit(options: Namespace) -> None:
     _check_output(options)
     priors = pt.Priors(gamma=options.gamma, beta_variance=options.beta_variance)
-    survey, _ = _read(options)
+    survey = _read(options)
     if options.phylogeny and survey.tree is None:
         raise InputError(
             f"--phylogeny needs a tree: give one with --tree. If {options.counts} holds one, "

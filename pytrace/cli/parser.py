@@ -23,6 +23,13 @@ def _survey_arguments(parser: argparse.ArgumentParser) -> None:
     add("--layout", choices=["wide", "long"], help="a matrix, or a row for each record")
     add("--species-in", choices=["rows", "columns"], help="the orientation of a wide table")
     add("--species-columns", metavar="FIRST:LAST", help="the columns of counts, where others hold covariates")
+    add(
+        "--columns",
+        action="append",
+        metavar="ROLE=NAME,...",
+        help="of a long table, as in sample=plot,species=taxon,count=cover; the flag or a role may be repeated",
+    )
+    add("--missing", choices=["absent", "unassessed"], help="what a missing cell, such as NA, means")
     add("--min-count", type=float, metavar="N", help="the least count that is a presence")
     add("--sheet", metavar="NAME", help="the sheet or R object with the counts; any FILE may be FILE#NAME")
     add("--label", help="of a mothur shared file")
@@ -45,6 +52,7 @@ def _csv_or_netcdf_output(parser: argparse.ArgumentParser) -> None:
 def _model_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the model").add_argument
     add("--formula", default="~ 1", help="the covariates, as in R: '~ site + week' (default: none)")
+    add("--drop-incomplete", action="store_true", help="leave out samples that lack one of those covariates")
     add("--method", choices=["ep", "laplace"], default="ep", help="laplace is the paper's truncated recipe")
     add("--truncation", type=int, metavar="P", help="the total number of columns, for --method laplace")
     add(

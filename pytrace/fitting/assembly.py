@@ -18,14 +18,16 @@ from pytrace.errors import InputError, TraceWarning, advise
 from pytrace.fitting.borrowing import Borrowing
 from pytrace.fitting.predictor import check_size, covariates_of, fields_of, terms_of
 from pytrace.fitting.problem import Options, Problem, Solution
+from pytrace.fitting.usable import assessed_samples, complete_samples, design_to_fit
 from pytrace.formula import Design
 from pytrace.formula.scaling import Scaling, report_aliases, standardise
 from pytrace.numerics.workers import Workers, workers
 from pytrace.record.record import Diagnostics, Record
 from pytrace.record.variables import POSTERIOR, labelled
 from pytrace.results.fit import Fit
+from pytrace.support.arguments import one_of
 from pytrace.survey import Survey, occurrences_of
-from pytrace.survey.covariates import covariate_table, design_of
+from pytrace.survey.covariates import covariate_table
 
 
 @contextmanager
@@ -39,21 +41,31 @@ def _noting(advice: list[str]) -> Iterator[None]:
         advise(message)
 
 
-def checked_survey(survey: Survey) -> Survey:
-    if not isinstance(survey, Survey):
-        raise InputError(
-            f"fit needs a Survey, not a {type(survey).__name__}. Make one with Survey(Y, samples=...) or read_survey."
-        )
+def _check_evidence(survey: Survey) -> None:
     if survey.n_presences == 0:
         raise InputError("No species is present in any sample, so there is nothing to fit.")
     if survey.n_samples < 2:
         raise InputError("One sample cannot tell rare species from common ones: at least two are needed.")
-    return survey.select()  # a copy, which later changes to the user's tables cannot reach
+
+
+def checked_survey(survey: Survey, formula: str | Design = "~ 1", drop_incomplete: bool = False) -> Survey:
+    """The samples to fit, as a copy which later changes to the user's tables cannot reach."""
+    one_of("drop_incomplete", drop_incomplete, (True, False))
+    if not isinstance(survey, Survey):
+        raise InputError(
+            f"fit needs a Survey, not a {type(survey).__name__}. Make one with Survey(Y, samples=...) or read_survey."
+        )
+    _check_evidence(survey)
+    survey = assessed_samples(survey)
+    if drop_incomplete and isinstance(formula, str):
+        survey = complete_samples(survey, formula)
+    _check_evidence(survey)
+    return survey
 
 
 def _problem(survey: Survey, formula: str | Design, options: Options, factors: dict[str, int]) -> Problem:
     """Validation hands in a design made from all samples, so that a part of them may lack a level."""
-    design = formula if isinstance(formula, Design) else design_of(formula, survey)
+    design = formula if isinstance(formula, Design) else design_to_fit(formula, survey)
     design.require_intercept()
     matrix, offset = design.rows(covariate_table(survey))
     scaling = Scaling(np.eye(matrix.shape[1]), 0.0)
@@ -122,10 +134,10 @@ def assemble_fit(
     **call: Any,
 ) -> Fit:
     """`call` is what the archive should record of the method."""
-    survey = checked_survey(survey)
     advice: list[str] = []
     with workers(options.threads, options.client) as team:
         with _noting(advice):
+            survey = checked_survey(survey, formula, call.get("drop_incomplete", False))
             problem = _problem(survey, formula, options, call.get("factors") or {})
             if call.get("ranks") or call.get("trait_formula") or call.get("phylogeny"):
                 borrowing = Borrowing.of(
@@ -146,5 +158,6 @@ def assemble_fit(
         call=call | _call(problem, solution),
         priors=options.priors,
         relatives=solution.relatives,
+        threads=options.threads,
     )
     return Fit(record if isinstance(formula, Design) else _with_data_advice(record))

@@ -12,7 +12,7 @@ from pytrace.fitting.problem import Options, Problem, Solution
 from pytrace.formula.fields import MAX_FACTORS
 from pytrace.numerics.workers import Workers
 from pytrace.priors import Priors
-from pytrace.results.fit import Fit
+from pytrace.results.fit import Fit, thread_limited
 from pytrace.support.arguments import checked_client, one_of, whole
 from pytrace.support.files import PathLike
 from pytrace.survey import Survey
@@ -31,6 +31,7 @@ def _rank_names(ranks: Sequence[str] | None) -> list[str] | None:
     return [ranks] if isinstance(ranks, str) else [str(rank) for rank in ranks]
 
 
+@thread_limited
 def fit(
     survey: Survey,
     formula: str = "~ 1",
@@ -45,6 +46,7 @@ def fit(
     ranks: Sequence[str] | None = None,
     phylogeny: bool = False,
     min_prevalence: int | None = None,
+    drop_incomplete: bool = False,
     standardize: bool = True,
     draws: int = 1000,
     chains: int | None = None,
@@ -58,7 +60,7 @@ def fit(
     """Fit TRACE to a survey.
 
     Args:
-        survey: The data.
+        survey: The data. Samples in which nothing was assessed are left out, with advice.
         formula: The covariates, as in R: "~ site + poly(week, 2) + (1 | trap) + spatial(x, y)".
         method: "ep" fits the model with no limit on the number of species. "laplace" is the paper's
             recipe, with a truncation; it has no sample effects and ignores `tail`.
@@ -74,13 +76,15 @@ def fit(
         phylogeny: Whether species that are close in the survey's tree are alike.
         min_prevalence: Species found in fewer samples than this were removed from the table. By default
             that is detected, and 1 says that none were.
+        drop_incomplete: Whether to leave out the samples that lack a covariate which the formula uses. Advice
+            says which they were. Otherwise a missing covariate is an error.
         standardize: Whether the priors apply to centred and scaled covariates. Results are in the
             covariates' own units either way.
         draws: Posterior draws in each chain. A sampled chain gives at most three quarters of its iterations.
         chains: By default one for "ep", whose draws are independent, and four for "laplace".
         iterations: The most steps that "ep" may take (300), or the length of each "laplace" chain (1,000).
         seed: Makes the draws repeatable, whatever the number of threads.
-        threads: By default, one for each processor.
+        threads: The most to use, here and in later questions to the fit. By default, one for each processor.
         client: A `dask.distributed.Client` to run the blocks of species on. The result is the same.
         checkpoint: A file that keeps the progress of an "ep" fit. The same call later carries on from it.
         progress: Whether to show a progress bar. By default, at a terminal or in a notebook.
@@ -91,6 +95,7 @@ def fit(
     one_of("method", method, ("ep", "laplace"))
     one_of("tail", tail, ("flexible", "trace"))
     one_of("sample_effects", sample_effects, (True, False, None))
+    one_of("drop_incomplete", drop_incomplete, (True, False))
     one_of("phylogeny", phylogeny, (True, False))
     options = Options.checked(priors, standardize, draws, chains, iterations, seed, threads, progress)
     options = replace(
@@ -136,4 +141,5 @@ def fit(
         ranks=names,
         phylogeny=bool(phylogeny),
         trait_formula=trait_formula,
+        drop_incomplete=bool(drop_incomplete),
     )

@@ -14,13 +14,13 @@ from pytrace.fitting.borrowing import Borrowing
 from pytrace.formula import Design
 from pytrace.formula.scaling import Scaling
 from pytrace.numerics.arrays import Floats
+from pytrace.numerics.workers import MAX_THREADS
 from pytrace.priors import Priors
 from pytrace.support.arguments import one_of, seed_of, whole
 from pytrace.support.files import PathLike
 
 # Far above any real need. They catch a slip before it uses up the machine.
 MAX_CHAINS = 64
-MAX_THREADS = 1024
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,12 @@ import xarray as xr
 from pytrace import theory
 from pytrace.analysis.gradient import distinct_values, shown
 from pytrace.plot.style import BLUE, VERMILION, Axes, axes, band, colours_for, legend, name_ticks
-from pytrace.results.fit import Fit, record_of
+from pytrace.results.fit import Fit, record_of, thread_limited
 from pytrace.survey import Survey, occurrences_of
 from pytrace.validation.splits import grouping
 
 
+@thread_limited
 def accumulation(fit: Fit, effort: int | None = None, *, by: str | None = None, ax: Axes = None) -> Axes:
     """Species against samples, with the forecast for `effort` more (by default as many again) and 90% bands.
 
@@ -74,6 +75,7 @@ def _doubling_class_label(k: int) -> str:
     return str(last) if first == last else f"{first}\N{EN DASH}{last}"
 
 
+@thread_limited
 def prevalence(data: Fit | Survey, *, ax: Axes = None) -> Axes:
     """How many species were found in how many samples, in classes that double.
 
@@ -91,14 +93,16 @@ def prevalence(data: Fit | Survey, *, ax: Axes = None) -> Axes:
     return ax
 
 
+@thread_limited
 def common_species(data: Fit | Survey, gamma: float | None = None, *, ax: Axes = None) -> Axes:
     """Species whose prevalence is above a threshold, beside the TRACE and IBP curves for `gamma` (mean richness).
 
     >>> _ = pt.plot.common_species(survey)
     """
-    survey = _survey_of(data)
-    occupancy = np.sort(occurrences_of(survey).seen().prevalence / survey.n_samples)
-    gamma = gamma or survey.n_presences / survey.n_samples
+    occurrences = occurrences_of(_survey_of(data))
+    n_samples = max(occurrences.is_sample_assessed.sum(), 1)
+    occupancy = np.sort(occurrences.seen().prevalence / n_samples)
+    gamma = gamma or occurrences.present.nnz / n_samples
     ax = axes(ax)
     thresholds = np.linspace(0.02, 0.98, 97)
     observed = len(occupancy) - np.searchsorted(occupancy, thresholds, "right")

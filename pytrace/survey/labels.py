@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from pytrace.errors import InputError, advise, listing
+from pytrace.survey import names
+from pytrace.survey.row_numbers import advise_matched_by_number, has_all_row_numbers, is_in_order, is_numbered
 
 
 def label(value: object) -> str:
@@ -40,14 +42,9 @@ def checked_ids(values: Iterable[Any], name: str, where: str) -> "pd.Index[Any]"
     return ids
 
 
-def _is_numbered(index: "pd.Index[Any]") -> bool:
-    """Whether these may be pandas' row numbers, perhaps after the rows were sorted or filtered."""
-    return index.name is None and index.dtype.kind in "iu"
-
-
 def is_unlabelled(index: "pd.Index[Any]") -> bool:
     """Whether this is the 0, 1, 2, ... that pandas gives a table with no ids."""
-    return _is_numbered(index) and index.equals(pd.RangeIndex(len(index)))
+    return is_numbered(index) and index.equals(pd.RangeIndex(len(index)))
 
 
 # Why ids may fail to match, each with a function that removes that difference.
@@ -86,7 +83,9 @@ def mismatch(ours: "pd.Index[Any]", theirs: "pd.Index[Any]", what: str) -> str:
     return message if cause is None else f"{message} The likely cause: {cause}."
 
 
-def _id_column(table: pd.DataFrame, ids: "pd.Index[Any] | None", name: str) -> str | None:
+def _id_column(
+    table: pd.DataFrame, ids: "pd.Index[Any] | None", name: str, ids_are_numbers: bool
+) -> str | None:
     """The column that holds more of these ids than the row numbers do; failing that, the one called `name`."""
 
     def n_matches(values: Iterable[object]) -> int:
@@ -99,15 +98,25 @@ def _id_column(table: pd.DataFrame, ids: "pd.Index[Any] | None", name: str) -> s
     matches = {column: n_matches(table[column]) for column in table.columns if could_be_ids(column)}
     if not matches:
         return None
-    best = max(matches, key=lambda column: (matches[column], column == name))
+    usual_names = names.SAMPLE if name == "sample" else names.SPECIES
+    best = max(
+        matches, key=lambda column: (matches[column], column == name, names.key(column) in usual_names)
+    )
     index_matches = 0 if is_unlabelled(table.index) else n_matches(table.index)
     if matches[best] > index_matches or (best == name and index_matches == 0):
         return best
-    return None
+    # Row numbers hold small whole ids by chance, so a column that is named for ids wins a tie with them.
+    is_tied = matches[best] == index_matches and names.key(best) in usual_names
+    return best if is_tied and index_matches and not ids_are_numbers else None
 
 
-def with_ids(table: object, ids: "pd.Index[Any] | None", name: str, what: str) -> pd.DataFrame:
-    """A copy of a table, indexed by its id column if it has one and no index of its own."""
+def with_ids(
+    table: object, ids: "pd.Index[Any] | None", name: str, what: str, *, ids_are_numbers: bool = False
+) -> pd.DataFrame:
+    """A copy of a table, indexed by its id column if it has one and no index of its own.
+
+    `ids_are_numbers` says that `ids` may themselves be the row numbers of another table.
+    """
     if isinstance(table, pd.Series | dict):
         table = pd.DataFrame(table)
     if not isinstance(table, pd.DataFrame):
@@ -116,9 +125,9 @@ def with_ids(table: object, ids: "pd.Index[Any] | None", name: str, what: str) -
     if table.columns.has_duplicates:
         repeated = table.columns[table.columns.duplicated()]
         raise InputError(f"The {what} has two columns named {listing(repeated)}.")
-    if not _is_numbered(table.index):
+    if not is_numbered(table.index):
         return table
-    id_column = _id_column(table, ids, name)
+    id_column = _id_column(table, ids, name, ids_are_numbers)
     return table if id_column is None else table.set_index(id_column)
 
 
@@ -128,7 +137,10 @@ def _aligned_by_position(table: pd.DataFrame, ids: "pd.Index[Any]", what: str) -
             f"The {what} has {len(table):,} rows and no ids, but the survey has {len(ids):,} {ids.name} ids, "
             f"such as {listing(ids[:3])}. Index the table by those ids."
         )
-    advise(f"The {what} has no {ids.name} ids, so its rows are taken to be in the survey's order.")
+    advise(
+        f"The {what} has no {ids.name} ids, so its rows are taken to be in the survey's order. Sorting or merging "
+        f"either table breaks that. To match by id, give it a column named {ids.name!r}, with ids such as {listing(ids[:1])}."
+    )
     return table.set_axis(ids)
 
 
@@ -136,6 +148,7 @@ def aligned(table: pd.DataFrame, ids: "pd.Index[Any]", what: str, *, gaps_allowe
     """The table's rows in the order of `ids`. Only a table with no ids at all is matched by position."""
     if is_unlabelled(table.index) and not ids.isin(index_of(table.index, "")).all():
         return _aligned_by_position(table, ids, what)
+    numbers_disagree = has_all_row_numbers(table.index) and not is_in_order(table.index, ids)
     table = table.set_axis(checked_ids(table.index, str(ids.name), f"the {what}"))
     found = ids.isin(table.index)
     if not found.all():
@@ -147,4 +160,6 @@ def aligned(table: pd.DataFrame, ids: "pd.Index[Any]", what: str, *, gaps_allowe
         advise(
             f"{len(spare):,} rows of the {what} are not in the survey, and are not used: {listing(spare)}."
         )
+    if numbers_disagree:
+        advise_matched_by_number(what, str(ids.name))
     return table.reindex(ids)

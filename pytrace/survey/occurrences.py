@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pytrace.numerics.arrays import Ints, Signs
+from pytrace.numerics.arrays import Flags, Ints, Signs
 from pytrace.survey.matrices import Cells
 
 
@@ -29,6 +29,11 @@ class Occurrences:
     def assessed(self) -> Ints:
         """The number of samples in which each species was looked for."""
         return np.asarray(len(self.samples) - self.missing.sum(axis=0))
+
+    @property
+    def is_sample_assessed(self) -> Flags:
+        """Whether anything was looked for in each sample. One in which nothing was carries no evidence."""
+        return np.asarray(self.missing.sum(axis=1) < len(self.species))
 
     @property
     def minority(self) -> Ints:

@@ -14,8 +14,10 @@ from pytrace.support.files import PathLike
 from pytrace.survey.formats.counts import Request
 from pytrace.survey.formats.detection import read_counts
 from pytrace.survey.matrices import Cells
+from pytrace.survey.missing import Missing, check_missing, settle_missing
+from pytrace.survey.notes import saved_notes
 from pytrace.survey.side_tables import SideTable, TableLike, add_empty_samples
-from pytrace.survey.survey import Survey, with_matched_tree
+from pytrace.survey.survey import Survey, advise_on_tables, noted, with_matched_tree
 from pytrace.survey.tables.source import Source
 from pytrace.survey.taxonomy import tidy_taxonomy
 from pytrace.survey.trees.matching import spellings_of_tips
@@ -51,7 +53,8 @@ def read_survey(
     sheet: str | None = None,
     label: str | float | None = None,
     encoding: str | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    missing: Missing | None = None,
 ) -> Survey:
     """Read a table of counts or presences, and the tables that describe its samples and species.
 
@@ -74,47 +77,16 @@ def read_survey(
             For any of the files, a path such as "book.xlsx#plots" does the same.
         label: Which label of a mothur shared file.
         encoding: Of text that is not Unicode, such as "cp1250".
-        columns: Which columns of a long table hold the "sample", the "species" and perhaps the "count".
+        columns: Which columns of a long table hold the "sample", the "species" and perhaps the "count". Several
+            columns may name a sample or a species together, as in {"sample": ["plot", "year"]}.
+        missing: What a missing cell, such as NA, means: "absent" or "unassessed". By default it is absent if the
+            table never writes an absence, and otherwise unassessed, with advice either way.
 
     >>> survey.presence.to_pandas().to_csv("otus.csv")
     >>> pt.read_survey("otus.csv")
     <Survey: 132 samples, 894 species, 8,187 presences>
     """
-    survey, _ = read_with_notes(
-        path,
-        samples,
-        taxonomy,
-        traits,
-        tree=tree,
-        layout=layout,
-        species_in=species_in,
-        species_columns=species_columns,
-        min_count=min_count,
-        sheet=sheet,
-        label=label,
-        encoding=encoding,
-        columns=columns,
-    )
-    return survey
-
-
-def read_with_notes(
-    path: PathLike,
-    samples: TableLike | None,
-    taxonomy: TableLike | None,
-    traits: TableLike | None,
-    *,
-    tree: TreeLike | None = None,
-    layout: str | None,
-    species_in: str | None,
-    species_columns: str | Sequence[str] | None,
-    min_count: float | None,
-    sheet: str | None,
-    label: str | float | None,
-    encoding: str | None,
-    columns: Mapping[str, str] | None = None,
-) -> tuple[Survey, list[str]]:
-    """As `read_survey`, with sentences on how the file was understood."""
+    check_missing(missing)
     one_of("layout", layout, ("wide", "long", None))
     one_of("species_in", species_in, ("rows", "columns", None))
     if min_count is not None:
@@ -139,6 +111,7 @@ def read_with_notes(
         label=None if label is None else str(label),
         encoding=encoding,
         columns=columns,
+        missing=missing,
         sample_ids=sample_table.possible_ids(),
         species_ids=species_ids,
         has_tree=tree is not None,
@@ -148,6 +121,13 @@ def read_with_notes(
         raise InputError(
             f"{source.name} lists {len(counts.samples)} samples and {len(counts.species)} species."
         )
+    earlier_notes = saved_notes(source, counts)
+    is_saved_survey = (
+        earlier_notes is not None
+    )  # its cells were settled, and its advice given, when it was made
+    missing_notes: list[str] = []
+    if missing == "absent" or not is_saved_survey:
+        counts.values, missing_notes = settle_missing(counts.values, missing)
     if samples is None and counts.events is not None:
         sample_table.table = counts.events
     if not counts.lists_empty_samples:
@@ -164,4 +144,11 @@ def read_with_notes(
     )
     if tree is None:
         survey = with_matched_tree(survey, counts.tree)
-    return survey, counts.notes
+    if not is_saved_survey or samples is not None or traits is not None:
+        advise_on_tables(survey)
+    notes = [*counts.notes, *(earlier_notes or []), *missing_notes]
+    if min_count is not None:
+        notes.append(f"A count below {min_count:g} is an absence.")
+    for table in (sample_table, taxonomy_table, trait_table):
+        notes += table.notes
+    return noted(survey, list(dict.fromkeys(notes)))

@@ -1,6 +1,7 @@
 """The Survey: presences and absences, with the tables about samples and species matched to them by id."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,14 @@ from scipy import sparse
 from pytrace.errors import InputError, listing
 from pytrace.support.files import PathLike
 from pytrace.support.netcdf import root_attributes, write_tree
-from pytrace.survey import dtypes, netcdf
+from pytrace.support.text import Text
+from pytrace.survey import dtypes, netcdf, row_numbers
+from pytrace.survey.description import describe
 from pytrace.survey.labels import aligned, checked_ids, index_of, is_unlabelled, with_ids
+from pytrace.survey.levels import advise_on_levels
 from pytrace.survey.matrices import Cells, cells_of
+from pytrace.survey.missing import Missing, check_missing, settle_missing
+from pytrace.survey.notes import notes_in, with_notes
 from pytrace.survey.occurrences import Occurrences
 from pytrace.survey.trees.matching import matched
 from pytrace.survey.trees.reading import TreeLike, tree_of
@@ -26,10 +32,12 @@ MAX_DENSE_CELLS = 20_000_000
 class _Axis:
     """The samples or the species of Y. If Y has no ids for them, the first table to be matched gives its own."""
 
-    def __init__(self, name: str, given: "pd.Index[Any] | None", length: int) -> None:
+    def __init__(self, name: str, given: "pd.Index[Any] | None", length: int, is_frame: bool) -> None:
         self._name = name
         self._length = length
+        self._y_is_frame = is_frame
         self._y_has_ids = given is not None
+        self._y_has_numbers = given is not None and row_numbers.is_numbered(given)
         self._ids = None if given is None else checked_ids(given, name, "Y")
 
     @property
@@ -45,24 +53,38 @@ class _Axis:
         """A table with its rows in the order of this axis."""
         if given is None:
             return None
-        table = with_ids(given, self._ids, self._name, what)
+        table = with_ids(given, self._ids, self._name, what, ids_are_numbers=self._y_has_numbers)
         if self._ids is not None and (self._y_has_ids or not is_unlabelled(table.index)):
-            return aligned(table, self._ids, what, gaps_allowed=self._name == "species")
+            in_order = aligned(table, self._ids, what, gaps_allowed=self._name == "species")
+            if self._y_has_numbers and not row_numbers.is_numbered(table.index):
+                row_numbers.advise_if_taken_for_ids(self._ids, index_of(table.index, ""), what)
+            return in_order
         if len(table) != self._length:
             side = "rows" if self._name == "sample" else "columns"
             raise InputError(f"Y has {self._length:,} {side}, but the {what} has {len(table):,} rows.")
         if self._ids is None:
             self._ids = checked_ids(table.index, self._name, f"the {what}")
+            if self._disagrees_with_position(table.index):
+                row_numbers.advise_matched_by_position(what, self._name)
         return table.set_axis(self._ids)
+
+    def _disagrees_with_position(self, index: "pd.Index[Any]") -> bool:
+        """An array has no numbers to lose, so a table that was only filtered is no sign of trouble beside one."""
+        if not row_numbers.is_numbered(index):
+            return False
+        return not index.is_monotonic_increasing or (self._y_is_frame and row_numbers.has_gaps(index))
 
 
 class Survey:
     """Which species were found in which samples.
 
     `Y` has samples in rows and species in columns: a DataFrame, a DataArray, an array or a SciPy sparse
-    matrix. A count above zero is a presence, and NaN means "not assessed". `samples` holds covariates,
+    matrix. A count above zero is a presence. `samples` holds covariates,
     and `taxonomy` and `traits` describe the species. Tables are matched by id, and ids are kept as text.
     `tree` is a phylogeny whose tips are named as the species are: Newick text, or the path of a file.
+
+    `missing` says what NaN in `Y` means: "absent", as after joining runs or pivoting, or "unassessed". By
+    default it is absent if `Y` holds no zero, and otherwise unassessed, with advice either way.
 
     >>> Y = pd.DataFrame({"oak": [3, 0], "ash": [1, 1]}, index=["a", "b"])
     >>> survey = Survey(Y, samples=pd.DataFrame({"ph": [7.0, 5.5]}, index=["b", "a"]))
@@ -73,6 +95,7 @@ class Survey:
     """
 
     _tree: Tree | None = None
+    _notes: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -82,7 +105,9 @@ class Survey:
         traits: pd.DataFrame | None = None,
         *,
         tree: TreeLike | None = None,
+        missing: Missing | None = None,
     ) -> None:
+        check_missing(missing)
         cells = cells_of(Y)
         n_samples, n_species = cells.values.shape
         if n_samples == 0 or n_species == 0:
@@ -92,12 +117,12 @@ class Survey:
         if isinstance(samples, pd.DataFrame) and _seems_transposed(cells, samples):
             raise InputError("Y seems to have its samples in columns. They must be in rows: pass Y.T.")
 
-        sample_axis = _Axis("sample", cells.samples, n_samples)
+        sample_axis = _Axis("sample", cells.samples, n_samples, isinstance(Y, pd.DataFrame))
         covariates = sample_axis.match(samples, "sample table")
         sample_ids = sample_axis.ids
         self._samples = pd.DataFrame(index=sample_ids) if covariates is None else covariates
 
-        species_axis = _Axis("species", cells.species, n_species)
+        species_axis = _Axis("species", cells.species, n_species, isinstance(Y, pd.DataFrame))
         self._taxonomy = species_axis.match(taxonomy, "taxonomy")
         self._traits = species_axis.match(traits, "trait table")
         self._species = species_axis.ids
@@ -107,6 +132,13 @@ class Survey:
             self._tree = matched(tree_of(tree), self._species)
 
         self._present, self._missing = cells.split(sample_ids, self._species)
+        # Cells come from within the package, where their meaning was settled and the advice given.
+        if not isinstance(Y, Cells):
+            values, notes = settle_missing(cells.values, missing)
+            if notes:
+                self._missing = replace(cells, values=values).split(sample_ids, self._species).missing
+            self._notes = tuple(notes)
+            advise_on_tables(self)
         self._totals = cells.total_counts()
 
     @property
@@ -193,7 +225,20 @@ class Survey:
         traits = None if self._traits is None else self._traits.iloc[columns]
         totals = None if self._totals is None else self._totals[rows]
         cells = Cells(values, self._samples.index[rows], self._species[columns], totals=totals)
-        return with_matched_tree(Survey(cells, self._samples.iloc[rows], taxonomy, traits), self._tree)
+        chosen = Survey(cells, self._samples.iloc[rows], taxonomy, traits)
+        return noted(with_matched_tree(chosen, self._tree), self._notes)
+
+    def summary(self) -> str:
+        """How the table was understood, its size, and its covariates, taxonomy, traits and tree, in plain words.
+
+        It is what `pytrace check` prints. A selection keeps the sentences on the table that it came from.
+
+        >>> Y = pd.DataFrame({"oak": [3, None], "ash": [1, 1]}, index=["a", "b"])
+        >>> print(Survey(Y, missing="absent").summary().splitlines()[0])
+        1 of the table's 4 cells were missing, and count as absences, as missing="absent" says.
+        """
+        species_tables = {"Taxonomy": self._taxonomy, "Traits": self._traits}
+        return Text(describe(self._notes, occurrences_of(self), self._samples, species_tables, self._tree))
 
     def to_netcdf(self, path: PathLike) -> None:
         """Save the survey and its tables in one file, which `read_survey` opens.
@@ -218,9 +263,27 @@ def with_matched_tree(survey: Survey, tree: Tree | None) -> Survey:
     return survey
 
 
+def notes_of(survey: Survey) -> list[str]:
+    """Sentences on how the survey's table was understood."""
+    return list(survey._notes)
+
+
+def noted(survey: Survey, notes: Sequence[str]) -> Survey:
+    """Give a new survey its notes."""
+    survey._notes = tuple(notes)
+    return survey
+
+
+def advise_on_tables(survey: Survey) -> None:
+    """Once, where a user's tables enter."""
+    advise_on_levels(survey.samples, "sample table")
+    advise_on_levels(survey.traits, "trait table")
+
+
 def survey_to_groups(survey: Survey) -> dict[str, xr.Dataset]:
     tables = {"samples": survey.samples, "taxonomy": survey.taxonomy, "traits": survey.traits}
     groups = netcdf.to_groups(occurrences_of(survey), survey.total_count, tables)
+    groups["survey"] = with_notes(groups["survey"], survey._notes)
     if survey.tree is not None:
         groups["tree"] = netcdf.tree_to_dataset(survey.tree)
     return groups
@@ -230,6 +293,7 @@ def survey_from_groups(groups: Mapping[str, xr.Dataset]) -> Survey:
     tables = netcdf.tables_from_groups(groups)
     cells = netcdf.cells_from_groups(groups)
     survey = Survey(cells, tables.get("samples"), tables.get("taxonomy"), tables.get("traits"))
+    survey = noted(survey, notes_in(groups["survey"]))
     return with_matched_tree(survey, netcdf.tree_from_dataset(groups["tree"]) if "tree" in groups else None)
 
 
@@ -257,14 +321,25 @@ def is_mask(items: list[Any]) -> bool:
     return bool(items) and all(isinstance(item, bool | np.bool_) for item in items)
 
 
+def _where_true(ids: "pd.Index[Any]", mask: "pd.Series[Any]") -> np.ndarray[Any, Any]:
+    """A mask that has ids is matched by them. If it covers all of `ids` it may have more, which a fit left out."""
+    masked = index_of(mask.index, "")
+    is_chosen = mask.fillna(False).to_numpy(bool)
+    if ids.isin(masked).all():
+        is_chosen = is_chosen & masked.isin(ids)
+    return np.sort(positions(ids, masked[is_chosen]))
+
+
 def positions(ids: "pd.Index[Any]", chosen: Any) -> np.ndarray[Any, Any]:
     """Where the chosen ids are. `chosen` may also be a mask, or None for all."""
     if chosen is None:
         return np.arange(len(ids))
-    # A mask that has ids is matched by them, as it may be in another order.
-    if isinstance(chosen, pd.Series) and chosen.dtype.kind == "b" and not is_unlabelled(chosen.index):
-        is_chosen = chosen.fillna(False).to_numpy(bool)
-        return np.sort(positions(ids, chosen.index[is_chosen]))
+    if isinstance(chosen, pd.Series) and chosen.dtype.kind == "b":
+        has_ids = not is_unlabelled(chosen.index)
+        if has_ids or len(chosen) == len(ids):
+            row_numbers.advise_on_series(chosen.index, ids, "the mask", by_number=has_ids)
+        if has_ids:
+            return _where_true(ids, chosen)
     items = as_list(chosen)
     if is_mask(items):
         if len(items) != len(ids):

@@ -10,13 +10,14 @@ import pandas as pd
 from pytrace import baselines
 from pytrace.errors import InputError, advise, without_advice
 from pytrace.fitting.assembly import checked_survey
+from pytrace.fitting.usable import design_to_fit
 from pytrace.formula.values import from_column
 from pytrace.numerics.arrays import Flags
-from pytrace.results.fit import Fit
+from pytrace.results.fit import Fit, thread_limited
 from pytrace.support.arguments import between, seed_of, whole
 from pytrace.support.progress import progress_bar
 from pytrace.survey import Survey, occurrences_of
-from pytrace.survey.covariates import covariate_table, design_of
+from pytrace.survey.covariates import covariate_table
 from pytrace.survey.survey import positions
 from pytrace.validation.splits import advise_if_unconverged, fit_part, group_codes, grouping
 
@@ -60,6 +61,7 @@ class Backtest:
         return f"Forecasts of new species in {n_splits} split(s)\n{self.scores.round(2)}"
 
 
+@thread_limited
 def backtest(
     survey: Survey,
     formula: str = "~ 1",
@@ -80,15 +82,21 @@ def backtest(
         by: A column whose groups, such as sites, are hidden whole.
         latest: A column of times. The latest samples are hidden, in a single split.
         splits: The number of random splits.
-        options: Passed to `fit`.
+        options: Passed to `fit`, such as `drop_incomplete`.
 
     >>> list(pt.backtest(survey, "~ week", splits=2).scores.columns)
     ['error', 'bias', 'coverage', 'width']
     """
-    survey = checked_survey(survey)
+    given = survey
+    survey = checked_survey(given, formula, options.get("drop_incomplete", False))
+    if isinstance(hide, Iterable):  # it may name samples that were left out
+        hidden_ids = given.samples.index[positions(given.samples.index, hide)]
+        hide = survey.samples.index.isin(hidden_ids)
     rng = np.random.default_rng(seed_of(seed))
-    design = design_of(formula, survey)
+    design = design_to_fit(formula, survey)
     masks = _hidden_samples(survey, hide, by, latest, splits, rng)
+    if not all(hidden.any() for hidden in masks):
+        raise InputError("hide names no sample that is in use, so there is nothing to forecast.")
     if min(np.sum(~hidden) for hidden in masks) < 2:
         raise InputError("At least two samples must be left to fit.")
     has_missing_cells = occurrences_of(survey).missing.nnz > 0

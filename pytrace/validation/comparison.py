@@ -14,7 +14,7 @@ from pytrace.errors import InputError, advise
 from pytrace.formula import Design
 from pytrace.numerics.arrays import Flags, Floats, Ints
 from pytrace.record.record import Record
-from pytrace.results.fit import Fit, record_of
+from pytrace.results.fit import Fit, record_of, thread_limited
 from pytrace.support.arguments import checked_client
 from pytrace.support.progress import progress_bar
 from pytrace.survey import Survey, occurrences_of
@@ -45,6 +45,7 @@ class _Scores(NamedTuple):
     """(sample): their number. It depends on the data and the folds alone, so all models have the same."""
 
 
+@thread_limited
 def compare(
     fits: Mapping[Any, Fit],
     folds: int | Iterable[Any] = 4,

@@ -10,16 +10,17 @@ import xarray as xr
 from pytrace.analysis.blockwise import check_fits
 from pytrace.errors import InputError, without_advice
 from pytrace.fitting.assembly import checked_survey
+from pytrace.fitting.usable import design_to_fit
 from pytrace.formula import Design
 from pytrace.numerics.arrays import Flags, Floats, Ints
 from pytrace.numerics.workers import Workers
-from pytrace.results.fit import Fit, record_of
+from pytrace.results.fit import Fit, record_of, thread_limited
 from pytrace.support.arguments import checked_client, seed_of
 from pytrace.support.progress import progress_bar
 from pytrace.survey import Survey, occurrences_of
-from pytrace.survey.covariates import covariate_table, design_of
+from pytrace.survey.covariates import covariate_table
 from pytrace.validation.evaluation import log_losses
-from pytrace.validation.folds import assign_folds
+from pytrace.validation.folds import assign_folds, labels_of_samples
 from pytrace.validation.splits import advise_if_unconverged, fit_part, options_of
 
 
@@ -41,6 +42,7 @@ class FoldPrediction(NamedTuple):
     converged: bool
 
 
+@thread_limited
 def cross_validate(
     survey: Survey | Fit | None = None,
     formula: str = _NO_FORMULA,
@@ -71,7 +73,7 @@ def cross_validate(
         after: A column of numbers or dates. The samples are cut into `folds` + 1 periods of similar size, and each
             is predicted from the earlier ones alone. The first is fold 0, where `predicted` is NaN.
         client: A `dask.distributed.Client` to run the folds on.
-        options: Passed to `fit`. They take the place of a fit's own.
+        options: Passed to `fit`, such as `drop_incomplete`. They take the place of a fit's own.
 
     >>> import pytrace as pt
     >>> pt.cross_validate(pt.datasets.demo(), "~ site + week", folds=2, seed=1)["predicted"].dims
@@ -98,9 +100,12 @@ def cross_validate(
             f"cross_validate needs a Survey or a fit, not a {type(survey).__name__}. Make one with "
             "Survey(Y, samples=...) or read_survey."
         )
-    survey = seen_species(checked_survey(survey))
+    listed = survey.samples.index
+    survey = seen_species(checked_survey(survey, formula, options.get("drop_incomplete", False)))
+    if isinstance(folds, Iterable) and not isinstance(folds, str):
+        folds = labels_of_samples(folds, listed, survey.samples.index)
     rng = np.random.default_rng(seed_of(seed))
-    design = design_of(formula, survey)
+    design = design_to_fit(formula, survey)
     fold_of = assign_folds(survey, design, folds, by, blocks, after, rng)
     seeds = fold_seeds(fold_of, rng)
 

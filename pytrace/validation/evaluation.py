@@ -8,7 +8,7 @@ import xarray as xr
 
 from pytrace.errors import InputError
 from pytrace.numerics.arrays import Floats, Ints, spans
-from pytrace.results.fit import Fit, record_of
+from pytrace.results.fit import Fit, record_of, thread_limited
 from pytrace.support.arguments import one_of
 from pytrace.survey import Survey, occurrences_of
 
@@ -21,6 +21,7 @@ _CELLS_PER_BLOCK = 2**20
 """Species are measured a block at a time, so that each working array takes about 8 MB."""
 
 
+@thread_limited
 def evaluate(
     predicted: Fit | xr.Dataset | xr.DataArray,
     observed: Survey | None = None,

@@ -16,6 +16,8 @@ from pytrace.numerics.geometry import on_sphere, place_numbers
 from pytrace.support.arguments import whole
 from pytrace.survey import Survey
 from pytrace.survey.covariates import covariate_table
+from pytrace.survey.labels import index_of
+from pytrace.survey.row_numbers import advise_on_series
 from pytrace.survey.survey import positions
 from pytrace.validation.blocks import compact_blocks, consecutive_blocks
 from pytrace.validation.splits import complete_column, group_codes, grouping
@@ -47,18 +49,29 @@ def assign_folds(
     return _random_folds(survey, folds, by, rng)
 
 
-def _labelled_folds(survey: Survey, labels: Iterable[Any], by: str | None) -> Ints:
-    """Labels that come with sample ids are matched by id, and any others by position."""
+def labels_of_samples(labels: Iterable[Any], listed: "pd.Index[Any]", used: "pd.Index[Any]") -> list[Any]:
+    """The labels of the samples `used`. They are matched by id if they have ids, and otherwise with those `listed`."""
     if isinstance(labels, xr.DataArray):
         labels = labels.to_series()
-    if isinstance(labels, pd.Series) and labels.index.dtype.kind == "O":
-        ids = labels.index.astype(str).rename("sample")
-        labels = labels.iloc[positions(ids, survey.samples.index)]
-    codes, distinct = pd.factorize(pd.Series(list(labels)), sort=True)
+    if isinstance(labels, pd.Series):
+        ids = index_of(labels.index, "sample")
+        has_named_ids = labels.index.name is not None and used.isin(ids).all()
+        if labels.index.dtype.kind == "O" or has_named_ids:
+            return list(labels.iloc[positions(ids, used)])
+        if len(labels) == len(listed):
+            advise_on_series(labels.index, listed, "folds", by_number=False)
+    labels = list(labels)
+    return [labels[row] for row in listed.get_indexer(used)] if len(labels) == len(listed) else labels
+
+
+def _labelled_folds(survey: Survey, labels: Iterable[Any], by: str | None) -> Ints:
+    labels = labels_of_samples(labels, survey.samples.index, survey.samples.index)
+    codes, distinct = pd.factorize(pd.Series(labels), sort=True)
     labels_every_sample = len(codes) == survey.n_samples and codes.min() >= 0  # -1 is a missing label
     if by is not None or not labels_every_sample or len(distinct) < 2:
         raise InputError(
-            "folds must be a number, or a label for each sample, with at least two labels and no `by`."
+            "folds must be a number, or a label for each sample, with at least two labels and no `by`. "
+            f"There are {len(codes):,} entries, for {survey.n_samples:,} samples in use."
         )
     return np.asarray(codes + 1)
 

@@ -6,9 +6,10 @@ import xarray as xr
 from pytrace.analysis.checks import cells, table
 from pytrace.analysis.species import variance
 from pytrace.analysis.testing import anova as terms
-from pytrace.results.fit import Fit, record_of
+from pytrace.results.fit import Fit, record_of, thread_limited
 
 
+@thread_limited
 def check_fit(fit: Fit, *, seed: int | None = None) -> pd.DataFrame:
     """Checks that a wrong model fails: a row for each, with `statistic`, `p_value`, `ok`, and `advice` if it failed.
 
@@ -25,6 +26,7 @@ def check_fit(fit: Fit, *, seed: int | None = None) -> pd.DataFrame:
     return table.check_fit(record_of(fit), seed)
 
 
+@thread_limited
 def anova(fit: Fit, *, seed: int | None = None, progress: bool | None = None) -> pd.DataFrame:
     """For each term of the formula: its share of the variance, and whether it changes richness and composition.
 
@@ -44,6 +46,7 @@ def anova(fit: Fit, *, seed: int | None = None, progress: bool | None = None) ->
     return terms.anova(record_of(fit), seed, progress)
 
 
+@thread_limited
 def waic(fit: Fit) -> xr.Dataset:
     """The widely applicable information criterion, with each cell of a seen species as one observation.
 
@@ -58,6 +61,7 @@ def waic(fit: Fit) -> xr.Dataset:
     return cells.waic(record_of(fit))
 
 
+@thread_limited
 def residuals(fit: Fit, *, seed: int | None = None) -> xr.DataArray:
     """Dunn-Smyth residuals over (sample, species): standard normal if the model is right; NaN where not assessed.
 
@@ -68,6 +72,7 @@ def residuals(fit: Fit, *, seed: int | None = None) -> xr.DataArray:
     return cells.residuals(record_of(fit), seed)
 
 
+@thread_limited
 def variance_partition(fit: Fit) -> xr.DataArray:
     """Over (species, component): the share of the explained variance that each term, level and factor accounts for.
 

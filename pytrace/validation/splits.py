@@ -16,7 +16,7 @@ from pytrace.survey import Survey
 
 _OPTIONS_OF_A_FIT = (
     *("method", "tail", "truncation", "sample_effects", "factors", "trait_formula", "ranks", "phylogeny"),
-    *("standardize", "draws", "chains", "iterations"),
+    *("drop_incomplete", "standardize", "draws", "chains", "iterations"),
 )
 _OPTIONS_OF_THE_PROBIT = ("method", "truncation", "standardize", "chains", "iterations")
 

@@ -1,15 +1,16 @@
-"""How a survey was understood, for `pytrace check`."""
+"""How a survey was understood, for its summary and `pytrace check`."""
 
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pytrace.errors import listing
-from pytrace.formula.values import Value, from_column
+from pytrace.formula.values import Value, as_text, from_column
 from pytrace.support.text import columns
-from pytrace.survey import Survey, occurrences_of
+from pytrace.survey.occurrences import Occurrences
 from pytrace.survey.trees.tree import Tree
 
 # These keep each row of the description to about one line of a wide terminal.
@@ -24,18 +25,25 @@ class _Description(NamedTuple):
     values: str
 
 
-def describe(survey: Survey, notes: list[str]) -> str:
-    """The reader's `notes`, then the survey's size, its covariates, and what is known of its species."""
-    lines = [*notes, "", _size_table(survey)]
-    if len(survey.samples.columns):
-        rows = [[str(name), *_describe_covariate(column)] for name, column in survey.samples.items()]
+def describe(
+    notes: Sequence[str],
+    occurrences: Occurrences,
+    samples: pd.DataFrame,
+    species_tables: Mapping[str, pd.DataFrame | None],
+    tree: Tree | None,
+) -> str:
+    """The `notes`, then the survey's size, its covariates, and what is known of its species, by the tables' titles."""
+    lines = [*notes, ""] if notes else []
+    lines.append(_size_table(occurrences))
+    if len(samples.columns):
+        rows = [[str(name), *_describe_covariate(column)] for name, column in samples.items()]
         lines += ["", "Covariates", columns(rows, left=3)]
-    for title, table in (("Taxonomy", survey.taxonomy), ("Traits", survey.traits)):
+    for title, table in species_tables.items():
         if table is not None and len(table.columns):
             rows = [[str(name), f"known for {column.count():,} species"] for name, column in table.items()]
             lines += ["", title, columns(rows, left=2)]
-    if survey.tree is not None:
-        lines += ["", "Tree", _tree_table(survey.tree, occurrences_of(survey).species)]
+    if tree is not None:
+        lines += ["", "Tree", _tree_table(tree, occurrences.species)]
     return "\n".join(lines)
 
 
@@ -55,22 +63,30 @@ def _tree_table(tree: Tree, species: "pd.Index[Any]") -> str:
     return columns(rows, left=3)
 
 
-def _size_table(survey: Survey) -> str:
-    occurrences = occurrences_of(survey)
+def _size_table(occurrences: Occurrences) -> str:
+    is_assessed = occurrences.is_sample_assessed
+    assessed = occurrences.samples[is_assessed]
+    unassessed = occurrences.samples[~is_assessed]
+    n_species = len(occurrences.species)
     never_found, singletons, doubletons = np.bincount(occurrences.prevalence, minlength=3)[:3]
     rows = [
-        ["samples", f"{survey.n_samples:,}", listing(occurrences.samples, _MAX_EXAMPLES)],
-        ["species", f"{survey.n_species:,}", listing(map(_shortened, occurrences.species), _MAX_EXAMPLES)],
-        ["presences", f"{survey.n_presences:,}", ""],
+        ["samples", f"{len(assessed):,}", listing(assessed, _MAX_EXAMPLES)],
+        ["species", f"{n_species:,}", listing(map(_shortened, occurrences.species), _MAX_EXAMPLES)],
+        ["presences", f"{occurrences.present.nnz:,}", ""],
         ["singletons", f"{singletons:,}", "species found in one sample"],
         ["doubletons", f"{doubletons:,}", "species found in two"],
     ]
     usually_zero = {
         "species never found": never_found,
-        "empty samples": np.sum(occurrences.richness == 0),
-        "cells not assessed": occurrences.missing.nnz,
+        "empty samples": np.sum(occurrences.richness[is_assessed] == 0),
+        "cells not assessed": occurrences.missing.nnz - len(unassessed) * n_species,
     }
     rows += [[name, f"{count:,}", ""] for name, count in usually_zero.items() if count]
+    if len(unassessed):
+        examples = listing(unassessed, _MAX_EXAMPLES)
+        rows.append(
+            ["further samples, not assessed", f"{len(unassessed):,}", f"{examples}, which a fit leaves out"]
+        )
     return columns(rows, left=3)
 
 
@@ -80,16 +96,20 @@ def _shortened(species: str) -> str:
 
 
 def _describe_covariate(column: "pd.Series[Any]") -> _Description:
-    value = from_column(column)
+    value = as_text(column) if column.dtype.kind == "c" else from_column(column)
     known = column.dropna()
     if known.empty:
         return _Description("empty", "")
     gaps = f"; {len(column) - len(known):,} missing" if column.hasnans else ""
-    if column.dtype.kind == "M":
-        return _Description("date", f"{known.min():%Y-%m-%d} to {known.max():%Y-%m-%d}{gaps}")
+    if pd.api.types.infer_dtype(known).startswith("date"):
+        first = known.iloc[np.argmin(value.data[~value.missing])]
+        last = known.iloc[np.argmax(value.data[~value.missing])]
+        return _Description("date", f"{first:%Y-%m-%d} to {last:%Y-%m-%d}{gaps}")
     if value.kind == "number":
-        extent = f"{known.min():.7g} to {known.max():.7g}"
-        return _Description("number", f"{extent}, mean {known.mean():.7g}{gaps}")
+        numbers = value.data[~value.missing]  # a duration is in days
+        with np.errstate(all="ignore"):
+            mean = numbers.mean()
+        return _Description("number", f"{numbers.min():.7g} to {numbers.max():.7g}, mean {mean:.7g}{gaps}")
     kind = "logical" if value.kind == "logical" else "factor"
     return _Description(kind, _levels_with_sizes(value) + gaps)
 
