@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from pytrace.errors import InputError
+from pytrace.numerics.machine import memory
 from pytrace.numerics.workers import Tick, quiet, workers
 
 # Judgement calls. Larger values keep more results in memory, and leave less for the copies that using one makes.
@@ -18,10 +19,9 @@ FALLBACK_RESULT_BYTES = 2e9
 
 
 def memory_budget() -> float:
-    """The bytes that one result may take: a third of the machine's memory, and at most 4 GB."""
-    try:
-        machine_bytes = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):
+    """The bytes that one result may take: a third of the memory that this process may use, and at most 4 GB."""
+    machine_bytes = memory()
+    if machine_bytes is None:
         return FALLBACK_RESULT_BYTES
     return min(machine_bytes / 3, MAX_RESULT_BYTES)
 

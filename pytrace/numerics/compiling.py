@@ -3,7 +3,6 @@
 import ast
 import hashlib
 import sys
-import threading
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
@@ -12,10 +11,15 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from pytrace.numerics.kernel_cache import KernelCache, say_once
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-add is the only liberty taken with arithmetic: reordering sums would spoil the tails.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+IS_DISABLED = bool(getattr(numba.config, "DISABLE_JIT", False))
+"""With NUMBA_DISABLE_JIT=1, kernels run as plain Python."""
 
 _Listener: Any = event.Listener
 
@@ -23,14 +27,9 @@ _Listener: Any = event.Listener
 class _Notice(_Listener):  # type: ignore[misc]
     """Says once that the wait is for compiling."""
 
-    is_due = True
-
     def on_start(self, started: Any) -> None:
-        if self.is_due and started.data["dispatcher"].py_func.__module__.startswith("pytrace."):
-            self.is_due = False
-            # R's console must be written to from the main thread alone.
-            stream = sys.stderr if threading.current_thread() is threading.main_thread() else sys.__stderr__
-            print("pytrace: compiling for this machine, which is needed only once.", file=stream, flush=True)
+        if started.data["dispatcher"].py_func.__module__.startswith("pytrace."):
+            say_once("compiling", "compiling for this machine, which is needed only once.")
 
     def on_end(self, ended: Any) -> None:
         pass
@@ -69,17 +68,17 @@ def _digest(module: str) -> str:
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the result on disk.
 
-    numba notices a change only in the function's own file, though it compiles in functions and constants from
-    other files too. It names the cached file after the function, so a digest of all those files joins the name.
+    A kernel compiles in functions and constants from other files, so a digest of all those files joins its name.
     """
+    if IS_DISABLED:
+        return function
     try:
         function.__qualname__ += f"_{_digest(function.__module__)}"
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except (
-        OSError,
-        RuntimeError,
-    ):  # no source to read, or nowhere to write: compile in every process instead
+    except OSError:  # no source to read: compile in every process instead
         return cast(Function, numba.njit(**_OPTIONS)(function))
+    dispatcher: Any = numba.njit(**_OPTIONS)(function)
+    dispatcher._cache = KernelCache(f"{function.__module__}.{function.__qualname__}")
+    return cast(Function, dispatcher)
 
 
 def inlined(function: Function) -> Function:

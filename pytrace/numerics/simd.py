@@ -11,7 +11,7 @@ precision, as the array it came from, and a plain number takes the precision of 
 import math
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from llvmlite import ir
@@ -19,8 +19,9 @@ from numba import types
 from numba.core import cgutils
 from numba.core.extending import intrinsic, models, overload, register_model
 
+from pytrace.errors import InputError
 from pytrace.numerics.arrays import Floats
-from pytrace.numerics.compiling import inlined
+from pytrace.numerics.compiling import IS_DISABLED, inlined
 
 WIDTH = 64
 """Several registers' worth, so that the processor has independent work while one division is under way."""
@@ -31,12 +32,22 @@ Vector = Any
 """Exists only in compiled code."""
 
 # numba's extension interface is untyped.
-_intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 _overload: Callable[..., Any] = overload
 _register_model: Callable[..., Any] = register_model
 _declare: Callable[..., Any] = cgutils.get_or_insert_function
 _Type: Any = types.Type
 _Model: Any = models.PrimitiveModel
+
+
+def _refuse(*arguments: Any) -> Any:
+    raise InputError(
+        "pytrace needs numba's compiler for this, and NUMBA_DISABLE_JIT turns it off. Unset that variable."
+    )
+
+
+def _intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """An operation that is written as machine instructions, and so has no form in plain Python."""
+    return _refuse if IS_DISABLED else cast(Callable[..., Any], intrinsic(definition))
 
 
 class _VectorType(_Type):  # type: ignore[misc]

@@ -5,18 +5,26 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+from pytrace.errors import InputError
+from pytrace.numerics.machine import processors
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 Tick = Callable[[float], object]
 """Told how much more of the work is done."""
 
+MAX_THREADS = 1024
+"""More than a machine has, so that a slip of the finger cannot start millions."""
 JOBS_AHEAD = 4
 """Jobs under way for each thread: enough that none waits while an earlier job's result is used."""
+
+_limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
 
 
 def quiet(amount: float) -> None:
@@ -75,21 +83,40 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _processors() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+def available_threads() -> int:
+    """The limit that is in force, or else PYTRACE_THREADS, or else one for each processor."""
+    if limit := _limit.get():
+        return limit
+    setting = os.environ.get("PYTRACE_THREADS", "").strip()
+    if not setting:
+        return processors()
+    if not setting.isdecimal() or not 1 <= float(setting) <= MAX_THREADS:
+        raise InputError(
+            f"PYTRACE_THREADS must be a whole number from 1 to {MAX_THREADS:,}, not {setting!r}."
+        )
+    return int(setting)
+
+
+@contextmanager
+def thread_limit(threads: int | None) -> Iterator[None]:
+    """No team in the block has more threads. BLAS keeps to one, since its sums depend on how many it has."""
+    token = _limit.set(min(filter(None, (threads, _limit.get())), default=None))
+    try:
+        with _libraries().limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        _limit.reset(token)
 
 
 @contextmanager
 def workers(threads: int | None = None, client: Any = None) -> Iterator[Workers]:
-    """A team of threads. BLAS keeps to one thread meanwhile, since its sums depend on how many it has."""
-    if threads is None:
-        threads = _processors()
-    executor = ThreadPoolExecutor(threads) if threads > 1 else None
-    try:
-        with _libraries().limit(limits=1, user_api="blas"):
-            yield Workers(executor, threads, client)
-    finally:
-        if executor is not None:
-            executor.shutdown(cancel_futures=True)
+    """A team of threads, within any limit that is in force."""
+    count = available_threads() if threads is None else min(threads, _limit.get() or threads)
+    with thread_limit(None):
+        # A job that starts a team of its own gets no further threads.
+        executor = ThreadPoolExecutor(count, initializer=_limit.set, initargs=(1,)) if count > 1 else None
+        try:
+            yield Workers(executor, count, client)
+        finally:
+            if executor is not None:
+                executor.shutdown(cancel_futures=True)

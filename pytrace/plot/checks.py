@@ -26,7 +26,7 @@ from pytrace.plot.style import (
     name_ticks,
     text,
 )
-from pytrace.results.fit import Fit, record_of
+from pytrace.results.fit import Fit, record_of, thread_limited
 from pytrace.support.arguments import one_of
 from pytrace.validation import in_sample
 from pytrace.validation.splits import grouping
@@ -38,6 +38,7 @@ MIN_RESIDUALS_IN_TAIL = 10
 """About this many lie beyond the outermost points. With fewer, those points would be mostly noise."""
 
 
+@thread_limited
 def frequencies(fit: Fit, *, ax: Axes = None) -> Axes:
     """The species found once, twice and so on, beside the numbers that the model expects.
 
@@ -53,6 +54,7 @@ def frequencies(fit: Fit, *, ax: Axes = None) -> Axes:
     return ax
 
 
+@thread_limited
 def residuals(fit: Fit, *, by: str | None = None, ax: Axes = None) -> Axes:
     """Residuals against the normal distribution. A right model follows the line, or is flatter.
 
@@ -121,6 +123,7 @@ def _richness_residuals(found: Residuals, by: str, ax: Axes) -> Axes:
     return ax
 
 
+@thread_limited
 def correlogram(fit: Fit, over: Literal["space", "time"] | None = None, *, ax: Axes = None) -> Axes:
     """The correlation of residuals by distance: in space if the samples have coordinates, and otherwise in time.
 
@@ -168,6 +171,7 @@ def _plain_log_ticks(axis: Any) -> None:
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
+@thread_limited
 def variance_partition(fit: Fit, *, ax: Axes = None) -> Axes:
     """Each component's share of the explained variance: its mean over species, and where 90% of them lie.
 

@@ -10,7 +10,7 @@ from pytrace.analysis.gradient import distinct_values, is_continuous, shown
 from pytrace.analysis.interactions import is_extrapolated
 from pytrace.errors import InputError
 from pytrace.plot.style import BLUE, Axes, axes, band, colours_for, error_bars, legend, name_ticks, text
-from pytrace.results.fit import Fit, record_of
+from pytrace.results.fit import Fit, record_of, thread_limited
 from pytrace.validation.splits import grouping
 
 # More of either gives smoother curves, and takes longer.
@@ -27,6 +27,7 @@ class _Curve(NamedTuple):
     colour: str
 
 
+@thread_limited
 def gradient(
     fit: Fit,
     covariate: str,

@@ -9,7 +9,7 @@ from pytrace.analysis.gradient import distinct_values, shown
 from pytrace.errors import InputError
 from pytrace.numerics.arrays import Floats
 from pytrace.plot.style import BLUE, COLOURS, Axes, axes, colours_for, legend, text
-from pytrace.results.fit import Fit, record_of
+from pytrace.results.fit import Fit, record_of, thread_limited
 from pytrace.validation.splits import grouping
 
 MARKERS = "os^DvPX*"
@@ -20,6 +20,7 @@ ARROW_DIRECTIONS = np.arange(6) * np.pi / 3 + 0.3
 MIN_COSINE_TO_DIRECTION = 0.95
 
 
+@thread_limited
 def ordination(fit: Fit, *, by: str | None = None, ax: Axes = None) -> Axes:
     """Samples on the first two latent factors, coloured `by` a column, and the species that define the axes.
 

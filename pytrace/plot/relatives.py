@@ -8,7 +8,7 @@ import numpy as np
 from pytrace.numerics.arrays import Floats
 from pytrace.plot.style import DIVERGING, Axes, axes, text
 from pytrace.plot.tree_layout import TreeLayout, tree_layout
-from pytrace.results.fit import Fit, record_of
+from pytrace.results.fit import Fit, record_of, thread_limited
 
 # In inches, chosen by eye.
 TREE_WIDTH = 2.6
@@ -104,6 +104,7 @@ def _name_rows(ax: Axes, layout: TreeLayout, row_height: float) -> None:
     ax.tick_params(axis="y", pad=7)
 
 
+@thread_limited
 def tree(
     fit: Fit, covariates: str | Iterable[str] | None = None, *, level: float = 0.9, ax: Axes = None
 ) -> Axes:

@@ -11,7 +11,7 @@ from pytrace.analysis.species.pair_tables import checked_associations
 from pytrace.errors import InputError, listing
 from pytrace.numerics.arrays import Floats, Ints
 from pytrace.plot.style import BLUE, GREY, VERMILION, Axes, axes, heat_map, name_ticks, text
-from pytrace.results.fit import Fit, record_of
+from pytrace.results.fit import Fit, record_of, thread_limited
 from pytrace.survey.survey import positions
 
 # About as many names as stay legible along an axis. The docstrings below quote both.
@@ -42,6 +42,7 @@ def _cluster_order(profiles: Floats) -> Ints:
     return np.asarray(leaves_list(tree))
 
 
+@thread_limited
 def coefficients(fit: Fit, species: Iterable[Any] | None = None, *, ax: Axes = None) -> Axes:
     """A heat map of responses to one standard deviation of each design column, by default for the 40 clearest species.
 
@@ -72,6 +73,7 @@ def coefficients(fit: Fit, species: Iterable[Any] | None = None, *, ax: Axes = N
     return ax
 
 
+@thread_limited
 def intervals(fit: Fit, covariate: str, species: Iterable[Any] | None = None, *, ax: Axes = None) -> Axes:
     """Responses to one design column with their 90% intervals, by default for the 40 clearest species.
 

@@ -9,7 +9,7 @@ import pandas as pd
 from pytrace.analysis.trait_summary import is_clear, standardised_effects, trait_shares
 from pytrace.plot.style import BLUE, GREY, VERMILION, Axes, axes, name_ticks, text
 from pytrace.record.record import Record
-from pytrace.results.fit import Fit, record_of
+from pytrace.results.fit import Fit, record_of, thread_limited
 
 PANELS_ACROSS_PAGE = 4
 MAX_ROWS_DOWN_PAGE = 40
@@ -96,6 +96,7 @@ def size_of(panels: list[Panel]) -> tuple[float, float]:
     return height, max(across * (PANEL_WIDTH + GAP_ACROSS), 3.8) + names
 
 
+@thread_limited
 def traits(fit: Fit, *, level: float = 0.9, ax: Axes = None) -> Axes:
     """Each trait column's effect on commonness and on each response, filled where its interval excludes zero.
 

@@ -69,6 +69,8 @@ class Record:
     """Results that came with the archive."""
     relatives: Relatives | None = None
     """What traits and relatives say of a further species."""
+    threads: int | None = None
+    """The limit that `fit` was given. It belongs to this machine, so the archive leaves it out."""
     _memory: dict[str, Any] = field(default_factory=dict, init=False)
 
     def once(self, name: str, compute: Callable[[], Result]) -> Result:

@@ -19,7 +19,7 @@ from pytrace.record.record import Record
 from pytrace.reporting import relatives, species_table, wheel
 from pytrace.reporting.elements import figure, paragraph, table
 from pytrace.reporting.page import write_page
-from pytrace.results.fit import Fit, record_of
+from pytrace.results.fit import Fit, record_of, thread_limited
 from pytrace.support.files import PathLike, check_writable
 
 MAX_PAIRED_SPECIES = 300
@@ -34,6 +34,7 @@ Section = list[str]
 """Pieces of HTML. An empty section is left out, with its heading."""
 
 
+@thread_limited
 def report(fit: Fit, path: PathLike, *, by: str | None = None, title: str | None = None) -> None:
     """Write one HTML file that works offline: findings, forecast, effects, species, associations, checks and methods.
 

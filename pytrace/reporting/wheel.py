@@ -15,7 +15,7 @@ from pytrace.numerics.arrays import Floats, Ints
 from pytrace.numerics.workers import workers
 from pytrace.record.record import Record
 from pytrace.reporting.page import rounded, write_page
-from pytrace.results.fit import Fit, record_of
+from pytrace.results.fit import Fit, record_of, thread_limited
 from pytrace.support.files import PathLike, check_writable, replacing
 from pytrace.survey import names
 from pytrace.validation.splits import grouping
@@ -49,6 +49,7 @@ class _Node(NamedTuple):
     children: list["_Node"]
 
 
+@thread_limited
 def krona(fit: Fit, path: PathLike, *, by: str | None = None) -> list[Path]:
     """Write the zoomable taxonomic wheel as HTML, or Krona's text format if `path` ends in .txt. Returns the files.
 

@@ -1,9 +1,9 @@
 """The Fit: a fitted model and the questions it answers."""
 
-from collections.abc import Iterable, Mapping
-from functools import cached_property
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property, wraps
 from html import escape
-from typing import Any, Literal
+from typing import Any, Literal, ParamSpec, TypeVar
 
 import pandas as pd
 import xarray as xr
@@ -21,12 +21,33 @@ from pytrace.analysis.species import coefficients, ordination, prediction, rares
 from pytrace.analysis.species.pair_tables import checked_associations
 from pytrace.analysis.tables import tidy
 from pytrace.errors import InputError
+from pytrace.numerics.workers import MAX_THREADS, thread_limit
 from pytrace.record import archive
 from pytrace.record.record import Diagnostics, Record
+from pytrace.support.arguments import whole
 from pytrace.support.files import PathLike, check_writable
 from pytrace.support.netcdf import write_tree
 from pytrace.support.text import Text
 from pytrace.survey import Survey
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+def thread_limited(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Run within the argument `threads`, or else within the least `threads` of the fits among the arguments."""
+
+    @wraps(function)
+    def limited(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        given = [*arguments, *options.values()]
+        given += [entry for value in given if isinstance(value, dict) for entry in value.values()]
+        limits = [record_of(value).threads for value in given if isinstance(value, Fit)]
+        if options.get("threads") is not None:
+            limits = [whole("threads", options["threads"], most=MAX_THREADS)]
+        with thread_limit(min(filter(None, limits), default=None)):
+            return function(*arguments, **options)
+
+    return limited
 
 
 class Fit:
@@ -68,6 +89,7 @@ class Fit:
         return self._coefficients.copy(deep=True)
 
     @cached_property
+    @thread_limited
     def _coefficients(self) -> xr.Dataset:
         return coefficients.coefficient_summary(self._record)
 
@@ -77,9 +99,11 @@ class Fit:
         return self._posterior.copy()
 
     @cached_property
+    @thread_limited
     def _posterior(self) -> xr.Dataset:
         return coefficients.full_posterior(self._record)
 
+    @thread_limited
     def summary(self) -> Text:
         """The findings in plain words.
 
@@ -89,9 +113,11 @@ class Fit:
         return self._summary
 
     @cached_property
+    @thread_limited
     def _summary(self) -> Text:
         return summary.summarise(self._record, self._coefficients)
 
+    @thread_limited
     def predict(
         self,
         newdata: NewData | None = None,
@@ -127,6 +153,7 @@ class Fit:
         )
         return predicted.assign_attrs(attrs)
 
+    @thread_limited
     def richness(
         self, newdata: NewData | None = None, *, level: float = 0.9, progress: bool | None = None
     ) -> xr.Dataset:
@@ -140,6 +167,7 @@ class Fit:
         newdata, attrs = with_depth(self._record, newdata)
         return expected.richness(self._record, newdata, level, progress).assign_attrs(attrs)
 
+    @thread_limited
     def discover(
         self,
         effort: int | NewData | None = None,
@@ -172,6 +200,7 @@ class Fit:
         forecast = discovery.discover(self._record, future, level, draws, seed, progress, relative_to, by)
         return forecast.assign_attrs(attrs)
 
+    @thread_limited
     def map(
         self,
         grid: xr.Dataset | xr.DataArray | PathLike,
@@ -202,6 +231,7 @@ class Fit:
         mapping.advise_on_map(result)
         return result
 
+    @thread_limited
     def accumulation(
         self,
         effort: int | NewData | None = None,
@@ -222,6 +252,7 @@ class Fit:
         effort, attrs = with_depth(self._record, effort)
         return accumulation.curve(self._record, effort, samples, level, seed).assign_attrs(attrs)
 
+    @thread_limited
     def coverage(self, effort: int = 0, *, level: float = 0.9) -> xr.Dataset:
         """Summary over (effort = 0 to `effort` further samples) of sample coverage.
 
@@ -232,6 +263,7 @@ class Fit:
         """
         return completeness.coverage(self._record, effort, level)
 
+    @thread_limited
     def effort_needed(
         self, *, coverage: float | None = None, new_species: float | None = None, level: float = 0.9
     ) -> xr.Dataset:
@@ -242,6 +274,7 @@ class Fit:
         """
         return completeness.effort_needed(self._record, coverage, new_species, level)
 
+    @thread_limited
     def pool(self, *, level: float = 0.9) -> xr.Dataset:
         """The total number of species, seen or not: its median and interval, if the data have it `bounded`.
 
@@ -252,6 +285,7 @@ class Fit:
         """
         return completeness.pool(self._record, level)
 
+    @thread_limited
     def frequencies(self, *, level: float = 0.9) -> xr.Dataset:
         """Summary over (presences) of the species expected to be found once, twice and so on, and `observed`.
 
@@ -260,6 +294,7 @@ class Fit:
         """
         return completeness.frequencies(self._record, level)
 
+    @thread_limited
     def plan(
         self, candidates: NewData, budget: float, *, costs: Any = None, progress: bool | None = None
     ) -> pd.DataFrame:
@@ -280,6 +315,7 @@ class Fit:
         chosen.attrs = attrs
         return chosen
 
+    @thread_limited
     def associations(
         self,
         prior: Literal["hierarchical", "lkj", "common", "factor"] | None = None,
@@ -310,6 +346,7 @@ class Fit:
             prior = "factor" if self._record.call.get("factors") and omega is None else "hierarchical"
         return pairs.associations(self._record, prior, species, omega, level, progress, client)
 
+    @thread_limited
     def ordination(self) -> xr.Dataset:
         """The latent factors on their principal axes: `scores` (sample, factor) and `loadings` (species, factor).
 
@@ -318,6 +355,7 @@ class Fit:
         """
         return ordination.ordination(self._record)
 
+    @thread_limited
     def gradient(
         self, covariate: str, *, points: int = 20, others: str | Mapping[str, Any] = "typical"
     ) -> pd.DataFrame:
@@ -331,6 +369,7 @@ class Fit:
         """
         return gradient.gradient(self._record, covariate, points, others)
 
+    @thread_limited
     def richness_effects(self, *, level: float = 0.9) -> pd.DataFrame:
         """The factor by which expected richness changes `from` one value of each covariate `to` another.
 
@@ -347,6 +386,7 @@ class Fit:
         """
         return effects.richness_effects(self._record, level)
 
+    @thread_limited
     def richness_curve(self, covariate: str, *, points: int = 40, level: float = 0.9) -> xr.Dataset:
         """Summary over (the covariate) of the expected species in a new sample, with the other covariates typical.
 
@@ -358,6 +398,7 @@ class Fit:
         """
         return curve.richness_curve(self._record, covariate, points, level)
 
+    @thread_limited
     def rarest(self, count: int = 20, newdata: NewData | None = None) -> pd.DataFrame:
         """The rarest species, each with a sample it was `found_in` and the other one where it is most likely.
 
@@ -371,6 +412,7 @@ class Fit:
         table.attrs = attrs
         return table
 
+    @thread_limited
     def contrast(self, a: NewData, b: NewData, *, level: float = 0.9, seed: int | None = None) -> xr.Dataset:
         """Summary over (species) of the change in mean occurrence probability, from `a` to `b`.
 
@@ -391,6 +433,7 @@ class Fit:
         """
         return contrasts.contrast(self._record, a, b, level, seed)
 
+    @thread_limited
     def dissimilarity(
         self,
         newdata: NewData | None = None,
@@ -414,6 +457,7 @@ class Fit:
         result = dissimilarity.dissimilarity(self._record, newdata, index, level, seed, progress)
         return result.assign_attrs(attrs)
 
+    @thread_limited
     def diversity(
         self,
         by: str | None = None,
@@ -435,6 +479,7 @@ class Fit:
         """
         return groups.diversity(self._record, by, coverage, effort, level, seed)
 
+    @thread_limited
     def niches(self, covariate: str, *, level: float = 0.9, seed: int | None = None) -> xr.Dataset:
         """Over (species): the `optimum` along a covariate, with `lower` and `upper`, and the `breadth`, in its units.
 
@@ -449,6 +494,7 @@ class Fit:
         """
         return niches.niches(self._record, covariate, level, seed)
 
+    @thread_limited
     def communities(self, k: int | None = None, *, seed: int | None = None) -> xr.Dataset:
         """Groups of the species found that respond alike to the covariates, from the largest.
 
@@ -460,6 +506,7 @@ class Fit:
         """
         return communities.communities(self._record, k, seed)
 
+    @thread_limited
     def tables(self, *, level: float = 0.9) -> dict[str, pd.DataFrame]:
         """The results as tidy tables for a paper's supplement, with taxon names beside the species' ids.
 
@@ -476,6 +523,7 @@ class Fit:
             self._record, {"posterior": posterior, "coefficients": self._coefficients} | extra
         )
 
+    @thread_limited
     def to_datatree(self) -> xr.DataTree:
         """The archive's groups, with all draws. ArviZ takes it through `arviz.from_datatree`.
 
@@ -487,6 +535,7 @@ class Fit:
             {node.path: node.to_dataset().copy(deep=node.name != "posterior") for node in tree.subtree}
         )
 
+    @thread_limited
     def to_netcdf(self, path: PathLike, *, associations: xr.Dataset | None = None) -> None:
         """Save everything needed to predict again. An existing file is replaced only by a complete one.
 

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pytrace.errors import InputError
+from pytrace.support.scratch import removed_afterwards
 
 PathLike = str | os.PathLike[str]
 
@@ -30,15 +31,11 @@ def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path, and move it onto `path` only if the block ends without an error."""
     target = check_writable(path)
     # Beside the target, because a move is atomic only within one file system.
-    scratch = target.with_name(f".{secrets.token_hex(8)}.part")
-    try:
+    with removed_afterwards(target.with_name(f".{secrets.token_hex(8)}.part")) as scratch:
         yield scratch
-        with scratch.open(
-            "rb+"
-        ) as written:  # on the disk before the move, or a crash could leave neither file
+        # On the disk before the move, or a crash could leave neither file.
+        with scratch.open("rb+") as written:
             os.fsync(written.fileno())
         if target.exists():
             shutil.copymode(target, scratch)
         scratch.replace(target)
-    finally:
-        scratch.unlink(missing_ok=True)

@@ -1,5 +1,7 @@
 """Reading and writing NetCDF-4 files with groups, whole or not at all."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +10,7 @@ import xarray as xr
 
 from pytrace._version import __version__
 from pytrace.errors import InputError
+from pytrace.support.ascii_paths import NoAsciiFolderError, ascii_path
 from pytrace.support.files import PathLike, replacing
 
 DAMAGE = (OSError, RuntimeError, KeyError, IndexError, ValueError, TypeError, AttributeError)
@@ -57,13 +60,31 @@ def _write_group(node: xr.DataTree, file: Path) -> None:
         dataset.to_netcdf(file, mode="a", group=node.path, engine="netcdf4", encoding=encoding)
 
 
-def write_tree(tree: xr.DataTree, path: PathLike) -> None:
-    with replacing(path) as scratch:
+@contextmanager
+def replacing_netcdf(path: PathLike) -> Iterator[Path]:
+    """As `replacing`, with a scratch path that the NetCDF library can open."""
+    with replacing(path) as scratch, ascii_path(scratch, writing=True) as file:
         try:
-            for node in tree.subtree:
-                _write_group(node, scratch)
+            yield file
         except RuntimeError as problem:  # how the NetCDF library reports a full disk
             raise OSError(f"Cannot write {path} ({problem}). Is the disk full?") from None
+
+
+def write_tree(tree: xr.DataTree, path: PathLike) -> None:
+    with replacing_netcdf(path) as file:
+        for node in tree.subtree:
+            _write_group(node, file)
+
+
+@contextmanager
+def open_netcdf(path: PathLike, **options: Any) -> Iterator[xr.DataTree]:
+    """A file's groups, whatever the letters in its path. Read their values within the block. `options` are xarray's."""
+    # An absolute path: the NetCDF library would fetch anything that looks like an address.
+    with (
+        ascii_path(Path(path).expanduser().resolve()) as file,
+        xr.open_datatree(file, engine="netcdf4", **options) as tree,
+    ):
+        yield tree
 
 
 def _is_hdf5(file: Path) -> bool:
@@ -80,7 +101,6 @@ def read_groups(path: PathLike, expected: str) -> tuple[dict[str, Any], dict[str
 
     `expected` says in an error message what the file should have been, such as "a survey".
     """
-    # An absolute path of a real file: the NetCDF library would fetch anything that looks like an address.
     file = Path(path).expanduser().resolve()
     if not file.exists():
         raise InputError(f"{path} does not exist.")
@@ -89,13 +109,13 @@ def read_groups(path: PathLike, expected: str) -> tuple[dict[str, Any], dict[str
     try:
         if not _is_hdf5(file):
             raise InputError(f"{path} is not {expected}: it is not a NetCDF-4 file.")
-        with xr.open_datatree(file, engine="netcdf4", decode_times=False, decode_timedelta=False) as tree:
+        with open_netcdf(file, decode_times=False, decode_timedelta=False) as tree:
             if tree.nbytes > MAX_BYTES:
                 raise InputError(f"{path} holds more than {MAX_BYTES // GIB} GiB, which is the limit.")
             groups = {str(name): _load_group(node) for name, node in tree.children.items()}
             attributes = {str(name): value for name, value in tree.attrs.items()}
             return attributes, groups
-    except InputError:  # it is a ValueError, which would count as damage below
+    except (InputError, NoAsciiFolderError):  # they would count as damage below
         raise
     except PermissionError:
         raise InputError(f"Cannot read {path}: permission denied.") from None

@@ -1,19 +1,28 @@
 """Grids in files: CF NetCDF or GeoTIFF."""
 
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import xarray as xr
 
 from pytrace.errors import InputError
 from pytrace.support import geotiff
-from pytrace.support.files import PathLike, replacing
-from pytrace.support.netcdf import DAMAGE, HDF5
+from pytrace.support.ascii_paths import NoAsciiFolderError, ascii_path
+from pytrace.support.files import PathLike
+from pytrace.support.netcdf import DAMAGE, HDF5, replacing_netcdf
 
 _NETCDF_SIGNATURES = (b"CDF", HDF5)
 
 
-def open_grid(path: PathLike) -> xr.Dataset:
-    """The format is told by the content. Values are read when they are used, so close the grid afterwards."""
+@contextmanager
+def open_grid(path: PathLike) -> Iterator[xr.Dataset]:
+    """The format is told by the content. Values are read when they are used, which must be within the block."""
+    with ExitStack() as stack, _opened(path, stack) as grid:
+        yield grid
+
+
+def _opened(path: PathLike, stack: ExitStack) -> xr.Dataset:
     # An absolute path of a real file: both libraries would fetch anything that looks like an address.
     file = Path(path).expanduser().resolve()
     if not file.is_file():
@@ -24,8 +33,9 @@ def open_grid(path: PathLike) -> xr.Dataset:
         if start.startswith(geotiff.SIGNATURES):
             return geotiff.open_geotiff(file)
         if start.startswith(_NETCDF_SIGNATURES):
-            return xr.open_dataset(file, engine="netcdf4", decode_timedelta=False, cache=False)
-    except InputError:  # it is a ValueError, which would count as damage below
+            alias = stack.enter_context(ascii_path(file))
+            return xr.open_dataset(alias, engine="netcdf4", decode_timedelta=False, cache=False)
+    except (InputError, NoAsciiFolderError):  # they would count as damage below
         raise
     except PermissionError:
         raise InputError(f"Cannot read {path}: permission denied.") from None
@@ -39,8 +49,5 @@ def write_netcdf(grid: xr.Dataset, path: PathLike) -> None:
     grid = grid.copy()
     for layer in grid.data_vars.values():
         layer.encoding |= {"zlib": True, "complevel": 1}
-    with replacing(path) as scratch:
-        try:
-            grid.to_netcdf(scratch, engine="netcdf4")
-        except RuntimeError as problem:  # how the NetCDF library reports a full disk
-            raise OSError(f"Cannot write {path} ({problem}). Is the disk full?") from None
+    with replacing_netcdf(path) as file:
+        grid.to_netcdf(file, engine="netcdf4")

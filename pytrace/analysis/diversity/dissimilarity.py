@@ -1,6 +1,5 @@
 """The expected dissimilarity of the real samples that would be taken at each pair of rows, by simulating them."""
 
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from pytrace.engine.model.terms import SAMPLES, Kind, Predictor
 from pytrace.engine.prediction.draws import Draws, Stream, generator
 from pytrace.errors import advise
 from pytrace.numerics.arrays import Floats, Ints, matvec
-from pytrace.numerics.workers import Tick, Workers, workers
+from pytrace.numerics.workers import Tick, Workers, available_threads, workers
 from pytrace.record.record import Record
 from pytrace.record.variables import summarised
 from pytrace.support.arguments import between, one_of
@@ -194,8 +193,8 @@ def _own_log_sd(record: Record) -> Floats:
     return np.asarray(log_sd.reindex(level=names, fill_value=0))
 
 
-def _threads(model: Model, count: int) -> int | None:
-    """As many as the memory holds, or None for all. Each works on a whole draw."""
+def _threads(model: Model, count: int) -> int:
+    """At most as many as the memory holds. Each works on a whole draw."""
     for_each = count * (BYTES_PER_PAIR * count + 4 * len(model.species))
     for_all = BYTES_PER_PAIR * count**2 + 4 * DRAWS * model.species.mean.size
     check_fits(
@@ -204,7 +203,7 @@ def _threads(model: Model, count: int) -> int | None:
         "Give fewer rows as newdata, such as one for each site or treatment.",
     )
     affordable = int((memory_budget() - for_all) // for_each)
-    return affordable if affordable < (os.cpu_count() or 1) else None
+    return min(affordable, available_threads())
 
 
 def dissimilarity(

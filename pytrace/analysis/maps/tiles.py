@@ -17,7 +17,7 @@ from pytrace.analysis.maps.grid import Grid, Legend
 from pytrace.analysis.maps.layers import COMMUNITY_LAYERS, LIMITS, layers_at
 from pytrace.errors import InputError
 from pytrace.numerics.arrays import Floats, Ints, span_length
-from pytrace.numerics.workers import Tick, workers
+from pytrace.numerics.workers import Tick, thread_limit, workers
 from pytrace.record.record import Record
 
 MAX_SIDE = 150
@@ -49,7 +49,7 @@ class Mapper:
         is_complete = cells[self.legend.required].notna().to_numpy().all(axis=1)
         layers = np.full((self.layer_count, len(cells)), np.nan)
         if is_complete.any():
-            with _ONE_AT_A_TIME, workers() as team:
+            with _ONE_AT_A_TIME, thread_limit(self.record.threads), workers() as team:
                 try:
                     found = layers_at(
                         self.record, cells.iloc[np.flatnonzero(is_complete)], self.species, self.level, team

@@ -14,6 +14,7 @@ from pytrace.errors import InputError, advise, listing
 from pytrace.numerics.workers import Tick, quiet
 from pytrace.support.csv import escaped_table
 from pytrace.support.files import check_writable
+from pytrace.support.scratch import removed_afterwards, uninterrupted
 
 _ROWS_PER_BLOCK = 50_000
 """Escaped and written at a time."""
@@ -90,16 +91,15 @@ def write_folder(tables: Mapping[str, pd.DataFrame], folder: Path, tick: Tick = 
     is_new = not folder.exists()
     stale = [_file_name(name) for name in _exported_before(folder) if name not in tables]
     # A move is atomic only within one file system.
-    scratch = (folder.parent if is_new else folder) / f".{secrets.token_hex(8)}.part"
-    scratch.mkdir()
-    try:
+    beside = folder.parent if is_new else folder
+    with removed_afterwards(beside / f".{secrets.token_hex(8)}.part") as scratch:
+        scratch.mkdir()
         for name, table in tables.items():
             _write_csv(table, scratch / _file_name(name), tick)
         if is_new:
             scratch.rename(folder)
         else:
-            _swap_in(scratch, folder, [_file_name(name) for name in tables])
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+            with uninterrupted():
+                _swap_in(scratch, folder, [_file_name(name) for name in tables])
     if stale := [name for name in stale if (folder / name).exists()]:
         advise(f"{folder} still has {listing(stale)} from an earlier export. This fit has no such table.")

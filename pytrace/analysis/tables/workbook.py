@@ -1,7 +1,6 @@
 """Tables as one Excel workbook, in which text stays text."""
 
 import math
-import tempfile
 from collections.abc import Callable, Container, Mapping
 from datetime import date
 from numbers import Integral, Real
@@ -13,6 +12,7 @@ import pandas as pd
 
 from pytrace.errors import InputError, advise
 from pytrace.numerics.workers import Tick, quiet
+from pytrace.support.scratch import temporary_folder
 
 # Excel's limits.
 MAX_ROWS = 1_048_576
@@ -126,9 +126,11 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path, tick: Tick = 
 
     for name, table in tables.items():
         _check_limits(name, table)
-    with tempfile.TemporaryDirectory() as temporary, path.open("wb") as file:
+    with temporary_folder() as temporary, path.open("wb") as file:
         # Rows go to the temporary folder as they are written, and so take no memory.
-        book = xlsxwriter.Workbook(file, {"constant_memory": True, "tmpdir": temporary, "use_zip64": True})
+        book = xlsxwriter.Workbook(
+            file, {"constant_memory": True, "tmpdir": str(temporary), "use_zip64": True}
+        )
         formats = {
             "text": book.add_format({"num_format": "@"}),  # so that 00123 stays text after editing too
             "header": book.add_format({"num_format": "@", "bold": True}),

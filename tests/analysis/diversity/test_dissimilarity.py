@@ -82,7 +82,7 @@ def test_neither_order_nor_threads_nor_saving_changes_it(tmp_path, monkeypatch):
     result = of_new()
     assert result["estimate"].loc["a", "d"] == result["estimate"].loc["c", "d"]
     small_fit().to_netcdf(tmp_path / "fit.nc")
-    monkeypatch.setattr(workers, "_processors", lambda: 3)
+    monkeypatch.setattr(workers, "processors", lambda: 3)
     again = pt.open_fit(tmp_path / "fit.nc").dissimilarity(NEW[::-1])
     assert again.sel(sample=NEW.index, other=NEW.index).equals(result)
     assert not small_fit().dissimilarity(NEW, seed=2).equals(result)

@@ -221,7 +221,7 @@ def test_a_filtered_table_is_said_to_be_so():
 def test_neither_threads_nor_saving_changes_it(tmp_path, monkeypatch):
     result = small_fit().diversity("site")
     small_fit().to_netcdf(tmp_path / "fit.nc")
-    monkeypatch.setattr(workers, "_processors", lambda: 3)
+    monkeypatch.setattr(workers, "processors", lambda: 3)
     assert pt.open_fit(tmp_path / "fit.nc").diversity("site").identical(result)
 
 

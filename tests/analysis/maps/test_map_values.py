@@ -200,7 +200,7 @@ def test_chunks_and_threads_change_nothing(rows, columns, chunk_rows, chunk_colu
         whole = small_fit().map(grid, species)
         patch.setattr(tiles, "MAX_SIDE", 4)
         eager = small_fit().map(grid, species)
-        patch.setattr(threads, "_processors", lambda: count)
+        patch.setattr(threads, "processors", lambda: count)
         lazy = small_fit().map(grid.chunk(y=chunk_rows, x=chunk_columns), species)
         xr.testing.assert_identical(lazy.compute(num_workers=count), eager)
     xr.testing.assert_allclose(eager, whole, rtol=EP_TOLERANCE)
