@@ -3,27 +3,25 @@
 import tempfile
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import sparse
 
+from pytrace._bridge.row_names import automatic_names, has_row_numbers, match_samples, match_species
 from pytrace.errors import InputError
 from pytrace.results.fit import Fit, open_fit
 from pytrace.survey import Survey, occurrences_of
-from pytrace.survey.labels import index_of, is_unlabelled
+from pytrace.survey.labels import is_unlabelled
 from pytrace.survey.matrices import Cells
+from pytrace.survey.missing import Settled, check_missing, settle_missing
 from pytrace.survey.r_objects import r_tables, r_trees
 from pytrace.survey.r_objects.r_values import RValue
-from pytrace.survey.survey import with_matched_tree
+from pytrace.survey.survey import advise_on_tables, noted, with_matched_tree
 from pytrace.survey.taxonomy import tidy_taxonomy
 from pytrace.survey.trees.reading import TreeLike
-
-
-def _automatic_names(count: int) -> "pd.Index[Any]":
-    """The row names that R gives a data frame that has none: "1", "2" and so on."""
-    return pd.Index([str(number) for number in range(1, count + 1)], dtype=object)
 
 
 def _table(value: RValue, what: str) -> pd.DataFrame:
@@ -64,36 +62,7 @@ def tree_from_r(value: RValue, what: str) -> TreeLike:
 def new_traits_from_r(value: RValue) -> pd.DataFrame:
     """Row numbers, which choosing rows leaves behind, give way to a column of species' names."""
     table = r_tables.frame(value, "traits")
-    has_row_numbers = r_tables.is_frame(value) and value.attributes["row.names"].kind == "integer"
-    return table.reset_index(drop=True) if has_row_numbers and "species" in table.columns else table
-
-
-class _Samples(NamedTuple):
-    ids: "pd.Index[Any] | None"
-    """Of the rows of Y."""
-    table: pd.DataFrame | None
-
-
-def _match_samples(
-    ids: "pd.Index[Any] | None", table: pd.DataFrame | None, n_samples: int, keeps_row_names: bool
-) -> _Samples:
-    """Let automatic row names count as ids where the other side uses them.
-
-    Shuffling a data frame turns its automatic row names into real ones. Its rows must then still be matched
-    with those of the other table, whose names are still automatic.
-    """
-    if table is None:
-        if ids is None:
-            ids = _automatic_names(n_samples)
-    elif is_unlabelled(table.index):
-        table_names = _automatic_names(len(table))
-        if ids is None or index_of(ids, "").isin(table_names).all():
-            table = table.set_axis(table_names)
-    elif ids is None and keeps_row_names:
-        y_names = _automatic_names(n_samples)
-        if y_names.isin(table.index).all():
-            ids = y_names
-    return _Samples(ids, table)
+    return table.reset_index(drop=True) if has_row_numbers(value) and "species" in table.columns else table
 
 
 def _given_or(value: RValue | None, what: str, default: pd.DataFrame | None) -> pd.DataFrame | None:
@@ -106,8 +75,22 @@ def _has_row_names(table: pd.DataFrame | None) -> bool:
     return table is not None and not is_unlabelled(table.index)
 
 
+def _in_order_of(ids: "pd.Index[Any]", table: pd.DataFrame | None) -> pd.DataFrame | None:
+    """An Hmsc model keeps its tables in one order, whatever Y's row names are."""
+    return table.set_axis(ids) if table is not None and len(table) == len(ids) else table
+
+
 def _unless_null(value: RValue | None) -> RValue | None:
     return None if value is None or value.kind == "NULL" else value
+
+
+def _settled(values: sparse.coo_array, missing: RValue | None, notes: RValue | None) -> Settled:
+    meaning = None if missing is None else from_r(missing, "missing")
+    check_missing(meaning)
+    if notes is None or notes.kind == "NULL":
+        return settle_missing(values, meaning)
+    settled = settle_missing(values, meaning) if meaning == "absent" else Settled(values, [])
+    return Settled(settled.values, [*map(str, notes.data), *settled.notes])
 
 
 def survey_from_r(
@@ -119,11 +102,14 @@ def survey_from_r(
     tree: RValue | None = None,
     brought_tree: RValue | None = None,
     needs_tree: RValue | None = None,
+    missing: RValue | None = None,
+    notes: RValue | None = None,
 ) -> Survey:
     """What is given takes the place of what `counts` holds, as a phyloseq object does. `totals` are by row of Y.
 
     `brought_tree` came with the result of R's read_survey(). If such a tree, or one inside `counts`, cannot be
-    used, that is an error only where the fit `needs_tree`.
+    used, that is an error only where the fit `needs_tree`. Only that result brings `notes`: its cells were settled,
+    and its advice given, when it was read.
     """
     bundle = r_tables.bundle(counts, "Y")
     sample_table = _given_or(samples, "XData", default=bundle.samples)
@@ -131,10 +117,17 @@ def survey_from_r(
     trait_table = _given_or(traits, "TrData", default=bundle.traits)
     n_samples, n_species = bundle.counts.values.shape
 
-    keeps_row_names = r_tables.is_frame(counts) and not counts.inherits("tbl")  # a tibble drops them
-    matched = _match_samples(bundle.counts.samples, sample_table, n_samples, keeps_row_names)
-
+    if (
+        sample_table is bundle.samples
+        and not _has_row_names(sample_table)
+        and bundle.counts.samples is not None
+    ):
+        sample_table = _in_order_of(bundle.counts.samples, sample_table)
+    matched = match_samples(bundle.counts.samples, n_samples, counts, sample_table, has_row_numbers(samples))
     species = bundle.counts.species
+    rank_table = match_species(species, n_species, rank_table, has_row_numbers(taxonomy), "taxonomy")
+    trait_table = match_species(species, n_species, trait_table, has_row_numbers(traits), "TrData")
+
     tree = _unless_null(tree)
     holder = _unless_null(brought_tree) or counts
     given_tree = None if tree is None else tree_from_r(tree, "phyloTree")
@@ -144,14 +137,18 @@ def survey_from_r(
         given_tree = r_trees.tree_in(holder, "Y")
     has_no_ids = species is None and not _has_row_names(rank_table) and not _has_row_names(trait_table)
     if has_no_ids and given_tree is None:  # tips must not be matched to names that were made up
-        species = _automatic_names(n_species)
+        species = automatic_names(n_species)
 
-    cells = Cells(bundle.counts.values, matched.ids, species)
+    settled = _settled(bundle.counts.values, missing, notes)
+    cells = Cells(settled.values, matched.ids, species)
     if totals is not None and totals.kind != "NULL":
         cells = replace(cells, totals=np.asarray(r_tables.vector(totals), float))
     if rank_table is not None:
         rank_table = tidy_taxonomy(rank_table)
     survey = Survey(cells, matched.table, rank_table, trait_table, tree=given_tree)
+    survey = noted(survey, settled.notes)
+    if _unless_null(notes) is None:
+        advise_on_tables(survey)
     if given_tree is not None:
         return survey
     return with_matched_tree(survey, r_trees.brought_tree(holder, "Y", occurrences_of(survey).species))

@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, cast
 
 import pandas as pd
@@ -20,24 +21,34 @@ from pytrace._bridge.incoming import (
 )
 from pytrace._bridge.maps import map_rows
 from pytrace._bridge.outgoing import to_r
+from pytrace._bridge.row_names import advise_on_side_table, side_table_from_r
 from pytrace.analysis.maps.mapping import advice_on_cells
 from pytrace.errors import InputError, listing
-from pytrace.survey.r_objects.r_tables import cells
+from pytrace.results.fit import record_of, thread_limited
+from pytrace.survey.r_objects.r_tables import cells, is_table
 from pytrace.survey.r_objects.r_values import RValue
 
+_SIDE_TABLES = ("samples", "taxonomy", "traits")
 MAX_OPEN_FITS = 3
 """R sends a fit's whole archive with every call. Keeping a few open spends memory to save reading them again."""
 _open_fits: dict[bytes, pt.Fit] = {}
 """By the hash of their archives, with the most recently used last."""
+_threads: dict[bytes, int | None] = {}
+"""By the same hash, the limit that each fit of this session was given. An archive does not hold it."""
+
+
+def _reopened(archive: bytes) -> pt.Fit:
+    threads = _threads.get(hashlib.sha256(archive).digest())
+    return pt.Fit(replace(record_of(fit_from_r(archive)), threads=threads))
 
 
 def _cached_fit(archive: bytes, fit: pt.Fit | None = None) -> pt.Fit:
     """The fit that these bytes hold. A caller that has it already passes it, to save opening them."""
     key = hashlib.sha256(archive).digest()
-    if key in _open_fits:
-        fit = _open_fits.pop(key)
-    elif fit is None:
-        fit = fit_from_r(archive)
+    kept = _open_fits.pop(key, None)
+    if fit is None:
+        fit = kept or _reopened(archive)
+    _threads[key] = record_of(fit).threads
     _open_fits[key] = fit
     for stale in list(_open_fits)[:-MAX_OPEN_FITS]:
         del _open_fits[stale]
@@ -64,6 +75,17 @@ def _fit(survey: pt.Survey, formula: str, **options: Any) -> RValue:
     parts = dict(result.items())
     _cached_fit(parts["archive"].data, fit)  # R's next call is likely to be about this fit
     return result
+
+
+def _read_survey(**arguments: Any) -> pt.Survey:
+    survey: pt.Survey = _call_checked(pt.read_survey, **arguments)
+    for name in _SIDE_TABLES:
+        advise_on_side_table(arguments.get(name), getattr(survey, name), name)
+    return survey
+
+
+def _survey_summary(survey: pt.Survey) -> str:
+    return survey.summary()
 
 
 def _draws(fit: pt.Fit, variables: str | list[str]) -> dict[str, Any]:
@@ -111,6 +133,8 @@ def _public_methods(kind: type) -> dict[str, Callable[..., Any]]:
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     # Adapted to what R sends or expects
     "fit": _fit,
+    "read_survey": _read_survey,
+    "survey_summary": _survey_summary,
     "draws": _draws,
     "krona": _krona,
     "evaluate": _evaluate,
@@ -123,7 +147,6 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "associated_pairs": pt.associated_pairs,
     "check_fit": pt.check_fit,
     "cross_validate": pt.cross_validate,
-    "read_survey": pt.read_survey,
     "report": pt.report,
     "residuals": pt.residuals,
     "variance_partition": pt.variance_partition,
@@ -138,6 +161,8 @@ def _argument(operation: str, name: str, value: RValue) -> Any:
     """An argument's name decides what Python object it becomes."""
     if name in ("self", "fit"):
         return _cached_fit(value.data)
+    if name == "fits":
+        return {label: _reopened(archive) for label, archive in from_r(value, name).items()}
     if name == "survey":
         return survey_from_r(**dict(value.items()))
     if name == "priors":
@@ -148,6 +173,8 @@ def _argument(operation: str, name: str, value: RValue) -> Any:
         return tree_from_r(value, name)
     if name == "traits" and operation == "predict":
         return new_traits_from_r(value)
+    if name in _SIDE_TABLES and operation == "read_survey" and is_table(value):
+        return side_table_from_r(value, name)
     if name == "given":
         return cells(value, name)
     return from_r(value, name)
@@ -158,4 +185,4 @@ def perform(request: dict[str, RValue]) -> Any:
     given = {name: value for name, value in request["arguments"].items() if value.kind != "NULL"}
     operation = request["operation"].data[0]
     arguments = {name: _argument(operation, name, value) for name, value in given.items()}
-    return _call_checked(_OPERATIONS[operation], **arguments)
+    return _call_checked(thread_limited(_OPERATIONS[operation]), **arguments)

@@ -18,6 +18,7 @@ from pytrace.support.netcdf import write_tree
 from pytrace.survey import Survey, occurrences_of
 from pytrace.survey.labels import is_unlabelled, label
 from pytrace.survey.r_objects.r_values import RValue
+from pytrace.survey.survey import notes_of
 from pytrace.survey.trees.tree import Tree
 
 MAX_ARRAY_BYTES = 8e9
@@ -167,6 +168,7 @@ def _survey(survey: Survey) -> RValue:
         "TrData": survey.traits,
         "total_count": None if survey.total_count is None else survey.total_count.to_numpy(float),
         "phyloTree": survey.tree,
+        "notes": _texts(notes_of(survey)),
     }
     return _named_list(parts)
 

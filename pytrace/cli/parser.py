@@ -93,13 +93,17 @@ def _model_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--scheduler", metavar="ADDRESS", help="of a Dask cluster, or its scheduler file")
     add("--checkpoint", metavar="FILE", help="keeps the progress, so that the same command carries on")
-    add("--threads", type=int, metavar="N", help="default: one for each processor")
+
+
+def _threads_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--threads", type=int, metavar="N", help="default: one for each processor")
 
 
 def _fit_arguments(parser: argparse.ArgumentParser) -> None:
     _survey_arguments(parser)
     parser.add_argument("-o", "--output", required=True, metavar="FILE", help="the NetCDF file to write")
     _model_arguments(parser)
+    _threads_argument(parser)
     _run_arguments(parser)
 
 
@@ -182,6 +186,7 @@ def _validate_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _demo_arguments(parser: argparse.ArgumentParser) -> None:
+    _threads_argument(parser)
     parser.add_argument(
         "-o", "--output", default="pytrace-demo", metavar="FOLDER", help="default: pytrace-demo"
     )
@@ -198,6 +203,7 @@ def build_parser() -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=purpose, description=sentence, allow_abbrev=False)
         if reads_fit:
             added.add_argument("fit", help="a file written by pytrace fit")
+            _threads_argument(added)
         return added
 
     _survey_arguments(command("check", "show how the files were understood"))

@@ -27,15 +27,19 @@ def assessed_samples(survey: Survey) -> Survey:
         f"Nothing was assessed in {is_unassessed.sum():,} of the {survey.n_samples:,} samples, so they carry no "
         f"evidence and were left out: {listing(occurrences.samples[is_unassessed])}."
     )
-    remedy = 'To predict them, give their covariates as newdata. If they were empty, pass missing="absent" with the table.'
+    remedy = (
+        "To predict them, give their covariates as newdata. If they were searched and found empty, pass "
+        'missing="absent" with the table.'
+    )
     return _without(survey, is_unassessed, note, remedy)
 
 
-def _names(node: Node) -> set[str]:
-    if isinstance(node, Call):
-        inner = [*node.arguments, *dict(node.keywords).values()]
-        return set().union(*map(_names, inner))
-    return {node.name} if isinstance(node, Name) else set()
+def _names(node: Node, *, tested: bool = False) -> set[str]:
+    """The names in an expression. With `tested`, only those inside is.na()."""
+    if not isinstance(node, Call):
+        return {node.name} if isinstance(node, Name) and not tested else set()
+    inner = [*node.arguments, *(value for _, value in node.keywords)]
+    return {name for part in inner for name in _names(part, tested=tested and node.function != "is.na")}
 
 
 def _gaps(survey: Survey, formula: str) -> pd.DataFrame:
@@ -44,7 +48,11 @@ def _gaps(survey: Survey, formula: str) -> pd.DataFrame:
     with without_advice():  # the design gives it
         terms = expand(parse(formula), [str(name) for name in survey.samples.columns])
     in_terms = [terms.parts[part] for term in terms.terms for part in term]
-    used = set().union(*map(_names, [*in_terms, *terms.offsets, *terms.random]))
+    used: set[str] = set()
+    for node in [*in_terms, *terms.offsets, *terms.random]:
+        used |= _names(node) - _names(
+            node, tested=True
+        )  # as in ifelse(is.na(x), 0, x), which fills its own gaps
     return table.loc[:, table.columns.isin(used)].isna()
 
 

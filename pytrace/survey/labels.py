@@ -139,7 +139,7 @@ def _aligned_by_position(table: pd.DataFrame, ids: "pd.Index[Any]", what: str) -
         )
     advise(
         f"The {what} has no {ids.name} ids, so its rows are taken to be in the survey's order. Sorting or merging "
-        f"either table breaks that. To match by id, give it a column named {ids.name!r}, with ids such as {listing(ids[:1])}."
+        f"either table breaks that. To match by id, give it a column named {ids.name!r}."
     )
     return table.set_axis(ids)
 

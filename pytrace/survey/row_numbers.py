@@ -57,7 +57,7 @@ def advise_if_taken_for_ids(numbers: "pd.Index[Any]", ids: "pd.Index[Any]", what
     """Y's `numbers` matched a table's `ids`, as a filtered Y's row numbers match plots 1, 2, 3, one row out."""
     as_rows = numbers.astype(int)
     could_be_rows = as_rows.min() >= 0 and as_rows.max() < len(ids)
-    if not could_be_rows or is_in_order(ids, numbers) or list(ids[as_rows]) == list(numbers):
+    if not could_be_rows or ids.equals(numbers) or list(ids[as_rows]) == list(numbers):
         return
     axis = str(numbers.name)
     advise(
@@ -78,6 +78,6 @@ def advise_on_series(index: "pd.Index[Any]", ids: "pd.Index[Any]", what: str, *,
     else:
         return
     advise(
-        f"The row numbers of {what} are not in the order of the survey's {ids.name} ids. It was matched by {used}, "
-        f"not by {other}. To be sure, make it from the survey's own table, or pass its .to_numpy() to match by position."
+        f"The row numbers of {what} are not in the order of the {ids.name} ids. It was matched by {used}, "
+        f"not by {other}. To be sure, index it by those ids, and name its index {ids.name!r}."
     )

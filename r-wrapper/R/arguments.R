@@ -39,6 +39,30 @@ factor_counts <- function(factors) {
   if (is.null(names(factors))) factors else as.list(factors)
 }
 
+# So do the columns of a long table. A name that is repeated, as c() numbers it, has several columns.
+columns_by_role <- function(columns) {
+  if (is.null(columns)) {
+    return(NULL)
+  }
+  if (length(columns) == 0 || !all_named(columns) || !all(vapply(columns, is.character, NA))) {
+    fail_on_input('columns must name each column by its role, as in c(sample = "plot", species = "taxon").')
+  }
+  roles <- sub("[0-9]+$", "", names(columns))
+  lapply(split(as.list(columns), factor(roles, unique(roles))), unlist, use.names = FALSE)
+}
+
+# R's na.action is another way to say drop_incomplete. NULL leaves a fit's own setting.
+drops_incomplete <- function(drop_incomplete, action) {
+  if (is.null(action)) {
+    return(drop_incomplete)
+  }
+  is_action <- function(name) identical(action, name) || identical(action, getExportedValue("stats", name))
+  if (!is_action("na.omit") && !is_action("na.fail")) {
+    fail_on_input("na.action must be na.omit, which leaves out samples that lack a covariate, or na.fail.")
+  }
+  either_name(drop_incomplete = drop_incomplete, na.action = is_action("na.omit"))
+}
+
 # An argument that has both Python's name and Hmsc's.
 either_name <- function(...) {
   given <- Filter(Negate(is.null), list(...))
@@ -84,11 +108,14 @@ tree_argument <- function(tree) {
 }
 
 # Tables and a tree that are given take the place of those that Y brings.
-survey_parts <- function(Y, XData = NULL, taxonomy = NULL, TrData = NULL, tree = NULL, phylogeny = FALSE) {
+survey_parts <- function(Y, XData = NULL, taxonomy = NULL, TrData = NULL, tree = NULL, phylogeny = FALSE,
+                         missing = NULL) {
   totals <- NULL
+  notes <- NULL
   brought_tree <- NULL
   if (inherits(Y, "trace_survey")) {
     totals <- totals_by_row(Y)
+    notes <- as.character(attr(Y, "notes"))
     if (is.null(XData)) XData <- Y$XData
     if (is.null(taxonomy)) taxonomy <- Y$taxonomy
     if (is.null(TrData)) TrData <- Y$TrData
@@ -102,6 +129,7 @@ survey_parts <- function(Y, XData = NULL, taxonomy = NULL, TrData = NULL, tree =
   }
   list(
     counts = without_bulk(Y), samples = XData, taxonomy = taxonomy, traits = TrData, totals = totals,
-    tree = tree_argument(tree), brought_tree = brought_tree, needs_tree = isTRUE(phylogeny)
+    tree = tree_argument(tree), brought_tree = brought_tree, needs_tree = isTRUE(phylogeny),
+    missing = missing, notes = notes
   )
 }

@@ -12,10 +12,12 @@
 #' @export
 backtest <- function(Y, XFormula = NULL, XData = NULL, hide = 0.4, by = NULL, latest = NULL, splits = 10, ...,
                      TrData = NULL, TrFormula = NULL, phyloTree = NULL, # nolint: object_name_linter.
-                     phylogeny = !is.null(phyloTree), seed = NULL, progress = interactive()) {
+                     phylogeny = !is.null(phyloTree), missing = NULL, drop_incomplete = NULL,
+                     na.action = NULL, # nolint: object_name_linter.
+                     seed = NULL, progress = interactive()) {
   call_python(
     "backtest",
-    survey = survey_parts(Y, XData, TrData = TrData, tree = phyloTree, phylogeny = phylogeny),
+    survey = survey_parts(Y, XData, TrData = TrData, tree = phyloTree, phylogeny = phylogeny, missing = missing),
     formula = model_formula(XFormula, XData),
     hide = hide,
     by = by,
@@ -24,6 +26,7 @@ backtest <- function(Y, XFormula = NULL, XData = NULL, hide = 0.4, by = NULL, la
     trait_formula = formula_text(TrFormula),
     phylogeny = if (!isFALSE(phylogeny)) phylogeny,
     seed = seed_or_random(seed),
+    drop_incomplete = drops_incomplete(drop_incomplete, na.action),
     progress = progress,
     ...
   )

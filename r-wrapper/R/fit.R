@@ -5,10 +5,11 @@
 #'
 #' @param Y Counts or presences, with samples in rows: a matrix, data frame, tibble, sparse Matrix, or the
 #'   result of [read_survey()]. Or a phyloseq object, a SummarizedExperiment or an Hmsc model, which bring their own
-#'   tables and tree. Above zero is present, and `NA` is not assessed.
+#'   tables and tree. Above zero is present. Samples in which nothing was assessed are left out, with a warning.
 #' @param XFormula The covariates, such as `~ poly(week, 2) + (1 | site)`. Its variables are columns of `XData`.
 #'   By default all of them, or none if `XData` is not given.
 #' @param XData A data frame with a row for each sample, matched to `Y` by row names where both have them.
+#'   Row numbers are no ids: where they and the order of the rows disagree, a warning says which was followed.
 #'   The geometry of sf points supplies the coordinates that the formula names, as in `spatial(x, y)`.
 #' @param taxonomy,TrData Ranks and traits, with a row for each species.
 #' @param method `"ep"` has no limit on the number of species. `"laplace"` is the paper's truncated recipe.
@@ -23,6 +24,12 @@
 #'   or a phyloseq object, TreeSummarizedExperiment or Hmsc model that holds one. It may have further tips.
 #' @param phylogeny Whether related species respond alike, to a degree that the fit learns. Giving `phyloTree` turns
 #'   this on. A tree that `Y` brings is used only with `phylogeny = TRUE`. It cannot be combined with `ranks`.
+#' @param missing What `NA` among the counts means: `"absent"`, as after `dplyr::bind_rows()` or a pivot, or
+#'   `"unassessed"`. By default it is absent if the table holds no zero, and otherwise unassessed, with a warning
+#'   either way.
+#' @param drop_incomplete `TRUE` leaves out the samples that lack a covariate which the formula uses, with a warning
+#'   that names them. Otherwise a missing covariate is an error.
+#' @param na.action `na.omit` is another way to say `drop_incomplete = TRUE`.
 #' @param seed Makes the draws repeatable. By default it comes from R's generator, so [set.seed()] works.
 #' @param progress Whether to show a progress bar.
 #' @return A `trace_fit`: a list with `formula`, `method`, `seed`, `samples`, `coefficients`, `diagnostics`
@@ -38,8 +45,10 @@
 trace_fit <- function(Y, XFormula = NULL, XData = NULL, taxonomy = NULL, TrData = NULL, method = "ep",
                       priors = NULL, factors = 0, TrFormula = NULL, ranks = NULL, ...,
                       phyloTree = NULL, # nolint: object_name_linter.
-                      phylogeny = !is.null(phyloTree), seed = NULL, progress = interactive()) {
-  survey <- survey_parts(Y, XData, taxonomy, TrData, phyloTree, phylogeny)
+                      phylogeny = !is.null(phyloTree), missing = NULL, drop_incomplete = NULL,
+                      na.action = NULL, # nolint: object_name_linter.
+                      seed = NULL, progress = interactive()) {
+  survey <- survey_parts(Y, XData, taxonomy, TrData, phyloTree, phylogeny, missing)
   formula <- model_formula(XFormula, XData)
   fit <- call_python(
     "fit",
@@ -52,6 +61,7 @@ trace_fit <- function(Y, XFormula = NULL, XData = NULL, taxonomy = NULL, TrData 
     trait_formula = formula_text(TrFormula),
     ranks = ranks,
     phylogeny = if (!isFALSE(phylogeny)) phylogeny,
+    drop_incomplete = drops_incomplete(drop_incomplete, na.action),
     progress = progress,
     ...
   )

@@ -25,26 +25,28 @@
 #' @export
 cross_validate <- function(Y, XFormula = NULL, XData = NULL, taxonomy = NULL, TrData = NULL, folds = 4, by = NULL,
                            factors = 0, TrFormula = NULL, ..., phyloTree = NULL, # nolint: object_name_linter.
-                           phylogeny = !is.null(phyloTree), blocks = NULL, after = NULL, seed = NULL,
-                           progress = interactive()) {
+                           phylogeny = !is.null(phyloTree), blocks = NULL, after = NULL, missing = NULL,
+                           drop_incomplete = NULL, na.action = NULL, # nolint: object_name_linter.
+                           seed = NULL, progress = interactive()) {
   is_fit <- inherits(Y, "trace_fit")
-  sets_phylogeny <- !missing(phylogeny) || !is.null(phyloTree) # otherwise a fit keeps its own setting
-  if (is_fit && !all(vapply(list(XFormula, XData, taxonomy, TrData, phyloTree), is.null, NA))) {
+  sets_phylogeny <- !base::missing(phylogeny) || !is.null(phyloTree) # otherwise a fit keeps its own setting
+  if (is_fit && !all(vapply(list(XFormula, XData, taxonomy, TrData, phyloTree, missing), is.null, NA))) {
     fail_on_input("A fit brings its own data and formula. To try another formula, give Y and XData, and no fit.")
   }
   call_python(
     "cross_validate",
     fit = if (is_fit) archive_of(Y),
-    survey = if (!is_fit) survey_parts(Y, XData, taxonomy, TrData, phyloTree, phylogeny),
+    survey = if (!is_fit) survey_parts(Y, XData, taxonomy, TrData, phyloTree, phylogeny, missing),
     formula = if (!is_fit) model_formula(XFormula, XData),
     folds = folds,
     by = by,
     blocks = blocks,
     after = after,
-    factors = if (!missing(factors)) factor_counts(factors),
+    factors = if (!base::missing(factors)) factor_counts(factors),
     trait_formula = formula_text(TrFormula),
     phylogeny = if (sets_phylogeny) phylogeny,
     seed = seed_or_random(seed),
+    drop_incomplete = drops_incomplete(drop_incomplete, na.action),
     progress = progress,
     ...
   )

@@ -24,6 +24,9 @@ cross_validate(
   phylogeny = !is.null(phyloTree),
   blocks = NULL,
   after = NULL,
+  missing = NULL,
+  drop_incomplete = NULL,
+  na.action = NULL,
   seed = NULL,
   progress = interactive()
 )
@@ -46,6 +49,7 @@ data, formula and options.}
 By default all of them, or none if \code{XData} is not given.}
 
 \item{XData}{A data frame with a row for each sample, matched to \code{Y} by row names where both have them.
+Row numbers are no ids: where they and the order of the rows disagree, a warning says which was followed.
 The geometry of sf points supplies the coordinates that the formula names, as in \code{spatial(x, y)}.}
 
 \item{taxonomy, TrData}{Ranks and traits, with a row for each species.}
@@ -76,6 +80,15 @@ and latitude.}
 
 \item{after}{A column of \code{XData} with numbers or dates. The samples are cut into \code{folds + 1} periods of similar
 size, and each is predicted from the earlier ones alone. The first is fold 0, where \code{predicted} is missing.}
+
+\item{missing}{What \code{NA} among the counts means: \code{"absent"}, as after \code{dplyr::bind_rows()} or a pivot, or
+\code{"unassessed"}. By default it is absent if the table holds no zero, and otherwise unassessed, with a warning
+either way.}
+
+\item{drop_incomplete}{\code{TRUE} leaves out the samples that lack a covariate which the formula uses, with a warning
+that names them. Otherwise a missing covariate is an error.}
+
+\item{na.action}{\code{na.omit} is another way to say \code{drop_incomplete = TRUE}.}
 
 \item{seed}{Makes the draws repeatable. By default it comes from R's generator, so \code{\link[=set.seed]{set.seed()}} works.}
 

@@ -2,6 +2,7 @@
 % Please edit documentation in R/survey.R
 \name{read_survey}
 \alias{read_survey}
+\alias{summary.trace_survey}
 \title{Read a survey from files}
 \usage{
 read_survey(
@@ -11,8 +12,12 @@ read_survey(
   traits = NULL,
   ...,
   tree = NULL,
-  phyloTree = NULL
+  phyloTree = NULL,
+  columns = NULL,
+  missing = NULL
 )
+
+\method{summary}{trace_survey}(object, ...)
 }
 \arguments{
 \item{path}{The table of counts.}
@@ -24,11 +29,21 @@ read_survey(
 
 \item{tree, phyloTree}{Two names for one argument: a phylogeny, in any form that \code{\link[=trace_fit]{trace_fit()}} takes. It replaces
 a tree inside the file of counts.}
+
+\item{columns}{Which columns of a long table hold what, as in
+\code{c(sample = "plot", species = "taxon", count = "cover")}. In a list, several columns may name a sample or a
+species together: \code{list(sample = c("plot", "year"), species = "taxon")}.}
+
+\item{missing}{What \code{NA} among the counts means: \code{"absent"}, as after \code{dplyr::bind_rows()} or a pivot, or
+\code{"unassessed"}. By default it is absent if the table holds no zero, and otherwise unassessed, with a warning
+either way.}
+
+\item{object}{A result of \code{read_survey()}.}
 }
 \value{
 A list with a sparse presence matrix \code{Y}, \code{XData}, \code{taxonomy}, \code{TrData}, each sample's \code{total_count} of
 reads or individuals (\code{NULL} for a table of presences), and any tree as \code{phyloTree}, of ape's class \code{phylo}.
-\code{\link[=trace_fit]{trace_fit()}} takes it as its first argument.
+\code{\link[=trace_fit]{trace_fit()}} takes it as its first argument. \code{summary()} says how the files were understood, and what they hold.
 }
 \description{
 Reads wide and long text tables, workbooks, BIOM, QIIME 2, mothur and Darwin Core files. The format and the

@@ -18,6 +18,9 @@ trace_fit(
   ...,
   phyloTree = NULL,
   phylogeny = !is.null(phyloTree),
+  missing = NULL,
+  drop_incomplete = NULL,
+  na.action = NULL,
   seed = NULL,
   progress = interactive()
 )
@@ -25,12 +28,13 @@ trace_fit(
 \arguments{
 \item{Y}{Counts or presences, with samples in rows: a matrix, data frame, tibble, sparse Matrix, or the
 result of \code{\link[=read_survey]{read_survey()}}. Or a phyloseq object, a SummarizedExperiment or an Hmsc model, which bring their own
-tables and tree. Above zero is present, and \code{NA} is not assessed.}
+tables and tree. Above zero is present. Samples in which nothing was assessed are left out, with a warning.}
 
 \item{XFormula}{The covariates, such as \code{~ poly(week, 2) + (1 | site)}. Its variables are columns of \code{XData}.
 By default all of them, or none if \code{XData} is not given.}
 
 \item{XData}{A data frame with a row for each sample, matched to \code{Y} by row names where both have them.
+Row numbers are no ids: where they and the order of the rows disagree, a warning says which was followed.
 The geometry of sf points supplies the coordinates that the formula names, as in \code{spatial(x, y)}.}
 
 \item{taxonomy, TrData}{Ranks and traits, with a row for each species.}
@@ -54,6 +58,15 @@ or a phyloseq object, TreeSummarizedExperiment or Hmsc model that holds one. It 
 
 \item{phylogeny}{Whether related species respond alike, to a degree that the fit learns. Giving \code{phyloTree} turns
 this on. A tree that \code{Y} brings is used only with \code{phylogeny = TRUE}. It cannot be combined with \code{ranks}.}
+
+\item{missing}{What \code{NA} among the counts means: \code{"absent"}, as after \code{dplyr::bind_rows()} or a pivot, or
+\code{"unassessed"}. By default it is absent if the table holds no zero, and otherwise unassessed, with a warning
+either way.}
+
+\item{drop_incomplete}{\code{TRUE} leaves out the samples that lack a covariate which the formula uses, with a warning
+that names them. Otherwise a missing covariate is an error.}
+
+\item{na.action}{\code{na.omit} is another way to say \code{drop_incomplete = TRUE}.}
 
 \item{seed}{Makes the draws repeatable. By default it comes from R's generator, so \code{\link[=set.seed]{set.seed()}} works.}
 

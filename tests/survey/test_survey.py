@@ -26,7 +26,7 @@ EXPECTED = [[1, 1], [0, np.nan], [0, 1]]
     ],
 )
 def test_any_type_of_table(table):
-    survey = pt.Survey(table, SAMPLES)
+    survey = pt.Survey(table, SAMPLES, missing="unassessed")
     np.testing.assert_array_equal(survey.presence, EXPECTED)
     assert list(survey.presence["sample"]) == ["1a", "2b", "3c"]
     assert (survey.n_samples, survey.n_species, survey.n_presences) == (3, 2, 3)
@@ -34,17 +34,18 @@ def test_any_type_of_table(table):
 
 @pytest.mark.parametrize("samples", [SAMPLES[::-1], SAMPLES[::-1].reset_index(names="plot")])
 def test_tables_are_matched_by_id(samples):
-    assert list(pt.Survey(Y, samples).samples["ph"]) == [5, 6, 7]
+    assert list(pt.Survey(Y, samples, missing="unassessed").samples["ph"]) == [5, 6, 7]
 
 
-def test_shuffled_row_numbers_are_ids():
-    survey = pt.Survey(Y.reset_index(drop=True).iloc[[2, 0, 1]], SAMPLES.reset_index(drop=True))
+def test_shuffled_row_numbers_are_matched_with_advice():
+    with pytest.warns(pt.TraceWarning, match="matched by number"):
+        survey = pt.Survey(Y.fillna(0).reset_index(drop=True).iloc[[2, 0, 1]], SAMPLES.reset_index(drop=True))
     assert list(survey.samples["ph"]) == [7, 5, 6]
 
 
 def test_matching_by_position_is_announced():
     with pytest.warns(pt.TraceWarning, match="survey's order"):
-        pt.Survey(Y, SAMPLES.reset_index(drop=True))
+        pt.Survey(Y.fillna(0), SAMPLES.reset_index(drop=True))
 
 
 @pytest.mark.parametrize(
@@ -66,7 +67,10 @@ def test_bad_tables(table, samples, message):
 
 def test_select():
     survey = pt.Survey(
-        Y, SAMPLES, taxonomy=pd.DataFrame({"genus": ["Fraxinus", "Quercus"]}, index=["ash", "oak"])
+        Y,
+        SAMPLES,
+        taxonomy=pd.DataFrame({"genus": ["Fraxinus", "Quercus"]}, index=["ash", "oak"]),
+        missing="unassessed",
     )
     chosen = survey.select(samples=["3c", "2b"], species="ash")
     np.testing.assert_array_equal(chosen.presence, [[1], [np.nan]])

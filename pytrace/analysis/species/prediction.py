@@ -27,6 +27,7 @@ from pytrace.survey import Survey, occurrences_of
 from pytrace.survey.labels import checked_ids, index_of
 from pytrace.survey.matrices import cells_of
 from pytrace.survey.occurrences import Occurrences
+from pytrace.survey.row_numbers import advise_on_series
 from pytrace.survey.survey import positions
 
 MAX_DRAWS = 100_000
@@ -48,10 +49,14 @@ def _known_cells(record: Record, given: Any, ids: "pd.Index[Any]") -> Signs:
     species = checked_ids(cells.species, "species", "given")
     if cells.samples is None:
         samples = index_of(ids, "sample")
+        if isinstance(given, pd.DataFrame):
+            advise_on_series(given.index, samples, "given", by_number=False)
         rows = np.arange(len(ids))
     else:
         samples = checked_ids(cells.samples, "sample", "given")
-        rows = positions(checked_ids(ids, "sample", "newdata"), samples)
+        planned = checked_ids(ids, "sample", "newdata")
+        rows = positions(planned, samples)
+        advise_on_series(cells.samples, planned, "given", by_number=True)
     strangers = species[~species.isin(occurrences_of(record.survey).species)]
     if len(strangers):
         advise(

@@ -17,8 +17,10 @@ test_that("every kind of table gives the same fit", {
 test_that("automatic row names follow a shuffle", {
   Y <- data.frame(simulated$Y, row.names = NULL, check.names = FALSE)
   XData <- data.frame(simulated$XData, row.names = NULL)
-  expect_equal(coef(fit_of(Y[30:1, ], XData)), coef(fit_of()))
-  expect_equal(coef(fit_of(Y, XData[30:1, ])), coef(fit_of()))
+  expect_warning(y_shuffled <- fit_of(Y[30:1, ], XData), "matched by number")
+  expect_warning(x_shuffled <- fit_of(Y, XData[30:1, ]), "matched by number")
+  expect_equal(coef(y_shuffled), coef(fit_of()))
+  expect_equal(coef(x_shuffled), coef(fit_of()))
 })
 
 test_that("levels, their order and accents cross intact", {
@@ -37,7 +39,9 @@ test_that("levels, their order and accents cross intact", {
 test_that("NA means not assessed in every type", {
   holed <- simulated$Y
   holed[10:30, 1] <- NA
-  for (Y in list(holed, holed > 0, holed * 1.0)) expect_gt(mean(predict(fit_of(Y))[, 1]), 0.6)
+  for (Y in list(holed, holed > 0, holed * 1.0)) {
+    expect_gt(mean(predict(fit_of(Y, missing = "unassessed"))[, 1]), 0.6)
+  }
   expect_lt(mean(predict(fit_of())[, 1]), 0.5)
 })
 
