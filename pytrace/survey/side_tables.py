@@ -1,6 +1,5 @@
 """Tables about the samples or the species, read from files and joined to the counts."""
 
-
 import pandas as pd
 from scipy import sparse
 
@@ -10,14 +9,17 @@ from pytrace.survey import names
 from pytrace.survey.formats.counts import Counts
 from pytrace.survey.formats.darwin_core import sampling_events
 from pytrace.survey.formats.detection import read_metadata
-from pytrace.survey.labels import aligned, index_of, is_unlabelled, mismatch, with_ids
-from pytrace.survey.tables.columns import Metadata, all_different
+from pytrace.survey.labels import aligned, checked_ids, index_of, is_unlabelled, mismatch, with_ids
+from pytrace.survey.tables.columns import Metadata, all_different, frame_of, without_row_numbers
+from pytrace.survey.tables.id_columns import (
+    IdColumns,
+    are_numbers_of_rows,
+    is_mostly_distinct,
+    is_named_as_ids,
+)
 from pytrace.survey.tables.source import Source
 
 TableLike = PathLike | pd.DataFrame
-
-MIN_DISTINCT_SHARE = 0.9
-"""Of the cells of a column that may hold ids. Below 1, so that a few repeated ids do not hide the column."""
 
 
 class SideTable:
@@ -48,18 +50,55 @@ class SideTable:
         """Every text in the columns that could hold the ids."""
         ids: set[str] = set()
         for column in self._text_columns():
-            distinct = set(column)
-            if len(distinct) >= MIN_DISTINCT_SHARE * len(column):
-                ids |= distinct
+            if is_mostly_distinct(column):
+                ids.update(column)
         return frozenset(ids)
 
-    def frame(self, ids: list[str]) -> pd.DataFrame | None:
+    def without_ids(self) -> pd.DataFrame | None:
+        """This table with all its columns, but for row numbers."""
+        if not isinstance(self.table, Metadata):
+            return self.table
+        columns = without_row_numbers(self.table.table, dict(enumerate(self.table.columns)))
+        return frame_of(self.table.table, columns, None).reindex(pd.RangeIndex(len(self.table.row_numbers)))
+
+    def _indexed(self, metadata: Metadata, ids: list[str], *, by_id_only: bool) -> pd.DataFrame:
+        if n_comments := metadata.drop_comments(ids):
+            self.notes.append(f"In the {self.what}, {n_comments:,} row(s) that start with '#' are comments.")
+        elif metadata.table.declared.is_qiime:
+            self.notes.append(f"The {self.what} is QIIME metadata, so rows that start with '#' are comments.")
+        usual_names = names.SAMPLE if self.axis == "sample" else names.SPECIES
+        evidence = IdColumns(metadata.table, metadata.columns, usual_names, ids)
+        column = evidence.best() if by_id_only else evidence.best_if_any()
+        if column is None:
+            return self.by_position(len(ids), "it has no column of sample ids").set_axis(
+                index_of(ids, "sample")
+            )
+        evidence.advise_on_chance(column)
+        self.notes.append(f"The {self.what} was matched by the ids in its {evidence.title(column)}.")
+        return metadata.frame(column)
+
+    def by_position(self, n_samples: int, reason: str) -> pd.DataFrame:
+        """This table, whose rows are taken to be the samples in order."""
+        table = self.without_ids()
+        assert table is not None
+        if len(table) != n_samples:
+            raise InputError(
+                f"The {self.what} has {len(table):,} rows for {n_samples:,} samples, and cannot be matched by id, "
+                f"as {reason}. Give both tables a column 'sample', with the same ids."
+            )
+        self.notes.append(f"The {self.what} was matched by position, as {reason}.")
+        advise(
+            f"The rows of the {self.what} are taken to be in the order of the counts, as {reason}. "
+            "To match them by id, give both tables a column 'sample'."
+        )
+        return table
+
+    def frame(self, ids: list[str], *, by_id_only: bool = False) -> pd.DataFrame | None:
         """This table, indexed by the column that matches these ids best."""
         if self.table is None:
             return None
         if isinstance(self.table, Metadata):
-            usual_names = names.SAMPLE if self.axis == "sample" else names.SPECIES
-            return self.table.frame(self.table.id_column(usual_names, ids))
+            return self._indexed(self.table, ids, by_id_only=by_id_only or self.axis != "sample")
         return with_ids(self.table, index_of(ids, self.axis), self.axis, self.what)
 
     def joined(self, ids: list[str], from_counts: pd.DataFrame | None) -> pd.DataFrame | None:
@@ -74,9 +113,55 @@ class SideTable:
         return table.join(from_counts.drop(columns=in_both))
 
 
+def _column_of_names(table: pd.DataFrame) -> str | None:
+    """Text that differs in every row, in a column that is named as ids are, or else in the first."""
+    named = [name for name in table.columns if is_named_as_ids(str(name), names.SAMPLE)]
+    for name in [*named, *table.columns[:1]]:
+        column = table[name]
+        if column.dtype.kind == "O" and column.is_unique and not column.hasnans:
+            return str(name)
+    return None
+
+
+def _advise_on_other_order(table: pd.DataFrame, what: str) -> None:
+    """Numbers from 1 to n that are out of order may be the rows of the counts, from before the table was sorted."""
+    numbered = {"row names": index_of(table.index, "")}
+    for name, column in table.items():
+        if name == "column1" or is_named_as_ids(str(name), names.SAMPLE):
+            numbered[f"column {name!r}"] = index_of(column, "")
+    for title, cells in numbered.items():
+        if are_numbers_of_rows(cells) and list(cells) != sorted(cells, key=int):
+            advise(
+                f"The {what} has the numbers {listing(cells, 3)} in its {title}. They were not used to match the "
+                "rows. If they are the rows' numbers in the counts, sort the table by them."
+            )
+            return
+
+
+def match_by_position(counts: Counts, sample_table: SideTable) -> None:
+    """Where the counts name no samples, the sample table has them in order, and may name them."""
+    if counts.has_sample_ids or sample_table.table is None:
+        return
+    table = sample_table.by_position(len(counts.samples), "the counts name no samples")
+    table = table.rename(columns=str)
+    if table.columns.has_duplicates:
+        raise InputError(f"The {sample_table.what} has two columns of the same name.")
+    _advise_on_other_order(table, sample_table.what)
+    if table.index.dtype.kind == "O":
+        counts.samples = list(checked_ids(table.index, "sample", f"the {sample_table.what}"))
+    elif (name := _column_of_names(table)) is not None:
+        counts.samples = list(index_of(table[name], "sample"))
+        table = table.drop(columns=name)
+        sample_table.notes.append(f"The samples are named by the column {name!r} of the {sample_table.what}.")
+    ids = index_of(counts.samples, "sample")
+    sample_table.table = table.set_axis(ids)
+    if counts.covariates is not None:
+        counts.covariates = counts.covariates.set_axis(ids)
+
+
 def add_empty_samples(counts: Counts, sample_table: SideTable) -> None:
     """A long table has no row for a sample in which nothing was found: the sample table lists those."""
-    table = sample_table.frame(counts.samples)
+    table = sample_table.frame(counts.samples, by_id_only=True)
     if table is None or is_unlabelled(table.index):
         return
     table = table.set_axis(index_of(table.index, "sample"))

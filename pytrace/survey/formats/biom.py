@@ -13,6 +13,7 @@ from pytrace.errors import InputError
 from pytrace.survey.formats.counts import Counts
 from pytrace.survey.labels import label
 from pytrace.survey.tables.column_types import typed
+from pytrace.survey.tables.decimal_marks import DecimalMarks
 from pytrace.survey.tables.source import Source, check_size
 
 _MALFORMED = (KeyError, IndexError, TypeError, ValueError, AttributeError, OSError, RecursionError)
@@ -40,10 +41,9 @@ def _text(entry: Any) -> str:
 def _metadata_frame(source: Source, axis: _Axis) -> pd.DataFrame | None:
     if not axis.fields:
         return None
-    columns = {}
-    for name, entries in axis.fields.items():
-        texts = [_text(entry) for entry in entries]
-        columns[name] = typed(texts, f"{source.name}, {name!r}", decimal_comma=False)
+    texts = {name: [_text(entry) for entry in entries] for name, entries in axis.fields.items()}
+    marks = DecimalMarks(texts.values(), comma_is_possible=False)
+    columns = {name: typed(cells, f"{source.name}, {name!r}", marks) for name, cells in texts.items()}
     return pd.DataFrame(columns).set_axis(pd.Index(axis.ids, dtype=object))
 
 

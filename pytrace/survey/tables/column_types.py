@@ -1,21 +1,24 @@
 """Whether a column of text holds logicals, numbers or dates."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pytrace.errors import advise
+from pytrace.errors import advise, listing
 from pytrace.survey.dtypes import MAX_EXACT_INTEGER
 from pytrace.survey.tables.cells import MISSING, readings
+from pytrace.survey.tables.decimal_marks import DecimalMarks
 
 _ISO_DATE = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?([T ]\d\d?:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:?\d\d)?)?")
 _NAMED_MONTH_DATE = re.compile(r"\d\d?[- ][A-Za-z]{3,9}[- ]\d{4}|[A-Za-z]{3,9} \d\d?, \d{4}")
 _LOCAL_DATE = re.compile(
     r"(?P<first>\d\d?)(?P<mark>[-/.])(?P<second>\d\d?)(?P=mark)(?P<year>\d{4})(?P<time> \d\d?:\d\d(:\d\d)?)?"
 )
+_TWO_LETTER_CODE = re.compile(r"[A-Z]{2}")
 
 
 def _logicals(texts: list[str]) -> Any:
@@ -23,22 +26,6 @@ def _logicals(texts: list[str]) -> Any:
     if not set(words) <= {"true", "false"}:
         return None
     return pd.array([word == "true" for word in words], dtype="boolean")
-
-
-def _numbers(texts: list[str], where: str, decimal_comma: bool) -> list[float] | None:
-    """The texts as numbers, if one decimal mark fits them all."""
-    with_point, with_comma = zip(*map(readings, texts), strict=True)
-    point_fits = None not in with_point
-    comma_fits = None not in with_comma
-    if not point_fits and not comma_fits:
-        return None
-    values = with_point if point_fits else with_comma
-    if point_fits and comma_fits and with_point != with_comma:
-        example = next(k for k in range(len(texts)) if with_point[k] != with_comma[k])
-        if "," in texts[example]:  # 1,234: thousands where commas separate the cells, and a decimal elsewhere
-            values = with_comma if decimal_comma else with_point
-            advise(f"{where}: {texts[example]!r} was read as {values[example]:g}. Check that it is.")
-    return [value or 0.0 for value in values]  # "-0" becomes a plain zero
 
 
 def _parsed_dates(texts: list[str]) -> pd.DatetimeIndex | None:
@@ -76,12 +63,12 @@ def _dates(texts: list[str], where: str) -> pd.DatetimeIndex | None:
     return None
 
 
-def _values(texts: list[str], where: str, decimal_comma: bool) -> Any:
+def _values(texts: list[str], where: str, marks: DecimalMarks) -> Any:
     """The texts in the first type that fits them all, or None."""
     logicals = _logicals(texts)
     if logicals is not None:
         return logicals
-    numbers = _numbers(texts, where, decimal_comma)
+    numbers = marks.numbers(texts, where)
     if numbers is not None:
         return numbers
     return _dates(texts, where)
@@ -103,8 +90,42 @@ def _in_simplest_type(column: "pd.Series[Any]") -> "pd.Series[Any]":
     return column
 
 
+def _advise_on_slips(cells: Sequence[str], texts: list[str], where: str) -> None:
+    """A column of numbers or dates that a few entries turn into a factor."""
+    n_cells = Counter(cells)
+    numbers = {text for text in texts if readings(text) != (None, None)}
+    if len(numbers) == len(texts):
+        advise(f"{where} has both decimal points and decimal commas, so it is a factor. Use one of the two.")
+        return
+    dates = set(filter(_ISO_DATE.fullmatch, texts))
+    for kind, regular in (("numbers", numbers), ("dates", dates)):
+        slips = [text for text in texts if text not in regular]
+        n_slips = sum(n_cells[text] for text in slips)
+        n_regular = sum(n_cells[text] for text in regular)
+        are_fewer = len(slips) < len(regular) or n_slips <= n_regular
+        if regular and slips and are_fewer:
+            advise(
+                f"{where} holds {kind}, but also {listing(slips)}, so it is a factor. If it is meant as {kind}, "
+                "correct those entries, or write NA where the value is unknown."
+            )
+            return
+
+
+def _is_na_a_code(cells: Sequence[str], texts: list[str]) -> bool:
+    """Whether NA stands among codes such as EU and SA, and so may be North America or Namibia."""
+    return "NA" in cells and all(map(_TWO_LETTER_CODE.fullmatch, texts))
+
+
+def as_levels(cells: Sequence[str], where: str) -> "pd.Series[Any]":
+    """A column that QIIME 2's metadata declare as categorical, in which only a blank is missing."""
+    levels = [text for text in dict.fromkeys(cells) if text]
+    if "NA" in levels and not _is_na_a_code(cells, levels):
+        advise(f"{where}: 'NA' is a level, as in QIIME 2. Leave the cell blank if the value is unknown.")
+    return pd.Series([cell or None for cell in cells])
+
+
 def typed(
-    cells: Sequence[str], where: str, *, decimal_comma: bool, as_text: bool = False
+    cells: Sequence[str], where: str, marks: DecimalMarks, *, as_text: bool = False, is_qiime: bool = False
 ) -> "pd.Series[Any]":
     """Numbers, logicals or dates if every entry is one; otherwise text. Blanks and NA are missing."""
     entries = [None if cell in ("", "NA") else cell for cell in cells]
@@ -112,8 +133,16 @@ def typed(
     texts = [text for text in distinct if text is not None and text.casefold() not in MISSING]
     if as_text or not texts:
         return _text_column(entries)
-    values = _values(texts, where, decimal_comma)
-    if values is None:
-        return _text_column(entries)
-    value_by_text = pd.Series(values, index=pd.Index(texts, dtype=object))
-    return _in_simplest_type(value_by_text.reindex(entries).reset_index(drop=True))
+    values = _values(texts, where, marks)
+    if values is not None:
+        value_by_text = pd.Series(values, index=pd.Index(texts, dtype=object))
+        return _in_simplest_type(value_by_text.reindex(entries).reset_index(drop=True))
+    _advise_on_slips(cells, texts, where)
+    if _is_na_a_code(cells, texts):
+        if is_qiime:
+            return as_levels(cells, where)
+        advise(
+            f"{where}: 'NA' was read as a missing value, though it stands among codes such as {listing(texts, 2)}. "
+            "If it is a code too, spell it in another way."
+        )
+    return _text_column(entries)

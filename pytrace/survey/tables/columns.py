@@ -5,8 +5,10 @@ from collections.abc import Collection, Sequence
 import pandas as pd
 
 from pytrace.errors import InputError
-from pytrace.survey import names
-from pytrace.survey.tables.column_types import typed
+from pytrace.survey.tables.column_types import as_levels, typed
+from pytrace.survey.tables.decimal_marks import DecimalMarks
+from pytrace.survey.tables.id_columns import IdColumns
+from pytrace.survey.tables.qiime_metadata import is_id_header
 from pytrace.survey.tables.table import Table, tidy
 
 
@@ -20,15 +22,18 @@ def is_row_numbers(cells: Sequence[str]) -> bool:
     return list(cells) in (numbers[:-1], numbers[1:])
 
 
-def _is_declared_categorical(table: Table, column: int) -> bool:
-    declared = table.types or []
-    return column < len(declared) and declared[column].lower() == "categorical"
-
-
 def frame_of(
     table: Table, columns: dict[int, list[str]], ids: Sequence[str] | None, text_columns: Collection[str] = ()
 ) -> pd.DataFrame:
     """Typed columns, from their cells by position in the table."""
+    declared = table.declared
+    columns = {k: declared.with_blanks_for_missing(k, cells) for k, cells in columns.items()}
+    not_text = (
+        cells
+        for k, cells in columns.items()
+        if table.header[k] not in text_columns and not declared.is_categorical(k)
+    )
+    marks = DecimalMarks(not_text, comma_is_possible=table.decimal_comma, comma_is_usual=table.comma_is_usual)
     by_name = {}
     for position, cells in columns.items():
         name = table.header[position] or f"column{position + 1}"
@@ -36,8 +41,11 @@ def frame_of(
             raise InputError(f"{table.place(table.header_row, position)}: this name is used twice.")
         if table.header[position] or any(cells):
             where = f"{table.name}, column {name!r}"
-            as_text = name in text_columns or _is_declared_categorical(table, position)
-            by_name[name] = typed(cells, where, decimal_comma=table.decimal_comma, as_text=as_text)
+            if declared.is_categorical(position):
+                by_name[name] = as_levels(cells, where)
+            else:
+                as_text = name in text_columns
+                by_name[name] = typed(cells, where, marks, as_text=as_text, is_qiime=declared.is_qiime)
     if ids is None:
         return pd.DataFrame(by_name)
     return pd.DataFrame(by_name, index=pd.RangeIndex(len(ids))).set_axis(pd.Index(ids, dtype=object))
@@ -62,7 +70,7 @@ class Metadata:
     """A table with one row for each sample, or for each species, still as text."""
 
     def __init__(self, table: Table) -> None:
-        body = list(table.body())
+        body = list(table.body(skip_comments=table.declared.is_qiime))
         if not table.may_be_trimmed:
             table.refuse_short_rows(len(table.header))
         self.table = table
@@ -71,18 +79,21 @@ class Metadata:
         for column in range(len(table.header)):
             self.columns.append([tidy(cells[column]) for _, cells in body])
 
+    def drop_comments(self, ids: Collection[str]) -> int:
+        """Under a header that QIIME 2 allows, rows that start with "#" are comments, unless the ids do too."""
+        if not is_id_header(self.table.header[0]) or any(id_.startswith("#") for id_ in ids):
+            return 0
+        kept = [row for row, cell in enumerate(self.columns[0]) if not cell.startswith("#")]
+        n_comments = len(self.row_numbers) - len(kept)
+        if not kept or not n_comments:
+            return 0
+        self.row_numbers = [self.row_numbers[row] for row in kept]
+        self.columns = [[cells[row] for row in kept] for cells in self.columns]
+        return n_comments
+
     def id_column(self, usual_names: Sequence[str], ids: Collection[str]) -> int:
         """The column that holds the most of these ids; failing that, one with a usual name, or the first."""
-        wanted = set(ids)
-        named = names.find(self.table.header, usual_names)
-        if named is not None and not all_different(self.columns[named]):
-            named = None
-
-        def merit(column: int) -> tuple[int, bool]:
-            n_matches = len(wanted.intersection(self.columns[column]))
-            return n_matches, column == named
-
-        return max(range(len(self.columns)), key=merit)
+        return IdColumns(self.table, self.columns, usual_names, ids).best()
 
     def frame(self, id_column: int | None, text_columns: Collection[str] = ()) -> pd.DataFrame:
         """The other columns, typed, and indexed by this one."""

@@ -7,6 +7,7 @@ from itertools import islice
 
 from pytrace.errors import InputError, advise
 from pytrace.survey import names
+from pytrace.survey.tables import qiime_metadata
 from pytrace.survey.tables.cells import is_count
 
 Row = tuple[int, list[str]]
@@ -22,7 +23,6 @@ MIN_EXTRA_WORDS_IN_REMARK = 2
 """How much longer than the ids a lone text must be to count as a remark. One more word could still be an id."""
 
 _INVISIBLE = dict.fromkeys(map(ord, "\N{ZERO WIDTH NO-BREAK SPACE}\N{ZERO WIDTH SPACE}"))
-_QIIME_DIRECTIVE = "#q2:"
 
 
 class NoCountsError(InputError):
@@ -61,13 +61,17 @@ class Table:
     """The number of empty columns to the left of the table."""
     head: list[list[str]] = field(default_factory=list)
     """The first rows under the header."""
-    types: list[str] | None = None
-    """From the `#q2:types` row of QIIME 2 metadata."""
+    declared: qiime_metadata.Declarations = field(default_factory=qiime_metadata.Declarations)
     short_rows: dict[int, int] = field(default_factory=dict)
     """The length of each row, by number, that `body` found to end early and filled with blanks."""
     may_be_trimmed: bool = False
     """Whether short rows are to be expected, as editors trim the tabs at the end of a line."""
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def comma_is_usual(self) -> bool:
+        """Whether the separator suggests a decimal comma, as a semicolon does and a tab does not."""
+        return self.decimal_comma and not self.may_be_trimmed
 
     def head_of(self, column: int) -> list[str]:
         """The first cells under the header in one column."""
@@ -82,8 +86,11 @@ class Table:
         title = f" ({self.header[column]!r})" if self.header[column] else ""
         return f"{self.name}, row {row}, column {column + self._margin + 1}{title}"
 
-    def body(self) -> Iterator[Row]:
-        """The rows under the header, all as wide as it is. Cells are not yet tidied."""
+    def body(self, *, skip_comments: bool = False) -> Iterator[Row]:
+        """The rows under the header, all as wide as it is. Cells are not yet tidied.
+
+        A row that starts with "#" and has further cells is data, unless `skip_comments`.
+        """
         # The loop runs for every row of the file, so an ordinary row takes as few steps as it can.
         width = len(self.header)
         margin = self._margin
@@ -100,8 +107,8 @@ class Table:
                 used = _width(cells)
                 if used == 0:
                     continue
-                is_comment = used == 1 and cells[0].startswith("#")
-                if is_comment or cells[0].startswith(_QIIME_DIRECTIVE):
+                is_comment = (used == 1 or skip_comments) and cells[0].startswith("#")
+                if is_comment or cells[0].startswith(qiime_metadata.DIRECTIVE):
                     continue
                 if used == 1 and width > 1 and self._is_remark(cells[0].strip()):
                     advise(f"{self.name}, row {number} was taken as a remark: {cells[0]!r}.")
@@ -142,8 +149,9 @@ def _is_title(cells: list[str], below: list[list[str]]) -> bool:
     is_too_short = filled < width - 1  # a header may lack one name, that of the ids
 
     # A header may start with "#" too, as "#OTU ID" does. QIIME 2's directives stand right under the header.
-    if cells[0].startswith("#") and (next_row[0].startswith("#") or is_too_short):
-        return not next_row[0].startswith(_QIIME_DIRECTIVE)
+    comments_go_on = next_row[0].startswith("#") and not all(row[0].startswith("#") for row in below)
+    if cells[0].startswith("#") and (comments_go_on or is_too_short):
+        return not next_row[0].startswith(qiime_metadata.DIRECTIVE)
     if width < 2:
         return False
     if width == 2 and filled == 1 and is_count(next_row[-1]) and next_row[-1] != "":
@@ -165,6 +173,9 @@ def _header_position(name: str, head: list[list[str]]) -> int:
     """The first of these rows that is no title, and has a row under it."""
     if not head:
         raise NoCountsError(f"{name} is empty.")
+    among_comments = qiime_metadata.header_position(head)
+    if among_comments is not None:
+        return among_comments
     for position in range(len(head) - 1):
         if not _is_title(head[position], head[position + 1 :]):
             return position
@@ -202,7 +213,7 @@ def find_table(name: str, rows: RowReader, *, decimal_comma: bool = True) -> Tab
 
     table = Table(name, header, numbers[start], decimal_comma, rows, margin)
     table.head = [_fitted(cells, len(header)) for cells in data]
-    table.types = next((cells for cells in below if cells[0].lower() == "#q2:types"), None)
+    table.declared = qiime_metadata.Declarations.of(header, below)
     if start > 0:
         table.notes.append(f"The header is row {numbers[start]}; what stands above it was taken as a title.")
     return table
