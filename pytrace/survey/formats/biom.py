@@ -3,6 +3,7 @@
 import codecs
 import io
 import json
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,9 @@ from pytrace.survey.tables.column_types import typed
 from pytrace.survey.tables.decimal_marks import DecimalMarks
 from pytrace.survey.tables.source import Source, check_size
 
-_MALFORMED = (KeyError, IndexError, TypeError, ValueError, AttributeError, OSError, RecursionError)
+_MALFORMED = (LookupError, TypeError, ValueError, AttributeError, OSError, RuntimeError, OverflowError)
+_ESCAPED_SLASH = "@@SLASH@@"
+"""As biom-format writes a slash in a field's name, which HDF5 would take for a path."""
 
 _Fields = dict[str, list[Any]]
 """Metadata by the name of the field, with an entry for each id."""
@@ -60,6 +63,9 @@ def _by_field(records: list[Any]) -> _Fields:
 
 
 def _counts(source: Source, matrix: Any, species: _Axis, samples: _Axis, version: int) -> Counts:
+    for axis in (species, samples):
+        if any(len(entries) != len(axis.ids) for entries in axis.fields.values()):
+            raise ValueError("its ids and metadata disagree")
     taxonomy = _metadata_frame(source, species)
     covariates = _metadata_frame(source, samples)
     values = sparse.coo_array(matrix.T)
@@ -75,6 +81,9 @@ def _json_matrix(content: Any, shape: tuple[int, int]) -> sparse.coo_array:
     if tuple(content["shape"]) == shape:
         if content["matrix_type"] == "sparse":
             rows, columns, values = data.reshape(len(data), 3).T
+            for positions, size in zip((rows, columns), shape, strict=True):
+                if not ((positions >= 0) & (positions < size) & (positions == np.floor(positions))).all():
+                    raise ValueError("a count is outside the table")
             return sparse.coo_array((values, (rows.astype(int), columns.astype(int))), shape=shape)
         if data.shape == shape:
             return sparse.coo_array(data)
@@ -109,7 +118,15 @@ def _own_member(group: Any, name: str) -> Any:
     import h5py
 
     link = group.get(name, getlink=True)
+    if link is None and name in list(group):
+        raise ValueError(f"{name} is listed, but cannot be found")
     return group[name] if isinstance(link, h5py.HardLink) else None
+
+
+def _n_chunks(dataset: Any) -> int:
+    return math.prod(
+        math.ceil(size / chunk) for size, chunk in zip(dataset.shape, dataset.chunks, strict=True)
+    )
 
 
 def _hdf5_array(source: Source, group: Any, name: str) -> Any:
@@ -117,6 +134,10 @@ def _hdf5_array(source: Source, group: Any, name: str) -> Any:
     if dataset is None or dataset.external or dataset.is_virtual:
         raise ValueError(f"{name} is missing, or points at another file")
     check_size(dataset.nbytes, source.name)
+    if dataset.size and dataset.id.get_storage_size() == 0:
+        raise ValueError(f"{name} was never written")
+    if dataset.size and dataset.chunks and dataset.id.get_num_chunks() < _n_chunks(dataset):
+        raise ValueError(f"a part of {name} is lost")  # HDF5 would read it as zeros
     return dataset[()]
 
 
@@ -126,16 +147,43 @@ def _hdf5_matrix(source: Source, group: Any, shape: tuple[int, int]) -> sparse.c
     row_starts = _hdf5_array(source, group, "indptr")
     matrix = sparse.csr_array((data.astype(float), columns, row_starts), shape=shape)
     matrix.check_format(full_check=True)
+    if matrix.nnz != len(data):
+        raise ValueError("some counts belong to no row")
     return matrix
+
+
+def _checked_matrix(source: Source, file: Any, shape: tuple[int, int]) -> sparse.csr_array:
+    """BIOM 2 holds the counts twice. The second copy checks the first, unless gzip's checksums have."""
+    by_species = _own_member(file["observation"], "matrix")
+    by_sample = _own_member(file["sample"], "matrix")
+    matrix = _hdf5_matrix(source, by_species, shape)
+    if tuple(np.ravel(file.attrs.get("shape", shape))) != shape:
+        raise ValueError("its shape and ids disagree")
+    has_checksums = all(by_species[name].compression == "gzip" for name in ("data", "indices", "indptr"))
+    if by_sample is not None and not has_checksums:
+        copy = _hdf5_matrix(source, by_sample, (shape[1], shape[0]))
+        difference = (matrix - copy.T).data
+        if (difference[~np.isnan(difference)] != 0).any():
+            raise ValueError("its two copies of the counts disagree")
+    return matrix
+
+
+def _hdf5_ids(source: Source, group: Any) -> list[str]:
+    ids = [label(id_) for id_ in _hdf5_array(source, group, "ids")]
+    if not all(ids):
+        raise ValueError("an id is blank")
+    return ids
 
 
 def _hdf5_fields(source: Source, group: Any) -> _Fields:
     import h5py
 
-    metadata = group.get("metadata", ())
+    metadata = _own_member(group, "metadata")
+    if metadata is None:
+        return {}
     if isinstance(metadata, h5py.Dataset):  # BIOM 2.0 holds it as JSON
         return _by_field(json.loads(_hdf5_array(source, group, "metadata")[0]))
-    return {name: list(_hdf5_array(source, metadata, name)) for name in metadata}
+    return {name.replace(_ESCAPED_SLASH, "/"): list(_hdf5_array(source, metadata, name)) for name in metadata}
 
 
 def read_biom2(source: Source) -> Counts | None:
@@ -148,10 +196,10 @@ def read_biom2(source: Source) -> Counts | None:
             species_group = _own_member(file, "observation")
             if not isinstance(species_group, h5py.Group):
                 return None
-            sample_group = file["sample"]
-            species_ids = [label(id_) for id_ in _hdf5_array(source, species_group, "ids")]
-            sample_ids = [label(id_) for id_ in _hdf5_array(source, sample_group, "ids")]
-            matrix = _hdf5_matrix(source, species_group["matrix"], shape=(len(species_ids), len(sample_ids)))
+            sample_group = _own_member(file, "sample")
+            species_ids = _hdf5_ids(source, species_group)
+            sample_ids = _hdf5_ids(source, sample_group)
+            matrix = _checked_matrix(source, file, shape=(len(species_ids), len(sample_ids)))
             species = _Axis(species_ids, _hdf5_fields(source, species_group))
             samples = _Axis(sample_ids, _hdf5_fields(source, sample_group))
             return _counts(source, matrix, species, samples, version=2)
@@ -159,5 +207,5 @@ def read_biom2(source: Source) -> Counts | None:
         raise
     except _MALFORMED as problem:
         raise InputError(
-            f"{source.name} is damaged, cut short, or not a valid BIOM 2 file ({problem})."
+            f"{source.name} is damaged, cut short, or not a valid BIOM 2 or NetCDF-4 file ({problem})."
         ) from None

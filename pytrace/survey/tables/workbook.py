@@ -6,16 +6,13 @@ import re
 from collections.abc import Iterator, Sequence
 
 from pytrace.errors import InputError
+from pytrace.survey.tables.sheet_extent import refuse_huge_sheets
 from pytrace.survey.tables.source import Source
 from pytrace.survey.tables.table import Row, Table, find_table
-
-MAX_CELLS = 100_000_000
-"""A sheet is held whole, and Python's pointers to this many cells alone take 800 MB."""
 
 _XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 _MAIN_MEMBERS = ("xl/workbook.xml", "xl/workbook.bin", "content.xml")
 """The zip member that marks an .xlsx, an .xlsb and an .ods file."""
-_LAST_CELL = re.compile(rb'<dimension ref="\w+:(?P<column>[A-Z]+)(?P<row>\d+)"')
 
 
 def is_workbook(source: Source, members: list[str]) -> bool:
@@ -33,45 +30,13 @@ def _text(cell: object) -> str:
     return str(cell)
 
 
-def _column_number(letters: str) -> int:
-    """A spreadsheet's column as a number.
-
-    >>> _column_number("A"), _column_number("AB")
-    (1, 28)
-    """
-    number = 0
-    for letter in letters:
-        number = 26 * number + ord(letter) - ord("A") + 1
-    return number
-
-
-def _refuse_huge_sheets(source: Source) -> None:
-    """A sheet is held as one rectangle, which a single stray cell can make vast."""
-    is_zip = source.head.startswith(b"PK")
-    if not is_zip:
-        return
-    for member in source.members():
-        if not member.startswith("xl/worksheets/"):
-            continue
-        last_cell = _LAST_CELL.search(source.inside(member).head)
-        if last_cell is None:
-            continue
-        column = last_cell["column"].decode()
-        row = last_cell["row"].decode()
-        if _column_number(column) * int(row) > MAX_CELLS:
-            raise InputError(
-                f"{source.name} has a sheet that reaches cell {column}{row}, beyond the limit of "
-                f"{MAX_CELLS:,} cells. Delete its stray cells, or save it as CSV."
-            )
-
-
 class Workbook:
     """`sheets` names those of its sheets that are not empty."""
 
     def __init__(self, source: Source) -> None:
         import python_calamine
 
-        _refuse_huge_sheets(source)
+        refuse_huge_sheets(source)
         self._name = source.name
         self._damage = python_calamine.CalamineError
         try:
