@@ -10,8 +10,9 @@ from typing import Any
 from pytrace._bridge import outgoing
 from pytrace._bridge.incoming import survey_from_r
 from pytrace._bridge.serial import serialise
-from pytrace.errors import InputError, advise
+from pytrace.errors import InputError, without_advice
 from pytrace.survey import Survey
+from pytrace.survey.r_objects import r_hmsc
 from pytrace.survey.r_objects.r_values import RValue, parse
 from pytrace.survey.trees.tree import Tree
 
@@ -20,21 +21,15 @@ __all__ = ["from_hmsc", "to_r", "to_survey"]
 _MIN_R_FOR_NEWEST_RPY2 = (4, 5)
 _RPY2_FOR_OLDER_R = "3.5.17"
 
-# The R functions that this module calls.
-_SERIALISE = """function(x) {
-    # An Hmsc model's draws and environments can be huge, and are not needed.
-    parts <- c("Y", "XData", "studyDesign", "TrData", "phyloTree", "C")
-    if (inherits(x, "Hmsc")) x <- structure(unclass(x)[parts], class = "Hmsc")
-    if (inherits(x, "sparseMatrix")) x <- methods::as(methods::as(x, "generalMatrix"), "CsparseMatrix")
+_SERIALISE = f"""function(x) {{
+    # An Hmsc model's draws can be huge, and are not needed. Nor are the environments of its formulas.
+    if (inherits(x, "Hmsc")) {{
+        x <- unclass(x)[intersect(names(x), c{r_hmsc.PARTS})]
+        x <- lapply(x, function(part) if (is.call(part)) `attributes<-`(part, NULL) else part)
+        class(x) <- "Hmsc"
+    }}
     serialize(x, NULL, version = 2)
-}"""
-_IS_HMSC_WITH_XDATA = 'function(x) inherits(x, "Hmsc") && is.data.frame(x[["XData"]])'
-_HAS_RANDOM_LEVELS = 'function(x) length(x[["ranLevels"]]) > 0'
-_FORMULA_TEXT = """function(x) {
-    # The dot is expanded here, so that it does not take in the study design's columns.
-    expanded <- stats::formula(stats::terms(x[["XFormula"]], data = x[["XData"]], simplify = TRUE))
-    paste(deparse(expanded, width.cutoff = 500), collapse = " ")
-}"""
+}}"""
 
 
 def _r_version(program: str) -> tuple[int, int] | None:
@@ -115,16 +110,20 @@ def to_survey(
 
 
 def from_hmsc(model: Any) -> tuple[Survey, str]:
-    """The data, tree and formula of an Hmsc model, fitted or not. Its study design joins the sample table.
+    """The survey and the formula of an Hmsc model, fitted or not.
+
+    The survey has the model's traits and tree, and its study design, coordinates and offset join the sample table.
+    The formula has the covariates, the offset and the random levels. Advice gives the further arguments with which
+    `fit` uses the traits and the tree as the model did, and names whatever has no counterpart.
 
     >>> survey, formula = pt.r.from_hmsc(r["readRDS"]("model.rds"))  # doctest: +SKIP
     """
-    if not _call_r(_IS_HMSC_WITH_XDATA, model)[0]:
-        raise InputError("Expected an Hmsc model that was made with XData and XFormula.")
-    formula = _call_r(_FORMULA_TEXT, model)[0]
-    if _call_r(_HAS_RANDOM_LEVELS, model)[0]:
-        advise("The Hmsc model's random levels are not in the formula. Their units are in the sample table.")
-    return to_survey(model), str(formula)
+    parsed = _parsed(model)
+    if parsed is None or not parsed.inherits("Hmsc") or parsed.part("Y") is None:
+        raise InputError("Expected an Hmsc model.")
+    survey = survey_from_r(parsed)
+    with without_advice():  # which the survey has given
+        return survey, r_hmsc.translate(parsed).formula
 
 
 def to_r(result: Any) -> Any:

@@ -53,6 +53,10 @@ def assay(experiment: RValue, what: str) -> RValue:
     return first
 
 
+def _names(value: RValue | None) -> list[str] | None:
+    return list(value.data) if value is not None and value.kind == "character" else None
+
+
 def row_names(experiment: RValue) -> list[str] | None:
     """Renaming the rows does not rename those of the assays, so theirs may be out of date."""
     found = (
@@ -60,12 +64,11 @@ def row_names(experiment: RValue) -> list[str] | None:
         or _slot(experiment, "rowRanges", "partitioning", "NAMES")
         or _slot(experiment, "rowRanges", "ranges", "NAMES")
     )
-    return None if found is None else list(found.data)
+    return _names(found)
 
 
 def column_names(experiment: RValue) -> list[str] | None:
-    found = _slot(experiment, "colData", "rownames")
-    return None if found is None else list(found.data)
+    return _names(_slot(experiment, "colData", "rownames"))
 
 
 def _as_data_frame(table: RValue | None) -> RValue | None:
@@ -73,10 +76,10 @@ def _as_data_frame(table: RValue | None) -> RValue | None:
     if table is None:
         return None
     columns = table.part("listData")
-    n_rows = table.part("nrows")
-    if columns is None or n_rows is None or not columns.items():
+    n_rows = table.numbers("nrows")
+    if columns is None or len(n_rows) != 1 or not columns.items():
         return None
-    automatic_names = RValue("integer", np.array([np.nan, -n_rows.data[0]]))
+    automatic_names = RValue("integer", np.array([np.nan, -n_rows[0]]))
     return RValue("list", columns.data, columns.attributes | {"row.names": automatic_names})
 
 

@@ -27,8 +27,8 @@ class _Edges(NamedTuple):
     tip_labels: list[str]
 
 
-def _texts(value: RValue) -> list[str]:
-    return ["" if pd.isna(entry) is True else label(entry) for entry in r_tables.vector(value)]
+def _texts(value: RValue, what: str) -> list[str]:
+    return ["" if pd.isna(entry) is True else label(entry) for entry in r_tables.vector(value, what)]
 
 
 def _numbers(owner: RValue, name: str, what: str) -> Floats | None:
@@ -44,7 +44,12 @@ def _edges(phylo: RValue, what: str, shared_labels: RValue | None = None) -> _Ed
     if edge is None or edge.size % 2 or tip_labels is None or tip_labels.data is None:
         raise InputError(f"The tree of {what} needs a two-column matrix `edge`, and `tip.label`.")
     parents, children = edge.reshape(2, -1)  # R stores a matrix column by column
-    return _Edges(parents, children, _numbers(phylo, "edge.length", what), _texts(tip_labels))
+    return _Edges(
+        parents,
+        children,
+        _numbers(phylo, "edge.length", what),
+        _texts(tip_labels, f"The tip.label of {what}"),
+    )
 
 
 def _tree(phylo: RValue, edges: _Edges, what: str) -> Tree:
@@ -95,7 +100,10 @@ def _linked_phylo(trees: RValue, links: RValue, is_linked: Any, what: str) -> RV
     """After rbind() an experiment has several trees, and each row's link names its own."""
     which = links.part("whichTree")
     named = dict(trees.items())
-    used = list(named) if which is None else sorted(set(np.array(_texts(which))[is_linked]))
+    used = list(named)
+    if which is not None:
+        tree_names = _texts(which, f"The rowLinks of {what}")
+        used = sorted({name for name, linked in zip(tree_names, is_linked, strict=False) if linked})
     if len(used) != 1 or used[0] not in named:
         raise InputError(f"The rows of {what} must be linked to one tree, and not to {listing(used)}.")
     return named[used[0]]

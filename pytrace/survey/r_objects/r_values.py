@@ -6,7 +6,9 @@ Rinternals.h and serialize.c.
 """
 
 import re
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,6 @@ from pytrace.errors import InputError
 from pytrace.formula.syntax import number_text
 from pytrace.survey.r_objects.r_stream import NA_INTEGER as NA_INTEGER  # for code that writes R objects
 from pytrace.survey.r_objects.r_stream import Stream
-from pytrace.survey.tables.source import check_size
 
 MAGIC = re.compile(
     rb"(?P<rdata>RD[XAB][23]\r?\n)?"  # an .RData file has this line, and an .rds file does not
@@ -27,7 +28,6 @@ _TYPE_MASK = 0xFF
 _TYPE_BITS = 8
 HAS_ATTRIBUTES = 1 << 9
 HAS_TAG = 1 << 10
-_IS_LATIN1 = 4 << 12
 
 # The types.
 SYMBOL = 1
@@ -40,12 +40,14 @@ _PRIMITIVES = (7, 8)
 TEXT = 9
 _COMPLEX = 15
 _DOTS = 17
+_LIST = 19
 _EXPRESSION = 20
 _BYTE_CODE = 21
 _EXTERNAL_POINTER = 22
 _WEAK_REFERENCE = 23
 _S4 = 25
 VECTORS = {10: "logical", 13: "integer", 14: "double", 16: "character", 19: "list", 24: "raw"}
+_ATOMIC = {code: kind for code, kind in VECTORS.items() if code != _LIST} | {_COMPLEX: "complex"}
 _PAIRLISTS = (PAIR, _CLOSURE, _PROMISE, _CALL, _DOTS)
 """The types that are stored as a chain of pairs."""
 
@@ -63,7 +65,12 @@ _PAIRS_WITH_ATTRIBUTES = (239, 240)
 _SHARED_REFERENCE = 243
 _SHARED_DEFINITION = 244
 
-_NA_TEXT_SIZE = -1
+NUMERIC_KINDS = ("logical", "integer", "double")
+
+MAX_DEPTH = 500_000
+"""Of objects within objects. R's own stack gives out when it writes a fraction of this."""
+MAX_UNWRITTEN_LENGTH = 1_000_000
+"""How far a length that a file only states, such as that of 1:n, may exceed the content that it has."""
 
 
 @dataclass
@@ -82,13 +89,18 @@ class RValue:
         return list(found.data)
 
     def inherits(self, *classes: str) -> bool:
-        return any(name in classes for name in self.texts("class"))
+        return "class" in self.attributes and any(name in classes for name in self.texts("class"))
+
+    def class_name(self) -> str:
+        """What messages call an object of this kind."""
+        return str((self.texts("class") or [self.kind])[0])
 
     def items(self) -> list[tuple[str, "RValue"]]:
         """The named entries of a list."""
         if self.kind != "list":
             return []
-        return list(zip(self.texts("names"), self.data, strict=False))
+        names = ["NA" if name is None else name for name in self.texts("names")]
+        return list(zip(names, self.data, strict=False))
 
     def part(self, name: str) -> "RValue | None":
         """A list's entry or an S4 object's slot, unless it is NULL."""
@@ -97,20 +109,71 @@ class RValue:
             return None
         return found
 
+    def numbers(self, name: str) -> Any:
+        """An entry, slot or attribute. Empty if it is missing, or not numbers."""
+        found = self.part(name)
+        return found.data if found is not None and found.kind in NUMERIC_KINDS else np.empty(0)
 
-def _first(value: RValue) -> Any:
+
+class _Deferred(RValue):
+    """A vector that R wrote as a recipe. It may be huge, so it is made only if it is wanted."""
+
+    def __init__(self, kind: str, make: Callable[[], Any], attributes: dict[str, RValue]) -> None:
+        self.kind = kind
+        self.attributes = attributes
+        self.make = make
+
+    @cached_property
+    def data(self) -> Any:
+        return self.make()
+
+
+def damaged(what: str, problem: object) -> InputError:
+    return InputError(f"{what} is damaged, or cannot be read: {problem}.")
+
+
+def _entries(pairlist: RValue) -> dict[str, RValue]:
+    """Attributes, or the objects of an .RData file, by name."""
+    if pairlist.kind == "NULL":
+        return {}
+    if pairlist.kind != "pairlist":
+        raise ValueError("a list of named objects is missing")
+    return {tag: entry for tag, entry in pairlist.data if tag is not None}
+
+
+def _first(value: RValue) -> RValue:
     """The first entry of a pairlist or a list."""
-    if value.kind == "pairlist":
-        _, entry = value.data[0]
-        return entry
-    return value.data[0]
+    if value.kind not in ("pairlist", "list"):
+        raise ValueError("the description of a vector is missing")
+    first: RValue = value.data[0][1] if value.kind == "pairlist" else value.data[0]
+    return first
 
 
-def _deferred_text(number: float, kind: str) -> str | None:
-    """What R's as.character would make of a number from a vector of this kind."""
-    if np.isnan(number):
-        return None
-    return number_text(number) if kind == "double" else str(int(number))
+def _deferred_texts(numbers: RValue) -> list[str | None]:
+    """What R's as.character would make of them."""
+    as_text = number_text if numbers.kind == "double" else "{:.0f}".format
+    return [None if np.isnan(number) else as_text(number) for number in numbers.data]
+
+
+_Steps = Generator[Any, RValue, RValue]
+"""The reading of one object. It yields the steps for each object inside it, and is sent that object."""
+
+
+def _run(steps: _Steps) -> RValue:
+    """Python's own stack would not hold a dendrogram, which nests as deep as it has leaves."""
+    stack = [steps]
+    result: Any = None
+    while stack:
+        try:
+            stack.append(stack[-1].send(result))
+            result = None
+        except StopIteration as finished:
+            stack.pop()
+            result = finished.value
+        if len(stack) > MAX_DEPTH:
+            raise ValueError(f"its objects are nested more than {MAX_DEPTH:,} deep")
+    value: RValue = result
+    return value
 
 
 class _Reader:
@@ -123,160 +186,167 @@ class _Reader:
         stream.integer()  # the version of R that wrote the file
         stream.integer()  # the oldest that can read it
         if version == 3:
-            stream.text(stream.integer())  # the writer's native encoding
+            stream.read_native_encoding()
 
-    def item(self, flags: int | None = None) -> RValue:
+    def item(self, flags: int | None = None) -> _Steps:
         """The next object. `flags` are its own, if they have been read already."""
         if flags is None:
             flags = self._stream.integer()
         code = flags & _TYPE_MASK
-        if code == NULL:
+        if code in _ATOMIC:
+            value = self._atomic(code)
+        elif code == NULL:
             return RValue("NULL")
-        if code in _SINGLETONS:
+        elif code == _REFERENCE:
+            return self._reference(flags)
+        elif code == SYMBOL:
+            return self._remember(RValue("symbol", self._stream.strings(1)[0]))
+        elif code in _PAIRLISTS:
+            return (yield from self._pairlist(flags))
+        elif code in _SINGLETONS:
             return RValue("other")
-        if code == _REFERENCE:
-            number = flags >> _TYPE_BITS
-            if number == 0:  # it is too large to share an integer with the type
-                number = self._stream.integer()
-            return self._references[number - 1]
-        if code == SYMBOL:
-            return self._remember(RValue("symbol", self.item().data))
-        if code in _PAIRLISTS:
-            return self._pairlist(flags)
-        if code == _ALTREP:
-            return self._altrep()
-        if code == _ENVIRONMENT or code in _NAMED_ENVIRONMENTS:
-            return self._environment(code)
-        value = self._content(code, flags)
+        elif code == _ALTREP:
+            return (yield from self._altrep())
+        elif code == _ENVIRONMENT or code in _NAMED_ENVIRONMENTS:
+            return (yield from self._environment(code))
+        else:
+            value = yield from self._content(code, flags)
         if flags & HAS_ATTRIBUTES:
-            value.attributes = self._attributes()
+            value.attributes = _entries((yield self.item()))
         return value
 
-    def _skip(self, count: int = 1) -> None:
+    def _skip(self, count: int = 1) -> _Steps:
         for _ in range(count):
-            self.item()
+            yield self.item()
+        return RValue("other")
 
     def _remember(self, value: RValue) -> RValue:
         """A symbol, an environment or a pointer is written once, and after that referred to by number."""
         self._references.append(value)
         return value
 
-    def _attributes(self) -> dict[str, RValue]:
-        return dict(self.item().data or ())
+    def _reference(self, flags: int) -> RValue:
+        number = flags >> _TYPE_BITS
+        if number == 0:  # it is too large to share an integer with the type
+            number = self._stream.integer()
+        if not 1 <= number <= len(self._references):
+            raise ValueError("it refers to an object that it does not hold")
+        return self._references[number - 1]
 
-    def _pairlist(self, flags: int) -> RValue:
+    def _pairlist(self, flags: int) -> _Steps:
         """A pairlist, a call or a function, as a list of (tag, value)."""
+        kind = "language" if flags & _TYPE_MASK == _CALL else "pairlist"
         entries = []
         while flags & _TYPE_MASK in _PAIRLISTS:
             if flags & HAS_ATTRIBUTES:
-                self._skip()
-            tag = self.item().data if flags & HAS_TAG else None
-            entries.append((tag, self.item()))
+                yield self.item()
+            tag = None
+            if flags & HAS_TAG:
+                symbol = yield self.item()
+                tag = symbol.data if symbol.kind == "symbol" else None  # a function has its environment here
+            entries.append((tag, (yield self.item())))
             flags = self._stream.integer()
-        self.item(flags)  # what ends the chain, which is NULL in a plain pairlist
-        return RValue("pairlist", entries)
+        if flags != NULL:  # which ends a plain pairlist
+            yield self.item(flags)
+        return RValue(kind, entries)
 
-    def _environment(self, code: int) -> RValue:
+    def _environment(self, code: int) -> _Steps:
         environment = self._remember(RValue("other"))
         self._stream.integer()  # whether it is locked; a zero in a named one
         if code == _ENVIRONMENT:
-            self._skip(4)  # its enclosure, frame, hash table and attributes
+            yield from self._skip(4)  # its enclosure, frame, hash table and attributes
         else:
-            self._skip(self._stream.integer())  # the texts that name it
+            self._stream.strings(self._stream.length())  # the texts that name it
         return environment
 
-    def _altrep(self) -> RValue:
+    def _sequence(self, count: float, start: float, step: float) -> Any:
+        if not 0 <= count <= self._stream.size + MAX_UNWRITTEN_LENGTH or abs(step) != 1:
+            raise damaged(
+                self._stream.name, f"it holds a sequence of {count:,.0f} numbers in steps of {step:g}"
+            )
+        return start + step * np.arange(count)
+
+    def _altrep(self) -> _Steps:
         """A sequence such as 1:n, numbers waiting to become text, or a wrapper around a vector."""
-        description = self.item()
-        class_name = description.data[0][1].data  # the symbol in its first (tag, value)
-        state = self.item()
-        attributes = self._attributes()
-        if class_name in ("compact_intseq", "compact_realseq"):
+        symbol = _first((yield self.item()))
+        class_name = str(symbol.data) if symbol.kind == "symbol" else ""
+        state = yield self.item()
+        attributes = _entries((yield self.item()))
+        if class_name in ("compact_intseq", "compact_realseq") and state.kind in NUMERIC_KINDS:
             count, start, step = state.data
-            check_size(count * np.dtype(float).itemsize, self._stream.name)
             kind = "integer" if class_name == "compact_intseq" else "double"
-            return RValue(kind, start + step * np.arange(count), attributes)
-        inner = _first(state)
-        if class_name == "deferred_string":
-            texts = [_deferred_text(number, inner.kind) for number in inner.data]
-            return RValue("character", texts, attributes)
+            return _Deferred(kind, lambda: self._sequence(count, start, step), attributes)
+        if class_name == "deferred_string" and _first(state).kind in NUMERIC_KINDS:
+            return _Deferred("character", lambda: _deferred_texts(_first(state)), attributes)
         if not class_name.startswith("wrap_"):
-            raise ValueError(f"it holds a vector of the special class {class_name}")
+            return RValue("other")  # only the package that made it can read it
+        inner = _first(state)
+        if isinstance(inner, _Deferred):
+            return _Deferred(inner.kind, inner.make, attributes)
         return RValue(inner.kind, inner.data, attributes)
 
-    def _text(self, flags: int) -> str | None:
-        size = self._stream.integer()
-        if size == _NA_TEXT_SIZE:
-            return None
-        data = self._stream.text(size)
-        try:
-            return data.decode("cp1252" if flags & _IS_LATIN1 else "utf-8")
-        except UnicodeDecodeError:  # unmarked text from R on Windows
-            return data.decode("latin-1")
-
-    def _vector(self, code: int) -> RValue:
+    def _atomic(self, code: int) -> RValue:
         stream = self._stream
-        kind = VECTORS.get(code, "other")
-        count = stream.integer()
+        kind = _ATOMIC[code]
+        count = stream.length()
+        if kind == "double":
+            return RValue(kind, stream.doubles(count))
         if kind == "character":
-            return RValue(kind, [self._text(stream.integer()) for _ in range(count)])
-        if kind == "list" or code == _EXPRESSION:
-            return RValue(kind, [self.item() for _ in range(count)])
+            return RValue(kind, stream.strings(count))
         if kind == "raw":
             return RValue(kind, stream.raw(count))
-        if kind in ("logical", "integer"):
-            return RValue(kind, stream.integers(count))
-        if code == _COMPLEX:
+        if kind == "complex":
             return RValue(kind, stream.doubles(2 * count))
-        return RValue(kind, stream.doubles(count))
+        return RValue(kind, stream.integers(count))
 
-    def _content(self, code: int, flags: int) -> RValue:
-        """An object of one of the types whose attributes come after it."""
-        if code == TEXT:
-            return RValue("text", self._text(flags))
-        if code in VECTORS or code in (_COMPLEX, _EXPRESSION):
-            return self._vector(code)
+    def _content(self, code: int, flags: int) -> _Steps:
+        """An object of one of the other types whose attributes come after it."""
+        if code in (_LIST, _EXPRESSION):
+            entries = []
+            for _ in range(self._stream.length()):
+                entries.append((yield self.item()))
+            return RValue("list" if code == _LIST else "expression", entries)
         if code == _S4:
             return RValue("S4")  # its slots are its attributes
-        if code == _EXTERNAL_POINTER:
+        if code == TEXT:
+            self._stream.string(flags)
+        elif code == _EXTERNAL_POINTER:
             self._remember(RValue("other"))
-            self._skip(2)  # the object that it protects, and its tag
+            yield from self._skip(2)  # the object that it protects, and its tag
         elif code == _WEAK_REFERENCE:
             self._remember(RValue("other"))
         elif code in _PRIMITIVES:
             self._stream.text(self._stream.integer())  # its name
         elif code == _BYTE_CODE:
             self._stream.integer()  # the number of its shared calls
-            self._skip_byte_code()
+            yield self._skip_byte_code()
         else:
             raise ValueError(f"it holds an object of the unknown type {code}")
         return RValue("other")
 
-    def _skip_byte_code(self) -> None:
-        self._skip()  # the instructions
-        n_constants = self._stream.integer()
-        for _ in range(n_constants):
+    def _skip_byte_code(self) -> _Steps:
+        yield self.item()  # the instructions
+        for _ in range(self._stream.length()):
             code = self._stream.integer()
-            if code == _BYTE_CODE:
-                self._skip_byte_code()
-            else:
-                self._skip_constant(code)
+            yield self._skip_byte_code() if code == _BYTE_CODE else self._skip_constant(code)
+        return RValue("other")
 
-    def _skip_constant(self, code: int) -> None:
+    def _skip_constant(self, code: int) -> _Steps:
         """A constant of byte code, where calls have a form of their own so that they can share parts."""
         while code in (PAIR, _CALL, *_PAIRS_WITH_ATTRIBUTES, _SHARED_DEFINITION):
             if code == _SHARED_DEFINITION:
                 self._stream.integer()  # the number by which it is shared
                 code = self._stream.integer()
             if code in _PAIRS_WITH_ATTRIBUTES:
-                self._skip()
-            self._skip()  # the tag
-            self._skip_constant(self._stream.integer())
+                yield self.item()
+            yield self.item()  # the tag
+            yield self._skip_constant(self._stream.integer())
             code = self._stream.integer()
         if code == _SHARED_REFERENCE:
             self._stream.integer()
         else:
-            self._skip()
+            yield self.item()
+        return RValue("other")
 
 
 def parse(data: bytes, name: str) -> dict[str, RValue]:
@@ -286,11 +356,9 @@ def parse(data: bytes, name: str) -> dict[str, RValue]:
         raise InputError(f"{name} is not a file of R objects.")
     try:
         with np.errstate(invalid="ignore"):  # R's NA is a signalling NaN
-            root = _Reader(Stream(data[start.end() :], name)).item()
-        if start["rdata"]:
-            return dict(root.data or ())
-        return {"": root}
+            root = _run(_Reader(Stream(data[start.end() :], name)).item())
+        return _entries(root) if start["rdata"] else {"": root}
     except InputError:
         raise
-    except (ValueError, IndexError, TypeError, RecursionError) as problem:
-        raise InputError(f"{name} is damaged, or cannot be read: {problem}.") from None
+    except (ValueError, IndexError, OverflowError) as problem:
+        raise damaged(name, problem) from None

@@ -69,3 +69,14 @@ def saved(tmp_path_factory):
         unavailable("ape, phyloseq or SummarizedExperiment is not installed")
     assert done.returncode == 0, done.stderr
     return folder
+
+
+@pytest.fixture(scope="module")
+def written(request, tmp_path_factory):
+    """The folder of the files that the test module's own SCRIPT writes."""
+    folder = tmp_path_factory.mktemp("written")
+    keep = "keep <- function(...) for (name in ...names()) saveRDS(list(...)[[name]], name)\n"
+    script = keep + request.module.SCRIPT
+    done = subprocess.run([rscript(), "-"], input=script, text=True, cwd=folder, capture_output=True)
+    assert done.returncode == 0, done.stderr
+    return folder
