@@ -1,14 +1,16 @@
 """Telling formats apart by their content, whatever the file is called."""
 
-
 import pandas as pd
 
 from pytrace.errors import InputError, advise, listing, without_advice
 from pytrace.support.netcdf import HDF5
 from pytrace.survey.formats import biom, mothur, r_files
+from pytrace.survey.formats.arrow import arrow_frame, is_arrow, read_arrow
+from pytrace.survey.formats.camtrap_package import read_camtrap_package
 from pytrace.survey.formats.counts import MAX_CHOICES_SHOWN, Counts, Request, choose
 from pytrace.survey.formats.darwin_core import is_darwin_core, read_darwin_core
 from pytrace.survey.formats.layouts import read_table
+from pytrace.survey.formats.long.mapping import check_columns, refuse_columns
 from pytrace.survey.formats.netcdf import read_netcdf
 from pytrace.survey.formats.zipped import unzipped, zip_members
 from pytrace.survey.r_objects import r_tables, r_values
@@ -58,24 +60,30 @@ def _from_text(source: Source, request: Request) -> Counts:
     if source.part is not None:
         raise InputError(f"{source.name} has no sheets, so {source.part!r} cannot be chosen.")
     if biom.is_json(source):
+        refuse_columns(request, source.name, "a BIOM file")
         return biom.read_biom1(source)
     text = read_delimited(source, request.encoding)
     if mothur.is_shared(text.rows):
+        refuse_columns(request, source.name, "a mothur shared file")
         return mothur.read_shared(source.name, text.rows, request)
     if request.label is not None:
         raise InputError(f"{source.name} is not a mothur shared file, so it has no labels.")
     return read_table(text.table(), request)
 
 
-def read_counts(source: Source, request: Request) -> Counts:
-    """A table of counts, in any format."""
+def _from_any(source: Source, request: Request) -> Counts:
     members = zip_members(source)
     if is_workbook(source, members):
         return _from_workbook(source, request)
     if is_darwin_core(members):
         return read_darwin_core(source, request)
     if members:
-        return read_counts(unzipped(source, members, ".biom"), request)
+        package = read_camtrap_package(source, members, request)
+        return package or _from_any(unzipped(source, members, ".biom"), request)
+    if is_arrow(source):
+        return read_arrow(source, request)
+    if source.head.startswith((HDF5, *_CLASSIC_NETCDF)):
+        refuse_columns(request, source.name, "a BIOM or NetCDF file")
     if source.head.startswith(HDF5):
         return biom.read_biom2(source) or read_netcdf(source, request)
     if source.head.startswith(_CLASSIC_NETCDF):
@@ -86,8 +94,17 @@ def read_counts(source: Source, request: Request) -> Counts:
     return _from_text(source, request)
 
 
+def read_counts(source: Source, request: Request) -> Counts:
+    """A table of counts, in any format."""
+    check_columns(request)
+    counts = _from_any(source, request)
+    if counts.lists_empty_samples:  # as only a long table does not
+        refuse_columns(request, source.name, "a matrix of counts")
+    return counts
+
+
 def read_metadata(source: Source, encoding: str | None) -> Metadata | pd.DataFrame:
-    """A table about samples or species. One from R is typed already, and so is a DataFrame."""
+    """A table about samples or species. One from R or Arrow is typed already, and so is a DataFrame."""
     members = zip_members(source)
     if is_workbook(source, members):
         book = Workbook(source)
@@ -95,6 +112,8 @@ def read_metadata(source: Source, encoding: str | None) -> Metadata | pd.DataFra
         return Metadata(book.table(sheet))
     if members:
         return read_metadata(unzipped(source, members, ".tsv"), encoding)
+    if is_arrow(source):
+        return arrow_frame(source)
     if r_values.MAGIC.match(source.head):
         return r_tables.frame(r_files.r_object(source), source.name)
     refuse_tree(source)

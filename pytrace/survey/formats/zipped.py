@@ -25,6 +25,13 @@ def zip_members(source: Source) -> list[str]:
     return source.members()
 
 
+def find_member(members: list[str], path: str) -> str | None:
+    """The member at this path, in any case and below any folder. Of several, the one nearest the top."""
+    ending = "/" + path.lower().removeprefix("./")
+    matches = [member for member in members if f"/{member.lower()}".endswith(ending)]
+    return min(matches, key=len, default=None)
+
+
 def unzipped(source: Source, members: list[str], suffix: Literal[".biom", ".tsv", ".nwk"]) -> Source:
     """The chosen member of an archive. Of a QIIME 2 artifact, the file in <uuid>/data that has this suffix."""
     below_top_folder = {member: PurePosixPath(member).parts[1:] for member in members}

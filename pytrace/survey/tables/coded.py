@@ -1,16 +1,20 @@
 """A long table's columns, each held as its distinct texts and a small integer for every row."""
 
 from array import array
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from pytrace.numerics.arrays import Flags
 from pytrace.survey.tables.cells import Vocabulary
 from pytrace.survey.tables.table import Table, tidy
 
+UNFILLED = ("", "NA")
+"""What stands in a cell that has no value: in text, and from R."""
 _BATCH_CELLS = 20_000
 """How many cells are coded at a time: enough to make NumPy's calls cheap, and little to hold as text."""
 
@@ -21,6 +25,43 @@ class CodedColumn:
     codes: NDArray[Any]
     """For each row, the position of its text."""
 
+    @classmethod
+    def joined(cls, parts: Sequence["CodedColumn"], joint: str) -> "CodedColumn":
+        """A text for each combination of the parts' texts, in the order in which they first occur."""
+        whole = parts[0]
+        for part in parts[1:]:
+            pairs = whole.codes.astype(np.int64) * len(part.texts) + part.codes
+            codes, distinct = pd.factorize(pairs)
+            lefts, rights = np.divmod(distinct, len(part.texts))
+            texts = [whole.texts[i] + joint + part.texts[j] for i, j in zip(lefts, rights, strict=True)]
+            whole = cls(texts, codes)
+        return whole
+
+    def renamed(self, rename: Callable[[str], str]) -> "CodedColumn":
+        """With each text changed. Those that become the same are merged."""
+        vocabulary = Vocabulary()
+        new_code = np.array([vocabulary[rename(text)] for text in self.texts], np.int32)
+        return CodedColumn(list(vocabulary), new_code[self.codes])
+
+    def blanked(self, rows: Flags) -> "CodedColumn":
+        """With a blank in these rows."""
+        with_blank = CodedColumn([*self.texts, ""], np.where(rows, len(self.texts), self.codes))
+        return with_blank.renamed(str).select(np.ones(len(rows), bool))
+
+    @property
+    def is_empty(self) -> bool:
+        return all(text in UNFILLED for text in self.texts)
+
+    @property
+    def is_unfilled(self) -> Flags:
+        return self.is_any(*UNFILLED)
+
+    def divides(self, groups: "CodedColumn") -> bool:
+        """Whether this column has two values within some group. Unfilled cells, in either, do not count."""
+        is_filled = ~self.is_unfilled & ~groups.is_unfilled
+        filled = CodedColumn(self.texts, self.codes[is_filled])
+        return filled.constant_by(CodedColumn(groups.texts, groups.codes[is_filled])) is None
+
     def select(self, rows: Flags) -> "CodedColumn":
         """These rows, and only the texts that they use."""
         used, codes = np.unique(self.codes[rows], return_inverse=True)
@@ -28,7 +69,8 @@ class CodedColumn:
 
     def is_any(self, *texts: str) -> Flags:
         """For each row, whether it holds one of these texts."""
-        by_code = np.array([text in texts for text in self.texts])
+        wanted = set(texts)
+        by_code = np.array([text in wanted for text in self.texts], bool)
         return np.asarray(by_code[self.codes])
 
     def constant_by(self, groups: "CodedColumn") -> list[str] | None:
@@ -69,9 +111,7 @@ class _Coder:
 
     def column(self) -> CodedColumn:
         """Texts that differ only by stray spaces are merged here, where each is tidied just once."""
-        tidied = Vocabulary()
-        tidied_code = np.array([tidied[tidy(text)] for text in self._vocabulary], np.int32)
-        return CodedColumn(list(tidied), tidied_code[np.concatenate(self._batches)])
+        return CodedColumn(list(self._vocabulary), np.concatenate(self._batches)).renamed(tidy)
 
 
 def read_records(table: Table, wanted: list[int]) -> Records:

@@ -4,14 +4,13 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-from pytrace.errors import InputError
 from pytrace.survey.tables.encoding import find_encoding
 from pytrace.survey.tables.source import Source
-from pytrace.survey.tables.table import Row, RowReader, Table, find_table
+from pytrace.survey.tables.splitting import Splitter, long_cells
+from pytrace.survey.tables.table import RowReader, Table, find_table
 
 _LINES_EXAMINED = 40
 """How many lines vote on the separator: enough to outvote a title, and few, as each is parsed for every candidate."""
@@ -39,11 +38,15 @@ class DelimitedText:
 def _agreement(lines: list[str], separator: str) -> int:
     """How many of the lines this separator cuts into the same number of cells."""
     try:
-        rows = [row for row in csv.reader(lines, delimiter=separator, skipinitialspace=True) if row]
+        with long_cells():
+            rows = [row for row in csv.reader(lines, delimiter=separator, skipinitialspace=True) if row]
     except csv.Error:
-        return 0
+        rows = []
     widths = Counter(len(row) for row in rows if len(row) > 1)
     if separator == "\t":  # tabs are rare inside cells, so ragged rows count for them too
+        n_with_tabs = sum("\t" in line for line in lines)  # which a stray quotation mark does not change
+        if n_with_tabs >= len(lines) / 2:
+            return n_with_tabs
         return widths.total() if widths.total() >= len(rows) / 2 else 0
     return max(widths.values(), default=0)
 
@@ -62,16 +65,6 @@ def _find_separator(lines: list[str]) -> str:
     return best
 
 
-def _has_swallowed_rows(cells: list[str], separator: str) -> bool:
-    """Whether a cell of several lines holds what looks like a whole row."""
-    separators_in_a_row = max(len(cells) - 1, 1)
-    for cell in cells:
-        for line in cell.splitlines()[1:]:
-            if line.count(separator) >= separators_in_a_row:
-                return True
-    return False
-
-
 def read_delimited(
     source: Source, encoding: str | None, separator: str | None = None, *, quoted: bool = True
 ) -> DelimitedText:
@@ -81,24 +74,7 @@ def read_delimited(
         filled_lines = (line for line in io.TextIOWrapper(stream, encoding) if line.strip())
         lines = list(islice(filled_lines, _LINES_EXAMINED))
     separator = separator or _find_separator(lines)
-    quote = '"' if quoted else None
-
-    def rows() -> Iterator[Row]:
-        with source.open() as stream:
-            text = io.TextIOWrapper(stream, encoding, newline="")
-            reader = csv.reader(text, delimiter=separator, skipinitialspace=True, quotechar=quote)
-            number = 1  # the line on which the next row starts
-            try:
-                for cells in reader:
-                    if reader.line_num > number and _has_swallowed_rows(cells, separator):
-                        raise csv.Error("a cell runs on over the rows below")
-                    yield number, cells
-                    number = reader.line_num + 1
-            except csv.Error as problem:
-                raise InputError(
-                    f"{source.name}, row {number}: {problem}. Is a quotation mark left open?"
-                ) from None
-
+    splitter = Splitter(source, encoding, separator, quoted=quoted, first_lines=lines)
     separator_name = _SEPARATOR_NAMES.get(separator, repr(separator))
     note = f"Text in {encoding.removesuffix('-sig')}, separated by {separator_name}."
-    return DelimitedText(source.name, rows, separator, note)
+    return DelimitedText(source.name, splitter.rows, separator, note)
