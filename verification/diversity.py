@@ -173,7 +173,7 @@ def known_diversity(rng, n, formula, missing=0.0, shape=4):
     table = np.where(rng.random(present.shape) < missing, np.nan, present)
     table = pd.DataFrame(table[:, np.nansum(table, axis=0) > 0]).rename(columns=str)
     samples = pd.DataFrame({"habitat": np.repeat(list("abc"), n)})
-    fit = pt.fit(pt.Survey(table, samples), formula, seed=1, threads=1)
+    fit = pt.fit(pt.Survey(table, samples, missing="unassessed"), formula, seed=1, threads=1)
 
     curves = [true_curves(1 - (1 + habitat / shape) ** -shape, 16 * n) for habitat in rates]
     figures = {}

@@ -4,7 +4,7 @@ import pandas as pd
 
 from pytrace.errors import InputError, advise, listing, without_advice
 from pytrace.formula import Design
-from pytrace.formula.syntax import Call, Name, Node, parse
+from pytrace.formula.syntax import Call, Node, names_in, parse
 from pytrace.formula.terms import expand
 from pytrace.numerics.arrays import Flags
 from pytrace.survey import Survey, occurrences_of
@@ -34,12 +34,13 @@ def assessed_samples(survey: Survey) -> Survey:
     return _without(survey, is_unassessed, note, remedy)
 
 
-def _names(node: Node, *, tested: bool = False) -> set[str]:
-    """The names in an expression. With `tested`, only those inside is.na()."""
+def _tested_for_gaps(node: Node) -> set[str]:
+    """The names inside is.na(), as in ifelse(is.na(x), 0, x), which fills its own gaps."""
     if not isinstance(node, Call):
-        return {node.name} if isinstance(node, Name) and not tested else set()
-    inner = [*node.arguments, *(value for _, value in node.keywords)]
-    return {name for part in inner for name in _names(part, tested=tested and node.function != "is.na")}
+        return set()
+    if node.function == "is.na":
+        return set(names_in(node))
+    return {name for argument in node.arguments for name in _tested_for_gaps(argument)}
 
 
 def _gaps(survey: Survey, formula: str) -> pd.DataFrame:
@@ -50,9 +51,7 @@ def _gaps(survey: Survey, formula: str) -> pd.DataFrame:
     in_terms = [terms.parts[part] for term in terms.terms for part in term]
     used: set[str] = set()
     for node in [*in_terms, *terms.offsets, *terms.random]:
-        used |= _names(node) - _names(
-            node, tested=True
-        )  # as in ifelse(is.na(x), 0, x), which fills its own gaps
+        used |= set(names_in(node)) - _tested_for_gaps(node)
     return table.loc[:, table.columns.isin(used)].isna()
 
 

@@ -89,7 +89,7 @@ def backtest(
     """
     given = survey
     survey = checked_survey(given, formula, options.get("drop_incomplete", False))
-    if isinstance(hide, Iterable):  # it may name samples that were left out
+    if isinstance(hide, Iterable) and by is None and latest is None:  # it may name samples that were left out
         hidden_ids = given.samples.index[positions(given.samples.index, hide)]
         hide = survey.samples.index.isin(hidden_ids)
     rng = np.random.default_rng(seed_of(seed))

@@ -37,7 +37,11 @@ def named_fit():
     traits = pd.DataFrame({"presences": np.arange(len(species))}, species)
     samples = small().samples.assign(estimate=6543210.123456789, day=pd.Timestamp("2024-06-30"))
     return advice_from(
-        pt.fit, pt.Survey(table, samples, taxonomy, traits), "~ site + depth", factors=1, seed=1
+        pt.fit,
+        pt.Survey(table, samples, taxonomy, traits, missing="unassessed"),
+        "~ site + depth",
+        factors=1,
+        seed=1,
     )[0]
 
 

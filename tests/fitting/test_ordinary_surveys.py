@@ -82,7 +82,9 @@ def test_any_tiny_survey(seed, count, species, density, tail):
     table = np.where(rng.random((count, species)) < 0.1, np.nan, rng.random((count, species)) < density)
     table[0, 0] = 1
     samples = pd.DataFrame({"x": rng.normal(size=count), "group": rng.choice(["a", "b"], count)})
-    fit, _ = checked_fit(pt.Survey(table, samples), ["~ 1", "~ x", "~ x * group"][seed % 3], tail=tail)
+    fit, _ = checked_fit(
+        pt.Survey(table, samples, missing="unassessed"), ["~ 1", "~ x", "~ x * group"][seed % 3], tail=tail
+    )
     assert ((fit.predict() >= 0) & (fit.predict() <= 1)).all()
 
 

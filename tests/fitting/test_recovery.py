@@ -74,7 +74,10 @@ def test_missing_cells_are_not_absences():
     simulation = pt.simulate(100, gamma=60, delta=0.3, seed=1)
     table = simulation.survey.presence.to_pandas().astype(float)
     holed = table.mask(np.random.default_rng(1).random(table.shape) < 0.4)
-    whole, partial = (pt.fit(pt.Survey(t), seed=1).richness().estimate.values.mean() for t in (table, holed))
+    whole, partial = (
+        pt.fit(pt.Survey(t, missing="unassessed"), seed=1).richness().estimate.values.mean()
+        for t in (table, holed)
+    )
     assert partial == pytest.approx(whole, rel=0.04)
 
 

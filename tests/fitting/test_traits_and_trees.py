@@ -161,7 +161,10 @@ def test_a_species_that_was_not_looked_for_is_not_taken_for_absent():
     table = survey.presence.to_pandas().assign(absent=0, unsought=np.nan)
     traits = survey.traits.reindex(table.columns)
     fit = advice_from(
-        pt.fit, pt.Survey(table, survey.samples, traits=traits), "~ depth", trait_formula="~ ."
+        pt.fit,
+        pt.Survey(table, survey.samples, traits=traits, missing="unassessed"),
+        "~ depth",
+        trait_formula="~ .",
     )[0]
     predicted, advice = advice_from(fit.predict, species=["absent", "unsought"])
     absent, unsought = predicted.mean("sample").values

@@ -66,7 +66,9 @@ def test_awkward_tables_come_back(tmp_path):
     )
     table = small().presence.to_pandas().astype(float).rename(columns={"sp1": "Å/b <i>", "sp2": "007"})
     table.iloc[3, 5] = np.nan
-    survey = pt.Survey(table, samples, taxonomy=pd.DataFrame({"genus": "Aus"}, index=table.columns))
+    survey = pt.Survey(
+        table, samples, taxonomy=pd.DataFrame({"genus": "Aus"}, index=table.columns), missing="unassessed"
+    )
     fit = pt.fit(survey, "~ `mg/l` + `wet?`", draws=5, seed=2**70)
     fit.to_netcdf(tmp_path / "fit ö.nc")
     reopened = pt.open_fit(tmp_path / "fit ö.nc")

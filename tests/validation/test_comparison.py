@@ -85,11 +85,12 @@ def test_the_same_model_ties_in_any_order_and_from_a_file(tmp_path):
     np.testing.assert_allclose(ranking[["difference", "se"]], 0, atol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:Nothing was assessed in 1 of")
 def test_methods_are_scored_on_the_same_assessed_cells():
     table = visits().presence.to_pandas().astype(float)
     table.iloc[:5, :10] = np.nan
     table.iloc[7] = np.nan
-    survey = pt.Survey(table, visits().samples)
+    survey = pt.Survey(table, visits().samples, missing="unassessed")
     quick = {"iterations": 40, "chains": 1, "seed": 1}
     fits = {
         "ep": pt.fit(survey, "~ x", draws=20, seed=1),

@@ -16,6 +16,7 @@ from pytrace.formula.fields import is_date
 from pytrace.formula.values import as_text, from_column
 from pytrace.numerics.arrays import Floats, Ints
 from pytrace.record.record import Record
+from pytrace.survey.row_numbers import advise_on_series
 
 
 class Sides(NamedTuple):
@@ -48,6 +49,8 @@ def _column(name: str, value: Any, ids: "pd.Index[Any]") -> Any:
             f"{name!r} needs one value, or one for each of the {len(ids):,} fitted samples. For other samples, "
             "pass a data frame of them."
         )
+    if isinstance(value, pd.Series) and len(value) == len(ids):
+        advise_on_series(value.index, ids, repr(name), by_number=False)
     return pd.Series(value).take(np.arange(len(ids)) % len(value)).set_axis(ids)
 
 

@@ -64,7 +64,9 @@ def habitats(missing=0.0):
     table[rng.random(table.shape) < missing] = np.nan
     table = pd.DataFrame(table[:, np.nansum(table, axis=0) > 0]).rename(columns=str)
     samples = pd.DataFrame({"habitat": np.array(["rich", "poor"])[habitat]})
-    return advice_from(pt.fit, pt.Survey(table, samples), "~ 1", seed=1)[0], chance[::-1]
+    return advice_from(pt.fit, pt.Survey(table, samples, missing="unassessed"), "~ 1", seed=1)[0], chance[
+        ::-1
+    ]
 
 
 def test_groups_outside_the_formula_keep_their_own_curves():

@@ -18,7 +18,9 @@ def simulated_fit(samples, formula, effects=0.0, species=150, seed=0, **options)
 
 
 def fit_to(cells, samples, formula, **options):
-    survey = pt.Survey(pd.DataFrame(cells).astype(float).rename(columns=str), pd.DataFrame(samples))
+    survey = pt.Survey(
+        pd.DataFrame(cells).astype(float).rename(columns=str), pd.DataFrame(samples), missing="unassessed"
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pt.TraceWarning)
         return pt.fit(survey, formula, seed=1, draws=50, **options)

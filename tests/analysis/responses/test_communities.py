@@ -174,7 +174,7 @@ def test_missing_cells():
     present = pd.DataFrame(
         np.where(np.random.default_rng(9).random(planted().shape) < 0.1, np.nan, planted())
     )
-    survey = pt.Survey(present.rename(columns=str), pd.DataFrame(X, columns=["a", "b"]))
+    survey = pt.Survey(present.rename(columns=str), pd.DataFrame(X, columns=["a", "b"]), missing="unassessed")
     check_recovery(pt.fit(survey, "~ a + b", seed=1, draws=20).communities())
 
 
