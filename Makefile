@@ -1,22 +1,29 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+OLDEST ?= .venv-oldest
+WORKERS ?= auto
+COMMA := ,
 
 HAS_R := $(shell Rscript -e 'library(testthat); library(reticulate); library(ncdf4); cat("yes")' 2>/dev/null)
 
-.PHONY: demo test lint verify fuzz
+.PHONY: demo test test-oldest lint verify fuzz
 
 demo: $(VENV)/.installed
 	$(BIN)/pytrace demo
 
 test: $(VENV)/.installed-dev $(if $(HAS_R),$(VENV)/.installed-rpy2)
-	$(BIN)/pytest --numprocesses auto --dist loadfile
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile
 ifneq ($(HAS_R),)
 	RETICULATE_PYTHON="$(abspath $(BIN))/python" .ci/check-r
 else
 	@echo "SKIPPED the R package's tests: they need R with testthat, reticulate and ncdf4."
 	@test -z "$$CI"
 endif
+
+# Python's tests, with every dependency at its lower bound. Not every such version has wheels for Python after 3.12.
+test-oldest: $(OLDEST)/.installed
+	$(OLDEST)/bin/pytest --numprocesses $(WORKERS) --dist loadfile
 
 # Long statistical checks. ROWS="laws turnover" runs only those.
 verify: $(VENV)/.installed
@@ -46,6 +53,13 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
 	@touch $@ $(VENV)/.installed
+
+$(OLDEST)/.installed: pyproject.toml .ci/lower_bounds.py
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/python .ci/lower_bounds.py > $(OLDEST)/bounds.txt
+	$(OLDEST)/bin/pip install --quiet --disable-pip-version-check --constraint $(OLDEST)/bounds.txt \
+		--editable '.[test$(if $(HAS_R),$(COMMA)r)]'
+	@touch $@
 
 # rpy2 is built against R, and later versions need a newer R than Debian's.
 $(VENV)/.installed-rpy2: | $(BIN)/pip

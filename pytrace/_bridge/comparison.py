@@ -4,13 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 import pytrace as pt
-from pytrace._bridge.incoming import fit_from_r
 from pytrace.analysis.tables.export import export
 from pytrace.results.fit import record_of
 
 
 def _compare(
-    archives: dict[str, bytes],
+    fits: dict[str, pt.Fit],
     folds: Any = 4,
     by: str | None = None,
     blocks: Any = None,
@@ -19,7 +18,6 @@ def _compare(
     progress: bool | None = None,
 ) -> dict[str, Any]:
     """A data frame would lose its attributes on the way."""
-    fits = {name: fit_from_r(archive) for name, archive in archives.items()}
     ranking = pt.compare(fits, folds, by, blocks=blocks, after=after, seed=seed, progress=progress)
     return {"ranking": ranking, "attributes": ranking.attrs}
 

@@ -6,6 +6,7 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Any
 
 from pytrace.cli.parser import build_parser
@@ -45,13 +46,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(options: Namespace, advice: list[str]) -> None:
     """Call the function that is named like the command. Its warnings go to `advice`, and are not shown."""
-    from pytrace.cli import commands  # slow to load, which --help should not wait for
+    # These are slow to load, which --help should not wait for.
+    from pytrace.cli import commands
+    from pytrace.numerics.workers import MAX_THREADS, thread_limit
+    from pytrace.support.arguments import whole
 
     def collect(message: Warning | str, *rest: Any) -> None:
         advice.append(str(message))
 
     command = getattr(commands, options.command)
-    with warnings.catch_warnings():
+    threads = getattr(options, "threads", None)
+    limit = nullcontext() if threads is None else thread_limit(whole("threads", threads, most=MAX_THREADS))
+    with warnings.catch_warnings(), limit:
         warnings.simplefilter("always", TraceWarning)
         warnings.showwarning = collect  # type: ignore[assignment]
         command(options)

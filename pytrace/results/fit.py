@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, wraps
 from html import escape
-from typing import Any, Literal, ParamSpec, TypeVar
+from typing import Any, Literal, TypeVar, cast
 
 import pandas as pd
 import xarray as xr
@@ -30,15 +30,14 @@ from pytrace.support.netcdf import write_tree
 from pytrace.support.text import Text
 from pytrace.survey import Survey
 
-Arguments = ParamSpec("Arguments")
-Result = TypeVar("Result")
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def thread_limited(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+def thread_limited(function: Function) -> Function:
     """Run within the argument `threads`, or else within the least `threads` of the fits among the arguments."""
 
     @wraps(function)
-    def limited(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+    def limited(*arguments: Any, **options: Any) -> Any:
         given = [*arguments, *options.values()]
         given += [entry for value in given if isinstance(value, dict) for entry in value.values()]
         limits = [record_of(value).threads for value in given if isinstance(value, Fit)]
@@ -47,7 +46,7 @@ def thread_limited(function: Callable[Arguments, Result]) -> Callable[Arguments,
         with thread_limit(min(filter(None, limits), default=None)):
             return function(*arguments, **options)
 
-    return limited
+    return cast(Function, limited)
 
 
 class Fit:

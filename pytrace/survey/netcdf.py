@@ -18,6 +18,14 @@ from pytrace.survey.trees.tree import Tree
 _DIMENSION_OF_TABLE = {"samples": "sample", "taxonomy": "species", "traits": "species"}
 _KIND_OF_INFERRED = {"boolean": "logical", "integer": "integer", "timedelta": "days", "timedelta64": "days"}
 _MICROSECONDS_PER_DAY = dtypes.SECONDS_PER_DAY * dtypes.MICROSECONDS_PER_SECOND
+_CF_ATTRIBUTES = {
+    "date": {"units": "days since 1970-01-01 00:00:00", "calendar": "proleptic_gregorian"},
+    "days": {
+        "units": "days",
+        "dtype": "timedelta64[ns]",
+    },  # xarray takes days for a duration only with a dtype
+}
+"""For other programs. pytrace itself goes by the attribute "type", which every archive has."""
 
 
 class _Encoded(NamedTuple):
@@ -81,7 +89,8 @@ def table_to_dataset(table: pd.DataFrame, dimension: str) -> xr.Dataset:
     dataset = xr.Dataset(coords={dimension: strings(table.index)})
     for number, (name, column) in enumerate(table.items(), 1):
         kind, values, levels = _encode(column)
-        dataset[f"column{number}"] = (dimension, values, {"long_name": str(name), "type": kind})
+        attributes = {"long_name": str(name), "type": kind, **_CF_ATTRIBUTES.get(kind, {})}
+        dataset[f"column{number}"] = (dimension, values, attributes)
         if levels:
             dataset[f"levels{number}"] = (f"level{number}", strings(levels))
     return dataset

@@ -1,10 +1,22 @@
 # The newest layout that this code reads. It is FORMAT_VERSION in pytrace/support/netcdf.py.
 format_version <- 2
 
+# On Windows the NetCDF library opens only paths in ASCII. The same folders are in pytrace/support/ascii_paths.py.
+ascii_folder <- function() {
+  folders <- c(tempdir(check = TRUE), Sys.getenv(c("PUBLIC", "PROGRAMDATA")), "/tmp", "/var/tmp")
+  usable <- folders[!grepl("[^ -~]", folders, useBytes = TRUE) & file.access(folders, 2) == 0]
+  if (length(usable) == 0) {
+    fail("NetCDF needs a path in plain ASCII. Set TMPDIR to a folder that has one, and restart R.")
+  }
+  usable[[1]]
+}
+
 # Runs `read` on an open NetCDF file that holds these bytes. `name` is what an error message calls them.
 with_archive <- function(bytes, read, name = "The fit") {
-  path <- tempfile(fileext = ".nc")
-  on.exit(unlink(path))
+  folder <- tempfile(tmpdir = ascii_folder())
+  stopifnot(dir.create(folder, mode = "0700"))
+  on.exit(unlink(folder, recursive = TRUE))
+  path <- file.path(folder, "fit.nc")
   writeBin(bytes, path)
   report_damage <- function(problem) {
     if (!inherits(problem, "trace_error")) {

@@ -32,7 +32,7 @@ compare_fits <- function(fits, folds = 4, by = NULL, blocks = NULL, after = NULL
   names(archives) <- model_names(fits)
   reply <- call_python(
     "compare",
-    archives = archives,
+    fits = archives,
     folds = folds,
     by = by,
     blocks = blocks,

@@ -2,7 +2,22 @@
 state <- new.env(parent = emptyenv())
 
 .onLoad <- function(libname, pkgname) { # nolint: object_name_linter.
-  try(declare_requirements(), silent = TRUE) # loading must never fail
+  # Loading must never fail, since saved fits can be read without Python.
+  state$declaring_problem <- tryCatch(
+    {
+      declare_requirements()
+      NULL
+    },
+    error = conditionMessage
+  )
+}
+
+.onAttach <- function(libname, pkgname) { # nolint: object_name_linter.
+  if (!has_python_code(bundled())) {
+    packageStartupMessage(lacking_python_message)
+  } else if (!is.null(state$declaring_problem)) {
+    packageStartupMessage("pytrace could not tell reticulate what it needs: ", state$declaring_problem)
+  }
 }
 
 # Tells reticulate what to install, in case it makes the environment.
@@ -48,6 +63,13 @@ set_up_advice <- function(source) {
 
 # Tries to start Python, and gives the status that results.
 start_python <- function() {
+  if (!has_python_code(bundled())) {
+    status <- list(
+      ready = FALSE, python = "none", chosen_by = "nothing", problem = "there is no code to run",
+      advice = lacking_python_message
+    )
+    return(structure(status, class = "trace_status"))
+  }
   candidate <- candidate_python()
   problem <- candidate$problem
   if (is.null(problem)) {
@@ -96,12 +118,13 @@ base_python <- function(python) {
 #'   list with `ready`, `python`, `chosen_by`, `problem` and `advice`.
 #' @export
 install_pytrace <- function(python = NULL) {
+  packages <- packages_to_install() # evaluated here, since run_program would swallow its error
   base <- base_python(python)
   message("Installing into ", own_environment(), ". This takes a minute or two.")
   is_new <- !dir.exists(own_environment())
   result <- run_program(base, "-m", "venv", own_environment())
   if (result$ok) {
-    result <- run_program(own_python(), "-m", "pip", "install", "--quiet", packages_to_install())
+    result <- run_program(own_python(), "-m", "pip", "install", "--quiet", packages)
   }
   if (!result$ok) {
     if (is_new) { # or the half-made environment would be chosen from now on

@@ -7,14 +7,11 @@ bundled <- function(...) {
 
 # The dependencies in pyproject.toml, such as "numpy>=2.0". That file has one on each line.
 requirements <- function() {
+  if (!has_python_code(bundled())) {
+    fail(lacking_python_message, "trace_setup_error")
+  }
   lines <- readLines(bundled("pyproject.toml"))
   opening <- match("dependencies = [", lines)
-  if (is.na(opening) || !nzchar(bundled("pytrace", "__init__.py"))) {
-    fail(paste(
-      "This copy of the R package lacks its Python code. Install it from a clone that has its symbolic links;",
-      "on Windows, clone with: git clone -c core.symlinks=true"
-    ))
-  }
   rest <- lines[-seq_len(opening)]
   closing <- match("]", rest)
   entries <- rest[seq_len(closing - 1)]
