@@ -4,7 +4,7 @@ Headers are listed as `key` spells them. Where a table has several from one list
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 _SAMPLE_ID = ("eventid", "sample", "sampleid", "samplename", "samples", "samplecode")
 _PLACE = ("plot", "plotid", "releve", "quadrat", "site", "siteid", "station")
@@ -36,7 +36,12 @@ _SPECIES_ID = re.compile(
     r"|bold:\w+",  # a Barcode Index Number
     re.IGNORECASE,
 )
-_BINOMIAL = re.compile(r"[A-Z][a-z]{2,}[ _][a-z]{4,}")
+_SURE_SPECIES_ID = re.compile(r"(z?otu|asv|esv|denovo)[-_. ]?\d+|[acgtn]{40,}|bold:\w+", re.IGNORECASE)
+"""No sample is called so, whereas "SP1", "SV2" or a hash may be one."""
+BINOMIAL = re.compile(r"[A-Z][a-z]{2,}[ _.][a-z]{4,}")
+_LATIN_NAME = re.compile(r"[A-Z][a-z]{2,}[ _.][a-z]{2,}(a|ae|i|is|us|um|[ae]ns|es|or|ax|ex|ix)([ _.].*)?")
+"""A binomial whose epithet has one of the usual endings, as "Snow_depth" has not."""
+_LINEAGE = re.compile(r"([dk]|sk|D_0)__\S.*|[^;|]+([;|][^;|]*){2,}")
 _IDS_EXAMINED = 200
 """About how many ids, evenly spaced, vote on what they all are. More would cost time and seldom change the vote."""
 
@@ -59,9 +64,28 @@ def find(header: Sequence[str], names: Sequence[str]) -> int | None:
     return None
 
 
-def look_like_species(ids: Sequence[str]) -> bool:
-    """Whether most of these ids are OTU numbers, sequences or Latin names."""
-    step = max(1, len(ids) // _IDS_EXAMINED)
-    examined = ids[::step]
-    matching = [id_ for id_ in examined if _SPECIES_ID.fullmatch(id_) or _BINOMIAL.fullmatch(id_)]
-    return len(matching) > len(examined) / 2
+def is_lineage(id_: str) -> bool:
+    return bool(_LINEAGE.fullmatch(id_))
+
+
+def is_species_id(id_: str) -> bool:
+    """Whether this is an OTU number, a sequence, a Latin name or a lineage."""
+    return bool(_SPECIES_ID.fullmatch(id_) or _LATIN_NAME.fullmatch(id_)) or is_lineage(id_)
+
+
+def _most(ids: Sequence[str], test: Callable[[str], object]) -> bool:
+    examined = ids[:: max(1, len(ids) // _IDS_EXAMINED)]
+    return sum(bool(test(id_)) for id_ in examined) > len(examined) / 2
+
+
+def are_lineages(ids: Sequence[str]) -> bool:
+    return _most(ids, is_lineage)
+
+
+def look_like_species(ids: Sequence[str], *, surely: bool = False) -> bool:
+    """Whether most of these ids are formed as those of species are. `surely` asks for forms that samples lack."""
+    if surely:
+        return _most(
+            ids, lambda id_: _SURE_SPECIES_ID.fullmatch(id_) or _LATIN_NAME.fullmatch(id_) or is_lineage(id_)
+        )
+    return _most(ids, lambda id_: is_species_id(id_) or BINOMIAL.fullmatch(id_))

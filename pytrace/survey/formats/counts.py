@@ -6,15 +6,13 @@ from dataclasses import dataclass, field
 import pandas as pd
 from scipy import sparse
 
-from pytrace.errors import InputError, advise, listing
+from pytrace.errors import InputError, listing
 from pytrace.numerics.arrays import Floats
 from pytrace.survey import names
 from pytrace.survey.trees.tree import Tree
 
 MAX_CHOICES_SHOWN = 20
 """How many sheets, labels or objects a message lists: all of them in most files, without filling the screen."""
-MIN_SHARE_DIFFERENCE = 0.5
-"""Where known ids stand both down and across a table, as 1, 2, 3 may by chance, one side's share must lead by this."""
 
 
 @dataclass(frozen=True)
@@ -27,8 +25,9 @@ class Request:
     min_count: float | None = None
     label: str | None = None
     encoding: str | None = None
-    columns: Mapping[str, str] | None = None
+    columns: Mapping[str, str | Sequence[str]] | None = None
     missing: str | None = None
+    annotations: frozenset[str] | None = None
     sample_ids: frozenset[str] = frozenset()
     species_ids: frozenset[str] = frozenset()
     has_tree: bool = False
@@ -59,39 +58,12 @@ class Counts:
     notes: list[str] = field(default_factory=list)
     """Sentences on how the file was understood."""
 
-
-def _ids_are_in_rows(ids: frozenset[str], rows: Sequence[str], columns: Sequence[str]) -> bool | None:
-    """Whether these ids name the rows or the columns. None if that is unclear."""
-    row_share = len(ids.intersection(rows)) / len(rows)
-    column_share = len(ids.intersection(columns)) / len(columns)
-    on_one_side_only = (row_share > 0) != (column_share > 0)
-    if on_one_side_only or abs(row_share - column_share) > MIN_SHARE_DIFFERENCE:
-        return row_share > column_share
-    return None
-
-
-def species_are_rows(
-    name: str, rows: Sequence[str], columns: Sequence[str], request: Request, marked: bool | None = None
-) -> bool:
-    """Settle a table's orientation. `marked` is what its format or its headers say, if anything."""
-    if request.species_in is not None:
-        return request.species_in == "rows"
-    samples_in_rows = _ids_are_in_rows(request.sample_ids, rows, columns)
-    if samples_in_rows is not None:
-        return not samples_in_rows
-    species_in_rows = _ids_are_in_rows(request.species_ids, rows, columns)
-    if species_in_rows is not None:
-        return species_in_rows
-    if marked is not None:
-        return marked
-    rows_look_like_species = names.look_like_species(rows)
-    if rows_look_like_species != names.look_like_species(columns):
-        return rows_look_like_species
-    advise(
-        f"{name}: the rows ({listing(rows, 2)}) were taken as samples and the columns ({listing(columns, 2)}) "
-        "as species. If it is the other way round, pass species_in='rows' (--species-in rows)."
-    )
-    return False
+    def add_lineages(self) -> None:
+        """Species that are named by their lineages have those as their taxonomy, unless they have another."""
+        headers = [] if self.taxonomy is None else list(self.taxonomy.columns)
+        if names.find(headers, names.TAXONOMY) is None and names.are_lineages(self.species):
+            described = pd.DataFrame(index=self.species) if self.taxonomy is None else self.taxonomy
+            self.taxonomy = described.assign(lineage=self.species)
 
 
 def choose(name: str, what: str, offered: Sequence[str], chosen: str | None) -> str:

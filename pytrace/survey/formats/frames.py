@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
@@ -22,12 +23,19 @@ def _with_ids_first(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index(names="", allow_duplicates=True)
 
 
+def _cells(column: "pd.Series[Any]") -> list[str]:
+    cells = ["NA" if cell is None else cell for cell in as_text(column).data]
+    if column.dtype.kind == "f" and (column % 1 > 0).any():
+        # A fourth decimal keeps 1.234 from looking like a thousand and more.
+        return [f"{cell}0" if cell[-4:-3] == "." and "e" not in cell else cell for cell in cells]
+    return cells
+
+
 def read_frame(name: str, frame: pd.DataFrame, request: Request, note: str) -> Counts:
     """A data frame may be long, or hold ids and covariates too, so it is read just as a text table is."""
+    is_numbered = is_unlabelled(frame.index)
     frame = _with_ids_first(frame)
-    columns = []
-    for _, column in frame.items():
-        columns.append(["NA" if cell is None else cell for cell in as_text(column).data])
+    columns = [_cells(column) for _, column in frame.items()]
 
     def rows() -> Iterator[Row]:
         yield 0, list(frame.columns)
@@ -37,6 +45,8 @@ def read_frame(name: str, frame: pd.DataFrame, request: Request, note: str) -> C
     counts = read_table(find_table(name, rows, decimal_comma=False), request)
     if counts.covariates is not None and len(counts.covariates) == len(frame):
         # They are taken from the frame itself, so that factors keep their levels.
-        covariate_names = [column for column in counts.covariates if column in frame]
-        counts.covariates = frame[covariate_names].set_axis(counts.covariates.index)
+        for header in frame.columns.drop_duplicates(keep=False).intersection(counts.covariates.columns):
+            counts.covariates[header] = frame[header].array
+    if is_numbered and frame.columns[0] == "" and counts.samples == columns[0] and counts.lists_empty_samples:
+        counts.has_sample_ids = False
     return replace(counts, notes=[note, *counts.notes])

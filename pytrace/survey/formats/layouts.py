@@ -1,28 +1,40 @@
-"""Which reader takes a table of cells."""
+"""Which reader takes a table of cells: a program's own, that of long tables, or that of any wide table."""
 
-
-
+from pytrace.errors import InputError
+from pytrace.survey import names
 from pytrace.survey.formats.counts import Counts, Request
 from pytrace.survey.formats.long import is_long, read_long
-from pytrace.survey.formats.suspects import report_covariates, without_totals
-from pytrace.survey.formats.wide import read_wide
+from pytrace.survey.formats.pipelines import barplot, bracken, metaphlan, obitools, swarm, taxon_table
+from pytrace.survey.formats.wide.reading import read_wide
 from pytrace.survey.tables.table import Table
 
+_SPECIES_IN_ROWS = (metaphlan, bracken, obitools, swarm, taxon_table)
+_SPECIES_IN_COLUMNS = (barplot,)
+_MOTHUR_TAXONOMY_HEADER = ["otu", "size", "taxonomy"]
 
-def _layout(table: Table, request: Request) -> str:
-    if request.layout is not None:
-        return request.layout
-    if request.columns is not None:
-        return "long"
-    if request.species_in is not None or request.species_columns is not None:
-        return "wide"
-    return "long" if is_long(table) else "wide"
+
+def _read_known_format(table: Table, request: Request) -> Counts | None:
+    """Options that say how to read the table outrank its format."""
+    if request.species_columns is not None or request.annotations is not None:
+        return None
+    by_orientation = {"rows": _SPECIES_IN_ROWS, "columns": _SPECIES_IN_COLUMNS}
+    for pipeline in by_orientation.get(request.species_in or "", _SPECIES_IN_ROWS + _SPECIES_IN_COLUMNS):
+        counts: Counts | None = pipeline.read(table, request)
+        if counts is not None:
+            return counts
+    return None
 
 
 def read_table(table: Table, request: Request) -> Counts:
-    if _layout(table, request) == "long":
+    if request.layout == "long" or request.columns is not None:
         return read_long(table, request)
-    counts = without_totals(read_wide(table, request), table.name)
-    if request.species_columns is None:
-        report_covariates(counts, table.name)
+    if [names.key(name) for name in table.header[:4]] == _MOTHUR_TAXONOMY_HEADER:
+        raise InputError(f"{table.name} is a mothur taxonomy, not a table of counts. Pass it as `taxonomy`.")
+    counts = _read_known_format(table, request)
+    if counts is None:
+        wide_options = (request.layout, request.species_in, request.species_columns, request.annotations)
+        if all(option is None for option in wide_options) and is_long(table):
+            return read_long(table, request)
+        counts = read_wide(table, request)
+    counts.add_lineages()
     return counts

@@ -7,7 +7,7 @@ from itertools import islice
 from pytrace.errors import InputError, advise, listing
 from pytrace.survey import names
 from pytrace.survey.formats.counts import MAX_CHOICES_SHOWN, Counts, Request, choose
-from pytrace.survey.formats.wide import read_wide
+from pytrace.survey.formats.wide.reading import Format, read_wide
 from pytrace.survey.tables.table import Row, RowReader, find_table
 
 # The positions of the columns.
@@ -93,5 +93,6 @@ def read_shared(name: str, rows: RowReader, request: Request) -> Counts:
                 yield number, [cells[_GROUP], label, *cells[_NUM_OTUS:]]
 
     table = find_table(name, wide_rows)
-    counts = read_wide(table, replace(request, species_in="columns", species_columns=otus))
-    return replace(counts, covariates=None, notes=[f"A mothur shared file, at the label {label}."])
+    columns = dict(enumerate(otus, _FIRST_COUNT))
+    known = Format("A mothur shared file", False, columns, unused=range(1, _FIRST_COUNT), id_column=0)
+    return replace(read_wide(table, request, known), notes=[f"{known.name}, at the label {label}."])

@@ -2,6 +2,9 @@
 
 from array import array
 from collections import Counter
+from collections.abc import Iterable
+from copy import copy
+from itertools import chain, compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +13,8 @@ from scipy import sparse
 
 from pytrace.numerics.arrays import Flags
 from pytrace.survey.tables.cells import Kind, Meanings, Vocabulary
-from pytrace.survey.tables.table import Table, tidy
+from pytrace.survey.tables.contents import Contents
+from pytrace.survey.tables.table import Row, Table, tidy
 
 
 class Entries(NamedTuple):
@@ -25,7 +29,7 @@ class Entries(NamedTuple):
 class Grid:
     """Each cell is a code into `meanings`. A row's usual text, such as "0" or a blank, is its background."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, rows_above: Iterable[Row] = ()) -> None:
         self.row_numbers: list[int] = []
         vocabulary = Vocabulary()
         backgrounds = []
@@ -33,7 +37,7 @@ class Grid:
         codes = array("i")
         row_starts = [0]
         background = "0"
-        for number, cells in table.body():
+        for number, cells in chain(rows_above, table.body()):
             # Counting every text is slow, and the background of the row above nearly always serves.
             if 2 * cells.count(background) < len(cells):
                 background, _ = Counter(cells).most_common(1)[0]
@@ -60,17 +64,45 @@ class Grid:
     def texts(self, column: int) -> list[str]:
         return [tidy(self.meanings.texts[code]) for code in self._codes(column)]
 
-    def is_text(self, column: int) -> bool:
-        """Whether a column holds words, as against counts with a slip or two."""
-        kinds = self.meanings.kinds[self._codes(column)]
-        n_text = (kinds == Kind.TEXT).sum()
-        n_filled = ((kinds != Kind.BLANK) & (kinds != Kind.MISSING)).sum()
-        is_more_than_a_slip = n_text > 1 or n_text == len(kinds)
-        return bool(is_more_than_a_slip and n_text > n_filled / 2)
+    def row_texts(self, row: int) -> list[str]:
+        stored = self._stored[[row]].toarray()[0]
+        codes = np.where(stored > 0, stored - 1, self._background[row])
+        return [tidy(self.meanings.texts[code]) for code in codes]
 
-    def has_numbers(self, column: int) -> bool:
-        kinds = self.meanings.kinds[self._codes(column)]
-        return bool((kinds == Kind.NUMBER).any())
+    def only(self, rows: Flags) -> "Grid":
+        if rows.all():
+            return self
+        grid = copy(self)
+        grid.row_numbers = list(compress(self.row_numbers, rows))
+        grid._background = self._background[rows]
+        grid._stored = self._stored[np.flatnonzero(rows)]
+        return grid
+
+    def contents(self) -> Contents:
+        """With the rows as its lines. The usual absence is a zero or a blank, whichever is the more common."""
+        meanings = self.meanings
+        n_rows, n_columns = self._stored.shape
+        n_stored = np.bincount(self._stored.indices, minlength=n_rows)
+        n_cells = np.bincount(self._background, n_columns - n_stored, len(meanings.texts))
+        n_cells += np.bincount(self._stored.data - 1, minlength=len(meanings.texts))
+        values = np.nan_to_num(
+            np.where(np.isnan(meanings.point), meanings.comma, meanings.point), posinf=1, neginf=-1
+        )
+        is_zero = (values == 0) & (meanings.kinds == Kind.NUMBER)
+        is_blank = (meanings.kinds == Kind.BLANK) | (meanings.kinds == Kind.MISSING)
+        absence = Kind.NUMBER if n_cells[is_zero].sum() >= n_cells[is_blank].sum() else Kind.BLANK
+        is_absence = is_zero if absence == Kind.NUMBER else is_blank
+        entries = self.entries(list(range(n_columns)), skip=is_absence)
+        kept = ~is_absence[entries.codes]
+        codes = entries.codes[kept]
+        rows = entries.rows[kept]
+        return Contents(
+            absence, n_rows, n_columns, rows, entries.columns[kept], meanings.kinds[codes], values[codes]
+        )
+
+    def decimal_mark(self, columns: list[int]) -> str | None:
+        """The one that the numbers in these columns call for, if any."""
+        return self.meanings.decimal_mark(self.used(columns)) if columns else None
 
     def entries(self, columns: list[int], skip: Flags) -> Entries:
         """The cells in these columns.

@@ -1,0 +1,92 @@
+"""Whether a name is formed as the members' names are: "S12" among "S1" and "S2", and not "pident"."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from enum import Enum, auto
+
+from pytrace.survey import names
+from pytrace.survey.roles.vocabulary import Members, hints_at_annotation, is_odd_member
+
+USUAL_SHARE = 0.7
+"""A trait of this share of the names is their habit. It leaves room for some controls or unidentified taxa."""
+MIN_NAMES = 2
+"""One name makes no habit."""
+
+_DIGIT = re.compile(r"\d")
+_STEM = re.compile(r"\D*")
+_TWO_WORDS = re.compile(r"\w[ _.:;|-]+\w")
+_HIGHER_TAXON = re.compile(r"[A-Z][a-z]{2,}(a|ae|us|um|is|es|ix|ex|ops|(?<!ti)on)")
+
+
+class Likeness(Enum):
+    ALIKE = auto()
+    UNCLEAR = auto()
+    UNLIKE = auto()
+    FOREIGN = auto()
+    """Unlike the members' names, and in lower case where they are not, as variables are."""
+
+
+def _stem(name: str) -> str | None:
+    """What stands before the first digit, if there is one."""
+    match = _STEM.match(name)
+    return match[0] if match and match.end() < len(name) else None
+
+
+def _form(name: str) -> str:
+    """The pattern of a name. A code without digits keeps its lengths, which are all that marks it.
+
+    >>> _form("NV012_b"), _form("Poa.ann")
+    ('a9_a', 'Aaa.aaa')
+    """
+    if _DIGIT.search(name):
+        return re.sub(r"\d+", "9", re.sub(r"[^\W\d_]+", "a", name))
+    return re.sub(r"[A-Z]", "A", re.sub(r"[a-z]", "a", name))
+
+
+class Habits:
+    """How the names of some sure members are formed."""
+
+    def __init__(self, examples: Sequence[str], members: Members) -> None:
+        self._members: Members = members
+        examples = [name for name in examples if not is_odd_member(name, members)]
+        usual = max(USUAL_SHARE * len(examples), MIN_NAMES)
+        stems = Counter(stem for stem in map(_stem, examples) if stem is not None)
+        self._stems = {stem for stem, count in stems.items() if count >= MIN_NAMES}
+        self._has_one_stem = max(stems.values(), default=0) >= usual
+        self._forms = {form for form, count in Counter(map(_form, examples)).items() if count >= usual}
+        self._are_numbered = stems.total() >= usual
+        self._have_two_words = sum(bool(_TWO_WORDS.search(name)) for name in examples) >= usual
+        self._are_taxa = members == "species" and sum(map(names.is_species_id, examples)) >= usual
+        self._are_lower_case = sum(name[:1].islower() for name in examples) >= usual
+
+    def _is_alike(self, name: str) -> bool:
+        if _stem(name) in self._stems:
+            return True
+        if hints_at_annotation(name):
+            return False
+        if is_odd_member(name, self._members):
+            return True
+        if self._members == "species" and names.is_species_id(name):
+            return True
+        is_code = _DIGIT.search(name) or _TWO_WORDS.search(name)
+        return bool(is_code) and not self._has_one_stem and _form(name) in self._forms
+
+    def _is_unlike(self, name: str) -> bool:
+        if _DIGIT.search(name):
+            return self._are_taxa and not self._are_numbered and name[:1].islower()
+        if self._members == "species" and not hints_at_annotation(name):
+            may_be_taxon = _HIGHER_TAXON.match(name) and not self._are_numbered
+            if _HIGHER_TAXON.fullmatch(name) or (may_be_taxon and " " in name) or names.BINOMIAL.match(name):
+                return False
+        if self._are_numbered or self._are_taxa:
+            return True
+        return self._have_two_words and not _TWO_WORDS.search(name)
+
+    def likeness(self, name: str) -> Likeness:
+        if self._is_alike(name):
+            return Likeness.ALIKE
+        if not name or not self._is_unlike(name):
+            return Likeness.UNCLEAR
+        is_variable = name[0].islower() and not self._are_lower_case
+        return Likeness.FOREIGN if is_variable else Likeness.UNLIKE

@@ -1,0 +1,148 @@
+"""What a line's values say about it, beside those of the other lines."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pytrace.numerics.arrays import Flags, Floats
+from pytrace.survey.tables.cells import Kind
+from pytrace.survey.tables.contents import Contents
+
+MIN_LENGTH = 5
+"""A shorter line is full, narrow or in order too often by chance."""
+MIN_TERMS = 3
+"""A line may equal the sum of others by chance. It takes this many lines and places to tell."""
+TOTAL_TOLERANCE = 1e-3
+"""Relative. It allows for a total of values that were rounded afterwards."""
+MAX_FRACTIONAL_SHARE = 1 / 3
+"""A table is of whole numbers if a typical line has no more fractions than this, which annotations may add."""
+CHANCE = 1e-3
+"""What is less likely than this in a line of counts tells against it."""
+NARROW_RANGE = 3
+"""Counts span orders of magnitude. Lengths, percentages of identity and years stay within this factor."""
+MIN_NARROW_VALUE = 10
+"""Below this a narrow range is no clue, as classes of cover have one."""
+
+
+def is_text(contents: Contents) -> Flags:
+    """For each line, whether it holds words, as against counts with a slip or two."""
+    n_text = contents.n_of(Kind.TEXT)
+    n_codes = contents.n_of(Kind.COVER)
+    if np.count_nonzero(n_codes) <= 1:  # in one line alone, "2a" and "2b" sooner name plots
+        n_text = n_text + n_codes * (contents.n_usual_absences == 0)
+    n_filled = contents.n_of(Kind.NUMBER, Kind.WORD, Kind.LETTER, Kind.COVER, Kind.TEXT)
+    if contents.absence == Kind.NUMBER:
+        n_filled = n_filled + contents.n_usual_absences
+    is_more_than_a_slip = (n_text > 1) | (n_text == contents.length)
+    return np.asarray(is_more_than_a_slip & (n_text > n_filled / 2))
+
+
+def holds_numbers(contents: Contents) -> Flags:
+    has_zeros = (contents.n_usual_absences > 0) & (contents.absence == Kind.NUMBER)
+    return np.asarray((contents.n_of(Kind.NUMBER, Kind.COVER) > 0) | has_zeros)
+
+
+class Values:
+    """`candidates` are the lines that nothing else has ruled out. Each array has an entry for every line."""
+
+    def __init__(self, contents: Contents, candidates: Flags) -> None:
+        self._contents = contents
+        self.length = length = contents.length
+        self.n_present = contents.count(contents.values != 0)
+
+        # The other mark of nothing may be the table's absence after all, as NA is in a matrix with no zeros.
+        n_absent = contents.n_usual_absences
+        n_other = length - n_absent - self.n_present
+        if not _most(n_absent[candidates] > 0):
+            n_absent, n_other = n_other, n_absent
+        has_absences = _most(n_absent[candidates] > 0)
+        self.is_full: Flags = (n_absent == 0) & (self.n_present > 0) & has_absences & (length >= MIN_LENGTH)
+        self.is_unused: Flags = (contents.n_of(Kind.BLANK, Kind.MISSING) == length) & (n_other == length)
+
+        has_numbers = holds_numbers(contents)
+        has_words = contents.n_of(Kind.WORD, Kind.LETTER) > 0
+        self.is_yes_or_no: Flags = has_words & ~has_numbers & _most(has_numbers[candidates])
+
+        self.typical: Flags = candidates & ~self.is_full & ~self.is_yes_or_no & ~self.is_unused
+        """The lines whose values are those of counts."""
+        self._n_fractional = contents.count(contents.values != np.floor(contents.values))
+        self._n_negative = contents.count(contents.values < 0)
+        self._n_above_one = contents.count(contents.values > 1)
+        used = self.typical & (self.n_present > 0)
+        fractional_share = self._n_fractional[used] / self.n_present[used]
+        self._are_whole = _most(fractional_share <= MAX_FRACTIONAL_SHARE)
+        is_widespread = self.n_present > length / 2
+        is_fractional = (self._n_fractional > self.n_present / 2) & is_widespread & self._are_whole
+        self.typical &= ~is_fractional & (self._n_negative == 0)
+        self._is_fractional = is_fractional
+
+    def has_fractions(self, line: int) -> bool:
+        """In a widespread line, where the table's numbers are whole."""
+        return (
+            self._are_whole
+            and self._n_fractional[line] > 0
+            and self.n_present[line] > self._contents.length / 2
+        )
+
+    def is_measured(self, line: int) -> bool:
+        """Whether it has numbers that the counts never are: fractions, negatives, or sizes among presences."""
+        if self._n_negative[line] > 1:
+            return True
+        if self._is_fractional[line]:
+            values = self._contents.of_line(line)
+            return len(set(values % 1) - {0}) >= MIN_TERMS  # and not one code for a trace, such as 0.5
+        return self._are_presences and self.is_full[line] and self._n_above_one[line] >= MIN_LENGTH
+
+    @cached_property
+    def _are_presences(self) -> bool:
+        is_enough = self.n_present[self.typical].sum() >= MIN_TERMS * MIN_LENGTH
+        return bool(is_enough and not self._n_above_one[self.typical].any())
+
+    def counts_up(self, line: int) -> bool:
+        """Whether it only numbers the places: 1, 2, 3, ..."""
+        length = self._contents.length
+        if length < MIN_LENGTH or self.n_present[line] < length - 1:
+            return False
+        return bool((np.diff(self._contents.of_line(line)) == 1).all())
+
+    def is_too_full(self, line: int) -> bool:
+        """Whether even the fullest line of counts would seldom have no absence."""
+        length = self._contents.length
+        fullest = (self.n_present[self.typical].max(initial=0) + 1) / (
+            length + 2
+        )  # Laplace's rule of succession
+        return bool(self.is_full[line] and fullest**length < CHANCE)
+
+    def has_own_scale(self, line: int) -> bool:
+        """Whether a full line stays in a narrow range, or is everywhere above the sum of the counts."""
+        if not self.is_full[line]:
+            return False
+        values = self._contents.of_line(line)
+        known = values > 0
+        if not known.any():
+            return False
+        least = values[known].min()
+        is_narrow = least >= MIN_NARROW_VALUE and values.max() <= NARROW_RANGE * least
+        return bool(is_narrow or (values[known] >= self._typical_sum[known]).all())
+
+    @cached_property
+    def _typical_sum(self) -> Floats:
+        return self._contents.sum_of(self.typical)
+
+    def is_total(self, line: int, members: Flags, *, beyond_chance: bool) -> bool:
+        """Whether it is the sum or the richness of the other `members`."""
+        others = members.copy()
+        others[line] = False
+        values = self._contents.of_line(line)
+        richness = self._contents.richness_of(others)
+        if beyond_chance and (richness >= MIN_TERMS).sum() < MIN_TERMS:
+            return False
+        # An annotation that runs across the lines has no total.
+        places = values != 0 if 2 * np.count_nonzero(values) > len(values) else np.ones(len(values), bool)
+        is_sum = np.allclose(values[places], self._contents.sum_of(others)[places], rtol=TOTAL_TOLERANCE)
+        is_richness = (values == richness)[places].all() and (len(values) >= MIN_LENGTH or not beyond_chance)
+        return bool(is_sum or is_richness)
+
+
+def _most(flags: Flags) -> bool:
+    return bool(2 * np.count_nonzero(flags) > len(flags))
