@@ -4,6 +4,8 @@ import codecs
 import io
 import json
 import math
+import mmap
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from scipy import sparse
 
 from pytrace.errors import InputError
 from pytrace.survey.formats.counts import Counts
+from pytrace.survey.formats.hdf5_heaps import check_heaps
 from pytrace.survey.labels import label
 from pytrace.survey.tables.column_types import typed
 from pytrace.survey.tables.decimal_marks import DecimalMarks
@@ -34,6 +37,8 @@ class _Axis(NamedTuple):
 
 def _text(entry: Any) -> str:
     """Pipelines store numbers as text, and a lineage as a list, so all is made text and then typed."""
+    if isinstance(entry, bytes):  # first, as most entries are
+        return entry.decode("utf-8", "replace").strip()
     if entry is None:
         return ""
     if isinstance(entry, list | np.ndarray):
@@ -186,13 +191,22 @@ def _hdf5_fields(source: Source, group: Any) -> _Fields:
     return {name.replace(_ESCAPED_SLASH, "/"): list(_hdf5_array(source, metadata, name)) for name in metadata}
 
 
+def _checked_content(source: Source) -> Path | io.BytesIO:
+    if source.is_plain:
+        with source.path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as mapped:
+            check_heaps(mapped)
+        return source.path
+    content = source.read()
+    check_heaps(content)
+    return io.BytesIO(content)
+
+
 def read_biom2(source: Source) -> Counts | None:
     """None if this HDF5 file is something else."""
     import h5py
 
     try:
-        content = source.path if source.is_plain else io.BytesIO(source.read())
-        with h5py.File(content, "r") as file:
+        with h5py.File(_checked_content(source), "r") as file:
             species_group = _own_member(file, "observation")
             if not isinstance(species_group, h5py.Group):
                 return None

@@ -136,3 +136,16 @@ def test_repeated_rows_in_ods(tmp_path):
     assert pt.read_survey(write_ods(tmp_path / "a.ods", None)).presence.values.tolist() == [[1, 0], [0, 1]]
     with pytest.raises(pt.InputError, match="WQK900004"):
         pt.read_survey(write_ods(tmp_path / "a.ods", "stray"))
+
+
+def test_biom_2_with_zeroed_text(tmp_path):
+    path = write_biom(tmp_path / "a.biom")
+    with h5py.File(path, "r+") as file:
+        file["sample/metadata/habitat"] = np.array(["fen", "bog", "heath", "wood"], h5py.string_dtype())
+    assert list(pt.read_survey(path).samples["habitat"]) == ["fen", "bog", "heath", "wood"]
+    content = bytearray(path.read_bytes())
+    start = content.index(b"GCOL") + 40
+    content[start : start + 48] = bytes(48)
+    path.write_bytes(content)
+    with pytest.raises(pt.InputError, match="overwritten"):
+        pt.read_survey(path)
