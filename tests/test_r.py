@@ -99,7 +99,8 @@ def test_matrix_and_data_frame(r):
     samples = r(
         'data.frame(f = factor(c("y", "x"), c("y", "x", "w")), ok = c(NA, TRUE), row.names = c("b", "a"))'
     )
-    survey = pt.r.to_survey(counts, samples)
+    with pytest.warns(pt.TraceWarning, match="taken as not assessed"):
+        survey = pt.r.to_survey(counts, samples)
     np.testing.assert_array_equal(survey.presence.sel(species=["é", "z"]), [[1, 0], [np.nan, 1]])
     assert list(survey.samples["f"]) == ["x", "y"]
     assert list(survey.samples["f"].cat.categories) == ["y", "x", "w"]

@@ -26,7 +26,7 @@ def test_files_that_r_writes(tmp_path):
     """
     subprocess.run([rscript(), "-"], input=script, text=True, cwd=tmp_path, check=True)
     for name in ("plain", "xz", "old", "ascii", "native", "sparse", "frame", "long", "extras", "all.RData#Y"):
-        survey = pt.read_survey(tmp_path / name, tmp_path / "ascii.RData")
+        survey = pt.read_survey(tmp_path / name, tmp_path / "ascii.RData", missing="unassessed")
         np.testing.assert_array_equal(survey.presence, [[1, 1], [0, 0], [np.nan, 1]], name)
         assert list(survey.samples["soil"].cat.categories) == ["z", "é?"]
     with pytest.raises(pt.InputError, match="Choose among 'Y', 'env'"):
