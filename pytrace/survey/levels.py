@@ -12,8 +12,8 @@ MAX_LEVELS_SHOWN = 8
 
 
 def _plain(level: str) -> str:
-    """Without case, spaces, or differences in how an accent is encoded."""
-    return "".join(unicodedata.normalize("NFC", level).casefold().split())
+    """Without case, spaces, or differences in how a letter is encoded."""
+    return "".join(unicodedata.normalize("NFKC", level).casefold().split())
 
 
 def _lookalikes(column: "pd.Series[Any]") -> list[str]:

@@ -24,6 +24,7 @@ def split(*lineages):
     [
         (f"Bacteria;{COLI}", SEVEN),
         ("A;B;C", "kingdom phylum class"),
+        ("Bacteria;Bacillota;A;Bales;Caceae;Massilimicrobiota", SEVEN.removesuffix(" species")),
         (f"Bacteria;{COLI};K-12", f"{SEVEN} strain"),
         (f"Eukaryota;Metazoa;{MOSQUITO}", f"domain {SEVEN}"),
         (MOSQUITO, "phylum class order family genus species"),

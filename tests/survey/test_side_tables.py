@@ -132,3 +132,14 @@ def test_counts_without_ids(tmp_path, text, samples, columns, advice):
     assert advice in str(advice_from(match_by_position, counts, side)[1])
     table = side.joined(counts.samples, None)
     assert (list(table.index), list(table.columns), table["ph"].tolist()) == (samples, columns, [4, 5, 6])
+
+
+def test_titles_over_groups_of_columns(read):
+    assert covariates(read, ",Soil,\nsample,ph,n\na,4,1\nb,5,1\nc,6,2\n") == (
+        {"ph": [4, 5, 6], "n": [1, 1, 2]},
+        "",
+    )
+    survey, _ = read(
+        COUNTS, taxonomy="Ids,,Fit\nFeature ID,Taxon,Confidence\notu1,k__Fungi,1\notu2,k__Fungi,1\n"
+    )
+    assert list(survey.taxonomy["kingdom"]) == ["Fungi", "Fungi"]

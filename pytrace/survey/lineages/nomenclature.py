@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from pytrace.survey import names
 from pytrace.survey.lineages.taxa import NO_RANK
 
 Lineage = Sequence[str | None]
@@ -63,6 +64,8 @@ _PROKARYOTIC = {"ota": "phylum", "ales": "order", "aceae": "family"}
 _VIRAL = {"viricota": "phylum", "viricetes": "class", "virales": "order", "viridae": "family"}
 _ANY_EUKARYOTE = {**_BOTANICAL, "mycetidae": NO_RANK, "phycidae": NO_RANK, "idae": "family"}
 
+_LEVEL = {rank: level for level, rank in enumerate(names.RANKS)}
+
 _ADDITION = re.compile(r"(_\d+|:[a-z]{4})$")
 """MIDORI adds NCBI's number to a name, and PR2 an organelle, as in "Eukaryota:plas"."""
 _BINOMIAL = re.compile(r"([A-Z][a-z]+)[ _]([a-z]{3,})")
@@ -74,7 +77,9 @@ _NOT_EPITHETS = words(
 
 def bare(name: str | None) -> str:
     """A name as the lists here spell it."""
-    return _ADDITION.sub("", name) if name else ""
+    if not name:
+        return ""
+    return name if name.isalpha() else _ADDITION.sub("", name)
 
 
 def _endings(lineage: Sequence[str]) -> dict[str, str]:
@@ -107,11 +112,18 @@ def evident_ranks(lineage: Lineage) -> dict[int, str]:
     endings = _endings(taxa)
     ranks: dict[int, str] = {}
     seen = {""}
+    lowest = 0
     for position, name in enumerate(taxa):
         if name in seen:  # databases repeat a name to fill the ranks below it
             continue
         seen.add(name)
         rank = _RANK_BY_NAME.get(name) or _rank_by_ending(name, endings)
+        if rank in _LEVEL:
+            # The genus Massilimicrobiota, and Greengenes' class Thaumarchaeota, only end as a phylum does.
+            if _LEVEL[rank] < lowest or (rank == "phylum" and _LEVEL[rank] == lowest):
+                rank = None
+            else:
+                lowest = _LEVEL[rank]
         if position == 1 and name in SUPERGROUPS and taxa[0] in EUKARYOTES:
             rank = "supergroup"
         if rank is not None:

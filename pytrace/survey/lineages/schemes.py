@@ -121,10 +121,16 @@ def ranks_by_position(lineages: Sequence[Lineage]) -> list[Sequence[str]]:
         tallies[flag][entry] += 1
 
     pr2 = _pr2_scheme(eukaryotes, tallies[True])
+    everything = tallies[True] + tallies[False]
     schemes = {}
     for flag, tally in tallies.items():
         follows_pr2 = pr2 is not None and (flag or any(entry.depth == len(pr2) for entry in tally))
-        schemes[flag] = pr2 if follows_pr2 else _linnaean_scheme(tally, Counter(evidence))
+        schemes[flag] = pr2 if follows_pr2 else _linnaean_scheme(tally, everything)
+
+    # From release 138, SILVA's eukaryotes are also cut to its prokaryotes' ranks, though many names do not suit them.
+    depths = {flag: max((entry.depth for entry in tally), default=0) for flag, tally in tallies.items()}
+    if schemes[True] is None and schemes[False] == FROM_KINGDOM and depths[True] == depths[False]:
+        schemes[True] = FROM_KINGDOM
 
     ranks: list[Sequence[str]] = []
     for entry, flag in zip(evidence, is_eukaryote, strict=True):

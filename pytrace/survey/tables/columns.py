@@ -1,10 +1,12 @@
 """Tables of covariates, taxonomy or traits: finding the ids, and making a DataFrame."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import pandas as pd
 
 from pytrace.errors import InputError
+from pytrace.survey import names
 from pytrace.survey.tables.column_types import as_levels, typed
 from pytrace.survey.tables.decimal_marks import DecimalMarks
 from pytrace.survey.tables.id_columns import IdColumns
@@ -66,10 +68,20 @@ def check_ids(
         row_of[id_] = row
 
 
+def _under_group_titles(table: Table) -> Table:
+    """Where a row with gaps only groups the columns, the header is the next row, which names the ids."""
+    first_key = names.key(table.head[0][0]) if table.head else ""
+    if all(table.header) or table.key(0) in (*names.SAMPLE, *names.SPECIES) or first_key not in names.ID:
+        return table
+    number, cells = next(table.body(), (table.header_row, table.header))
+    return replace(table, header=[tidy(cell) for cell in cells], header_row=number, head=table.head[1:])
+
+
 class Metadata:
     """A table with one row for each sample, or for each species, still as text."""
 
     def __init__(self, table: Table) -> None:
+        table = _under_group_titles(table)
         body = list(table.body(skip_comments=table.declared.is_qiime))
         if not table.may_be_trimmed:
             table.refuse_short_rows(len(table.header))
