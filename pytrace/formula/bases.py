@@ -19,7 +19,7 @@ from pytrace.formula.values import (
 from pytrace.numerics.arrays import Floats
 
 MAX_BASIS_SIZE = 200
-"""For degree and df. A design matrix may not have more columns than this either."""
+"""For degree, df and knots. A design matrix may not have more columns than this either."""
 MIN_RELATIVE_SPREAD = 1e-14
 """A spread below this share of the centre is some tens of rounding errors, so the covariate counts as constant."""
 CUBIC = 3
@@ -128,6 +128,8 @@ def _knot_sequence(
     boundary = data_range if boundary_knots is None else np.sort(boundary_knots.numbers())
     if any_per_sample(knots, boundary_knots) or len(boundary) != 2:
         raise MisuseError("knots must be fixed numbers, and Boundary.knots two of them")
+    if knots is not None and len(knots.data) > MAX_BASIS_SIZE:
+        raise MisuseError(f"it takes at most {MAX_BASIS_SIZE} knots")
     lower, upper = boundary
 
     inside = values[(values >= lower) & (values <= upper)]

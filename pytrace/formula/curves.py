@@ -5,9 +5,9 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from pytrace.formula.evaluation import Evaluator
-from pytrace.formula.random_terms.smooth import MIN_VALUES, Smooth
+from pytrace.formula.random_terms.smooth import MIN_VALUES, Smooth, can_bend
 from pytrace.formula.syntax import Name, Node, deparse, names_in
-from pytrace.formula.values import Value
+from pytrace.formula.values import MAX_MAGNITUDE, Value
 from pytrace.numerics.splines import RANK, Spline
 
 
@@ -38,7 +38,9 @@ def shared_curves(
             continue
         along = values[own[0]] if columns == 1 else evaluator.learned.covariates[next(iter(covariates))]
         # The design's own columns, such as a square, stand for as many of the smoothest bends.
-        is_usable = along.kind == "number" and np.isfinite(along.data).all()
+        is_usable = (
+            along.kind == "number" and (np.abs(along.data) <= MAX_MAGNITUDE).all() and can_bend(along.data)
+        )
         if is_usable and len(np.unique(along.data)) >= MIN_VALUES + columns - 1:
             bends = Spline.through(along.data, skipped=columns - 1)
             if bends.coefficients.size:

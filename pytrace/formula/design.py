@@ -16,7 +16,7 @@ from pytrace.formula.fields import FAMILIES, Field, read_field
 from pytrace.formula.random_terms import READERS, RandomTerm
 from pytrace.formula.syntax import Name, Node, deparse, names_in, parse
 from pytrace.formula.terms import Term, Terms, expand
-from pytrace.formula.values import Value, is_number
+from pytrace.formula.values import Value, check_magnitude, is_number
 from pytrace.numerics.arrays import Floats
 from pytrace.numerics.basis import Basis
 
@@ -122,9 +122,11 @@ class Design:
         used = sorted({coding.part for term in self._codings for coding in term})
         values = {part: evaluator.checked(parts[part]) for part in used}
         blocks = [np.ones((len(table), int(self.has_intercept)))]
-        for term in self._codings:
-            coded = [coding.apply(values[coding.part], deparse(parts[coding.part])) for coding in term]
-            blocks.append(reduce(interact, coded))
+        for term, codings in zip(self._terms.terms, self._codings, strict=True):
+            coded = [coding.apply(values[coding.part], deparse(parts[coding.part])) for coding in codings]
+            with np.errstate(over="ignore", invalid="ignore"):
+                blocks.append(reduce(interact, coded))
+            check_magnitude(blocks[-1], self._terms.label(term))
         offset = sum((_offset(evaluator, node) for node in self._terms.offsets), np.zeros(len(table)))
         return np.hstack(blocks), offset
 

@@ -18,6 +18,7 @@ from pytrace.formula.values import (
     NotFiniteError,
     Value,
     as_text,
+    check_magnitude,
     constant,
     from_column,
     is_number,
@@ -54,6 +55,8 @@ class Evaluator:
         if is_unusable.any():
             rows = is_unusable.reshape(len(is_unusable), -1).any(axis=1)  # a basis has several columns
             raise self._unusable_rows_error(node, np.asarray(rows))
+        if value.kind == "number" and value.data.ndim == 1:  # a basis is checked with its design columns
+            check_magnitude(value.data, deparse(node))
         return value
 
     def fixed_number(self, node: Node) -> float | None:
@@ -145,6 +148,8 @@ def _match_arguments(
     for position, value in enumerate(values):
         if position in keywords:
             python_name = keywords[position].lower().replace(".", "_")
+            if python_name in named:
+                raise MisuseError(f"{keywords[position]} is given twice")
             named[python_name] = value
         else:
             unnamed.append(value)

@@ -14,6 +14,8 @@ def _level_names(x: Value, levels: Value | None, labels: Value | None) -> dict[s
         raise MisuseError('levels and labels must be fixed values, as in c("a", "b")')
     originals = x.natural_levels() if levels is None else tuple(levels.labels())
     names = originals if labels is None else tuple(labels.labels())
+    if None in (*originals, *names):
+        raise MisuseError("a level or a label is missing")
     has_duplicates = len(set(originals)) < len(originals)
     if has_duplicates or len(names) != len(originals):
         raise MisuseError("levels must all differ, and labels must be as many as levels")

@@ -28,7 +28,7 @@ A formula may give arguments by name, so the parameters have R's names. R's `na.
 """
 
 MAX_SEQUENCE_SPAN = 10_000
-"""For a:b. Ample for levels or knots, while a slip such as 1:1e9 cannot fill the memory."""
+"""For a:b and c(). Ample for levels or knots, while a slip such as 1:1e9 cannot fill the memory."""
 MAX_ROUNDING_DIGITS = 300
 """On either side of the point. Floats end near 1e308, so more could overflow."""
 
@@ -175,6 +175,8 @@ def _combine(memory: Memory, first: Value, *rest: Value) -> Value:
     values = (first, *rest)
     if any_per_sample(*values):
         raise MisuseError("it joins fixed values only")
+    if sum(len(value.data) for value in values) > MAX_SEQUENCE_SPAN + 1:
+        raise MisuseError("the sequence is too long")
     if any(value.kind == "text" for value in values):
         labels = np.concatenate([value.labels() for value in values])
         return Value("text", labels, per_sample=False)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pytrace.errors import advise, listing
+from pytrace.errors import InputError, advise, listing
 from pytrace.formula.design import Column
+from pytrace.formula.values import MAX_MAGNITUDE
 from pytrace.numerics.arrays import Floats
 
 # These tell rounding error from real variation. Smaller ones would take noise for signal, and larger ones would
@@ -83,6 +84,11 @@ def standardise(design: Floats, offset: Floats, columns: tuple[Column, ...]) -> 
                 matrix[:, k] = 0
         elif has_unit:
             spread = _spread(scaled[:, k])
+            if spread < 1 / MAX_MAGNITUDE:
+                raise InputError(
+                    f"{columns[k].name} varies by less than {1 / MAX_MAGNITUDE:g}, which is too little to compute "
+                    "with. Take a logarithm, or use smaller units."
+                )
             scaled[:, k] /= spread
             matrix[:, k] /= spread
     return Scaling(matrix, offset_centre=float(offset.mean()))
@@ -90,7 +96,8 @@ def standardise(design: Floats, offset: Floats, columns: tuple[Column, ...]) -> 
 
 def _is_collinear(centred: Floats) -> NDArray[np.bool_]:
     """For each column, whether it is a linear combination of the others."""
-    unit_length = centred / np.linalg.norm(centred, axis=0)
+    at_most_one = centred / np.abs(centred).max(axis=0)  # so that squares cannot underflow
+    unit_length = at_most_one / np.linalg.norm(at_most_one, axis=0)
     _, singular_values, directions = np.linalg.svd(unit_length, full_matrices=False)
     null_space = directions[singular_values < COLLINEARITY_TOLERANCE]
     return np.asarray((np.abs(null_space) > MIN_COLLINEAR_WEIGHT).any(axis=0))

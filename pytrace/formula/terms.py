@@ -10,6 +10,8 @@ from pytrace.formula.syntax import Call, Constant, Name, Node, deparse
 
 MAX_TERMS = 2_000
 """Ten times the limit on design columns, so that a runaway expansion stops at once."""
+MAX_PRODUCTS = 1_000_000
+"""Of pairs of terms, in one formula. Most may be repeats, so few terms can take long. (a + ... + j)^10 takes 55,000."""
 Term = frozenset[int]
 """Positions in `Terms.parts` of the expressions that are multiplied together."""
 
@@ -44,15 +46,19 @@ def _distinct(terms: Iterable[Term]) -> list[Term]:
     return list(found)
 
 
-def _products(left: list[Term], right: list[Term]) -> list[Term]:
-    return _distinct(a | b for a in left for b in right)
-
-
 class _Expander:
     def __init__(self, columns: Sequence[str]) -> None:
         self.columns = columns
         self.found = Terms()
         self.positions: dict[str, int] = {}
+        self.n_products = 0
+
+    def products(self, left: list[Term], right: list[Term]) -> list[Term]:
+        terms = _distinct(a | b for a in left for b in right)
+        self.n_products += len(left) * len(right)
+        if self.n_products > MAX_PRODUCTS:
+            raise InputError(f"The formula expands to more than {MAX_PRODUCTS:,} products of terms.")
+        return terms
 
     def part(self, node: Node) -> Term:
         position = self.positions.setdefault(deparse(node), len(self.positions))
@@ -124,12 +130,12 @@ class _Expander:
         if not left or not right:
             raise InputError(f"{deparse(node)} combines a term with a number. Put arithmetic inside I().")
         if node.function == "*":
-            return _distinct(left + right + _products(left, right))
+            return _distinct(left + right + self.products(left, right))
         if node.function == "/":
-            return _distinct(left + _products([frozenset().union(*left)], right))
+            return _distinct(left + self.products([frozenset().union(*left)], right))
         if node.function == "%in%":
-            return _products(left, [frozenset().union(*right)])
-        return _products(left, right)
+            return self.products(left, [frozenset().union(*right)])
+        return self.products(left, right)
 
     def power(self, node: Call, base: list[Term]) -> list[Term]:
         exponent = node.arguments[1]
@@ -143,7 +149,7 @@ class _Expander:
             )
         terms = base
         for _ in range(min(int(exponent.value), len(base)) - 1):
-            terms = _products(base, terms)
+            terms = self.products(base, terms)
         return terms
 
 

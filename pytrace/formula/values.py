@@ -17,6 +17,9 @@ Kind = Literal["number", "logical", "text"]
 Memory = dict[str, Any]
 """What one call in a formula learned from the fitted samples, such as a mean or knots. Empty until then."""
 
+MAX_MAGNITUDE = 1e100
+"""Floats end near 1e308, so the square of such a number, or its ratio to the inverse, can still be summed."""
+
 _PUNCTUATION_ORDER = " _-,;:!?.'\"()[]{}@*/\\&#%`^+<=>|~$"
 """The order in which R sorts these in an English locale."""
 
@@ -89,6 +92,14 @@ class Value:
 def any_per_sample(*values: Value | None) -> bool:
     """Whether any of these varies with the sample. None stands for an option that was not given."""
     return any(value is not None and value.per_sample for value in values)
+
+
+def check_magnitude(numbers: NDArray[np.float64], label: str) -> None:
+    if not (np.abs(numbers) <= MAX_MAGNITUDE).all():
+        raise InputError(
+            f"{label} has values beyond {MAX_MAGNITUDE:g}, which are too large to compute with. "
+            "Take a logarithm, or use larger units."
+        )
 
 
 def _logical_text(value: object) -> str:

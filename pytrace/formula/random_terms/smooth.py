@@ -13,6 +13,7 @@ import pandas as pd
 from pytrace.errors import InputError
 from pytrace.formula.evaluation import Evaluator, Learned
 from pytrace.formula.syntax import Call, Constant, Node, deparse, names_in
+from pytrace.formula.values import MAX_MAGNITUDE
 from pytrace.numerics.arrays import Floats
 from pytrace.numerics.basis import Basis
 from pytrace.numerics.splines import Harmonics, Spline
@@ -40,6 +41,12 @@ class Smooth:
     def basis(self, fitted: pd.DataFrame, table: pd.DataFrame) -> Basis:
         values = Evaluator(table, self.learned, learning=False).checked(self.variable)
         return Basis.dense(self.bends(values.data))
+
+
+def can_bend(values: Floats) -> bool:
+    """Whether enough values still differ on the spline's scale, from 0 to 1. Beside -1e30, both 1 and 2 round to 1."""
+    width = np.ptp(values)
+    return bool(width > 0) and len(np.unique((values - values.min()) / width)) >= MIN_VALUES
 
 
 class _Arguments(NamedTuple):
@@ -81,12 +88,12 @@ def read_smooth(call: Call, evaluator: Evaluator) -> list[Smooth]:
         raise InputError(
             f"{deparse(call)} needs one number, or a date, for each sample. Use a factor without s()."
         )
-    if len(np.unique(value.data)) < MIN_VALUES:
+    if not can_bend(value.data):
         raise InputError(f"{deparse(call)} needs at least {MIN_VALUES} different values. Leave out the s().")
     bends: Callable[[Floats], Floats] = Spline.through(value.data)
     if period is not None:
         length = evaluator.fixed_number(period)
-        if length is None or length <= 0:
+        if length is None or length < 1 / MAX_MAGNITUDE:
             raise InputError(f"In {deparse(call)}, the period must be one number above zero.")
         bends = Harmonics(length)
     return [Smooth(deparse(call), variable, bends, evaluator.learned)]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pytrace.errors import InputError
 from pytrace.numerics.arrays import Floats, Ints
 from pytrace.numerics.tree_walks import path_sums
 from pytrace.survey.trees.lengths import grafen_lengths, repaired_lengths
@@ -17,6 +18,8 @@ __all__ = ["Placement", "placed", "placement_advice"]
 
 ULTRAMETRIC_TOLERANCE = 1e-3
 """The share by which the tips' depths may differ in a dated tree, whose file may round lengths to four digits."""
+MAX_LENGTH = 1e100
+"""Floats end near 1e308, so paths of such branches can still be summed and squared."""
 
 
 def _tip_nodes(tree: Tree, names: Sequence[str | None]) -> Ints:
@@ -81,6 +84,10 @@ def _with_given_lengths(
 
 def _settled(tree: Tree, nodes: Ints, n_species: int) -> tuple[Placement, list[str]]:
     """The species' clade with its final root and lengths, not yet pruned, and what was done to it."""
+    if (np.abs(tree.length) > MAX_LENGTH).any():
+        raise InputError(
+            f"The tree has a branch longer than {MAX_LENGTH:g}, which is too long to compute with."
+        )
     whole = Placement(tree.parent.copy(), tree.length.copy(), nodes)
     species = nodes[:n_species]
     if (species < 0).all():
