@@ -1,0 +1,1 @@
+"""A file for each parser, which defines its `TARGET`."""
