@@ -20,7 +20,7 @@ from pytrace.formula import Design
 from pytrace.formula.scaling import Scaling
 from pytrace.numerics.basis import Basis
 from pytrace.priors import Priors
-from pytrace.record import format_1
+from pytrace.record import format_1, integrity
 from pytrace.record.record import Diagnostics, Record
 from pytrace.record.variables import FIELD, MODEL, REGRESSION, SCORES, Registry, labelled
 from pytrace.support.files import PathLike
@@ -56,7 +56,8 @@ def _flatten(part: Any, prefix: str = "", but: Collection[str] = ()) -> dict[str
 
 def _group(registry: Registry, arrays: dict[str, Any]) -> xr.Dataset:
     """NetCDF has no empty arrays."""
-    return labelled(registry, {name: values for name, values in arrays.items() if np.size(values)})
+    group = labelled(registry, {name: values for name, values in arrays.items() if np.size(values)})
+    return group.assign_attrs({integrity.CHECKSUM: integrity.checksum(group)})
 
 
 def _model_group(record: Record) -> xr.Dataset:
@@ -134,20 +135,15 @@ def _relatives(groups: dict[str, xr.Dataset], model: Model) -> Relatives | None:
         return None
     names = ["commonness", *block_spans(model)]
     blocks = {name: _rebuild(Learned, groups[f"relatives_{name}"]) for name in names}
-    if any(len(block.records_shift) != len(model.species) for block in blocks.values()):
-        raise ValueError("its relatives and its model do not agree")
     return Relatives(_rebuild(NormalScores, groups["relatives"]), blocks)
 
 
 def _check_agreement(record: Record) -> None:
-    model = record.model
-    x, _ = record.scaling.apply(*record.design.rows(record.covariates))
-    has_same_shapes = (
-        model.species.mean.shape == (len(record.species), model.predictor.size)
-        and x.shape == model.predictor.x.shape
-    )
-    if not has_same_shapes or not np.allclose(x, model.predictor.x, atol=DESIGN_TOLERANCE):
-        raise ValueError("its data and its model do not agree")
+    predictor = record.model.predictor
+    x, offset = record.scaling.apply(*record.design.rows(record.covariates))
+    for computed, stored in [(x, predictor.x), (offset, predictor.offset)]:
+        if not np.allclose(computed, stored, atol=DESIGN_TOLERANCE):
+            raise ValueError("its data and its model do not agree")
 
 
 def _design(formula: str, survey: Survey) -> Design:
@@ -155,10 +151,20 @@ def _design(formula: str, survey: Survey) -> Design:
         return design_of(formula, survey)
 
 
+def _seed(attributes: dict[str, Any]) -> int:
+    seed = integrity.json_of(attributes, "seed")
+    if not isinstance(seed, int) or seed < 0:
+        raise ValueError("its seed is not a whole number from 0 up")
+    return seed
+
+
 def _record(attributes: dict[str, Any], groups: dict[str, xr.Dataset]) -> Record:
     survey = survey_from_groups(groups)
-    call = json.loads(attributes["call"])
+    call = integrity.entries_of(attributes, "call", integrity.CALL)
     design = _design(call["formula"], survey)
+    for name in groups:
+        if name in ("model", "spatial_field", "temporal_field") or name.startswith("relatives"):
+            integrity.check_numbers(groups[name], name)
     group = groups["model"]
     if attributes["format_version"] == 1:
         group = format_1.upgrade(group, [term.name for term in design.random_terms])
@@ -174,14 +180,15 @@ def _record(attributes: dict[str, Any], groups: dict[str, xr.Dataset]) -> Record
         survey=survey,
         design=design,
         scaling=_rebuild(Scaling, group, "scaling_"),
-        draws=_rebuild(Draws, group, "draws_", model=model, seed=int(json.loads(attributes["seed"]))),
+        draws=_rebuild(Draws, group, "draws_", model=model, seed=_seed(attributes)),
         posterior=groups["posterior"],
-        diagnostics=Diagnostics(json.loads(attributes["diagnostics"])),
+        diagnostics=Diagnostics(integrity.entries_of(attributes, "diagnostics", integrity.DIAGNOSTICS)),
         call=call,
-        priors=Priors(**json.loads(attributes["priors"])),
+        priors=Priors(**integrity.json_of(attributes, "priors")),
         kept={name: groups[name] for name in ["associations"] if name in groups},
         relatives=_relatives(groups, model),
     )
+    integrity.check_parts(record, {**groups, "model": group})
     _check_agreement(record)
     return format_1.with_flexible_law(record) if attributes["format_version"] == 1 else record
 

@@ -97,7 +97,7 @@ def upgrade(group: xr.Dataset, levels: list[str]) -> xr.Dataset:
 
 def with_flexible_law(record: Record) -> Record:
     """For the unseen species. The seen ones keep their posteriors, and so their coefficients and predictions."""
-    if record.call["tail"] != "flexible" or record.priors.gamma is not None:
+    if record.call.get("tail") != "flexible" or record.priors.gamma is not None:
         return record
     model = record.model
     with workers() as team:

@@ -123,7 +123,7 @@ def test_foreign_and_newer_files(saved, tmp_path):
 
 def test_a_formula_in_a_file_runs_no_code(saved, tmp_path):
     with netCDF4.Dataset(shutil.copy(saved, tmp_path / "sent.nc"), "a") as file:
-        file.call = json.dumps({"formula": f"~ I(open('{tmp_path / 'ran'}', 'w'))"})
+        file.call = json.dumps(json.loads(file.call) | {"formula": f"~ I(open('{tmp_path / 'ran'}', 'w'))"})
     with pytest.raises(pt.InputError, match="cannot use open"):
         pt.open_fit(tmp_path / "sent.nc")
     assert not (tmp_path / "ran").exists()
