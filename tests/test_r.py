@@ -138,8 +138,10 @@ def test_trees_from_r_objects(r):
     """)
     newick = "((a:1,b:2):3,c:4);"
     assert str(pt.r.to_survey(r("Y"), tree=r("tree")).tree) == newick
-    assert str(pt.r.from_hmsc(r("model(phyloTree = tree)"))[0].tree) == newick
-    assert str(pt.r.to_survey(r("model(phyloTree = tree)"), tree="(a,b,c);").tree) == "(a,b,c);"
+    with pytest.warns(pt.TraceWarning, match="'~x', phylogeny=True"):
+        assert str(pt.r.from_hmsc(r("model(phyloTree = tree)"))[0].tree) == newick
+    with pytest.warns(pt.TraceWarning, match="phylogeny=True"):
+        assert str(pt.r.to_survey(r("model(phyloTree = tree)"), tree="(a,b,c);").tree) == "(a,b,c);"
     survey, advice = advice_from(pt.r.to_survey, r("model(C = diag(3))"))
     assert survey.tree is None
     assert "only the correlation matrix C" in str(advice)

@@ -10,16 +10,24 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 
 from pytrace.errors import advise
-from pytrace.numerics.arrays import Floats
+from pytrace.numerics.arrays import Flags, Floats
 from pytrace.survey import dtypes
 from pytrace.survey.r_objects.r_values import RValue, damaged
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_FIRST_YEAR = 1678
+_LAST_YEAR = 2261
+"""The whole years that pandas can count in nanoseconds, as it does in some of its arithmetic."""
 _FIXED_OFFSET = re.compile(r"[A-Za-z]{3,}(?P<sign>[+-]?)(?P<hours>\d\d?)(:(?P<minutes>\d\d))?")
 """POSIX's form of a zone. It counts hours west of Greenwich, so "UTC+2" is two hours behind."""
 _CLOCK_FIELDS = ("year", "mon", "mday", "hour", "min", "sec")
 _MAX_MONTHS = 12 * 100_000
 """Far beyond any date that is kept, and far short of overflow."""
+
+
+def _is_in_range(seconds: Floats) -> Flags:
+    start, end = (datetime(year, 1, 1, tzinfo=UTC) - _EPOCH for year in (_FIRST_YEAR, _LAST_YEAR + 1))
+    return (seconds >= start.total_seconds()) & (seconds < end.total_seconds())
 
 
 def _zone_name(value: RValue) -> str:
@@ -67,7 +75,7 @@ def _clock_seconds(value: RValue, what: str) -> Floats:
     name = _zone_name(value)
     if name in ("UTC", "GMT"):
         return seconds
-    is_valid = dtypes.is_date(seconds)
+    is_valid = _is_in_range(seconds)
     distinct, positions = np.unique(seconds[is_valid], return_inverse=True)
     offset = _offset_rule(name, what)
     seconds[is_valid] += np.array([offset(second) for second in distinct.tolist()])[positions]
@@ -96,10 +104,11 @@ def dates(value: RValue, what: str) -> Any:
             seconds = value.data * dtypes.SECONDS_PER_DAY
         else:
             seconds = _clock_seconds(value, what)
-        found = dtypes.dates(seconds * dtypes.MICROSECONDS_PER_SECOND)
-    n_lost = int(np.sum(found.isna() & ~np.isnan(seconds)))
+    is_valid = _is_in_range(seconds)
+    n_lost = int(np.sum(~is_valid & ~np.isnan(seconds)))
     if n_lost:
         advise(
-            f"{what} has {n_lost:,} date(s) that are infinite or outside the years 1 to 9999. They are missing."
+            f"{what} has {n_lost:,} date(s) that are infinite or outside the years {_FIRST_YEAR} to {_LAST_YEAR}. "
+            "They are read as missing. To keep far dates, give them as numbers."
         )
-    return found
+    return dtypes.dates(np.where(is_valid, seconds, np.nan) * dtypes.MICROSECONDS_PER_SECOND)

@@ -207,14 +207,13 @@ def _add_levels(model: RValue, design: pd.DataFrame, found: Translation) -> None
         units = design[name]
         if (level.numbers("xDim") > 0).any() or level.part("x") is not None:
             found.left_out.append(f"the way in which the random level {name!r} depends on covariates")
-        if level.part("s") is not None or level.part("distMat") is not None:
-            if _add_field(level, units, found):
-                continue
+        is_field = _add_field(level, units, found)
+        if not is_field and (level.part("s") or level.part("distMat")):
             found.left_out.append(f"the distances among the units of the random level {name!r}")
-        if units.is_unique:  # in Hmsc this level is there for the species' associations
-            found.factors = _DEFAULT_FACTORS
-        else:
+        if not units.is_unique:  # repeated visits to a place need a level beside its field
             plain.append(units)
+        elif not is_field:  # in Hmsc this level is there for the species' associations
+            found.factors = _DEFAULT_FACTORS
     n_further_units = 0
     for rank, units in enumerate(sorted(plain, key=lambda units: -units.nunique())):
         cost = units.nunique() if rank else 0

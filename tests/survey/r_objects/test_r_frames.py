@@ -34,7 +34,7 @@ keep(
   Y = matrix(1, 3, 2, dimnames = list(paste0("s", 1:3), c("OTU_1", "OTU_2"))),
   zoneless = table_of(when = as.POSIXct(clock)), unknown_zone = table_of(when = .POSIXct(0, "Moon/Base")),
   overflowing = table_of(when = overflowing),
-  far = table_of(day = c(as.Date(c("1492-10-12", "2500-01-01")), .Date(c(Inf, -Inf, 1e12, NA)))),
+  far = table_of(day = c(as.Date(c("1753-05-01", "9999-12-31")), .Date(c(Inf, -Inf, 1e12, NA)))),
   levels = table_of(both = addNA(factor(c("NA", NA, "EU"))), only = addNA(factor(c("b", NA, "a"), c("b", "a")))),
   big = table_of(id = structure(c(2, -0, 5 * 2^-1074), class = "integer64")),
   durations = table_of(soak = as.difftime(c(36, 2), units = "hours"), age = as.difftime(1:2, units = "days")),
@@ -82,10 +82,10 @@ def test_the_fields_of_a_posixlt_overflow_and_recycle(written):
     assert texts(read(written / "overflowing")["when"]) == ["2021-01-02 05:00:00", "2020-03-01 05:00:00"]
 
 
-def test_far_dates_are_kept_and_impossible_ones_are_missing(written):
-    with pytest.warns(pt.TraceWarning, match="'day' of it has 3 date"):
+def test_infinite_and_far_dates_are_missing(written):
+    with pytest.warns(pt.TraceWarning, match="'day' of it has 4 date"):
         days = texts(read(written / "far")["day"])
-    assert days == ["1492-10-12 00:00:00", "2500-01-01 00:00:00", None, None, None, None]
+    assert days == ["1753-05-01 00:00:00", None, None, None, None, None]
 
 
 def test_the_text_na_is_a_level_and_a_true_na_is_not(written):

@@ -50,7 +50,7 @@ def saved_object(path):
 
 def test_a_file_gives_the_columns_and_says_how_to_fit_them(written):
     survey, advice = advice_from(pt.read_survey, written / "whole")
-    formula = "~ph + `tree cover` + offset(Loff) + spatial(east, north) + (1 | ph_hmsc)"
+    formula = "~ph + `tree cover` + offset(Loff) + spatial(east, north) + (1 | plot) + (1 | ph_hmsc)"
     assert f"pt.fit(survey, {formula!r}, trait_formula='~log(size)', factors=2)" in advice
     np.testing.assert_array_equal(survey.samples["Loff"], np.arange(1, 9) / 4)
     assert list(survey.samples["east"]) == [10, 10, 20, 20, 30, 30, 40, 40]
@@ -61,8 +61,8 @@ def test_a_file_gives_the_columns_and_says_how_to_fit_them(written):
 @pytest.mark.parametrize(
     ("name", "formula", "left_out"),
     [
-        ("degrees", "~ph + spatial(east, north, lonlat = TRUE)", None),
-        ("time", "~ph + temporal(north)", None),
+        ("degrees", "~ph + spatial(east, north, lonlat = TRUE) + (1 | plot)", None),
+        ("time", "~ph + temporal(north) + (1 | plot)", None),
         ("matrices", "~`I(ph^2)`", None),
         ("by_species", "~ph", "Loff, which differs among species"),
         ("poisson", "~ph", "not on the probit scale.*distr other than probit"),
