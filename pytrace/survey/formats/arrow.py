@@ -5,11 +5,13 @@ What pandas stores beside the columns is read here as plain JSON, and never hand
 
 import json
 import re
+from datetime import MAXYEAR, MINYEAR
 from typing import Any
 
 import pandas as pd
 
 from pytrace.errors import InputError, advise, listing
+from pytrace.survey import names
 from pytrace.survey.formats.counts import Counts, Request
 from pytrace.survey.formats.frames import read_frame
 from pytrace.survey.labels import label
@@ -104,6 +106,8 @@ def _series(pa: Any, column: Any, *, is_factor: bool) -> "pd.Series[Any]":
     series: pd.Series[Any] = column.to_pandas(date_as_object=False, types_mapper=nullable.get)
     if isinstance(series.dtype, pd.DatetimeTZDtype):
         series = series.dt.tz_localize(None)
+    if series.dtype.kind == "M" and not series.dropna().dt.year.between(MINYEAR, MAXYEAR).all():
+        raise ValueError(f"a date is outside the years {MINYEAR} to {MAXYEAR}")
     if is_factor:
         return series.astype("category")
     return series.astype(object) if isinstance(series.dtype, pd.CategoricalDtype) else series
@@ -179,11 +183,12 @@ def arrow_frame(source: Source) -> pd.DataFrame:
 
 def read_arrow(source: Source, request: Request) -> Counts:
     frame = arrow_frame(source)
-    if frame.index.nlevels > 1 or frame.index.name is not None:
-        # The names of the index may tell its role, so it becomes the first columns, as in a CSV file.
+    has_named_index = frame.index.nlevels > 1 or frame.index.name is not None
+    if has_named_index:  # its names may tell its role, so it becomes the first columns, as in a CSV file
         titles = ["" if name is None else str(name) for name in frame.index.names]
         frame = frame.reset_index(names=titles, allow_duplicates=True)
-        first = frame.iloc[:, 0]
-        if first.dtype.kind in "iuf":
-            frame.isetitem(0, first.astype(object).map(label, na_action="ignore").array)
+    if frame.shape[1] > 0 and frame.dtypes.iloc[0].kind in "iuf":
+        is_named_as_id = names.key(frame.columns[0]) in (*names.SAMPLE, *names.ID)
+        if has_named_index or is_named_as_id:  # as text, numbers are taken for ids
+            frame.isetitem(0, frame.iloc[:, 0].astype(object).map(label, na_action="ignore").to_numpy())
     return read_frame(source.name, frame, request, f"{_title(source)}.")

@@ -58,6 +58,8 @@ class CodedColumn:
 
     def divides(self, groups: "CodedColumn") -> bool:
         """Whether this column has two values within some group. Unfilled cells, in either, do not count."""
+        if self.constant_by(groups) is not None:
+            return False
         is_filled = ~self.is_unfilled & ~groups.is_unfilled
         filled = CodedColumn(self.texts, self.codes[is_filled])
         return filled.constant_by(CodedColumn(groups.texts, groups.codes[is_filled])) is None
@@ -107,7 +109,7 @@ class _Coder:
         self._batches: list[NDArray[np.int32]] = []
 
     def extend(self, cells: list[str]) -> None:
-        self._batches.append(np.fromiter(map(self._vocabulary.__getitem__, cells), np.int32))
+        self._batches.append(np.fromiter(map(self._vocabulary.__getitem__, cells), np.int32, len(cells)))
 
     def column(self) -> CodedColumn:
         """Texts that differ only by stray spaces are merged here, where each is tidied just once."""

@@ -4,8 +4,8 @@ import csv
 import io
 import threading
 from collections import Counter
-from collections.abc import Generator, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from itertools import chain, islice
 from typing import Any
 
@@ -73,32 +73,27 @@ class Splitter:
     def _reader(self, lines: Iterator[str]) -> Any:
         return csv.reader(lines, delimiter=self._separator, skipinitialspace=True, quotechar=self._quote)
 
-    def rows(self) -> Iterator[Row]:
-        first_in_doubt = yield from self._quick_rows()
-        if first_in_doubt is not None:
-            yield from self._careful_rows(first_in_doubt)
+    def _is_in_doubt(self, cells: list[str], n_lines: int) -> bool:
+        has_swallowed_cells = self._may_have_strays and "\t" in "".join(cells)
+        return has_swallowed_cells or (n_lines > 1 and _has_swallowed_rows(cells, self._separator))
 
-    def _quick_rows(self) -> Generator[Row, None, int | None]:
-        """Returns the line at which it stopped, unless it reached the end."""
+    def rows(self) -> Iterator[Row]:
+        # The loop runs for every row of the file, so an ordinary row takes as few steps as it can.
         number = 1  # the line on which the next row starts
         width = 0
-        with self._lines() as lines:
+        with self._lines() as lines, suppress(csv.Error):
             reader = self._reader(lines)
-            try:
-                for cells in reader:
-                    if len(cells) != width or reader.line_num > number:
-                        width = len(cells)
-                        has_swallowed_cells = self._may_have_strays and "\t" in "".join(cells)
-                        is_several_lines = reader.line_num > number
-                        if has_swallowed_cells or (
-                            is_several_lines and _has_swallowed_rows(cells, self._separator)
-                        ):
-                            return number
-                    yield number, cells
-                    number = reader.line_num + 1
-            except csv.Error:
-                return number
-        return None
+            for cells in reader:
+                last_line = reader.line_num
+                if last_line != number or len(cells) != width:
+                    width = len(cells)
+                    if self._is_in_doubt(cells, last_line - number + 1):
+                        break
+                yield number, cells
+                number = last_line + 1
+            else:
+                return
+        yield from self._careful_rows(number)
 
     def _has_stray_quote(self, line: str, next_line: str) -> bool:
         """Whether a quotation mark opens a cell in a line that is a whole row as it stands."""

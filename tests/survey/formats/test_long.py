@@ -97,6 +97,8 @@ def test_columns_are_refused_for_other_files(read, tmp_path):
             "which column holds the sample",
         ),
         ("plot,abbr,layer,cover\nA,oak,tree,1\nA,ash,herb,2\n", "species. Choose among 'abbr', 'layer'"),
+        ("plot,abbr,layer,cov\nA,oak,tree,1\nA,ash,herb,2\n", "species. Choose among 'abbr', 'layer'"),
+        ("net,crew,beast,k\na,me,ant,1\na,me,bee,2\n", "the sample and the species. Choose among 'net'"),
     ],
 )
 def test_split_evidence_stops(read, content, message):

@@ -31,6 +31,12 @@ def _first_two_columns(sheet: Sheet) -> tuple[int, int]:
     free = _free_columns(sheet)
     if len(free) < 2:
         raise NoCountsError(f"{table.name} has too few columns for a sample and a species.")
+    if len(free) > MAX_COLUMNS_WITHOUT_NAMES and sheet.request.layout != "long":
+        raise sheet.undecided(
+            f"no header says which columns hold the sample and the species. Choose among {sheet.listed(free)}, "
+            "as in columns={'sample': ..., 'species': ..., 'count': ...}. If this is a wide table, give "
+            "layout='wide'."
+        )
     sample, species = free[:2]
     samples_in_first = len(sheet.request.sample_ids.intersection(table.head_of(sample)))
     samples_in_second = len(sheet.request.sample_ids.intersection(table.head_of(species)))

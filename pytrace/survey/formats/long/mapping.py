@@ -68,6 +68,7 @@ def check_columns(request: Request) -> None:
         "layout='wide'": request.layout == "wide",
         "`species_in`": request.species_in is not None,
         "`species_columns`": request.species_columns is not None,
+        "`annotations`": request.annotations is not None,
         "`label`": request.label is not None,
     }
     for option, is_given in conflicts.items():

@@ -111,7 +111,8 @@ def _tabulate(samples: CodedColumn, species: CodedColumn, values: Floats) -> Cou
     is_named = ~species.is_unfilled
     named_codes = _named_codes(species)
     rows = samples.codes[is_named]
-    columns = np.searchsorted(named_codes, species.codes[is_named])
+    column_of_code = np.searchsorted(named_codes, np.arange(len(species.texts)))
+    columns = column_of_code[species.codes[is_named]]
     shape = (len(samples.texts), len(named_codes))
     matrix = sparse.coo_array((values[is_named], (rows, columns)), shape=shape)
     species_ids = [species.texts[code] for code in named_codes]

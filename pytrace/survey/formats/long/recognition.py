@@ -72,12 +72,17 @@ def _is_long_with_both(table: Table, sample: int, species: int) -> bool:
     return (is_named_as_id or _names_a_count(table)) and _repeats(table, sample) and _repeats(table, species)
 
 
-def _is_long_with_one(table: Table, named: int) -> bool:
-    """With a count, no other numbers and an id that repeats, the other id is only under an unusual name."""
-    if not _names_a_count(table) or any(k > 0 for k in _other_numbers(table, named)):
+def _is_long_under_other_names(table: Table, named: int | None) -> bool:
+    """With one column of numbers, and text beside ids that repeat, a wide table would have only one species."""
+    first = 1 if headers.has_row_names(table) else 0
+    ids = first if named is None else named
+    texts = [k for k in range(first, len(table.header)) if k != ids and not _holds_numbers(table, k)]
+    if not texts:
         return False
-    has_other_text = any(not _holds_numbers(table, k) for k in range(len(table.header)) if k != named)
-    return has_other_text and _repeats(table, named)
+    n_numbers = len([k for k in _other_numbers(table, ids) if k > 0])
+    if _names_a_count(table):
+        return n_numbers == 0 and _repeats(table, ids)
+    return n_numbers == 1 and _repeats(table, first) and _repeats(table, ids)
 
 
 def _is_long_without_names(table: Table) -> bool:
@@ -101,4 +106,4 @@ def is_long(table: Table) -> bool:
     if sample is not None and species is not None:
         return _is_long_with_both(table, sample, species)
     named = species if sample is None else sample
-    return _is_long_without_names(table) or (named is not None and _is_long_with_one(table, named))
+    return _is_long_without_names(table) or _is_long_under_other_names(table, named)
