@@ -22,8 +22,9 @@ else
 endif
 
 # Python's tests, with every dependency at its lower bound. Not every such version has wheels for Python after 3.12.
+# Old libraries call what their own, newer dependencies have deprecated, which is no fault of ours.
 test-oldest: $(OLDEST)/.installed
-	$(OLDEST)/bin/pytest --numprocesses $(WORKERS) --dist loadfile
+	$(OLDEST)/bin/pytest -W ignore::DeprecationWarning --numprocesses $(WORKERS) --dist loadfile
 
 # Long statistical checks. ROWS="laws turnover" runs only those.
 verify: $(VENV)/.installed
