@@ -41,6 +41,7 @@ _READING_OPTIONS = (
     "label",
     "encoding",
     "missing",
+    "annotations",
 )
 _FITTING_OPTIONS = (
     "method",

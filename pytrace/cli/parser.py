@@ -29,6 +29,13 @@ def _survey_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="ROLE=NAME,...",
         help="of a long table, as in sample=plot,species=taxon,count=cover; the flag or a role may be repeated",
     )
+    add(
+        "--annotations",
+        action="extend",
+        type=lambda text: [name.strip() for name in text.split(",") if name.strip()],
+        metavar="A,B",
+        help="the rows and columns of numbers that are no counts; '' for none",
+    )
     add("--missing", choices=["absent", "unassessed"], help="what a missing cell, such as NA, means")
     add("--min-count", type=float, metavar="N", help="the least count that is a presence")
     add("--sheet", metavar="NAME", help="the sheet or R object with the counts; any FILE may be FILE#NAME")

@@ -1,6 +1,6 @@
 """Reading a survey from files."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -13,10 +13,10 @@ from pytrace.support.arguments import one_of, positive
 from pytrace.support.files import PathLike
 from pytrace.survey.formats.counts import Request
 from pytrace.survey.formats.detection import read_counts
+from pytrace.survey.labels import index_of
 from pytrace.survey.matrices import Cells
 from pytrace.survey.missing import Missing, check_missing, settle_missing
-from pytrace.survey.notes import saved_notes
-from pytrace.survey.side_tables import SideTable, TableLike, add_empty_samples
+from pytrace.survey.side_tables import SideTable, TableLike, add_empty_samples, match_by_position
 from pytrace.survey.survey import Survey, advise_on_tables, noted, with_matched_tree
 from pytrace.survey.tables.source import Source
 from pytrace.survey.taxonomy import tidy_taxonomy
@@ -39,6 +39,16 @@ def _thresholded(values: sparse.coo_array, min_count: float | None) -> sparse.co
     return sparse.coo_array((data, (rows, columns)), shape=values.shape)
 
 
+def _names_of_annotations(given: object) -> frozenset[str] | None:
+    if given is None:
+        return None
+    if isinstance(given, str):
+        return frozenset([given] if given else [])
+    if not isinstance(given, Iterable):
+        raise InputError(f"annotations must be a list of the names of rows and columns, not {given!r}.")
+    return frozenset(index_of(given, ""))
+
+
 def read_survey(
     path: PathLike,
     samples: TableLike | None = None,
@@ -55,6 +65,7 @@ def read_survey(
     encoding: str | None = None,
     columns: Mapping[str, str | Sequence[str]] | None = None,
     missing: Missing | None = None,
+    annotations: str | Sequence[str] | None = None,
 ) -> Survey:
     """Read a table of counts or presences, and the tables that describe its samples and species.
 
@@ -81,6 +92,8 @@ def read_survey(
             columns may name a sample or a species together, as in {"sample": ["plot", "year"]}.
         missing: What a missing cell, such as NA, means: "absent" or "unassessed". By default it is absent if the
             table never writes an absence, and otherwise unassessed, with advice either way.
+        annotations: The rows and columns of a wide table that hold numbers and are no counts. No others are then
+            inferred, except by a name such as "pH" or "pident". An empty list or text says that there are none.
 
     >>> survey.presence.to_pandas().to_csv("otus.csv")
     >>> pt.read_survey("otus.csv")
@@ -112,6 +125,7 @@ def read_survey(
         encoding=encoding,
         columns=columns,
         missing=missing,
+        annotations=_names_of_annotations(annotations),
         sample_ids=sample_table.possible_ids(),
         species_ids=species_ids,
         has_tree=tree is not None,
@@ -121,17 +135,14 @@ def read_survey(
         raise InputError(
             f"{source.name} lists {len(counts.samples)} samples and {len(counts.species)} species."
         )
-    earlier_notes = saved_notes(source, counts)
-    is_saved_survey = (
-        earlier_notes is not None
-    )  # its cells were settled, and its advice given, when it was made
     missing_notes: list[str] = []
-    if missing == "absent" or not is_saved_survey:
+    if missing == "absent" or not counts.is_saved_survey:
         counts.values, missing_notes = settle_missing(counts.values, missing)
     if samples is None and counts.events is not None:
         sample_table.table = counts.events
     if not counts.lists_empty_samples:
         add_empty_samples(counts, sample_table)
+    match_by_position(counts, sample_table)
 
     ranks = taxonomy_table.joined(counts.species, counts.taxonomy)
     cells = Cells(counts.values, pd.Index(counts.samples), pd.Index(counts.species), totals=counts.totals)
@@ -144,9 +155,9 @@ def read_survey(
     )
     if tree is None:
         survey = with_matched_tree(survey, counts.tree)
-    if not is_saved_survey or samples is not None or traits is not None:
+    if not counts.is_saved_survey or samples is not None or traits is not None:
         advise_on_tables(survey)
-    notes = [*counts.notes, *(earlier_notes or []), *missing_notes]
+    notes = [*counts.notes, *missing_notes]
     if min_count is not None:
         notes.append(f"A count below {min_count:g} is an absence.")
     for table in (sample_table, taxonomy_table, trait_table):

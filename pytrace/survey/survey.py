@@ -21,6 +21,7 @@ from pytrace.survey.matrices import Cells, cells_of
 from pytrace.survey.missing import Missing, check_missing, settle_missing
 from pytrace.survey.notes import notes_in, with_notes
 from pytrace.survey.occurrences import Occurrences
+from pytrace.survey.roles.in_memory import advise_on_columns
 from pytrace.survey.trees.matching import matched
 from pytrace.survey.trees.reading import TreeLike, tree_of
 from pytrace.survey.trees.tree import Tree
@@ -139,6 +140,7 @@ class Survey:
                 self._missing = replace(cells, values=values).split(sample_ids, self._species).missing
             self._notes = tuple(notes)
             advise_on_tables(self)
+            advise_on_columns(cells)
         self._totals = cells.total_counts()
 
     @property

@@ -1,12 +1,12 @@
 #' Read a survey from files
 #'
-#' Reads wide and long text tables, workbooks, BIOM, QIIME 2, mothur and Darwin Core files. The format and the
-#' orientation are recognised from the content.
+#' Reads wide and long text tables, workbooks, Parquet, and the files of many pipelines and databases. The format
+#' and the orientation are recognised from the content.
 #'
 #' @param path The table of counts.
 #' @param samples,taxonomy,traits Files, or data frames, that describe the samples and the species.
 #' @param ... For files that leave something open: `layout`, `species_in`, `species_columns`, `min_count`,
-#'   `sheet`, `label` and `encoding`.
+#'   `sheet`, `label`, `encoding` and `annotations`, which names the rows and columns of numbers that are no counts.
 #' @param tree,phyloTree Two names for one argument: a phylogeny, in any form that [trace_fit()] takes. It replaces
 #'   a tree inside the file of counts.
 #' @param columns Which columns of a long table hold what, as in

@@ -55,6 +55,8 @@ class Counts:
     """False for a long table, which has no row for a sample in which nothing was found."""
     has_sample_ids: bool = True
     """False where the file names no samples, and `samples` only numbers its rows from 1."""
+    is_saved_survey: bool = False
+    """Whether pytrace saved it, so that its missing cells were settled, and its advice given, when it was made."""
     notes: list[str] = field(default_factory=list)
     """Sentences on how the file was understood."""
 

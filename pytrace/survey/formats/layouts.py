@@ -14,9 +14,9 @@ _MOTHUR_TAXONOMY_HEADER = ["otu", "size", "taxonomy"]
 
 
 def _read_known_format(table: Table, request: Request) -> Counts | None:
-    """Options that say how to read the table outrank its format."""
-    if request.species_columns is not None or request.annotations is not None:
-        return None
+    """Options that say where the counts are outrank the format, except in its choice of rows."""
+    if request.species_columns is not None:
+        return None if request.species_in == "columns" else metaphlan.read(table, request)
     by_orientation = {"rows": _SPECIES_IN_ROWS, "columns": _SPECIES_IN_COLUMNS}
     for pipeline in by_orientation.get(request.species_in or "", _SPECIES_IN_ROWS + _SPECIES_IN_COLUMNS):
         counts: Counts | None = pipeline.read(table, request)

@@ -11,6 +11,7 @@ from pytrace.survey.formats import classic_netcdf
 from pytrace.survey.formats.counts import Counts, Request, choose
 from pytrace.survey.formats.labelled import labelled_counts
 from pytrace.survey.matrices import cells_of, with_samples_in_rows
+from pytrace.survey.notes import notes_in
 from pytrace.survey.r_objects.r_tables import Bundle
 from pytrace.survey.survey import occurrences_of, survey_from_groups
 from pytrace.survey.tables.source import Source, check_size
@@ -71,6 +72,8 @@ def read_netcdf(source: Source, request: Request) -> Counts:
     bundle = Bundle(occurrences_of(survey).cells(), survey.samples, survey.taxonomy, survey.traits)
     counts = labelled_counts(source, bundle, request, "A pytrace survey in NetCDF")
     counts.tree = survey.tree
+    counts.is_saved_survey = True
+    counts.notes += notes_in(groups["survey"])
     if survey.total_count is not None and counts.samples == list(survey.samples.index):  # not turned round
         counts.totals = survey.total_count.to_numpy(float)
     return counts

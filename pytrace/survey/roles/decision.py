@@ -2,18 +2,21 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 
 from pytrace.errors import InputError, advise, listing
 from pytrace.numerics.arrays import Flags
 from pytrace.survey import names
-from pytrace.survey.roles.evidence import CONCLUSIVE, WEAK, Evidence, Sign
-from pytrace.survey.roles.vocabulary import Members
+from pytrace.survey.roles.evidence import CONCLUSIVE, EDGE_LINES, WEAK, Evidence, Sign
+from pytrace.survey.roles.likeness import may_be_taxon
+from pytrace.survey.roles.vocabulary import Members, hints_at_annotation
 from pytrace.survey.tables.contents import Contents
 
 MAX_NAMES_SHOWN = 12
 """Enough for the annotations of most tables."""
+MAX_REASONS_SHOWN = 2
 
 
 @dataclass
@@ -28,14 +31,10 @@ class Roles:
     inferred: dict[int, list[Sign]] = field(default_factory=dict)
     """Annotations that hold numbers and have no telling name."""
     suspect: dict[int, list[Sign]] = field(default_factory=dict)
-    """Members with a weak sign against them."""
+    """Members with some sign against them."""
     undecided: dict[int, list[Sign]] = field(default_factory=dict)
-
-    def with_only_totals(self) -> "Roles":
-        """For lines that are known to hold counts, among which a total may still stand."""
-        is_member = np.ones(len(self.ids), bool)
-        is_member[self.totals] = False
-        return Roles(self.ids, self.members, is_member, self.totals)
+    are_all_covariates: bool = False
+    """Whether the lines that are left as species seem to be just more covariates."""
 
     def named(self, lines: Collection[int]) -> str:
         return listing((self.ids[line] for line in lines), MAX_NAMES_SHOWN)
@@ -43,7 +42,8 @@ class Roles:
     def explained(self, lines: dict[int, list[Sign]]) -> str:
         """Their names, and the signs against the first."""
         first, signs = next(iter(lines.items()))
-        reasons = ", and ".join(sign.reason for sign in signs if sign.weight > 0)
+        strongest = sorted(signs, key=lambda sign: -sign.weight)[:MAX_REASONS_SHOWN]
+        reasons = ", and ".join(sign.reason for sign in strongest if sign.weight > 0)
         which = f"of {self.ids[first]!r}: " if len(lines) > 1 else ""
         return f"{self.named(lines)} ({which}{reasons})"
 
@@ -54,48 +54,87 @@ def decide(
     members: Members,
     listed: Collection[str] = (),
     declared: Collection[str] | None = None,
+    *,
+    are_counts: bool = False,
 ) -> Roles:
-    """`declared` are the user's own names of the annotations. Every other line of numbers is then a member."""
+    """`listed` are the ids of members in other tables, and `declared` the user's own names of annotations.
+
+    Once any are declared, no other annotation is inferred. Lines that `are_counts` by the table's format or by
+    the user's word are members, unless they are totals.
+    """
     evidence = Evidence(ids, contents, members, listed)
     roles = Roles(ids, members, np.ones(len(ids), bool))
-    if declared is not None:
-        is_declared = np.fromiter((id_ in declared for id_ in ids), bool, len(ids))
-        roles.is_member = ~is_declared & (evidence.is_listed | ~evidence.is_text)
-        return roles
+    if declared:
+        roles.is_member = np.fromiter((id_ not in declared for id_ in ids), bool, len(ids))
 
-    for line in map(int, evidence.doubtful()):
+    for line in evidence.doubtful(only_edges=are_counts):
+        if not roles.is_member[line]:
+            continue
         signs = evidence.signs(line)
         weight = sum(sign.weight for sign in signs)
-        if weight >= CONCLUSIVE:
+        is_evident = evidence.is_named[line] or evidence.is_text[line]
+        if is_evident and (weight >= CONCLUSIVE or (weight > WEAK and declared is not None)):
             roles.is_member[line] = False
-            if not evidence.is_text[line] and not evidence.is_named[line]:
-                roles.inferred[line] = signs
-        elif weight > WEAK:
+        elif weight >= CONCLUSIVE and declared is not None:
+            roles.suspect[line] = signs
+        elif weight >= CONCLUSIVE:
+            roles.is_member[line] = False
+            roles.inferred[line] = signs
+        elif declared is None and weight > WEAK:
             roles.undecided[line] = signs
-        elif weight == WEAK and not all(sign.is_common for sign in signs):
+        elif declared is None and weight == WEAK and not all(sign.is_common for sign in signs):
             roles.suspect[line] = signs
 
+    _find_totals(roles, evidence)
+    if are_counts:
+        is_member = np.fromiter((id_ not in (declared or ()) for id_ in ids), bool, len(ids))
+        is_member[roles.totals] = False
+        return Roles(ids, members, is_member, roles.totals)
+    roles.are_all_covariates = (
+        members == "species" and declared is None and _are_all_covariates(roles, evidence)
+    )
+    return roles
+
+
+def _find_totals(roles: Roles, evidence: Evidence) -> None:
     for line in map(int, np.flatnonzero(~roles.is_member & ~evidence.is_text)):
-        is_named_total = names.key(ids[line]) in names.TOTALS
+        is_named_total = names.key(roles.ids[line]) in names.TOTALS
         may_be_total = is_named_total or line in roles.inferred
         if may_be_total and evidence.is_total(
             line, beyond_chance=not is_named_total, members=roles.is_member
         ):
             roles.totals.append(line)
             roles.inferred.pop(line, None)
-    return roles
+
+
+def _are_all_covariates(roles: Roles, evidence: Evidence) -> bool:
+    """In a sample table that was given as the counts, a few columns of numbers pass for species."""
+    n_covariates = np.count_nonzero(~roles.is_member & ~evidence.is_text) - len(roles.totals)
+    if n_covariates == 0 or evidence.is_listed.any() or roles.is_member.sum() > EDGE_LINES:
+        return False
+    left = list(compress(roles.ids, roles.is_member))
+    n_hints = sum(len(id_) > 1 and hints_at_annotation(id_) for id_ in left)
+    n_taxa = sum(may_be_taxon(id_) and not hints_at_annotation(id_) for id_ in left)
+    is_outnumbered = n_covariates > len(left) and not evidence.are_coded
+    return bool(left) and 2 * n_taxa <= len(left) and (is_outnumbered or 2 * n_hints > len(left))
 
 
 def report(roles: Roles, table_name: str, side: str) -> None:
     """Refuse a table with undecided lines, and advise on the less sure decisions. `side` is "row" or "column"."""
     members = roles.members
     others = "species" if members == "samples" else "samples"
+    if roles.are_all_covariates:
+        raise InputError(
+            f"{table_name} seems to hold covariates and no counts: its only other {side}s of numbers are "
+            f"{roles.named(np.flatnonzero(roles.is_member).tolist())}. If they are species, pass annotations='' "
+            "(--annotations) or species_columns (--species-columns)."
+        )
     if roles.undecided:
-        every = sorted({*roles.undecided, *roles.inferred})
+        every = [roles.ids[line] for line in sorted({*roles.undecided, *roles.inferred})]
         raise InputError(
             f"{table_name}: the {side}(s) {roles.explained(roles.undecided)} may be {members}, or may describe the "
-            f"{others}. Name all rows and columns of numbers that are no counts, as in "
-            f"annotations=[{roles.named(every)}] (--annotations), or pass annotations=[] if there are none."
+            f"{others}. Name those that are no counts, as in "
+            f"annotations={every} (--annotations), or pass annotations='' if there are none."
         )
     for line in roles.totals:
         advise(f"{table_name}: {roles.ids[line]!r} is the total of the others, so it was left out.")

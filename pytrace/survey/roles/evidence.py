@@ -29,6 +29,8 @@ MIN_RUN = 5
 """So many typical lines between two annotations are counts, even if a longer run stands elsewhere."""
 MIN_DEPTH = 3
 """A line with so many sure members on either side stands among the counts. Fewer could be annotations with zeros."""
+MAX_CROSSING = 10
+"""A total has a value wherever a member has one, except in up to so many annotations that run across it."""
 
 
 class Sign(NamedTuple):
@@ -77,18 +79,26 @@ class Evidence:
         n_before: Ints = np.cumsum(self._is_sure) - self._is_sure
         n_after = self._is_sure.sum() - np.cumsum(self._is_sure)
         self._depth = np.minimum(n_before, n_after)
+        self._most_presences = self.values.n_present[self._is_sure].max(initial=0)
 
-    def doubtful(self) -> Ints:
+    @property
+    def are_coded(self) -> bool:
+        return self._habits.are_coded
+
+    def doubtful(self, *, only_edges: bool) -> list[int]:
         """The lines that are worth examining. One that another table lists is a member."""
-        stands_out = self._is_near_edge | self._is_ruled_out | ~self.values.typical | self._all_are_listed
-        return np.flatnonzero(stands_out & ~self.is_listed)
+        stands_out = self._is_ruled_out | ~self.values.typical | self._all_are_listed
+        is_examined = self._is_near_edge if only_edges else self._is_near_edge | stands_out
+        return list(map(int, np.flatnonzero(is_examined & ~self.is_listed)))
 
     def signs(self, line: int) -> list[Sign]:
         if self.is_named[line]:
             return [Sign(CONCLUSIVE, "its name is that of an annotation")]
         likeness = self._likeness(line)
         is_inside = self._is_inside(line)
-        found = [Sign(-WEAK, "it stands among counts")] if is_inside else []
+        is_plausible = self.is_text[line] or (self.values.typical[line] and likeness is not Likeness.FOREIGN)
+        is_at_home = is_inside and (is_plausible or likeness is Likeness.ALIKE)
+        found = [Sign(-WEAK, "it stands among counts")] if is_at_home else []
         if likeness is Likeness.ALIKE and (is_inside or not self.is_text[line]):
             return [*found, Sign(-WEAK, f"it is named as the {self._members} are"), *self._plain_values(line)]
         context = [*self._names(line, likeness), *self._place(line)]
@@ -106,9 +116,8 @@ class Evidence:
         likeness = self._habits.likeness(self.ids[line])
         if likeness is not Likeness.ALIKE and self._all_are_listed and not self._is_ruled_out[line]:
             spare = pd.Index(list(set(self._listed).difference(self.ids)), dtype=object)
-            if likely_cause(
-                pd.Index([self.ids[line]], dtype=object), spare
-            ):  # a sample, spelt in another way
+            is_spelt_otherwise = likely_cause(pd.Index([self.ids[line]], dtype=object), spare)
+            if is_spelt_otherwise:
                 return Likeness.ALIKE
         return likeness
 
@@ -148,18 +157,17 @@ class Evidence:
             return [Sign(CONCLUSIVE, "its numbers are not of the kind that the counts are")]
         if self.values.counts_up(line):
             return [Sign(STRONG, "it counts up by one")]
-        if not self._is_inside(line) and self.is_total(line, beyond_chance=True):
+        if (self.values.is_full[line] or not self._is_inside(line)) and self.is_total(
+            line, beyond_chance=True
+        ):
             return [Sign(STRONG, "it is the total of the others")]
         return []
 
     def _unusual_values(self, line: int, *, has_context: bool) -> list[Sign]:
         values = self.values
+        is_too_full = self._members == "samples" and values.is_too_full(line)
         tests = [
-            (
-                self._members == "samples" and values.is_too_full(line),
-                WEAK,
-                "every sample lacks many species",
-            ),
+            (is_too_full, WEAK, "every sample lacks many species"),
             (values.has_own_scale(line), WEAK, "its numbers have a scale of their own"),
             (has_context and values.has_fractions(line), WEAK, "it has fractions"),
             (has_context and values.is_unused[line], STRONG, "it is empty"),
@@ -169,8 +177,8 @@ class Evidence:
         return found + [Sign(weight, reason) for holds, weight, reason in tests if holds]
 
     def is_total(self, line: int, *, beyond_chance: bool, members: Flags | None = None) -> bool:
-        """Of the `members`, or until those are known, of all lines that are not ruled out."""
-        if self.values.n_present[line] < self.values.n_present[self._is_sure].max(initial=0) / 2:
+        """Of the `members`, or until those are known, of the lines that may be members or of those that surely are."""
+        if self.values.n_present[line] < self._most_presences - MAX_CROSSING:
             return False
-        lines = ~self._is_ruled_out if members is None else members
-        return self.values.is_total(line, lines, beyond_chance=beyond_chance)
+        choices = [~self._is_ruled_out, self._is_sure] if members is None else [members]
+        return any(self.values.is_total(line, lines, beyond_chance=beyond_chance) for lines in choices)

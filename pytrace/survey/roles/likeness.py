@@ -12,11 +12,19 @@ USUAL_SHARE = 0.7
 """A trait of this share of the names is their habit. It leaves room for some controls or unidentified taxa."""
 MIN_NAMES = 2
 """One name makes no habit."""
+MIN_REGULAR_NAMES = 3
+MIN_IRREGULAR_NAMES = 8
+"""It takes more names to make digits a habit where they have nothing else in common."""
 
 _DIGIT = re.compile(r"\d")
 _STEM = re.compile(r"\D*")
 _TWO_WORDS = re.compile(r"\w[ _.:;|-]+\w")
-_HIGHER_TAXON = re.compile(r"[A-Z][a-z]{2,}(a|ae|us|um|is|es|ix|ex|ops|(?<!ti)on)")
+_HIGHER_TAXON = re.compile(r"[A-Z][a-z]{2,}(a|ae|us|um|is|es|ix|ex|ops|(?<!ti)on)(?![a-z])")
+
+
+def may_be_taxon(name: str) -> bool:
+    """Whether it is a species' id, or has the ending of a genus or a higher taxon."""
+    return names.is_species_id(name) or bool(names.BINOMIAL.match(name) or _HIGHER_TAXON.match(name))
 
 
 class Likeness(Enum):
@@ -24,7 +32,7 @@ class Likeness(Enum):
     UNCLEAR = auto()
     UNLIKE = auto()
     FOREIGN = auto()
-    """Unlike the members' names, and in lower case where they are not, as variables are."""
+    """Unlike the members' names, and either in lower case, as variables are, or among ids that a program made."""
 
 
 def _stem(name: str) -> str | None:
@@ -55,10 +63,19 @@ class Habits:
         self._stems = {stem for stem, count in stems.items() if count >= MIN_NAMES}
         self._has_one_stem = max(stems.values(), default=0) >= usual
         self._forms = {form for form, count in Counter(map(_form, examples)).items() if count >= usual}
-        self._are_numbered = stems.total() >= usual
+        is_regular = bool(self._forms) or sum(stems[stem] for stem in self._stems) >= usual
+        is_enough = len(examples) >= (MIN_REGULAR_NAMES if is_regular else MIN_IRREGULAR_NAMES)
+        self._are_numbered = is_enough and stems.total() >= usual
         self._have_two_words = sum(bool(_TWO_WORDS.search(name)) for name in examples) >= usual
         self._are_taxa = members == "species" and sum(map(names.is_species_id, examples)) >= usual
+        n_latin = sum(bool(names.BINOMIAL.match(name)) and not names.is_lineage(name) for name in examples)
+        self._are_machine_made = self._are_taxa and n_latin == 0
         self._are_lower_case = sum(name[:1].islower() for name in examples) >= usual
+
+    @property
+    def are_coded(self) -> bool:
+        """Whether they share a stem or a form, as "sp1" and "sp2" do, or "Poa.ann" and "Bel.per"."""
+        return self._has_one_stem or (self._have_two_words and bool(self._forms))
 
     def _is_alike(self, name: str) -> bool:
         if _stem(name) in self._stems:
@@ -75,13 +92,12 @@ class Habits:
     def _is_unlike(self, name: str) -> bool:
         if _DIGIT.search(name):
             return self._are_taxa and not self._are_numbered and name[:1].islower()
-        if self._members == "species" and not hints_at_annotation(name):
-            may_be_taxon = _HIGHER_TAXON.match(name) and not self._are_numbered
-            if _HIGHER_TAXON.fullmatch(name) or (may_be_taxon and " " in name) or names.BINOMIAL.match(name):
-                return False
+        as_latin = name.capitalize() if _TWO_WORDS.search(name) else name
+        if self._members == "species" and may_be_taxon(as_latin) and not hints_at_annotation(name):
+            return False
         if self._are_numbered or self._are_taxa:
             return True
-        return self._have_two_words and not _TWO_WORDS.search(name)
+        return self._members == "species" and self._have_two_words and not _TWO_WORDS.search(name)
 
     def likeness(self, name: str) -> Likeness:
         if self._is_alike(name):
@@ -89,4 +105,4 @@ class Habits:
         if not name or not self._is_unlike(name):
             return Likeness.UNCLEAR
         is_variable = name[0].islower() and not self._are_lower_case
-        return Likeness.FOREIGN if is_variable else Likeness.UNLIKE
+        return Likeness.FOREIGN if is_variable or self._are_machine_made else Likeness.UNLIKE

@@ -78,11 +78,8 @@ class Values:
 
     def has_fractions(self, line: int) -> bool:
         """In a widespread line, where the table's numbers are whole."""
-        return (
-            self._are_whole
-            and self._n_fractional[line] > 0
-            and self.n_present[line] > self._contents.length / 2
-        )
+        is_widespread = self.n_present[line] > self.length / 2
+        return bool(self._are_whole and is_widespread and self._n_fractional[line] > 0)
 
     def is_measured(self, line: int) -> bool:
         """Whether it has numbers that the counts never are: fractions, negatives, or sizes among presences."""
@@ -108,10 +105,9 @@ class Values:
     def is_too_full(self, line: int) -> bool:
         """Whether even the fullest line of counts would seldom have no absence."""
         length = self._contents.length
-        fullest = (self.n_present[self.typical].max(initial=0) + 1) / (
-            length + 2
-        )  # Laplace's rule of succession
-        return bool(self.is_full[line] and fullest**length < CHANCE)
+        most_presences = self.n_present[self.typical].max(initial=0)
+        fullest = (most_presences + 1) / (length + 2)  # Laplace's rule of succession
+        return bool(self.is_full[line] and self.typical.sum() >= MIN_TERMS and fullest**length < CHANCE)
 
     def has_own_scale(self, line: int) -> bool:
         """Whether a full line stays in a narrow range, or is everywhere above the sum of the counts."""

@@ -59,7 +59,8 @@ _PART = re.compile(r"pH|[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 
 _ODD_MEMBERS: dict[Members, re.Pattern[str]] = {
     "samples": re.compile(
-        r"blank|control|ctrl|mock|zymo|pcr|(?<![a-z])(neg|pos|ntc|nc|pc|h2o|water)", re.IGNORECASE
+        r"blank|control|ctrl|mock|zymo|pcr|(?<![a-z])(neg|pos|ntc|nc|pc|h2o|water)(?![a-z])|negative|positive",
+        re.IGNORECASE,
     ),
     "species": re.compile(
         r"unknown|unassigned|unident|unclass|indet|morpho|(?<![a-z])(others?|spp?|cf|aff|agg|juv)(?![a-z])",

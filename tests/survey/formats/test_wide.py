@@ -23,6 +23,6 @@ def test_orientation(read):
 
 def test_covariates_and_species_in_one_table(read):
     table = "plot,Depth,a,b,c,d,e\np1,3.5,1,0,2,0,1\np2,4,0,1,1,1,0\n"
-    assert "'Depth' look(s) like covariates" in read(table)[1]
+    assert list(read(table)[0].samples["Depth"]) == [3.5, 4]
     survey, advice = read(table, species_columns="a:")
     assert (survey.n_species, list(survey.samples["Depth"]), advice) == (5, [3.5, 4], "")

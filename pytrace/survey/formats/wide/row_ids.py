@@ -22,7 +22,9 @@ _HEADERS_EXAMINED = 200
 
 _NAMES_OF_IDS = (*names.ID, *names.SAMPLE, *names.SPECIES, "id")
 _ANNOTATIONS = ANNOTATIONS["samples"] | ANNOTATIONS["species"]
-_IF_NO_IDS = " If there are no ids, say which columns hold counts with species_columns='FIRST:LAST' (--species-columns)."
+_IF_NO_IDS = (
+    " If there are no ids, name the columns of counts with species_columns='FIRST:LAST' (--species-columns)."
+)
 
 
 class RowIds(NamedTuple):

@@ -20,6 +20,8 @@ ROWS_HOLD: dict[bool, Members] = {True: "species", False: "samples"}
 """By whether the table is transposed, with its species in rows."""
 MAX_NAMES_SHOWN = 30
 """All the annotations of nearly any table."""
+MAX_ID_LENGTH = 40
+"""In a note. An id may be a whole sequence or lineage."""
 
 
 @dataclass(frozen=True)
@@ -38,17 +40,18 @@ class Side:
 
     def notes(self) -> list[str]:
         lines = self.member_lines
-        found = [
-            f"{len(lines):,} {self.kind}s are {self.members}, from {self.ids[lines[0]]!r} to {self.ids[lines[-1]]!r}."
-        ]
-        title = f"{self.kind.capitalize()}s"
+        first, last = (_shortened(self.ids[line]) for line in (lines[0], lines[-1]))
+        extent = f", from {first!r} to {last!r}" if self.kind == "column" else ""
+        found = [f"{len(lines):,} {self.kind}s are {self.members}{extent}."]
         if self.annotations:
             role = "covariates" if self.members == "species" else "describing the species"
-            found.append(f"{title} taken as {role}: {self._named(self.annotations)}.")
+            named = listing((self.ids[line] for line in self.annotations), MAX_NAMES_SHOWN)
+            found.append(f"{self.kind.capitalize()}s taken as {role}: {named}.")
         return found
 
-    def _named(self, lines: list[int]) -> str:
-        return listing((self.ids[line] for line in lines), MAX_NAMES_SHOWN)
+
+def _shortened(id_: str) -> str:
+    return id_ if len(id_) <= MAX_ID_LENGTH else f"{id_[:MAX_ID_LENGTH]}..."
 
 
 def side_of(
@@ -75,9 +78,10 @@ def side_of(
     lines = np.flatnonzero(is_open)
     listed = request.sample_ids if members == "samples" else request.species_ids
     open_contents = contents.transposed().within(is_open).transposed()
-    roles = decide(list(compress(ids, is_open)), open_contents, members, listed, request.annotations)
-    if counts is not None and request.annotations is None:
-        roles = roles.with_only_totals()
+    open_ids = list(compress(ids, is_open))
+    roles = decide(
+        open_ids, open_contents, members, listed, request.annotations, are_counts=counts is not None
+    )
     report(roles, name, kind)
     if not roles.is_member.any():
         raise NoCountsError(f"{name} has no {kind}s of counts. It has {listing(ids, 6)}.")
