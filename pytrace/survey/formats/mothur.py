@@ -7,7 +7,8 @@ from itertools import islice
 from pytrace.errors import InputError, advise, listing
 from pytrace.survey import names
 from pytrace.survey.formats.counts import MAX_CHOICES_SHOWN, Counts, Request, choose
-from pytrace.survey.formats.wide.reading import Format, read_wide
+from pytrace.survey.formats.wide.known import Format
+from pytrace.survey.formats.wide.reading import read_wide
 from pytrace.survey.tables.table import Row, RowReader, find_table
 
 # The positions of the columns.

@@ -41,6 +41,19 @@ class Sign(NamedTuple):
     """Whether many a line of counts has it, so that alone it deserves no advice."""
 
 
+def _near_edge(n_lines: int) -> Flags:
+    position = np.arange(n_lines)
+    return (position < EDGE_LINES) | (position >= n_lines - EDGE_LINES)
+
+
+def named_as_annotations(ids: Sequence[str], members: Members) -> Flags:
+    vocabulary = ANNOTATIONS[members]
+    is_named = np.fromiter((id_.casefold() in vocabulary for id_ in ids), bool, len(ids))
+    for line in map(int, np.flatnonzero(_near_edge(len(ids)))):
+        is_named[line] = names.key(ids[line]) in vocabulary
+    return is_named
+
+
 class Evidence:
     """About the lines of one side of a table. `listed` are the ids in the sample table, or in those of species."""
 
@@ -53,14 +66,8 @@ class Evidence:
         self.is_listed: Flags = np.fromiter((id_ in listed for id_ in ids), bool, len(ids))
         self.is_text = is_text(contents)
 
-        position = np.arange(len(ids))
-        self._is_near_edge = (position < EDGE_LINES) | (position >= len(ids) - EDGE_LINES)
-        vocabulary = ANNOTATIONS[members]
-        self.is_named: Flags = np.fromiter((id_.casefold() in vocabulary for id_ in ids), bool, len(ids))
-        for line in map(int, np.flatnonzero(self._is_near_edge)):
-            self.is_named[line] = names.key(ids[line]) in vocabulary
-        self.is_named &= ~self.is_listed
-
+        self._is_near_edge = _near_edge(len(ids))
+        self.is_named = named_as_annotations(ids, members) & ~self.is_listed
         self._is_ruled_out = (self.is_text | self.is_named) & ~self.is_listed
         self.values = Values(contents, ~self._is_ruled_out)
         typical = self.values.typical
@@ -173,7 +180,8 @@ class Evidence:
             (has_context and values.is_unused[line], STRONG, "it is empty"),
             (values.is_yes_or_no[line], STRONG, "it says yes or no among numbers"),
         ]
-        found = [Sign(WEAK, "it has no absence", is_common=True)] if values.is_full[line] else []
+        is_common = self._members == "species" or not values.is_unusually_full(line)
+        found = [Sign(WEAK, "it has no absence", is_common)] if values.is_full[line] else []
         return found + [Sign(weight, reason) for holds, weight, reason in tests if holds]
 
     def is_total(self, line: int, *, beyond_chance: bool, members: Flags | None = None) -> bool:

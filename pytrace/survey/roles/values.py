@@ -102,6 +102,11 @@ class Values:
             return False
         return bool((np.diff(self._contents.of_line(line)) == 1).all())
 
+    def is_unusually_full(self, line: int) -> bool:
+        """Whether an average line of counts would seldom have no absence."""
+        fill = (self.n_present[self.typical].sum() + 1) / (self.typical.sum() * self.length + 2)
+        return bool(self.is_full[line] and self.typical.sum() >= MIN_TERMS and fill**self.length < CHANCE)
+
     def is_too_full(self, line: int) -> bool:
         """Whether even the fullest line of counts would seldom have no absence."""
         length = self._contents.length

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 from pytrace.errors import InputError, advise
@@ -44,7 +44,7 @@ def _width(cells: list[str]) -> int:
     return width
 
 
-def _fitted(cells: list[str], width: int) -> list[str]:
+def fitted(cells: list[str], width: int) -> list[str]:
     """Cut, or filled with blanks, to this width."""
     return cells[:width] + [""] * (width - len(cells))
 
@@ -121,8 +121,20 @@ class Table:
                 if len(cells) < width:
                     self.short_rows[number] = len(cells)
                 if len(cells) != width:
-                    cells = _fitted(cells, width)
+                    cells = fitted(cells, width)
             yield number, cells
+
+    def first_rows(self) -> list[Row]:
+        """The header and the filled rows under it, tidied, and each as wide as its values reach."""
+        rows = ((number, cells[self._margin :]) for number, cells in self._rows() if number > self.header_row)
+        filled = ((number, cells[: _width(cells)]) for number, cells in rows if _width(cells))
+        below = [(number, list(map(tidy, cells))) for number, cells in islice(filled, HEAD_ROWS)]
+        return [(self.header_row, self.header), *below]
+
+    def under(self, header_row: int, header: list[str]) -> "Table":
+        """The same table, with a later row as its header."""
+        head = [fitted(cells, len(header)) for number, cells in self.first_rows() if number > header_row]
+        return replace(self, header=header, header_row=header_row, head=head, short_rows={})
 
     def refuse_short_rows(self, needed: int) -> None:
         """Refuse the table if `body` met a row with fewer cells than this."""
@@ -212,7 +224,7 @@ def find_table(name: str, rows: RowReader, *, decimal_comma: bool = True) -> Tab
     header = header[: _width(header)]
 
     table = Table(name, header, numbers[start], decimal_comma, rows, margin)
-    table.head = [_fitted(cells, len(header)) for cells in data]
+    table.head = [fitted(cells, len(header)) for cells in data]
     table.declared = qiime_metadata.Declarations.of(header, below)
     if start > 0:
         table.notes.append(f"The header is row {numbers[start]}; what stands above it was taken as a title.")

@@ -6,7 +6,8 @@ from pytrace.errors import InputError
 from pytrace.survey import names
 from pytrace.survey.formats.counts import Counts, Request
 from pytrace.survey.formats.pipelines.sample_names import as_listed
-from pytrace.survey.formats.wide.reading import Format, read_wide
+from pytrace.survey.formats.wide.known import Format
+from pytrace.survey.formats.wide.reading import read_wide
 from pytrace.survey.tables.columns import all_different
 from pytrace.survey.tables.table import Table, tidy
 

@@ -5,7 +5,8 @@ import re
 from pytrace.survey import names
 from pytrace.survey.formats.counts import Counts, Request
 from pytrace.survey.formats.pipelines.sample_names import as_listed
-from pytrace.survey.formats.wide.reading import Format, read_wide
+from pytrace.survey.formats.wide.known import Format
+from pytrace.survey.formats.wide.reading import read_wide
 from pytrace.survey.tables.table import Table
 
 _SAMPLE = re.compile(r"(merged_)?sample:\s*(?P<id>.+)", re.IGNORECASE)

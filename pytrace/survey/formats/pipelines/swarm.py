@@ -2,7 +2,8 @@
 
 from pytrace.survey import names
 from pytrace.survey.formats.counts import Counts, Request
-from pytrace.survey.formats.wide.reading import Format, read_wide
+from pytrace.survey.formats.wide.known import Format
+from pytrace.survey.formats.wide.reading import read_wide
 from pytrace.survey.tables.table import Table
 
 _SIGNATURE = {"cloud", "amplicon", "spread"}

@@ -46,6 +46,6 @@ def matrix_of(
             advise(f"{table.name} never writes 0, so its blank cells were read as absences.")
     elif request.missing is None and len(blanks):
         advise(
-            f"{place(blanks[0])}: this and {len(blanks) - 1:,} other blank cell(s) are missing, as the table writes 0 too."
+            f"{place(blanks[0])} is the first of {len(blanks):,} blank cell(s) in a table that writes 0 too."
         )
     return sparse.coo_array((values, (entries.rows, entries.columns)), shape=(len(row_ids), len(columns)))

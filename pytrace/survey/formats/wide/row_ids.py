@@ -41,9 +41,10 @@ def _is_ascending(cells: list[str]) -> bool:
     return bool((np.diff(numbers[~np.isnan(numbers)]) > 0).all())
 
 
-def _first_column_is_data(table: Table, first: list[str], is_text: Flags, request: Request) -> bool:
+def first_column_is_data(table: Table, grid: Grid, is_text: Flags, request: Request) -> bool:
     """Whether a first column of numbers holds counts or a measurement, and not ids."""
     header = table.header[0]
+    first = grid.texts(0)
     if is_text[0] or not header or table.key(0) in _NAMES_OF_IDS:
         return False
     if header in request.sample_ids or header in request.species_ids:
@@ -81,7 +82,12 @@ def _n_leading(table: Table, is_text: Flags) -> int:
 
 
 def id_column(
-    table: Table, grid: Grid, is_text: Flags, request: Request, counts: list[int] | None
+    table: Table,
+    grid: Grid,
+    is_text: Flags,
+    request: Request,
+    counts: list[int] | None,
+    starts_with_data: bool,
 ) -> int | None:
     """The first column, unless it holds data, or only numbers or groups the rows while another names them.
 
@@ -89,7 +95,6 @@ def id_column(
     """
     known_ids = request.sample_ids | request.species_ids
     first = grid.texts(0)
-    starts_with_data = 0 in counts if counts else _first_column_is_data(table, first, is_text, request)
     if (
         not starts_with_data
         and all_different(first)
