@@ -162,12 +162,15 @@ def _use(fit: pt.Fit) -> None:
 def attempt(case: tuple[str, str, list[tuple[Any, ...]]]) -> None:
     reader, seed, changes = case
     Path("spoilt.nc").unlink(missing_ok=True)  # HDF5 may still hold the last one open, if it failed on it
+    is_falsified = any(edit[0] == "change variable" and edit[-1] in edits.FALSIFICATIONS for edit in changes)
+    if is_falsified and seed == "format 1":  # with a flexible tail, opening would estimate from those numbers
+        changes = [("set entry", "/", "call", "tail", "trace"), *changes]
     _write(seed, changes, "spoilt.nc")
     if reader == "read_survey":
         repr(pt.read_survey("spoilt.nc").presence)
         return
     fit = pt.open_fit("spoilt.nc")
-    if not any(change[0] == "change variable" and change[-1] in edits.FALSIFICATIONS for change in changes):
+    if not is_falsified:
         _use(fit)
 
 

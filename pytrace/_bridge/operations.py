@@ -22,6 +22,7 @@ from pytrace._bridge.incoming import (
 from pytrace._bridge.maps import map_rows
 from pytrace._bridge.outgoing import to_r
 from pytrace._bridge.row_names import advise_on_side_table, side_table_from_r
+from pytrace._bridge.spelling import in_r
 from pytrace.analysis.maps.mapping import advice_on_cells
 from pytrace.errors import InputError, listing
 from pytrace.results.fit import record_of, thread_limited
@@ -64,6 +65,13 @@ def _call_checked(function: Callable[..., Any], /, *arguments: Any, **options: A
         supplied_by_wrapper = ("self", "survey", "formula")
         known = [name for name in parameters if name not in supplied_by_wrapper]
         raise InputError(f"There is no argument {listing(unknown)}. The options are {listing(known, 20)}.")
+    needed = [
+        name
+        for name, parameter in list(parameters.items())[len(arguments) :]
+        if parameter.default is parameter.empty and parameter.kind == parameter.POSITIONAL_OR_KEYWORD
+    ]
+    if lacking := [name for name in needed if name not in options]:
+        raise InputError(f"The argument {listing(lacking)} is needed, and cannot be NULL.")
     return function(*arguments, **options)
 
 
@@ -77,6 +85,13 @@ def _fit(survey: pt.Survey, formula: str, **options: Any) -> RValue:
     return result
 
 
+def _priors(given: Any) -> pt.Priors:
+    if not isinstance(given, dict) or None in given:
+        raise InputError("priors must be named numbers, as in list(gamma = 60).")
+    priors: pt.Priors = _call_checked(pt.Priors, **given)
+    return priors
+
+
 def _read_survey(**arguments: Any) -> pt.Survey:
     survey: pt.Survey = _call_checked(pt.read_survey, **arguments)
     for name in _SIDE_TABLES:
@@ -85,11 +100,11 @@ def _read_survey(**arguments: Any) -> pt.Survey:
 
 
 def _survey_summary(survey: pt.Survey) -> str:
-    return survey.summary()
+    return in_r(survey.summary())
 
 
 def _draws(fit: pt.Fit, variables: str | list[str]) -> dict[str, Any]:
-    names = [variables] if isinstance(variables, str) else variables
+    names = [str(name) for name in (variables if isinstance(variables, list) else [variables])]
     unknown = [name for name in names if name not in fit.posterior]
     if unknown:
         raise InputError(f"This fit has no draws of {listing(unknown)}. It has {listing(fit.posterior, 20)}.")
@@ -166,7 +181,7 @@ def _argument(operation: str, name: str, value: RValue) -> Any:
     if name == "survey":
         return survey_from_r(**dict(value.items()))
     if name == "priors":
-        return _call_checked(pt.Priors, **from_r(value, name))
+        return _priors(from_r(value, name))
     if name == "associations":
         return associations_from_r(value)
     if name == "tree":

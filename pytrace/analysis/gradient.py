@@ -97,9 +97,13 @@ def gradient(record: Record, covariate: str, points: int, others: str | Mapping[
 
 def _checked_rules(record: Record, covariate: str, others: str | Mapping[str, Any]) -> dict[str, Any]:
     """By covariate: "typical", "regression" or a fixed value."""
+    if not isinstance(covariate, str):
+        raise InputError(f"covariate must be one name, not a {type(covariate).__name__}.")
     covariates = record.design.covariates
     if isinstance(others, Mapping):
         rules = dict(others)
+        if several := [name for name, rule in rules.items() if not pd.api.types.is_scalar(rule)]:
+            raise InputError(f"others must give one value for {listing(several)}.")
     else:
         one_of("others", others, ("typical", "regression"))
         rules = {name: others for name in covariates if name != covariate}

@@ -272,8 +272,6 @@ def build_design(formula: str, samples: pd.DataFrame, dot: list[str] | None = No
     >>> build_design("~ site * I(week^2)", samples).names
     ['(Intercept)', 'siteb', 'I(week^2)', 'siteb:I(week^2)']
     """
-    if not isinstance(formula, str):
-        raise InputError(f"The formula must be text, such as '~ site + week', not {type(formula).__name__}.")
     evaluator = Evaluator(_named(samples), Learned(), learning=True)
     terms = expand(parse(formula), list(evaluator.table.columns) if dot is None else dot)
     random_terms = _random_terms(terms, evaluator)

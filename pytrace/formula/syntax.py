@@ -272,6 +272,8 @@ def _height(tree: Node) -> int:
 
 def parse(formula: str) -> Node:
     """The right-hand side of a one-sided formula. The '~' may be left out."""
+    if not isinstance(formula, str):
+        raise InputError(f"The formula must be text, such as '~ site + week', not {type(formula).__name__}.")
     if len(formula) > MAX_CHARACTERS:
         raise InputError(f"The formula has {len(formula):,} characters; the limit is {MAX_CHARACTERS:,}.")
     tree = _Parser(formula).formula()

@@ -164,6 +164,13 @@ def as_text(column: "pd.Series[Any]") -> Value:
     return Value("text", np.array(labels, dtype=object))
 
 
+def in_zone_of(fitted: "pd.Series[Any]", column: "pd.Series[Any]") -> "pd.Series[Any]":
+    """Times with a zone as the fitted column would show them, so that one instant has one label."""
+    if fitted.dtype.kind != "M" or not isinstance(column.dtype, pd.DatetimeTZDtype):
+        return column
+    return column.dt.tz_convert(fitted.dt.tz)
+
+
 def _days(durations: "pd.Series[Any]") -> Value:
     days = pd.to_timedelta(durations) / pd.Timedelta(days=1)
     return Value("number", days.to_numpy(dtype=float))

@@ -1,5 +1,7 @@
 """Reading and writing NetCDF-4 files with groups, whole or not at all."""
 
+import mmap
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +14,7 @@ from pytrace._version import __version__
 from pytrace.errors import InputError
 from pytrace.support.ascii_paths import NoAsciiFolderError, ascii_path
 from pytrace.support.files import PathLike, replacing
+from pytrace.support.hdf5_heaps import check_heaps
 
 DAMAGE = (OSError, RuntimeError, KeyError, IndexError, ValueError, TypeError, AttributeError)
 """What the libraries raise when a file's content is not what it should be."""
@@ -80,11 +83,16 @@ def write_tree(tree: xr.DataTree, path: PathLike) -> None:
 def open_netcdf(path: PathLike, **options: Any) -> Iterator[xr.DataTree]:
     """A file's groups, whatever the letters in its path. Read their values within the block. `options` are xarray's."""
     # An absolute path: the NetCDF library would fetch anything that looks like an address.
-    with (
-        ascii_path(Path(path).expanduser().resolve()) as file,
-        xr.open_datatree(file, engine="netcdf4", **options) as tree,
-    ):
-        yield tree
+    with ascii_path(Path(path).expanduser().resolve()) as file:
+        if _is_hdf5(file):
+            with file.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as content:
+                check_heaps(content)
+        with warnings.catch_warnings():
+            # xarray's remarks on attributes, such as that it honours both of two fill values, ask nothing of a user.
+            warnings.simplefilter("ignore", xr.SerializationWarning)
+            tree = xr.open_datatree(file, engine="netcdf4", **options)
+        with tree:
+            yield tree
 
 
 def _is_hdf5(file: Path) -> bool:

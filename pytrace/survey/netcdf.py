@@ -10,7 +10,7 @@ from scipy import sparse
 
 from pytrace.formula.values import Value, as_text, from_column
 from pytrace.numerics.arrays import Ints
-from pytrace.survey import dtypes
+from pytrace.survey import dtypes, time_zones
 from pytrace.survey.matrices import Cells
 from pytrace.survey.occurrences import Occurrences
 from pytrace.survey.trees.tree import Tree
@@ -18,6 +18,8 @@ from pytrace.survey.trees.tree import Tree
 _DIMENSION_OF_TABLE = {"samples": "sample", "taxonomy": "species", "traits": "species"}
 _KIND_OF_INFERRED = {"boolean": "logical", "integer": "integer", "timedelta": "days", "timedelta64": "days"}
 _MICROSECONDS_PER_DAY = dtypes.SECONDS_PER_DAY * dtypes.MICROSECONDS_PER_SECOND
+_MAX_DAYS = np.iinfo(np.int64).max // _MICROSECONDS_PER_DAY
+"""pandas counts microseconds in 64 bits."""
 _CF_ATTRIBUTES = {
     "date": {"units": "days since 1970-01-01 00:00:00", "calendar": "proleptic_gregorian"},
     "days": {
@@ -67,12 +69,24 @@ def _encode(column: "pd.Series[Any]") -> _Encoded:
     return _Encoded(_KIND_OF_INFERRED.get(inferred, "number"), value.data)
 
 
+def _whole(values: np.ndarray[Any, Any], what: str) -> Ints:
+    """Another program may have stored them as doubles."""
+    is_small = values.dtype.kind in "fiu" and (np.abs(values) <= dtypes.MAX_EXACT_INTEGER).all()
+    if not is_small or (values % 1).any():
+        raise ValueError(f"{what} are not all whole numbers")
+    return values.astype(np.intp)
+
+
 def _decode(column: _Encoded) -> Any:
     kind, values, levels = column
+    if values.ndim != 1 or values.dtype.kind not in "fiu":
+        raise ValueError("a table's column is not a list of numbers")
     if kind in ("text", "factor", "ordered"):
-        codes = values.astype(int) - 1
+        codes = _whole(values, "the positions of a column's levels") - 1
         factor = pd.Categorical.from_codes(codes, pd.Index(levels), ordered=kind == "ordered")
         return np.asarray(factor, dtype=object) if kind == "text" else factor
+    if kind in ("date", "days") and (np.abs(values) > _MAX_DAYS).any():
+        raise ValueError("a time in a table is out of range")
     if kind == "date":
         return dtypes.dates(values * _MICROSECONDS_PER_DAY)
     if kind == "days":
@@ -81,6 +95,7 @@ def _decode(column: _Encoded) -> Any:
         return values
     if kind == "logical":
         return dtypes.logicals(values)
+    _whole(values[~np.isnan(values)], "the values of a column of integers")
     return dtypes.integers(values)
 
 
@@ -90,6 +105,9 @@ def table_to_dataset(table: pd.DataFrame, dimension: str) -> xr.Dataset:
     for number, (name, column) in enumerate(table.items(), 1):
         kind, values, levels = _encode(column)
         attributes = {"long_name": str(name), "type": kind, **_CF_ATTRIBUTES.get(kind, {})}
+        zone = time_zones.name_of(column.dtype)
+        if zone is not None:  # the values are in UTC all the same
+            attributes["time_zone"] = zone
         dataset[f"column{number}"] = (dimension, values, attributes)
         if levels:
             dataset[f"levels{number}"] = (f"level{number}", strings(levels))
@@ -105,7 +123,10 @@ def table_from_dataset(dataset: xr.Dataset, dimension: str) -> pd.DataFrame:
         if f"levels{number}" in dataset:
             levels = list(strings(dataset[f"levels{number}"].values))
         encoded = _Encoded(column.attrs["type"], column.values, levels)
-        columns[str(column.attrs["long_name"])] = _decode(encoded)
+        values = _decode(encoded)
+        if encoded.kind == "date" and "time_zone" in column.attrs:
+            values = time_zones.shown_in(time_zones.named(str(column.attrs["time_zone"])), values)
+        columns[str(column.attrs["long_name"])] = values
     ids = pd.Index(strings(dataset[dimension].values), dtype=object, name=dimension)
     return pd.DataFrame(columns, index=ids)
 
@@ -122,7 +143,8 @@ def tree_to_dataset(tree: Tree) -> xr.Dataset:
 
 def tree_from_dataset(dataset: xr.Dataset) -> Tree:
     rooted = bool(dataset.attrs["rooted"]) if "rooted" in dataset.attrs else None
-    return Tree(dataset["parent"].values, dataset["length"].values, strings(dataset["label"].values), rooted)
+    parent = _whole(dataset["parent"].values, "the parents in the tree")
+    return Tree(parent, dataset["length"].values, strings(dataset["label"].values), rooted)
 
 
 def _write_cells(group: xr.Dataset, name: str, matrix: sparse.csc_array) -> None:
@@ -135,10 +157,10 @@ def _write_cells(group: xr.Dataset, name: str, matrix: sparse.csc_array) -> None
 def _read_cells(group: xr.Dataset, name: str, n_species: int) -> tuple[Ints, Ints]:
     """The rows and the columns of the cells that `_write_cells` stored."""
     rows = group[f"{name}_sample"].values if f"{name}_sample" in group else np.zeros(0, int)
-    counts = group[f"{name}_count"].values.astype(int)
-    if counts.sum() != len(rows):
+    counts = _whole(group[f"{name}_count"].values, "the survey's counts")
+    if counts.sum() != len(rows) or (counts < 0).any():
         raise ValueError("the survey's counts do not add up")
-    return rows.astype(int), np.repeat(np.arange(n_species), counts)
+    return _whole(rows, "the positions of the survey's samples"), np.repeat(np.arange(n_species), counts)
 
 
 def to_groups(

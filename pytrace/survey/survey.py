@@ -312,7 +312,7 @@ def _seems_transposed(cells: Cells, samples: pd.DataFrame) -> bool:
 
 
 def as_list(chosen: Any) -> list[Any]:
-    if np.isscalar(chosen):
+    if isinstance(chosen, str | bytes) or not isinstance(chosen, Iterable):
         return [chosen]
     if isinstance(chosen, xr.DataArray):
         return list(chosen.values)

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from pytrace.errors import InputError
 from pytrace.survey import names
 from pytrace.survey.lineages.splitting import LINEAGE_TEXT, are_lineages, split_lineages
 from pytrace.survey.lineages.taxa import taxon
@@ -17,6 +18,10 @@ def tidy_taxonomy(table: pd.DataFrame) -> pd.DataFrame:
             for rank, taxa in split_lineages(column).items():
                 if rank not in table.columns:
                     columns[rank] = taxa
+        elif not all(map(pd.api.types.is_hashable, column.tolist())):
+            raise InputError(
+                f"The taxonomy's column {name!r} holds lists. Give each rank a column, or join the names with ';'."
+            )
         else:
             taxon_of = {text: taxon(text) for text in column.dropna().unique()}
             columns[name] = column.astype(object).map(taxon_of)

@@ -12,6 +12,7 @@ from pytrace.analysis.newdata import NewData, samples_of, table_of
 from pytrace.engine.model.rows import Rows
 from pytrace.engine.prediction.unseen import History
 from pytrace.errors import InputError, listing
+from pytrace.formula.values import MAX_MAGNITUDE
 from pytrace.numerics.arrays import Floats
 from pytrace.numerics.simd import WIDTH
 from pytrace.numerics.workers import Tick, Workers, workers
@@ -47,6 +48,10 @@ def _costs(table: pd.DataFrame, costs: Any) -> Floats:
     is_valid = np.isfinite(values) & (values > 0)
     if not is_valid.all():
         raise InputError(f"Costs must be above zero, and that of {listing(table.index[~is_valid])} is not.")
+    if values.max() / MAX_MAGNITUDE > values.min():
+        raise InputError(
+            f"The costs differ more than {MAX_MAGNITUDE:g} times, which is too much to compute with."
+        )
     return values
 
 
@@ -56,6 +61,12 @@ def _lazy_greedy(
     """Take the best gain for its cost, again and again. Gains only fall, so only the leaders need a new look."""
     history = History.of(record.model)
     alone = history.rates_alone(rows, team)
+    if not np.isfinite(alone.rate).all():
+        furthest = np.abs(rows.x).max(axis=1).argmax()
+        raise InputError(
+            f"The candidate in row {furthest + 1} lies too far beyond the fitted samples "
+            "for a forecast. Check its covariates' units, and look for a code that stands for a missing value."
+        )
     left = budget * (1 + 1e-12)  # costs that add up to the budget must not miss it by rounding
     gain_alone = np.where(costs <= left, alone.rate, _OUT)
     merit = np.where(costs <= left, alone.rate / costs, _OUT)

@@ -46,6 +46,8 @@ def names_asked(
 ) -> "pd.Index[Any] | None":
     """Seen or not. A mask may be over the seen species, or over all that the survey lists."""
     if species is None:
+        if table is not None and len(table) == 0:
+            raise InputError("traits has no rows, so there is no species to predict.")
         return None if table is None else table.index
     chosen = species if isinstance(species, pd.Series) else as_list(species)
     if is_mask(as_list(chosen)):

@@ -17,6 +17,8 @@ from pytrace.formula.syntax import names_in, parse
 from pytrace.numerics.arrays import Floats, Ints
 from pytrace.survey import Survey, occurrences_of
 
+MAX_STANDARDISED = 1e12
+"""Standard deviations. From about 1e15 on, a new species' prior variance is lost in the rounding of its mean."""
 MAX_EXTRAPOLATION = 1.0
 """Beyond the seen species' range of a trait, in their standard deviations. Some must lie a little outside."""
 _ROWS_ARE_SPECIES = {
@@ -124,6 +126,12 @@ class TraitDesign:
 
 
 def advise_on_extrapolation(seen: Traits, further: Traits, names: "pd.Index[Any]") -> None:
+    absurd = np.flatnonzero((np.abs(further.values) > MAX_STANDARDISED).any(axis=1))
+    if len(absurd):
+        raise InputError(
+            f"The traits of {listing(names[absurd])} lie too far outside those of the seen species for a "
+            "prediction. Check the units, and look for a code that stands for a missing value."
+        )
     below = further.values < seen.values.min(axis=0) - MAX_EXTRAPOLATION
     above = further.values > seen.values.max(axis=0) + MAX_EXTRAPOLATION
     far = names[(below | above).any(axis=1)]

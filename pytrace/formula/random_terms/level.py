@@ -9,7 +9,7 @@ import pandas as pd
 from pytrace.errors import InputError, listing
 from pytrace.formula.evaluation import Evaluator
 from pytrace.formula.syntax import Call, Constant, Name, Node, deparse
-from pytrace.formula.values import as_text
+from pytrace.formula.values import as_text, in_zone_of
 from pytrace.numerics.basis import Basis
 
 
@@ -51,6 +51,9 @@ class Level:
         """Known units are numbered from 0, and new ones after them. A blank is a new unit of its own."""
         known = sorted(set(self._keys(fitted)))
         numbers: dict[object, int] = {key: number for number, key in enumerate(known)}
+        table = table.assign(
+            **{name: in_zone_of(fitted[name], table[name]) for name in self.columns if name in table.columns}
+        )
         units = []
         for row, key in enumerate(self._keys(table)):
             identity = row if None in key else key

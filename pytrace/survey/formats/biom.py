@@ -13,8 +13,8 @@ import pandas as pd
 from scipy import sparse
 
 from pytrace.errors import InputError
+from pytrace.support.hdf5_heaps import check_heaps
 from pytrace.survey.formats.counts import Counts
-from pytrace.survey.formats.hdf5_heaps import check_heaps
 from pytrace.survey.labels import label
 from pytrace.survey.tables.column_types import typed
 from pytrace.survey.tables.decimal_marks import DecimalMarks
