@@ -16,13 +16,16 @@ from pytrace.analysis.forecasts.discovery import checked_request, labelled_forec
 from pytrace.analysis.newdata import NewData, ids_of, table_of
 from pytrace.errors import InputError
 from pytrace.fitting import laplace
-from pytrace.fitting.assembly import assemble_fit, checked_survey
+from pytrace.fitting.assembly import assemble_fit, checked_copy
 from pytrace.fitting.problem import Options
+from pytrace.fitting.usable import assessed_samples, design_to_fit
+from pytrace.formula import Design
 from pytrace.numerics.arrays import Floats
+from pytrace.record.unassessed import assessed_part, predictable_covariates
 from pytrace.results.fit import Fit
 from pytrace.support.arguments import seed_of, whole
 from pytrace.survey import Survey, occurrences_of
-from pytrace.survey.covariates import covariate_table, design_of
+from pytrace.survey.covariates import covariate_table
 
 __all__ = ["Baseline", "chao2", "ibp", "multivariate_probit", "species_probit", "three_parameter_ibp"]
 
@@ -55,6 +58,7 @@ class Baseline:
     _rates: _RateForecast = field(repr=False)
     _probabilities: Callable[[pd.DataFrame], Floats] = field(repr=False)
     """Over (sample, species) for a table of samples, or over (species) if covariates play no part."""
+    _design: Design | None = field(default=None, repr=False)
 
     def discover(
         self,
@@ -74,7 +78,7 @@ class Baseline:
             raise InputError("Give either a number of samples or newdata, not both.")
         future = newdata if effort is None else effort
         if future is None:
-            future = self._survey.n_samples
+            future = assessed_part(self._survey).n_samples
         ids = None if isinstance(future, int | Real) else ids_of(table_of(self._survey, future))
         n_further, draws = checked_request(future if ids is None else len(ids), level, draws)
         rng = np.random.default_rng(seed_of(seed))
@@ -88,6 +92,9 @@ class Baseline:
         >>> chao2(survey).predict().dims
         ('sample', 'species')
         """
+        if newdata is None and self._design is not None:
+            predicted = self.predict(predictable_covariates(self._survey, self._design))
+            return predicted.reindex(sample=self._survey.samples.index)
         table = covariate_table(self._survey) if newdata is None else table_of(self._survey, newdata)
         coords = {"sample": ids_of(table), "species": occurrences_of(self._survey).seen().species}
         values = self._probabilities(table) * np.ones((len(table), 1))
@@ -118,9 +125,10 @@ def ibp(survey: Survey) -> Baseline:
     >>> list(ibp(survey).parameters)
     ['gamma']
     """
-    survey = checked_survey(survey)
-    prevalences = _prevalences(survey, "The IBP")
-    n = survey.n_samples
+    survey = checked_copy(survey)
+    assessed = assessed_samples(survey)
+    prevalences = _prevalences(assessed, "The IBP")
+    n = assessed.n_samples
     # The number of species is Poisson(gamma H_n), so gamma's posterior is Gamma(shape, rate).
     prior_rate = n / prevalences.sum()
     harmonic_number = np.sum(1 / np.arange(1, n + 1))
@@ -171,9 +179,10 @@ def three_parameter_ibp(survey: Survey) -> Baseline:
     >>> list(three_parameter_ibp(survey).parameters)
     ['gamma', 'concentration', 'exponent']
     """
-    survey = checked_survey(survey)
-    prevalences = _prevalences(survey, "The three-parameter IBP")
-    n = survey.n_samples
+    survey = checked_copy(survey)
+    assessed = assessed_samples(survey)
+    prevalences = _prevalences(assessed, "The three-parameter IBP")
+    n = assessed.n_samples
     n_species = len(prevalences)
     c, sigma = _fit_concentration_and_exponent(prevalences, n)
     species_per_gamma = _expected_species(n, c, sigma)
@@ -206,9 +215,10 @@ def chao2(survey: Survey) -> Baseline:
     >>> round(chao2(survey).parameters["richness"])
     1193
     """
-    survey = checked_survey(survey)
-    prevalences = _prevalences(survey, "Chao2")
-    n = survey.n_samples
+    survey = checked_copy(survey)
+    assessed = assessed_samples(survey)
+    prevalences = _prevalences(assessed, "Chao2")
+    n = assessed.n_samples
     singletons = np.sum(prevalences == 1)
     doubletons = np.sum(prevalences == 2)
 
@@ -237,8 +247,9 @@ def species_probit(survey: Survey, formula: str = "~ 1") -> Baseline:
         raise ImportError(
             "species_probit needs statsmodels: install the extra pytrace-jsdm[baselines]."
         ) from None
-    survey = checked_survey(survey)
-    design = design_of(formula, survey)
+    whole = checked_copy(survey)
+    survey = assessed_samples(whole)
+    design = design_to_fit(formula, whole)
     x, offset = design.rows(covariate_table(survey))
     occurrences = occurrences_of(survey)
     cells = occurrences.cells().values.tocsc()
@@ -257,7 +268,7 @@ def species_probit(survey: Survey, formula: str = "~ 1") -> Baseline:
         return np.asarray(ndtr(rows @ np.array(coefficients).T + offsets[:, None]))
 
     no_new_species = _gamma_rates(1, np.zeros_like)
-    return Baseline("probit for each species", {}, survey, no_new_species, probabilities)
+    return Baseline("probit for each species", {}, whole, no_new_species, probabilities, design)
 
 
 def multivariate_probit(

@@ -44,28 +44,26 @@ def _noting(advice: list[str]) -> Iterator[None]:
 def _check_evidence(survey: Survey) -> None:
     if survey.n_presences == 0:
         raise InputError("No species is present in any sample, so there is nothing to fit.")
-    if survey.n_samples < 2:
+    if occurrences_of(survey).is_sample_assessed.sum() < 2:
         raise InputError("One sample cannot tell rare species from common ones: at least two are needed.")
 
 
-def checked_survey(survey: Survey, formula: str | Design = "~ 1", drop_incomplete: bool = False) -> Survey:
-    """The samples to fit, as a copy which later changes to the user's tables cannot reach."""
+def checked_copy(survey: Survey, formula: str | Design = "~ 1", drop_incomplete: bool = False) -> Survey:
+    """Later changes to the user's tables cannot reach it. It still has the samples in which nothing was assessed."""
     one_of("drop_incomplete", drop_incomplete, (True, False))
     if not isinstance(survey, Survey):
         raise InputError(
             f"fit needs a Survey, not a {type(survey).__name__}. Make one with Survey(Y, samples=...) or read_survey."
         )
     _check_evidence(survey)
-    survey = assessed_samples(survey)
+    survey = survey.select()
     if drop_incomplete and isinstance(formula, str):
         survey = complete_samples(survey, formula)
     _check_evidence(survey)
     return survey
 
 
-def _problem(survey: Survey, formula: str | Design, options: Options, factors: dict[str, int]) -> Problem:
-    """Validation hands in a design made from all samples, so that a part of them may lack a level."""
-    design = formula if isinstance(formula, Design) else design_to_fit(formula, survey)
+def _problem(survey: Survey, design: Design, options: Options, factors: dict[str, int]) -> Problem:
     design.require_intercept()
     matrix, offset = design.rows(covariate_table(survey))
     scaling = Scaling(np.eye(matrix.shape[1]), 0.0)
@@ -137,8 +135,11 @@ def assemble_fit(
     advice: list[str] = []
     with workers(options.threads, options.client) as team:
         with _noting(advice):
-            survey = checked_survey(survey, formula, call.get("drop_incomplete", False))
-            problem = _problem(survey, formula, options, call.get("factors") or {})
+            whole = checked_copy(survey, formula, call.get("drop_incomplete", False))
+            survey = assessed_samples(whole)
+            # Validation hands in a design made from all samples, so that a part of them may lack a level.
+            design = formula if isinstance(formula, Design) else design_to_fit(formula, whole)
+            problem = _problem(survey, design, options, call.get("factors") or {})
             if call.get("ranks") or call.get("trait_formula") or call.get("phylogeny"):
                 borrowing = Borrowing.of(
                     survey, call["ranks"], call["phylogeny"], call["trait_formula"] or None
@@ -159,5 +160,6 @@ def assemble_fit(
         priors=options.priors,
         relatives=solution.relatives,
         threads=options.threads,
+        with_unassessed=None if survey is whole else whole,
     )
     return Fit(record if isinstance(formula, Design) else _with_data_advice(record))

@@ -67,7 +67,7 @@ def residuals(fit: Fit, *, by: str | None = None, ax: Axes = None) -> Axes:
     found = Residuals(record_of(fit))
     if by is not None:
         return _richness_residuals(found, by, ax)
-    every_cell = in_sample.residuals(fit)
+    every_cell = in_sample.residuals(fit).sel(sample=found.record.samples)
     species_step = max(every_cell.size // MAX_RESIDUALS, 1)
     series = {
         "Cells (Dunn-Smyth)": every_cell[:, ::species_step].values,

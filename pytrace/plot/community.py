@@ -8,6 +8,7 @@ import xarray as xr
 from pytrace import theory
 from pytrace.analysis.gradient import distinct_values, shown
 from pytrace.plot.style import BLUE, VERMILION, Axes, axes, band, colours_for, legend, name_ticks
+from pytrace.record.unassessed import assessed_part
 from pytrace.results.fit import Fit, record_of, thread_limited
 from pytrace.survey import Survey, occurrences_of
 from pytrace.validation.splits import grouping
@@ -28,7 +29,7 @@ def accumulation(fit: Fit, effort: int | None = None, *, by: str | None = None, 
 
 def _overall_accumulation(fit: Fit, effort: int | None, ax: Axes) -> Axes:
     ax = axes(ax)
-    n_samples = len(record_of(fit).samples)
+    n_samples = assessed_part(record_of(fit).survey).n_samples
     curve = fit.accumulation(effort or n_samples)
     observed = _observed_part(ax, curve, n_samples, BLUE)
     forecast = _forecast_part(ax, curve, n_samples, VERMILION)
@@ -38,7 +39,7 @@ def _overall_accumulation(fit: Fit, effort: int | None, ax: Axes) -> Axes:
 
 
 def _accumulation_by_group(fit: Fit, effort: int | None, by: str, ax: Axes) -> Axes:
-    column = grouping(record_of(fit).survey, by)
+    column = grouping(assessed_part(record_of(fit).survey), by)  # an old archive's model holds the others too
     levels = distinct_values(column)
     colours = colours_for(len(levels), "groups")
     ax = axes(ax)

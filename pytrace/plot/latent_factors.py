@@ -26,7 +26,7 @@ def ordination(fit: Fit, *, by: str | None = None, ax: Axes = None) -> Axes:
 
     >>> _ = pt.plot.ordination(pt.fit(survey, "~ site + week", factors=2), by="site")
     """
-    factors = fit.ordination()
+    factors = fit.ordination().sel(sample=record_of(fit).samples)
     if factors.sizes["factor"] < 2:
         raise InputError("An ordination needs at least two factors.")
     scores = factors["scores"].values[:, :2]

@@ -22,6 +22,7 @@ from pytrace.numerics.basis import Basis
 from pytrace.priors import Priors
 from pytrace.record import format_1, integrity
 from pytrace.record.record import Diagnostics, Record
+from pytrace.record.unassessed import assessed_part, design_with_all_levels
 from pytrace.record.variables import FIELD, MODEL, REGRESSION, SCORES, Registry, labelled
 from pytrace.support.files import PathLike
 from pytrace.support.netcdf import DAMAGE, check_version, read_groups, root_attributes
@@ -97,7 +98,7 @@ def to_tree(record: Record, results: dict[str, xr.Dataset]) -> xr.DataTree:
         "diagnostics": json.dumps(dict(record.diagnostics)),
     }
     of_model = {"model": _model_group(record), **_field_groups(record), **_relatives_groups(record)}
-    groups = {**record.kept, **results, **of_model, **survey_to_groups(record.survey)}
+    groups = {**record.kept, **results, **of_model, **survey_to_groups(record.whole_survey)}
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
 
 
@@ -146,9 +147,9 @@ def _check_agreement(record: Record) -> None:
             raise ValueError("its data and its model do not agree")
 
 
-def _design(formula: str, survey: Survey) -> Design:
+def _design(formula: str, whole: Survey, survey: Survey) -> Design:
     with without_advice():  # it was given when the fit was made
-        return design_of(formula, survey)
+        return design_of(formula, survey) if survey is whole else design_with_all_levels(formula, whole)
 
 
 def _seed(attributes: dict[str, Any]) -> int:
@@ -159,9 +160,11 @@ def _seed(attributes: dict[str, Any]) -> int:
 
 
 def _record(attributes: dict[str, Any], groups: dict[str, xr.Dataset]) -> Record:
-    survey = survey_from_groups(groups)
+    whole = survey_from_groups(groups)
+    # Earlier versions kept the samples in which nothing was assessed in the model.
+    survey = whole if groups["model"].sizes.get("sample") == whole.n_samples else assessed_part(whole)
     call = integrity.entries_of(attributes, "call", integrity.CALL)
-    design = _design(call["formula"], survey)
+    design = _design(call["formula"], whole, survey)
     for name in groups:
         if name in ("model", "spatial_field", "temporal_field") or name.startswith("relatives"):
             integrity.check_numbers(groups[name], name)
@@ -187,6 +190,7 @@ def _record(attributes: dict[str, Any], groups: dict[str, xr.Dataset]) -> Record
         priors=Priors(**integrity.json_of(attributes, "priors")),
         kept={name: groups[name] for name in ["associations"] if name in groups},
         relatives=_relatives(groups, model),
+        with_unassessed=None if survey is whole else whole,
     )
     integrity.check_parts(record, {**groups, "model": group})
     _check_agreement(record)

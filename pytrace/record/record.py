@@ -16,6 +16,7 @@ from pytrace.formula import Design
 from pytrace.formula.scaling import Scaling
 from pytrace.numerics.arrays import Ints
 from pytrace.priors import Priors
+from pytrace.record.unassessed import predictable_covariates
 from pytrace.support.arguments import seed_of
 from pytrace.survey import Survey, occurrences_of
 from pytrace.survey.covariates import covariate_table
@@ -56,6 +57,7 @@ class Diagnostics(Mapping[str, Any]):
 @dataclass(frozen=True)
 class Record:
     survey: Survey
+    """The samples that the model holds."""
     design: Design
     scaling: Scaling
     draws: Draws
@@ -71,6 +73,8 @@ class Record:
     """What traits and relatives say of a further species."""
     threads: int | None = None
     """The limit that `fit` was given. It belongs to this machine, so the archive leaves it out."""
+    with_unassessed: Survey | None = None
+    """The whole survey, if it has samples that the model leaves out because nothing was assessed in them."""
     _memory: dict[str, Any] = field(default_factory=dict, init=False)
 
     def once(self, name: str, compute: Callable[[], Result]) -> Result:
@@ -101,6 +105,18 @@ class Record:
     def covariates(self) -> pd.DataFrame:
         """The sample table, with the total counts."""
         return covariate_table(self.survey)
+
+    @property
+    def whole_survey(self) -> Survey:
+        """As the user knows it. Whatever counts samples must use `survey`."""
+        return self.with_unassessed or self.survey
+
+    @cached_property
+    def unassessed(self) -> pd.DataFrame:
+        """The covariates of the samples that the model leaves out, if they can be predicted."""
+        if self.with_unassessed is None:
+            return self.covariates.iloc[:0]
+        return predictable_covariates(self.with_unassessed, self.design).drop(self.samples)
 
     @property
     def species(self) -> "pd.Index[Any]":

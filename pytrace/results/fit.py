@@ -65,8 +65,8 @@ class Fit:
 
     @property
     def survey(self) -> Survey:
-        """A copy of the data that were fitted."""
-        return self._record.survey.select()
+        """A copy of the data that were fitted, with any samples in which nothing was assessed."""
+        return self._record.whole_survey.select()
 
     @property
     def formula(self) -> str:
@@ -132,8 +132,9 @@ class Fit:
         """Occurrence probabilities over (sample, species), or over (sample, species, draw) with `draws`.
 
         Without `newdata` they are for the fitted samples, each with its own estimated sample effect. A new
-        sample's effect is unknown, and is averaged over. `kind="presence"` simulates 0/1 communities, in
-        which the species of a sample share a drawn effect.
+        sample's effect is unknown, and is averaged over. A fitted sample in which nothing was assessed is like a new
+        one, and is NaN if it lacks a covariate. `kind="presence"` simulates 0/1 communities, in which the species of
+        a sample share a drawn effect.
 
         `given` is a (sample, species) table of what is already known of the new samples, with NaN elsewhere.
         It informs each sample's effect and factor scores. Its known cells come back as 0 or 1.

@@ -9,8 +9,8 @@ import pandas as pd
 
 from pytrace import baselines
 from pytrace.errors import InputError, advise, without_advice
-from pytrace.fitting.assembly import checked_survey
-from pytrace.fitting.usable import design_to_fit
+from pytrace.fitting.assembly import checked_copy
+from pytrace.fitting.usable import assessed_samples, design_to_fit
 from pytrace.formula.values import from_column
 from pytrace.numerics.arrays import Flags
 from pytrace.results.fit import Fit, thread_limited
@@ -88,7 +88,7 @@ def backtest(
     ['error', 'bias', 'coverage', 'width']
     """
     given = survey
-    survey = checked_survey(given, formula, options.get("drop_incomplete", False))
+    survey = assessed_samples(checked_copy(given, formula, options.get("drop_incomplete", False)))
     if isinstance(hide, Iterable) and by is None and latest is None:  # it may name samples that were left out
         hidden_ids = given.samples.index[positions(given.samples.index, hide)]
         hide = survey.samples.index.isin(hidden_ids)

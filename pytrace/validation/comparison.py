@@ -20,7 +20,7 @@ from pytrace.support.progress import progress_bar
 from pytrace.survey import Survey, occurrences_of
 from pytrace.validation.cross_validation import FoldPrediction, fold_seeds, predicted_folds, seen_species
 from pytrace.validation.evaluation import log_losses
-from pytrace.validation.folds import assign_folds, block_points
+from pytrace.validation.folds import assign_folds, block_points, labels_of_samples
 from pytrace.validation.matching import in_one_order, with_shared_columns
 from pytrace.validation.splits import group_codes, options_of
 from pytrace.validation.units import (
@@ -87,6 +87,9 @@ def compare(
     shared = with_shared_columns(surveys, [by, after, *coordinates])
     design = _design_for_blocks(records, coordinates)
     rng = np.random.default_rng(seed)
+    if isinstance(folds, Iterable) and not isinstance(folds, str):
+        listed = next(iter(records.values())).whole_survey.samples.index
+        folds = labels_of_samples(folds, listed, shared.samples.index)
     fold_of = assign_folds(shared, design, folds, by, blocks, after, rng)
     seeds = fold_seeds(fold_of, rng)
 

@@ -5,22 +5,23 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from pytrace.analysis.blockwise import check_fits
 from pytrace.errors import InputError, without_advice
-from pytrace.fitting.assembly import checked_survey
-from pytrace.fitting.usable import design_to_fit
+from pytrace.fitting.assembly import checked_copy
+from pytrace.fitting.usable import assessed_samples, design_to_fit
 from pytrace.formula import Design
 from pytrace.numerics.arrays import Flags, Floats, Ints
 from pytrace.numerics.workers import Workers
+from pytrace.record.unassessed import predictable_covariates
 from pytrace.results.fit import Fit, record_of, thread_limited
 from pytrace.support.arguments import checked_client, seed_of
 from pytrace.support.progress import progress_bar
 from pytrace.survey import Survey, occurrences_of
-from pytrace.survey.covariates import covariate_table
 from pytrace.validation.evaluation import log_losses
-from pytrace.validation.folds import assign_folds, labels_of_samples
+from pytrace.validation.folds import assign_folds, folds_of_all, labels_of_samples, labels_or_none
 from pytrace.validation.splits import advise_if_unconverged, fit_part, options_of
 
 
@@ -61,6 +62,8 @@ def cross_validate(
 
     Returns `predicted` and `observed` over (sample, species), each sample's `fold`, and `log_loss`: the mean over
     folds of the mean over cells. `predicted` is NaN for a species that the other folds lack. `evaluate` takes it.
+    A sample in which nothing was assessed is predicted with a fold too. It is in fold 0, where `predicted` is NaN,
+    if it lacks a covariate, or with `blocks` or `after`.
 
     Args:
         fit: In place of the survey and formula, by name or as the first argument. It is fitted again to each part,
@@ -91,7 +94,7 @@ def cross_validate(
                 "A fit brings its own survey and formula. To try another formula, give it with the survey, and no fit."
             )
         record = record_of(fit)
-        survey = record.survey
+        survey = record.whole_survey
         formula = record.call["formula"]
         options = options_of(record) | options
         seed = record.seed_or(seed)
@@ -101,12 +104,17 @@ def cross_validate(
             "Survey(Y, samples=...) or read_survey."
         )
     listed = survey.samples.index
-    survey = seen_species(checked_survey(survey, formula, options.get("drop_incomplete", False)))
+    survey = seen_species(checked_copy(survey, formula, options.get("drop_incomplete", False)))
+    assessed = assessed_samples(survey)
+    groups: Iterable[Any] | None = survey.samples.get(by)
     if isinstance(folds, Iterable) and not isinstance(folds, str):
-        folds = labels_of_samples(folds, listed, survey.samples.index)
+        labels = folds if isinstance(folds, pd.Series | xr.DataArray) else list(folds)
+        folds = labels_of_samples(labels, listed, assessed.samples.index)
+        groups = labels_or_none(labels, listed, survey.samples.index)
     rng = np.random.default_rng(seed_of(seed))
     design = design_to_fit(formula, survey)
-    fold_of = assign_folds(survey, design, folds, by, blocks, after, rng)
+    fold_of = assign_folds(assessed, design, folds, by, blocks, after, rng)
+    fold_of = folds_of_all(survey, design, fold_of, groups, is_dealt=blocks is None and after is None)
     seeds = fold_seeds(fold_of, rng)
 
     occurrences = occurrences_of(survey)
@@ -148,7 +156,7 @@ def predicted_folds(
     survey: Survey, design: Design, fold_of: Ints, seeds: list[int], options: dict[str, Any], client: Any
 ) -> Iterator[FoldPrediction]:
     """Each fold in turn, from the others. Where there is a fold 0, they are periods, and only earlier ones count."""
-    is_forward = fold_of.min() == 0
+    is_forward = fold_of[occurrences_of(survey).is_sample_assessed].min() == 0
     jobs = []
     for fold, seed in enumerate(seeds, 1):
         fitted = fold_of < fold if is_forward else fold_of != fold
@@ -161,5 +169,7 @@ def _predict_fold(
 ) -> FoldPrediction:
     with without_advice():
         fit = fit_part(survey.select(samples=fitted), design, options)
-        probabilities = fit.predict(covariate_table(survey)[held_out], progress=False).values
+        probabilities = fit.predict(
+            predictable_covariates(survey, design).loc[survey.samples.index[held_out]], progress=False
+        ).values
     return FoldPrediction(held_out, record_of(fit).seen, probabilities, fit.diagnostics.converged)

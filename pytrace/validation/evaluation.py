@@ -8,6 +8,7 @@ import xarray as xr
 
 from pytrace.errors import InputError
 from pytrace.numerics.arrays import Floats, Ints, spans
+from pytrace.record.unassessed import assessed_part
 from pytrace.results.fit import Fit, record_of, thread_limited
 from pytrace.support.arguments import one_of
 from pytrace.survey import Survey, occurrences_of
@@ -67,8 +68,10 @@ def _probabilities_and_truth(
     """Both over (sample, species), from any of the arguments that `evaluate` takes."""
     if isinstance(predicted, Fit):
         fit = predicted
+        if isinstance(observed, Survey) and occurrences_of(observed).is_sample_assessed.any():
+            observed = assessed_part(observed)  # the others have nothing to score, and may lack covariates
         predicted = fit.predict(observed)
-        observed = observed or record_of(fit).survey
+        observed = observed or record_of(fit).whole_survey
     if isinstance(predicted, xr.Dataset) and {"predicted", "observed"} <= set(predicted):
         return predicted["predicted"], predicted["observed"].values
     if (

@@ -1,6 +1,7 @@
 """Each sample's fold for cross-validation: at random, by label, by block of space, or by period."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,13 @@ import xarray as xr
 
 from pytrace.analysis.checks.coordinates import is_on_globe, named_as_degrees, numbers_in
 from pytrace.analysis.checks.grouping import group_means, linked_units
-from pytrace.errors import InputError, advise, listing
+from pytrace.errors import InputError, advise, listing, without_advice
 from pytrace.formula import Design
 from pytrace.numerics.arrays import Floats, Ints
 from pytrace.numerics.geometry import on_sphere, place_numbers
+from pytrace.record.unassessed import predictable_covariates
 from pytrace.support.arguments import whole
-from pytrace.survey import Survey
+from pytrace.survey import Survey, occurrences_of
 from pytrace.survey.covariates import covariate_table
 from pytrace.survey.labels import index_of
 from pytrace.survey.row_numbers import advise_on_series
@@ -62,6 +64,34 @@ def labels_of_samples(labels: Iterable[Any], listed: "pd.Index[Any]", used: "pd.
             advise_on_series(labels.index, listed, "folds", by_number=False)
     labels = list(labels)
     return [labels[row] for row in listed.get_indexer(used)] if len(labels) == len(listed) else labels
+
+
+def labels_or_none(labels: Iterable[Any], listed: "pd.Index[Any]", used: "pd.Index[Any]") -> list[Any] | None:
+    """As `labels_of_samples`, or None if some of the samples `used` have no entry."""
+    with suppress(InputError), without_advice():
+        matched = labels_of_samples(labels, listed, used)
+        return matched if len(matched) == len(used) else None
+    return None
+
+
+def folds_of_all(
+    survey: Survey, design: Design, of_assessed: Ints, groups: Iterable[Any] | None, *, is_dealt: bool
+) -> Ints:
+    """The assessed samples' folds, and folds for the others, which only say from which fit they are predicted.
+
+    Such a sample goes with the assessed samples of its group, and otherwise the groups are dealt to the folds in turn.
+    """
+    is_assessed = occurrences_of(survey).is_sample_assessed
+    fold_of = np.zeros(survey.n_samples, np.intp)
+    fold_of[is_assessed] = of_assessed
+    if is_assessed.all() or not is_dealt:
+        return fold_of
+    labels = np.arange(survey.n_samples) if groups is None else list(groups)
+    group, _ = pd.factorize(pd.Series(labels), use_na_sentinel=False)
+    fold_of_group = np.arange(group.max() + 1) % of_assessed.max() + 1
+    fold_of_group[group[is_assessed]] = of_assessed
+    is_predictable = survey.samples.index.isin(predictable_covariates(survey, design).index)
+    return np.where(is_predictable, fold_of_group[group], 0)
 
 
 def _labelled_folds(survey: Survey, labels: Iterable[Any], by: str | None) -> Ints:

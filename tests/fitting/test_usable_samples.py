@@ -1,4 +1,4 @@
-"""Samples with nothing assessed, or with missing covariates, are left out and named."""
+"""Samples with nothing assessed, or with missing covariates, are named and not counted."""
 
 import numpy as np
 import pandas as pd
@@ -55,7 +55,7 @@ def test_failed_samples_are_named_in_the_summary_and_the_archive(fits, tmp_path)
     again = pt.open_fit(tmp_path / "fit.nc")
     assert "24 samples hold" in again.summary()
     assert "'failed2'" in again.summary()
-    assert "Nothing was assessed in 2 of the 26 samples" in again.survey.summary()
+    assert "'failed2'" in again.survey.summary()
 
 
 def test_a_mask_may_cover_samples_that_were_left_out(fits):
@@ -82,7 +82,7 @@ def test_failed_samples_change_no_validation():
         folds = [
             pt.cross_validate(s, folds=list(s.samples["site"] == "a"), **OPTIONS) for s in (CLEAN, PADDED)
         ]
-    xr.testing.assert_allclose(*folds)
+    xr.testing.assert_allclose(folds[0], folds[1].sel(sample=IDS))
 
 
 @pytest.mark.parametrize("formula", ["~ ph", "~ s(ph)", "~ (1 | site)", "~ temporal(ph)"])

@@ -5,6 +5,7 @@ import xarray as xr
 from scipy.special import log_ndtr, ndtri
 
 from pytrace.analysis.blockwise import assemble
+from pytrace.analysis.whole_survey import over_whole_survey
 from pytrace.engine.prediction.draws import Stream, generator
 from pytrace.engine.prediction.occurrence import latent_moments, probabilities, species_spans
 from pytrace.engine.prediction.samples import fitted_samples
@@ -64,4 +65,4 @@ def residuals(record: Record, seed: int | None) -> xr.DataArray:
     shape = (len(samples), len(record.species))
     values = assemble(make, species_spans(record.model, len(samples)), shape, 1)
     coords = {"sample": record.samples, "species": record.species}
-    return xr.DataArray(values, coords, tuple(coords), "residual")
+    return over_whole_survey(record, xr.DataArray(values, coords, tuple(coords), "residual"))

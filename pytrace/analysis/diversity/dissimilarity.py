@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.special import expit, logit, ndtri
 
@@ -11,6 +12,7 @@ from pytrace.analysis.diversity.overlap import Overlap, Simulator
 from pytrace.analysis.forecasts.rates import unlisted_per_unseen
 from pytrace.analysis.interactions import advise_on_extrapolation
 from pytrace.analysis.newdata import NewData, ids_of, predictor_of, table_of
+from pytrace.analysis.whole_survey import over_whole_survey
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.terms import SAMPLES, Kind, Predictor
 from pytrace.engine.prediction.draws import Draws, Stream, generator
@@ -219,6 +221,8 @@ def dissimilarity(
     model = record.model
     draws = Draws.fresh(model, record.seed_or(seed), DRAWS)
     table = None if newdata is None else table_of(record.survey, newdata)
+    if newdata is None and len(record.unassessed):
+        table = pd.concat([record.covariates, record.unassessed])
     ids = record.samples if table is None else ids_of(table)
     threads = _threads(model, len(ids))
     predictor = model.predictor if table is None else predictor_of(record, table)
@@ -258,4 +262,6 @@ def dissimilarity(
     }
     for name, (by_pair, meaning) in further.items():
         result[name] = (("sample", "other"), matrix(by_pair), {"long_name": meaning})
+    if newdata is None:
+        result = over_whole_survey(record, result)
     return result.assign_attrs(index=index)

@@ -9,12 +9,12 @@ from scipy.sparse import csc_array
 
 from pytrace.analysis.forecasts.discovery import discover
 from pytrace.analysis.newdata import NewData
+from pytrace.analysis.whole_survey import assessed_positions
 from pytrace.engine.prediction.draws import Stream, generator
 from pytrace.numerics.arrays import Floats, Ints
 from pytrace.record.record import Record
 from pytrace.record.variables import summarised
 from pytrace.support.arguments import between
-from pytrace.survey.survey import positions
 
 ORDERS = 200
 """Random orders of the samples, for the range. Ten of them fall beyond each end of a 90% one."""
@@ -44,7 +44,7 @@ def curve(
     level: float,
     seed: int | None,
 ) -> xr.Dataset:
-    part = positions(record.samples, samples)
+    part = assessed_positions(record, samples)
     tail = (1 - between("level", level, 0, 1)) / 2
     present = csc_array(record.occurrences.present[part])
     prevalence = np.diff(present.indptr).astype(np.intp)

@@ -12,6 +12,7 @@ from pytrace.analysis.forecasts.by_taxon import split_forecast
 from pytrace.analysis.forecasts.filtering import filtering_advice
 from pytrace.analysis.forecasts.rates import rate_curve
 from pytrace.analysis.newdata import NewData, samples_of
+from pytrace.analysis.whole_survey import assessed_positions
 from pytrace.engine.discovery.forecast import draw_counts
 from pytrace.engine.discovery.novelty import beyond_range
 from pytrace.engine.discovery.seen_species import Forecast, first_arrivals
@@ -26,7 +27,6 @@ from pytrace.record.record import Record
 from pytrace.record.variables import summarised
 from pytrace.support.arguments import between, seed_of, whole
 from pytrace.support.progress import progress_bar
-from pytrace.survey.survey import positions
 
 MAX_EFFORT = 20_000
 """The time for planned samples grows with the square of their number."""
@@ -125,7 +125,7 @@ def discover(
     if relative_to is not None:
         if by is not None:
             raise InputError("A forecast relative to some samples cannot also be split by taxon.")
-        part = positions(record.samples, relative_to)
+        part = assessed_positions(record, relative_to)
         also_new = record.occurrences.present[part].sum(axis=0) == 0
         if samples is None and len(part) < len(record.samples):
             order = record.model.order

@@ -5,7 +5,8 @@ import xarray as xr
 from scipy.special import ndtri
 
 from pytrace.analysis.forecasts.rates import unlisted_per_unseen
-from pytrace.analysis.newdata import NewData, samples_of
+from pytrace.analysis.newdata import NewData
+from pytrace.analysis.whole_survey import over_whole_survey, samples_to_predict
 from pytrace.engine.prediction.richness import Richness, expected_richness
 from pytrace.errors import advise
 from pytrace.numerics.arrays import TINY, span_length, spans
@@ -23,7 +24,7 @@ def richness(record: Record, newdata: NewData | None, level: float, progress: bo
     z = ndtri((1 + between("level", level, 0, 1)) / 2)
     if advice := record.diagnostics.get("richness_advice"):
         advise(advice)
-    samples, ids = samples_of(record, newdata)
+    samples, ids = samples_to_predict(record, newdata)
     blocks = []
     with workers() as team, progress_bar(progress, "Richness", len(samples), "samples") as tick:
         for span in spans(len(samples), BLOCK):
@@ -37,7 +38,7 @@ def richness(record: Record, newdata: NewData | None, level: float, progress: bo
     # The interval is that of a log-normal distribution with this mean and variance.
     log_sd = np.sqrt(np.log1p((sd / np.maximum(mean, TINY)) ** 2))
     median = mean * np.exp(-(log_sd**2) / 2)
-    return summarised(
+    result = summarised(
         "expected species per sample",
         level,
         {"sample": ids},
@@ -47,3 +48,4 @@ def richness(record: Record, newdata: NewData | None, level: float, progress: bo
         upper=median * np.exp(z * log_sd),
         unseen=found.unseen,
     )
+    return over_whole_survey(record, result) if newdata is None else result

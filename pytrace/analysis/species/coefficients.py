@@ -5,9 +5,10 @@ import xarray as xr
 from scipy.special import ndtr, ndtri
 
 from pytrace.analysis.blockwise import assemble
+from pytrace.analysis.newdata import predictor_of
+from pytrace.analysis.whole_survey import over_whole_survey, samples_to_predict
 from pytrace.engine.prediction.draws import blocks
 from pytrace.engine.prediction.occurrence import species_spans
-from pytrace.engine.prediction.samples import fitted_samples
 from pytrace.numerics.arrays import Floats
 from pytrace.numerics.workers import workers
 from pytrace.record.record import Record
@@ -42,9 +43,12 @@ def coefficient_summary(record: Record, level: float = 0.9) -> xr.Dataset:
 
 def _sample_effects(record: Record, common_shift: Floats) -> Floats:
     """(draw, sample). What the common shift gives to the coefficients, it takes from the effects."""
-    model = record.model
-    offsets = record.draws.offsets(fitted_samples(model))
-    return np.asarray(offsets.T - common_shift @ model.predictor.x.T - model.predictor.offset)
+    predictors = [record.model.predictor]
+    if len(record.unassessed):
+        predictors.append(predictor_of(record, record.unassessed))
+    fixed_part = np.hstack([common_shift @ predictor.x.T + predictor.offset for predictor in predictors])
+    samples, _ = samples_to_predict(record)
+    return np.asarray(record.draws.offsets(samples, whole=True).T - fixed_part)
 
 
 def full_posterior(record: Record) -> xr.Dataset:
@@ -70,6 +74,7 @@ def full_posterior(record: Record) -> xr.Dataset:
     if model.has_sample_effects:
         with workers(1):
             arrays["sample_effect"] = _sample_effects(record, common_shift).reshape(*leading, -1)
-        coords["sample"] = record.samples
+        coords["sample"] = record.samples.append(record.unassessed.index)
     drawn = labelled(POSTERIOR, arrays, ("chain", "draw")).assign_coords(coords)
+    drawn = over_whole_survey(record, drawn)
     return drawn.assign(record.posterior.data_vars).assign_attrs(record.posterior.attrs)

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtr, ndtri
 
+from pytrace.analysis.whole_survey import over_whole_survey, samples_to_predict
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.terms import SAMPLES, Kind
 from pytrace.engine.prediction.draws import Stream, generator
@@ -34,19 +35,25 @@ def _principal_axes(scores: Floats, loadings: Floats) -> tuple[Floats, Floats]:
 
 def ordination(record: Record) -> xr.Dataset:
     model = _with_factors(record)
-    scores = model.scores.mean.copy()
+    samples, ids = samples_to_predict(record)
+    scores = samples.rows.x[:, model.predictor.factor_columns].copy()
+    n_fitted = len(record.samples)
     loadings = model.species.mean[:, model.predictor.factor_columns].copy()
     bases = [term.name for term in model.predictor.of_kind(Kind.FACTOR)]
     names = []
     for basis in dict.fromkeys(bases):
         own = [factor for factor, name in enumerate(bases) if name == basis]
-        scores[:, own], loadings[:, own] = _principal_axes(scores[:, own], loadings[:, own])
+        fitted = scores[:n_fitted, own]
+        on_axes, loadings[:, own] = _principal_axes(fitted, loadings[:, own])
+        to_axes = np.linalg.lstsq(fitted, on_axes, rcond=None)[0]  # the unassessed samples take no part in it
+        scores[:, own] = np.vstack([on_axes, scores[n_fitted:, own] @ to_axes])
         prefix = "factor" if basis == SAMPLES else basis
         names += [f"{prefix} {number}" for number in range(1, len(own) + 1)]
-    return xr.Dataset(
+    result = xr.Dataset(
         {"scores": (("sample", "factor"), scores), "loadings": (("species", "factor"), loadings)},
-        {"sample": record.samples, "species": record.species, "factor": np.array(names, dtype=object)},
+        {"sample": ids, "species": record.species, "factor": np.array(names, dtype=object)},
     )
+    return over_whole_survey(record, result)
 
 
 def _standard_points(size: int) -> Floats:

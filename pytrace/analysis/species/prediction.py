@@ -9,8 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from pytrace.analysis.blockwise import assemble
-from pytrace.analysis.newdata import NewData, samples_of
+from pytrace.analysis.newdata import NewData
 from pytrace.analysis.relatives.never_seen import advise_on_seen, names_asked, never_seen, trait_table
+from pytrace.analysis.whole_survey import over_whole_survey, samples_to_predict
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.posterior import Posteriors
 from pytrace.engine.prediction.conditioning import conditioned
@@ -142,7 +143,7 @@ def predict(
     traits: Any = None,
 ) -> xr.DataArray:
     one_of("kind", kind, ("probability", "presence"))
-    samples, ids = samples_of(record, newdata)
+    samples, ids = samples_to_predict(record, newdata)
     coords: dict[str, Any] = {"sample": ids, "species": record.species}
     table = trait_table(record, traits)
     names = names_asked(record, species, table)
@@ -172,4 +173,6 @@ def predict(
     with progress_bar(progress, "Predicting", len(coords["species"]), "species") as tick:
         values = assemble(result.make, result.blocks, shape, 1, dtype, tick)
     array = xr.DataArray(values, coords=coords, dims=tuple(coords), name=kind)
+    if newdata is None:
+        array = over_whole_survey(record, array)
     return array.isel(draw=0, drop=True) if draws is None and kind == "presence" else array

@@ -21,6 +21,8 @@ from pytrace.errors import InputError, TraceWarning, advise
 from pytrace.record.record import Record
 from pytrace.record.variables import POSTERIOR
 from pytrace.support.arguments import between
+from pytrace.survey import occurrences_of
+from pytrace.survey.covariates import covariate_table
 
 CONTENTS = "contents"
 CONTENTS_COLUMNS = ["table", "rows", "description"]
@@ -71,8 +73,9 @@ def _species(record: Record, level: float) -> pd.DataFrame:
 
 def _samples(record: Record, level: float) -> pd.DataFrame:
     table = long_table(richness(record, None, level, progress=False), "sample")
-    table.insert(1, "observed", record.occurrences.richness)
-    return beside(table, record.covariates, "covariate")
+    occurrences = occurrences_of(record.whole_survey)
+    table.insert(1, "observed", pd.Series(occurrences.richness).where(occurrences.is_sample_assessed))
+    return beside(table, covariate_table(record.whole_survey), "covariate")
 
 
 def _with_taxa(record: Record, table: pd.DataFrame) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import block_diag, csr_array
 
 from pytrace.engine.model.field import Scores, smooth_name
 from pytrace.engine.model.fitted import Model, rows_of
@@ -114,6 +114,20 @@ def new_samples(model: Model, predictor: Predictor) -> Samples:
         estimation_variance=field_variance,
         score_variance=scores.variance,
         field_score_variance=field_score_variance,
+    )
+
+
+def joined(first: Samples, later: Samples) -> Samples:
+    """Two sets that share no uncertain unit, such as the fitted samples and some new ones."""
+    return Samples(
+        rows=first.rows + later.rows,
+        offset_root=np.vstack([first.offset_root, later.offset_root]),
+        known_unit_root=csr_array(block_diag([first.known_unit_root, later.known_unit_root])),
+        new_unit_root=csr_array(block_diag([first.new_unit_root, later.new_unit_root])),
+        effect_variance=np.append(first.effect_variance, later.effect_variance),
+        estimation_variance=np.append(first.estimation_variance, later.estimation_variance),
+        score_variance=np.vstack([first.score_variance, later.score_variance]),
+        field_score_variance=np.vstack([first.field_score_variance, later.field_score_variance]),
     )
 
 
