@@ -1,5 +1,6 @@
 """Tables about the samples or the species, read from files and joined to the counts."""
 
+import numpy as np
 import pandas as pd
 from scipy import sparse
 
@@ -9,6 +10,7 @@ from pytrace.survey import names
 from pytrace.survey.formats.counts import Counts
 from pytrace.survey.formats.darwin_core import sampling_events
 from pytrace.survey.formats.detection import read_metadata
+from pytrace.survey.id_parts import ids_of_rows, parts_of, spelled
 from pytrace.survey.labels import aligned, checked_ids, index_of, is_unlabelled, mismatch, with_ids
 from pytrace.survey.tables.columns import Metadata, all_different, frame_of, without_row_numbers
 from pytrace.survey.tables.id_columns import (
@@ -20,6 +22,13 @@ from pytrace.survey.tables.id_columns import (
 from pytrace.survey.tables.source import Source
 
 TableLike = PathLike | pd.DataFrame
+
+
+def _with_index(table: pd.DataFrame) -> pd.DataFrame:
+    """With its row names, if it has any, as its first columns."""
+    if is_unlabelled(table.index):
+        return table
+    return table.reset_index(names=[name or "" for name in table.index.names], allow_duplicates=True)
 
 
 class SideTable:
@@ -38,18 +47,20 @@ class SideTable:
             self.table = read_metadata(Source.of(given), encoding)
             self.what = f"{what} {given}"
 
-    def _text_columns(self) -> list[list[str]]:
+    def text_columns(self) -> list[tuple[str, list[str]]]:
+        """Each column's header and cells. A DataFrame's row names come first, and may have no header."""
         if self.table is None:
             return []
         if isinstance(self.table, Metadata):
-            return self.table.columns
-        with_index = self.table.reset_index(drop=is_unlabelled(self.table.index), allow_duplicates=True)
-        return [list(index_of(column, "")) for _, column in with_index.items()]
+            return list(zip(self.table.table.header, self.table.columns, strict=True))
+        return [
+            (str(name), index_of(column, "").tolist()) for name, column in _with_index(self.table).items()
+        ]
 
     def possible_ids(self) -> frozenset[str]:
         """Every text in the columns that could hold the ids."""
         ids: set[str] = set()
-        for column in self._text_columns():
+        for _, column in self.text_columns():
             if is_mostly_distinct(column):
                 ids.update(column)
         return frozenset(ids)
@@ -113,6 +124,85 @@ class SideTable:
         return table.join(from_counts.drop(columns=in_both))
 
 
+def _match_by_parts(counts: Counts, sample_table: SideTable) -> None:
+    """Where several columns name a sample, the sample table may have those columns in place of the ids."""
+    given = sample_table.table
+    parts = {} if given is None else parts_of(counts.samples, counts.covariates)
+    if not parts or not sample_table.possible_ids().isdisjoint(counts.samples):
+        return
+    if isinstance(given, Metadata):
+        given.drop_comments(counts.samples)
+        headers = given.table.header
+    else:
+        assert given is not None
+        if index_of(given.index, "").isin(counts.samples).any():
+            return
+        given = _with_index(given)
+        headers = [str(name) for name in given.columns]
+    found = [
+        headers.index(name) if name in headers else names.find(headers, [names.key(name)]) for name in parts
+    ]
+    positions = [k for k in found if k is not None]
+    if len(set(positions)) < len(parts):
+        return
+
+    if isinstance(given, Metadata):
+        columns = [given.columns[k] for k in positions]
+        table = sample_table.without_ids()
+        assert table is not None
+    else:
+        columns = [spelled(given.iloc[:, k]) for k in positions]
+        table = given.drop(columns="", errors="ignore")
+    titles = listing([headers[k] for k in positions], len(positions))
+    ids = ids_of_rows(columns, list(parts.values()))
+    where = f"the {sample_table.what}, where {titles} together name a sample"
+    sample_table.table = table.set_axis(checked_ids(ids, "sample", where))
+    sample_table.notes.append(f"The {sample_table.what} was matched by its columns {titles}.")
+
+
+def _column_of_numbers(sample_table: SideTable, numbers: list[str]) -> int | None:
+    """The text column that holds the numbers of the counts' rows as ids, and not by chance."""
+    table = sample_table.table
+    merits = {}
+    for position, (header, cells) in enumerate(sample_table.text_columns()):
+        if not set(cells).issuperset(numbers):
+            continue
+        is_float = isinstance(table, pd.DataFrame) and _with_index(table).dtypes.iloc[position].kind == "f"
+        if is_float and header != "sample":  # as in any DataFrame, floats are no ids
+            continue
+        key = names.key(header)
+        # pandas numbers its rows from 0, so they would match one row out.
+        is_numbering = position == 0 and all_different(cells) and "0" not in cells
+        if is_named_as_ids(header, names.SAMPLE) and is_mostly_distinct(cells):
+            merits[position] = names.SAMPLE.index(key) if key in names.SAMPLE else len(names.SAMPLE)
+        elif is_numbering and cells != numbers and (not header or len(cells) > len(numbers)):
+            merits[position] = len(names.SAMPLE) + 1
+    return min(merits, key=merits.__getitem__, default=None)
+
+
+def _match_by_number(numbers: list[str], sample_table: SideTable, position: int) -> None:
+    table = sample_table.table
+    header, cells = sample_table.text_columns()[position]
+    if isinstance(table, Metadata):
+        sample_table.table = table.frame(position)
+    else:
+        assert table is not None
+        table = _with_index(table)
+        covariates = [k for k, name in enumerate(table.columns) if k != position and name != ""]
+        sample_table.table = table.iloc[:, covariates].set_axis(index_of(cells, "sample"))
+    title = f"column {header!r}" if header else "row names"
+    sentence = (
+        f"The counts name no samples, so their rows were numbered from 1, and matched with the {title} of the "
+        f"{sample_table.what}."
+    )
+    sample_table.notes.append(sentence)
+    if cells[: len(numbers)] != numbers:
+        advise(
+            f"{sentence} Those numbers are in another order ({listing(cells, 3)}), so the match is wrong if both "
+            "tables were sorted alike. To be sure, give both tables a column 'sample'."
+        )
+
+
 def _column_of_names(table: pd.DataFrame) -> str | None:
     """Text that differs in every row, in a column that is named as ids are, or else in the first."""
     named = [name for name in table.columns if is_named_as_ids(str(name), names.SAMPLE)]
@@ -127,7 +217,7 @@ def _advise_on_other_order(table: pd.DataFrame, what: str) -> None:
     """Numbers from 1 to n that are out of order may be the rows of the counts, from before the table was sorted."""
     numbered = {"row names": index_of(table.index, "")}
     for name, column in table.items():
-        if name == "column1" or is_named_as_ids(str(name), names.SAMPLE):
+        if name == table.columns[0] or is_named_as_ids(str(name), names.SAMPLE):
             numbered[f"column {name!r}"] = index_of(column, "")
     for title, cells in numbered.items():
         if are_numbers_of_rows(cells) and list(cells) != sorted(cells, key=int):
@@ -139,8 +229,16 @@ def _advise_on_other_order(table: pd.DataFrame, what: str) -> None:
 
 
 def match_by_position(counts: Counts, sample_table: SideTable) -> None:
-    """Where the counts name no samples, the sample table has them in order, and may name them."""
+    """Settle the rows of a sample table where ids alone do not.
+
+    Where the counts name no samples, it has their numbers as ids, or else has them in order, and may name them.
+    """
+    if counts.lists_empty_samples:  # a long table's were matched in `add_empty_samples`
+        _match_by_parts(counts, sample_table)
     if counts.has_sample_ids or sample_table.table is None:
+        return
+    if (position := _column_of_numbers(sample_table, counts.samples)) is not None:
+        _match_by_number(counts.samples, sample_table, position)
         return
     table = sample_table.by_position(len(counts.samples), "the counts name no samples")
     table = table.rename(columns=str)
@@ -161,6 +259,7 @@ def match_by_position(counts: Counts, sample_table: SideTable) -> None:
 
 def add_empty_samples(counts: Counts, sample_table: SideTable) -> None:
     """A long table has no row for a sample in which nothing was found: the sample table lists those."""
+    _match_by_parts(counts, sample_table)
     table = sample_table.frame(counts.samples, by_id_only=True)
     if table is None or is_unlabelled(table.index):
         return
@@ -183,6 +282,8 @@ def add_empty_samples(counts: Counts, sample_table: SideTable) -> None:
     shape = (len(listed), len(counts.species))
     counts.values = sparse.coo_array((counts.values.data, (row_in_table[rows], columns)), shape=shape)
     counts.samples = list(listed)
+    if counts.totals is not None:
+        counts.totals = np.asarray(np.bincount(row_in_table, counts.totals, len(listed)), float)
 
 
 def _new_id_column(metadata: Metadata, like: pd.DataFrame) -> int | None:

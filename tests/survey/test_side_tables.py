@@ -121,7 +121,7 @@ def test_a_doubtful_match_by_numbers_is_pointed_out(read, text):
     [
         ("rank,ph\n3,4\n1,5\n2,6\n", ["1", "2", "3"], ["rank", "ph"], "in the order"),
         ("ph,plot\n4,x\n5,y\n6,z\n", ["x", "y", "z"], ["ph"], "in the order"),
-        ("plot,ph\n3,4\n1,5\n2,6\n", ["1", "2", "3"], ["plot", "ph"], "sort the table"),
+        ("Aufnahme,ph\n3,4\n1,5\n2,6\n", ["1", "2", "3"], ["Aufnahme", "ph"], "sort the table"),
         (",ph\n0,4\n1,5\n2,6\n", ["1", "2", "3"], ["ph"], "in the order"),
     ],
 )

@@ -4,7 +4,7 @@ import pandas as pd
 
 from pytrace.errors import InputError, advise, listing, without_advice
 from pytrace.support.netcdf import HDF5
-from pytrace.survey.formats import biom, mothur, r_files
+from pytrace.survey.formats import biom, classic_netcdf, mothur, r_files
 from pytrace.survey.formats.arrow import arrow_frame, is_arrow, read_arrow
 from pytrace.survey.formats.camtrap_package import read_camtrap_package
 from pytrace.survey.formats.counts import MAX_CHOICES_SHOWN, Counts, Request, choose
@@ -20,9 +20,6 @@ from pytrace.survey.tables.source import Source
 from pytrace.survey.tables.table import NoCountsError
 from pytrace.survey.tables.workbook import Workbook, is_workbook
 from pytrace.survey.trees.reading import refuse_tree
-
-_CLASSIC_NETCDF = (b"CDF\1", b"CDF\2")
-"""The bytes that this format starts with, from its specification."""
 
 
 def _sheet_of_counts(source: Source, book: Workbook, request: Request) -> str:
@@ -82,11 +79,11 @@ def _from_any(source: Source, request: Request) -> Counts:
         return package or _from_any(unzipped(source, members, ".biom"), request)
     if is_arrow(source):
         return read_arrow(source, request)
-    if source.head.startswith((HDF5, *_CLASSIC_NETCDF)):
+    if source.head.startswith((HDF5, *classic_netcdf.SIGNATURES)):
         refuse_columns(request, source.name, "a BIOM or NetCDF file")
     if source.head.startswith(HDF5):
         return biom.read_biom2(source) or read_netcdf(source, request)
-    if source.head.startswith(_CLASSIC_NETCDF):
+    if source.head.startswith(classic_netcdf.SIGNATURES):
         return read_netcdf(source, request)
     if r_values.MAGIC.match(source.head):
         return r_files.read_r(source, request)

@@ -50,6 +50,8 @@ def test_every_cut_into_classic_netcdf_is_refused(tmp_path, kind, records, covar
 def test_netcdf_is_read_whole_or_not_at_all(tmp_path, kind):
     path = write_netcdf(tmp_path / "näyte.nc", kind)
     assert (pt.read_survey(path).presence.values == (COUNTS > 0)).all()
+    with pytest.raises(pt.InputError, match="NetCDF file, not a long table"):
+        pt.read_survey(path, columns={"sample": "plot"})
     path.write_bytes(path.read_bytes()[:-5])
     with pytest.raises(pt.InputError, match="cut short"):
         pt.read_survey(path)

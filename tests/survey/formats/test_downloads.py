@@ -56,12 +56,26 @@ GBIF = """gbifID,datasetKey,family,species,scientificName,locality,eventDate,occ
 def test_gbif(read):
     with pytest.raises(pt.InputError, match=r"no eventID.*columns=\{'sample': \['locality', 'eventDate'\]\}"):
         read(GBIF)
-    survey, advice = read(GBIF, columns={"sample": "locality"})
+    survey, advice = read(GBIF, columns={"sample": "locality", "species": "species"})
     assert found(survey) == {"fen": {"Aus bus"}, "bog": {"Aus bus"}}
     assert survey.taxonomy["family"].to_dict() == {"Aus bus": "Aidae", "Cus dus": "Cidae"}
     assert "2 record(s) name no species" in advice
-    with pytest.raises(pt.InputError, match="several datasets use the same 'eventID'"):
-        read(GBIF.replace("locality", "eventID"))
+
+
+def test_gbif_with_events_keeps_every_name(read):
+    content = GBIF.replace("locality", "eventID")
+    survey, advice = read(content)
+    assert found(survey) == {"fen": {"Aus bus L., 1758"}, "bog": {"Aus bus minor", "Eus", "Fus"}}
+    assert "columns={'sample': ['datasetKey', 'eventID']}" in advice
+    assert "columns={'species': 'species'}" in advice
+    survey, _ = read(content, taxonomy="name,order\nAus bus,A\nCus dus,C\n")
+    assert found(survey) == {"fen": {"Aus bus"}, "bog": {"Aus bus"}}
+
+
+def test_a_column_of_plots_outranks_a_format(read):
+    for header in ("checklist_id,k", "deploymentID,observationType", "id,basisOfRecord"):
+        survey, _ = read(f"{header},plot,scientificName,count\nc,animal,A,oak,1\nc,animal,B,ash,2\n")
+        assert found(survey) == {"A": {"oak"}, "B": {"ash"}}
 
 
 OBSERVATIONS = """deploymentID,eventID,observationLevel,observationType,scientificName,count
@@ -84,6 +98,11 @@ def test_camera_traps(read):
     assert found(survey) == {"cam1": {"Sus scrofa", "Meles meles"}, "cam2": set()}
     assert list(survey.total_count) == [3, 0]
     assert not advice
+
+
+def test_camera_events_that_the_sample_table_lists(read):
+    survey, _ = read(OBSERVATIONS, samples="eventID,moon\ne1,0\ne2,1\ne3,1\ne4,0\ne5,0\n")
+    assert found(survey)["e3"] == {"Meles meles"}
 
 
 def test_camera_trap_package(read):
@@ -122,6 +141,12 @@ def test_variants_that_share_a_name(read):
     survey, advice = read(archive(terms, rows.replace("DNA sequence reads", "individuals")))
     assert found(survey) == {"e1": {"Aus bus"}}
     assert "columns={'species': 'taxonID'}" in advice
+
+
+def test_variants_are_pooled_if_the_taxonomy_has_only_their_names(read):
+    rows = "1,e1,Aus bus,ASV1\n2,e1,Aus bus,ASV2\n"
+    survey, _ = read(archive("eventID scientificName taxonID", rows), taxonomy="name,order\nAus bus,A\n")
+    assert found(survey) == {"e1": {"Aus bus"}}
 
 
 def test_variants_in_the_dna_extension(read):

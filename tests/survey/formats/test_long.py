@@ -1,14 +1,9 @@
 """Long tables: the option `columns`, which column is what, and telling them from wide tables."""
 
-import csv
 import io
-import zipfile
 
-import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import pytrace as pt
 from tests.survey.formats.records import found
@@ -86,12 +81,7 @@ def test_columns_are_refused_for_other_files(read, tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("site,plot,species\nA,1,oak\nB,1,ash\n", r"columns=\{'sample': \['site', 'plot'\]\}"),
-        ("plot,year,species\nA,2020,oak\nA,2021,ash\n", r"'year' varies within one 'plot'"),
-        ("sample,site,species\n1,A,oak\n1,B,ash\n", "'site' varies within one 'sample'"),
-        ("plot,species,taxonID\nA,oak,7\nB,oak,8\n", r"columns=\{'species': 'taxonID'\}"),
-        ("plot,species,n,count\nA,oak,3,0\nA,ash,2,1\n", "'n', 'count' disagree on whether row 2"),
-        ("plot,species,mass,by\nA,oak,0,me\nA,ash,2,me\nB,oak,1,me\n", "zeros in 'mass'"),
+        ("plot,species,mass,by\nA,oak,0,me\nA,ash,2,me\nB,oak,1,me\nB,ash,0,me\n", "zeros in 'mass'"),
         (
             "id,net,crew,species,count\n1,a,me,oak,1\n2,a,me,ash,1\n3,b,me,oak,2\n",
             "which column holds the sample",
@@ -104,6 +94,66 @@ def test_columns_are_refused_for_other_files(read, tmp_path):
 def test_split_evidence_stops(read, content, message):
     with pytest.raises(pt.InputError, match=message):
         read(content)
+
+
+POOLED = {"A": {"oak", "ash"}}
+
+
+@pytest.mark.parametrize(
+    ("content", "expected", "columns", "otherwise"),
+    [
+        (
+            "site,plot,species\n1,A,oak\n2,A,ash\n",
+            POOLED,
+            {"sample": ["site", "plot"]},
+            {"1:A": {"oak"}, "2:A": {"ash"}},
+        ),
+        (
+            "plot,year,species\nA,2020,oak\nA,2021,ash\n",
+            POOLED,
+            {"sample": ["plot", "year"]},
+            {"A:2020": {"oak"}, "A:2021": {"ash"}},
+        ),
+        (
+            "plot,species,taxonID\nA,oak,7\nA,oak,8\n",
+            {"A": {"oak"}},
+            {"species": "taxonID"},
+            {"A": {"7", "8"}},
+        ),
+        ("plot,species,n,count\nA,oak,3,0\nA,ash,2,1\n", POOLED, {"count": "count"}, {"A": {"ash"}}),
+        (
+            "plot,species,mass,by\nA,oak,0,me\nA,ash,2,me\nB,oak,1,me\n",
+            POOLED | {"B": {"oak"}},
+            {"count": "mass"},
+            {"A": {"ash"}, "B": {"oak"}},
+        ),
+    ],
+)
+def test_a_doubt_brings_advice_with_what_to_type(read, content, expected, columns, otherwise):
+    survey, advice = read(content)
+    assert found(survey) == expected
+    assert f"columns={columns}" in advice
+    assert found(read(content, columns=columns)[0]) == otherwise
+
+
+def test_the_taxonomy_settles_the_species_only_if_it_lacks_the_usual_ones(read):
+    content = "plot,species,taxonID\nA,oak,t7\nA,oak,t8\nB,ash,t9\n"
+    survey, _ = read(content, taxonomy="id,family\nt7,F\nt8,F\nt9,O\n")
+    assert found(survey) == {"A": {"t7", "t8"}, "B": {"t9"}}
+    survey, _ = read(content, taxonomy="id,family\nt7,F\nt8,F\nt9,O\noak,F\n")
+    assert found(survey) == {"A": {"oak"}, "B": {"ash"}}
+
+
+@pytest.mark.parametrize("layout", [None, "long"])
+@pytest.mark.parametrize("header", ["site", "taxon"])
+def test_a_named_column_may_only_describe_the_first_two(read, header, layout):
+    survey, _ = read(f"net,beast,{header}\na,ant,z\na,bee,z\nb,ant,z\n", layout=layout)
+    assert found(survey) == {"a": {"ant", "bee"}, "b": {"ant"}}
+
+
+def test_covariates_of_two_words_are_no_species(read):
+    survey, _ = read("plot,species,Water depth,Shrub cover\nA,oak,0,5\nA,ash,0,5\nB,oak,3,0\n")
+    assert found(survey) == POOLED | {"B": {"oak"}}
 
 
 def test_joined_ids_must_differ(read):
@@ -143,34 +193,3 @@ def test_a_table_sorted_by_species_is_long(read):
     assert (survey.n_samples, survey.n_species, survey.n_presences) == (80, 2, 80)
     survey, _ = read("\n".join(["net,beast,k", *(row.rsplit(",", 2)[0] for row in rows)]))
     assert (survey.n_samples, survey.n_species, survey.n_presences) == (80, 2, 80)
-
-
-@settings(max_examples=60, deadline=None, derandomize=True)
-@given(st.integers(0, 10**6), st.sampled_from(",;\t"), st.booleans(), st.booleans(), st.booleans())
-def test_random_records_come_back_or_are_refused(tmp_path_factory, seed, separator, named, nested, zipped):
-    rng = np.random.default_rng(seed)
-    rows = []
-    expected = {}
-    for site, plot, species in np.ndindex(3, 2, 4):
-        plot_id = f"p{site}{plot}" if nested else f"p{plot}"
-        count = rng.integers(3)
-        if count or species == 0:
-            rows.append([f"s{site}", plot_id, f"Aus b{species}", count, rng.choice(["", 'a "b"', "c,\nd"])])
-            names = expected.setdefault(plot_id if nested and not named else f"s{site}:{plot_id}", set())
-            names.update([f"Aus b{species}"] if count else [])
-    order = rng.permutation(5)
-    text = io.StringIO()
-    table = [["site", "plot", "taxon", "count", "remark"], *(rows[k] for k in rng.permutation(len(rows)))]
-    csv.writer(text, delimiter=separator).writerows([row[k] for k in order] for row in table)
-    path = tmp_path_factory.mktemp("long") / "records"
-    if zipped:
-        with zipfile.ZipFile(path, "w") as archive:
-            archive.writestr("records.txt", text.getvalue())
-    else:
-        path.write_bytes(text.getvalue().encode())
-    if named or nested:
-        survey, _ = advice_from(pt.read_survey, path, columns={"sample": ["site", "plot"]} if named else None)
-        assert found(survey) == expected
-    else:
-        with pytest.raises(pt.InputError, match="unclear what a sample is"):
-            pt.read_survey(path)

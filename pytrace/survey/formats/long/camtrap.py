@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pytrace.survey import names
 from pytrace.survey.formats.long import headers
 from pytrace.survey.formats.long.sheet import Roles, Sheet
 from pytrace.survey.tables.coded import UNFILLED, CodedColumn
@@ -40,14 +41,22 @@ def _keep_only_animals(sheet: Sheet, kind: int, species: int) -> None:
         )
 
 
+def _sample(sheet: Sheet, deployment: int) -> int:
+    """The deployment, unless the sample table lists the events, or someone has added a column of plots or samples."""
+    for named in sheet.filled(*names.SAMPLE)[:1]:
+        is_added = sheet.table.key(named) != "eventid" and not sheet.are_listed_samples([deployment])
+        if is_added or sheet.are_listed_samples([named]):
+            return named
+    return deployment
+
+
 def roles(sheet: Sheet) -> Roles:
     chosen = sheet.chosen
     deployment, kind, name = (headers.positions(sheet.table, [key])[0] for key in _REQUIRED)
     species = name if chosen.species is None else chosen.species
     count = chosen.count if chosen.settles_count else headers.position(sheet.table, "count")
-    if not chosen.sample or chosen.sample == (deployment,):
+    sample = chosen.sample or (_sample(sheet, deployment),)
+    if sample == (deployment,):
         _drop_repeated_levels(sheet, deployment, species)
     _keep_only_animals(sheet, kind, species)
-    return Roles(
-        chosen.sample or (deployment,), species, () if count is None else (count,), uncounted=UNFILLED
-    )
+    return Roles(sample, species, () if count is None else (count,), uncounted=UNFILLED)

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from pytrace.errors import listing
+from pytrace.survey import names
 from pytrace.survey.formats.long import headers
 from pytrace.survey.formats.long.sheet import Roles, Sheet
 from pytrace.survey.tables.coded import UNFILLED
@@ -21,6 +22,9 @@ _BINOMIAL = re.compile(r"[A-Z][a-z]+ [a-z-]+(?= )")
 
 
 def recognises(table: Table) -> bool:
+    """A table to which someone has added a column of plots or samples is no longer one of checklists."""
+    if headers.position(table, *names.SAMPLE) is not None:
+        return False
     return all(headers.position(table, *wanted) is not None for wanted in (_CHECKLIST, _NAME, _COUNT))
 
 

@@ -5,23 +5,39 @@ from pytrace.survey.formats.long import headers, occurrences
 from pytrace.survey.formats.long.sheet import Roles, Sheet
 from pytrace.survey.tables.table import Table
 
-_NAMES = ("species", "scientificname", *names.SPECIES)
-"""GBIF's `species` is the accepted name, while `scientificName` sets synonyms and subspecies apart."""
-
 
 def recognises(table: Table) -> bool:
-    return headers.position(table, "gbifid") is not None and headers.position(table, *_NAMES) is not None
+    return (
+        headers.position(table, "gbifid") is not None and headers.position(table, *names.SPECIES) is not None
+    )
 
 
-def _refuse_shared_events(sheet: Sheet, sample: tuple[int, ...]) -> None:
+def _advise_on_shared_events(sheet: Sheet, sample: tuple[int, ...]) -> None:
     """Each publisher numbers its own events."""
     for dataset in sheet.filled("datasetkey"):
         if sheet[dataset].divides(sheet.sample_ids(sample)):
-            raise sheet.undecided(
-                f"several datasets use the same {sheet.listed(sample)}. Give "
-                f"{sheet.option('sample', [dataset, *sample])} to keep them apart, or "
-                f"{sheet.option('sample', sample)} to pool them."
+            sheet.tell(
+                f"Several datasets use the same {sheet.listed(sample)}, and those records were pooled. To keep them "
+                f"apart, give {sheet.option('sample', [dataset, *sample])}. To confirm the pooling, give "
+                f"{sheet.option('sample', sample)}."
             )
+
+
+def _species(sheet: Sheet) -> int:
+    """GBIF's `species` is the accepted name, while `scientificName` sets synonyms, subspecies and genera apart."""
+    name = occurrences.species_column(sheet)
+    if sheet.chosen.species is not None or sheet.table.key(name) != "scientificname":
+        return name
+    for accepted in sheet.filled("species"):
+        if sheet.is_listed_instead(accepted, name):
+            return accepted
+        lacks_species = sheet[accepted].is_unfilled & ~sheet[name].is_unfilled
+        if sheet[name].divides(sheet[accepted]) or lacks_species.any():
+            sheet.tell(
+                f"Each {sheet.table.header[name]!r} counts as a species, though some are synonyms, subspecies or "
+                f"higher taxa. For GBIF's accepted species, give {sheet.option('species', [accepted])}."
+            )
+    return name
 
 
 def roles(sheet: Sheet) -> Roles:
@@ -29,5 +45,5 @@ def roles(sheet: Sheet) -> Roles:
     if not sample:
         raise occurrences.no_sample(sheet)
     if not sheet.chosen.sample and not sheet.are_listed_samples(sample):
-        _refuse_shared_events(sheet, sample)
-    return occurrences.with_quantities(sheet, sample, occurrences.species_column(sheet, _NAMES))
+        _advise_on_shared_events(sheet, sample)
+    return occurrences.with_quantities(sheet, sample, _species(sheet))

@@ -83,7 +83,7 @@ def _unnamed_column(sheet: Sheet, role: str, *taken: int) -> int:
 
 
 def settle_sample(sheet: Sheet, first: int, *taken: int) -> tuple[int, ...]:
-    """The sample is `first`, unless a place or a time varies within it, so that samples may be merged."""
+    """The sample is `first`, unless a place or a time varies within it, and the sample table tells those apart."""
     units = [k for k in sheet.filled(*headers.UNITS) if k != first and k not in taken]
     dividing = [k for k in units if sheet[k].divides(sheet[first])]
     if not dividing:
@@ -91,25 +91,15 @@ def settle_sample(sheet: Sheet, first: int, *taken: int) -> tuple[int, ...]:
     together = tuple(sorted([first, *dividing]))
     pairs = [pair for k in dividing for pair in ((first, k), (k, first))]
     finer = [(k,) for k in dividing if not sheet[first].divides(sheet[k])]
-    is_listed = sheet.are_listed_samples([first])
-    if not is_listed:
+    if not sheet.are_listed_samples([first]):
         for positions in [together, *pairs, *finer]:
             if sheet.are_listed_samples(positions):
                 sheet.notes.append(f"The sample table's ids are those of {sheet.listed(positions)}.")
                 return positions
-
-    # A named sample may span days or replicates. One that spans sites is numbered afresh in each.
-    key = sheet.table.key(first)
-    spans_places = any(sheet.table.key(k) in headers.PLACES for k in dividing)
-    is_settled = is_listed or key == "eventid" or (key in names.ID and not spans_places)
-    varies = f"{sheet.listed(dividing)} varies within one {sheet.table.header[first]!r}"
-    if not is_settled:
-        raise sheet.undecided(
-            f"{varies}, so it is unclear what a sample is. Give {sheet.option('sample', together)} to keep "
-            f"those records apart, or {sheet.option('sample', [first])} to pool them."
-        )
     sheet.tell(
-        f"{varies}, and those records were pooled. To keep them apart, give {sheet.option('sample', together)}."
+        f"{sheet.listed(dividing)} varies within one {sheet.table.header[first]!r}, and those records were pooled. "
+        f"To keep them apart, give {sheet.option('sample', together)}. To confirm the pooling, give "
+        f"{sheet.option('sample', [first])}."
     )
     return (first,)
 
@@ -119,33 +109,32 @@ def _join_genus(sheet: Sheet, species: int) -> None:
     epithets = sheet[species]
     for genus in sheet.filled("genus"):
         are_epithets = all(_EPITHET.fullmatch(text) for text in epithets.texts if text not in UNFILLED)
-        if are_epithets and sheet[genus].divides(epithets):
+        if are_epithets and sheet[genus].divides(epithets) and not sheet.is_listed_species(species):
             parts = [sheet[genus].blanked(sheet[genus].is_unfilled), epithets.blanked(epithets.is_unfilled)]
             sheet.records.columns[species] = CodedColumn.joined(parts, " ").renamed(str.strip)
             sheet.tell(f"Several genera share an epithet, so {sheet.listed([genus, species])} were joined.")
 
 
 def _settle_species(sheet: Sheet, first: int, *taken: int) -> int:
-    """The species is `first`, unless another column of names or ids tells apart what it would merge."""
+    """The species is `first`, unless another column tells apart what it would merge, and the other tables use that."""
     if sheet.table.key(first) == "species":
         _join_genus(sheet, first)
     others = [k for k in sheet.filled(*names.SPECIES) if k != first and k not in taken]
     dividing = [k for k in others if sheet[k].divides(sheet[first])]
     if not dividing:
         return first
-    listed = [k for k in [first, *dividing] if sheet.request.species_ids.issuperset(sheet[k].texts)]
+    listed = [k for k in dividing if sheet.is_listed_instead(k, first)]
     varies = f"{sheet.listed(dividing)} varies within one {sheet.table.header[first]!r}"
-    if len(listed) == 1:
-        species = listed[0]
-    elif sheet.table.key(first) in names.ID:  # an OTU is one, whatever it was called
-        species = first
-    else:
-        raise sheet.undecided(
-            f"{varies}, so it is unclear what a species is. Give {sheet.option('species', dividing[:1])} "
-            f"or {sheet.option('species', [first])}."
+    if listed:
+        sheet.tell(
+            f"{varies}, and {sheet.listed(listed[:1])} is the species, as the other tables have its ids."
         )
-    sheet.tell(f"{varies}, and {sheet.table.header[species]!r} was taken as the species.")
-    return species
+        return listed[0]
+    sheet.tell(
+        f"{varies}, and those records were pooled. To keep them apart, give "
+        f"{sheet.option('species', dividing[:1])}. To confirm the pooling, give {sheet.option('species', [first])}."
+    )
+    return first
 
 
 def _absences(column: CodedColumn) -> CodedColumn | None:
@@ -160,7 +149,7 @@ def _absences(column: CodedColumn) -> CodedColumn | None:
 
 
 def _named_count(sheet: Sheet, named: list[int], samples: CodedColumn) -> int:
-    """The first, unless another says of some record the opposite: that it is an absence, or a presence."""
+    """The first, with advice if another says of some record the opposite: that it is an absence, or a presence."""
     if len(named) == 1:
         return named[0]
     first = _absences(sheet[named[0]])
@@ -171,11 +160,20 @@ def _named_count(sheet: Sheet, named: list[int], samples: CodedColumn) -> int:
         is_absent_in_one = first.is_any("absent") != second.is_any("absent")
         disagree = is_absent_in_one & ~second.is_unfilled
         if disagree.any():
-            raise sheet.undecided(
+            sheet.tell(
                 f"{sheet.listed([named[0], other])} disagree on whether row {sheet.records.first_row(disagree)} "
-                f"is an absence. Give {sheet.option('count', named[:1])} or {sheet.option('count', [other])}."
+                f"is an absence, and the first was taken as the count. Give {sheet.option('count', [other])} to "
+                f"take the other, or {sheet.option('count', named[:1])} to confirm it."
             )
     return named[0]
+
+
+def _may_be_presences(sheet: Sheet, samples: CodedColumn, species: CodedColumn) -> bool:
+    """Whether this is a usual list of records, unlike one in which every species would be in every sample."""
+    named = [headers.position(sheet.table, *usual) for usual in (names.SAMPLE, names.SPECIES)]
+    is_usual = sheet.request.columns is None and (sheet.request.layout == "long" or None not in named)
+    n_pairs = len(CodedColumn.joined([samples, species], "").texts)
+    return is_usual and n_pairs < len(samples.texts) * len(species.texts)
 
 
 def _unnamed_count(sheet: Sheet, others: list[int], samples: CodedColumn, species: CodedColumn) -> int | None:
@@ -190,12 +188,15 @@ def _unnamed_count(sheet: Sheet, others: list[int], samples: CodedColumn, specie
         absences = _absences(sheet[k]) if sheet[k].divides(samples) and sheet[k].divides(species) else None
         if absences is not None and absences.is_any("absent").any():
             with_zeros.append(k)
-    if with_zeros:
-        raise sheet.undecided(
-            f"no header names a count, but the zeros in {sheet.listed(with_zeros)} could be absences. Give "
-            f"{sheet.option('count', with_zeros[:1])}, or columns={{'count': None}} if every row is a presence. "
-            "If this is a wide table, give layout='wide'."
-        )
+    if not with_zeros:
+        return None
+    doubt = (
+        f"the zeros in {sheet.listed(with_zeros)} could be absences. Give {sheet.option('count', with_zeros[:1])}, "
+        "or columns={'count': None} if every row is a presence. If this is a wide table, give layout='wide'."
+    )
+    if not _may_be_presences(sheet, samples, species):
+        raise sheet.undecided(f"no header names a count, but {doubt}")
+    sheet.tell(f"No header names a count, so every row was read as a presence, but {doubt}")
     return None
 
 
@@ -217,11 +218,29 @@ def _first_named(sheet: Sheet, usual_names: tuple[str, ...]) -> int | None:
     return next(iter(sheet.filled(*usual_names) or named), None)
 
 
+def _follows_the_ids(sheet: Sheet, sample: int | None, species: int | None) -> bool:
+    """Whether the one named column comes after two of ids, and only describes them, as a site describes its traps."""
+    free = _free_columns(sheet)
+    named = species if sample is None else sample
+    if named is None or None not in (sample, species) or named not in free[2:] or sheet.chosen.positions():
+        return False
+    was_asked = sheet.request.layout == "long"
+    if len(free) > MAX_COLUMNS_WITHOUT_NAMES and not was_asked:
+        return False
+    if any(sheet.table.key(k) in names.COUNT for k in free[:2]):
+        return False
+    if sample is None:
+        return not sheet[named].divides(sheet[free[1]])
+    return was_asked or not sheet[named].divides(sheet[free[0]])
+
+
 def roles(sheet: Sheet) -> Roles:
     chosen = sheet.chosen
     first = chosen.sample[0] if chosen.sample else _first_named(sheet, names.SAMPLE)
     species = _first_named(sheet, names.SPECIES) if chosen.species is None else chosen.species
-    if first is None:
+    if _follows_the_ids(sheet, first, species):
+        first, species = _first_two_columns(sheet)
+    elif first is None:
         if species is None:
             first, species = _first_two_columns(sheet)
         else:

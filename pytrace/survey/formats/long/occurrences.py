@@ -8,7 +8,6 @@ from pytrace.survey.formats.long.sheet import Roles, Sheet
 from pytrace.survey.tables.coded import UNFILLED
 from pytrace.survey.tables.table import NoCountsError, Table
 
-_NAMES = ("scientificname", *names.SPECIES)
 _VARIANT_IDS = ("taxonid", "taxonconceptid", "dnasequence")
 """Where GBIF's guide to publishing DNA-derived data puts a sequence variant, or its id."""
 _PLACES = (("locationid",), ("locality",), ("decimallatitude", "decimallongitude"))
@@ -17,7 +16,7 @@ _DATES = (("eventdate",), ("year", "month", "day"), ("year", "month"), ("year",)
 
 def recognises(table: Table) -> bool:
     has_term = headers.position(table, "occurrenceid", "basisofrecord") is not None
-    return has_term and headers.position(table, *_NAMES) is not None
+    return has_term and headers.position(table, *names.SPECIES) is not None
 
 
 def _is_complete(sheet: Sheet, position: int) -> bool:
@@ -35,13 +34,14 @@ def _first_complete(sheet: Sheet, alternatives: tuple[tuple[str, ...], ...]) -> 
 
 def _event_column(sheet: Sheet) -> int | None:
     """In an extension the ids are those of the core's events. In a core they are the occurrences' own."""
-    found = sheet.filled("eventid")
+    found = sheet.filled(*names.SAMPLE)
     for key in sheet.filled("coreid", "id"):
         repeats = len(sheet[key].texts) < len(sheet.records.row_numbers)
         if repeats or sheet.table.key(key) == "coreid" or sheet.are_listed_samples([key]):
             found.append(key)
-    found += sheet.filled(*names.SAMPLE)
-    return next((k for k in found if not sheet[k].is_any("").any()), None)
+    complete = [k for k in found if "" not in sheet[k].texts]
+    listed = [k for k in complete if sheet.are_listed_samples([k])]
+    return next(iter(listed or complete), None)
 
 
 def stated_sample(sheet: Sheet) -> tuple[int, ...]:
@@ -94,11 +94,11 @@ def _holds_reads(sheet: Sheet) -> bool:
     return any("read" in unit or "sequence" in unit for unit in units) or bool(sheet.filled("dnasequence"))
 
 
-def species_column(sheet: Sheet, usual_names: tuple[str, ...]) -> int:
+def species_column(sheet: Sheet) -> int:
     """The names, unless they would merge sequence variants."""
     if sheet.chosen.species is not None:
         return sheet.chosen.species
-    named = sheet.filled(*(name for name in names.SPECIES if name in names.ID), *usual_names)
+    named = sheet.filled(*names.SPECIES)
     if not named:
         raise NoCountsError(f"{sheet.table.name} names no species. Give columns={{'species': ...}}.")
     name = named[0]
@@ -107,7 +107,8 @@ def species_column(sheet: Sheet, usual_names: tuple[str, ...]) -> int:
     for k in dividing:
         are_variants = _holds_reads(sheet) or names.look_like_species(sheet[k].texts)
         names_every_record = not (sheet[k].is_unfilled & ~sheet[name].is_unfilled).any()
-        if are_variants and names_every_record and not sheet[name].divides(sheet[k]):
+        are_names_in_use = sheet.is_listed_species(name) and not sheet.is_listed_species(k)
+        if are_variants and names_every_record and not are_names_in_use and not sheet[name].divides(sheet[k]):
             sheet.tell(
                 f"Several sequence variants share a name, so each {sheet.table.header[k]!r} is a species. "
                 f"To pool them, give {sheet.option('species', [name])}."
@@ -135,4 +136,4 @@ def with_quantities(sheet: Sheet, sample: tuple[int, ...], species: int) -> Role
 
 def roles(sheet: Sheet) -> Roles:
     sample = stated_sample(sheet) or _place_and_date(sheet)
-    return with_quantities(sheet, sample, species_column(sheet, _NAMES))
+    return with_quantities(sheet, sample, species_column(sheet))

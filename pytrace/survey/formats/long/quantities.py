@@ -1,6 +1,7 @@
 """How much of its species each record of a long table holds."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,14 @@ _AMOUNT = re.compile(
     re.IGNORECASE,
 )
 """Darwin Core's organismQuantity is free text. These are the texts that surely mean a presence."""
+
+
+class Quantities(NamedTuple):
+    """An entry for each record."""
+
+    counts: Floats
+    """1 where the species was present but not counted."""
+    is_uncounted: Flags
 
 
 def _numbers(sheet: Sheet, column: CodedColumn, position: int, min_count: float | None) -> Floats:
@@ -54,13 +63,14 @@ def _read_column(sheet: Sheet, roles: Roles, position: int) -> tuple[Floats, Fla
     return _numbers(sheet, column, position, sheet.request.min_count), is_uncounted, list(classes)
 
 
-def _report_uncounted(sheet: Sheet, roles: Roles, is_uncounted: Flags, value: float) -> None:
+def _report_uncounted(sheet: Sheet, roles: Roles, is_uncounted: Flags) -> None:
+    has_threshold = (sheet.request.min_count or 1) > 1
     sentence = f"{is_uncounted.sum():,} record(s) with no count were read as present"
-    sentence += ", whatever min_count." if value > 1 else "."
+    sentence += ", whatever min_count." if has_threshold else "."
     if not is_uncounted.all():
-        sentence += f" Each adds {value:g} to total_count."
+        sentence += " Each adds 1 to total_count."
     sheet.notes.append(sentence)
-    if roles.status is None or value > 1:
+    if roles.status is None or has_threshold:
         advise(f"{sheet.table.place(sheet.records.first_row(is_uncounted), roles.counts[0])}: {sentence}")
 
 
@@ -98,13 +108,12 @@ def _blank_in_matrix(sheet: Sheet, values: Floats, n_blank: int) -> float:
     return 0.0 if missing == "absent" else np.nan
 
 
-def _counts(sheet: Sheet, roles: Roles, matters: Flags) -> Floats:
-    smallest_presence = max(sheet.request.min_count or 1, 1)
+def _counts(sheet: Sheet, roles: Roles, matters: Flags) -> Quantities:
     values = np.ones(len(matters))
     if not roles.counts:
-        if smallest_presence > 1:
+        if (sheet.request.min_count or 1) > 1:
             raise InputError(f"{sheet.table.name} has no column of counts to compare with min_count.")
-        return values
+        return Quantities(values, np.zeros(len(matters), bool))
     is_uncounted = np.ones(len(matters), bool)
     classes = []
     for position in roles.counts:
@@ -118,21 +127,21 @@ def _counts(sheet: Sheet, roles: Roles, matters: Flags) -> Floats:
         if is_blank.any() and not is_blank.all():
             values[is_blank] = _blank_in_matrix(sheet, values, int(is_blank.sum()))
             is_uncounted &= ~is_blank
-    values[is_uncounted] = smallest_presence  # the record still says that the species was there
+    values[is_uncounted] = 1  # the record still says that the species was there
     if classes:
-        return _as_presences(sheet, roles, values, classes)
+        return Quantities(_as_presences(sheet, roles, values, classes), is_uncounted)
     if (is_uncounted & matters).any():
-        _report_uncounted(sheet, roles, is_uncounted & matters, smallest_presence)
-    return values
+        _report_uncounted(sheet, roles, is_uncounted & matters)
+    return Quantities(values, is_uncounted)
 
 
-def record_values(sheet: Sheet, roles: Roles) -> Floats:
+def record_quantities(sheet: Sheet, roles: Roles) -> Quantities:
     """The count of each record: 1 if the table has none, and 0 if its status is absent."""
     is_named = ~sheet[roles.species].is_unfilled
     if roles.status is None:
         return _counts(sheet, roles, is_named)
     status = _numbers(sheet, sheet[roles.status], roles.status, min_count=None)
-    values = _counts(sheet, roles, is_named & (status != 0))
+    values, is_uncounted = _counts(sheet, roles, is_named & (status != 0))
     is_contradicted = is_named & (status > 0) & (values == 0)
     if is_contradicted.any():
         sheet.tell(
@@ -141,4 +150,4 @@ def record_values(sheet: Sheet, roles: Roles) -> Floats:
         )
     values[np.isnan(values)] = 1
     values[status == 0] = 0
-    return values
+    return Quantities(values, is_uncounted & (status != 0))

@@ -7,12 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from pytrace.errors import InputError, advise, listing
-from pytrace.numerics.arrays import Flags, Floats
+from pytrace.numerics.arrays import Flags
 from pytrace.survey import names
 from pytrace.survey.formats.counts import Counts, Request
 from pytrace.survey.formats.long import camtrap, ebird, gbif, general, headers, occurrences
 from pytrace.survey.formats.long.mapping import chosen_columns
-from pytrace.survey.formats.long.quantities import record_values
+from pytrace.survey.formats.long.quantities import Quantities, record_quantities
 from pytrace.survey.formats.long.sheet import SAMPLE_JOINT, Roles, Sheet
 from pytrace.survey.tables.coded import UNFILLED, CodedColumn, read_records
 from pytrace.survey.tables.columns import frame_of
@@ -107,16 +107,25 @@ def _named_codes(species: CodedColumn) -> list[int]:
     return [code for code, text in enumerate(species.texts) if text not in UNFILLED]
 
 
-def _tabulate(samples: CodedColumn, species: CodedColumn, values: Floats) -> Counts:
+def _tabulate(
+    samples: CodedColumn, species: CodedColumn, quantities: Quantities, min_count: float | None
+) -> Counts:
     is_named = ~species.is_unfilled
     named_codes = _named_codes(species)
     rows = samples.codes[is_named]
     column_of_code = np.searchsorted(named_codes, np.arange(len(species.texts)))
     columns = column_of_code[species.codes[is_named]]
     shape = (len(samples.texts), len(named_codes))
-    matrix = sparse.coo_array((values[is_named], (rows, columns)), shape=shape)
+    values = quantities.counts[is_named]
+    is_uncounted = quantities.is_uncounted[is_named]
+    totals = None
+    if min_count is not None and min_count > 1 and is_uncounted.any():
+        # An uncounted record is a presence at any threshold, and what lifts it there must not enter the totals.
+        totals = np.bincount(rows, np.nan_to_num(values), len(samples.texts))
+        values[is_uncounted] = min_count
+    matrix = sparse.coo_array((values, (rows, columns)), shape=shape)
     species_ids = [species.texts[code] for code in named_codes]
-    return Counts(matrix, samples.texts, species_ids, lists_empty_samples=False)
+    return Counts(matrix, samples.texts, species_ids, totals=totals, lists_empty_samples=False)
 
 
 def _add_annotations(counts: Counts, sheet: Sheet, roles: Roles, samples: CodedColumn) -> list[int]:
@@ -174,10 +183,10 @@ def read_long(table: Table, request: Request, default: Format = GENERAL) -> Coun
     table.refuse_short_rows(max(*roles.sample, roles.species, *roles.counts[:1]) + 1)
     _drop_totals(sheet, roles)
     samples = _checked_samples(sheet, roles)
-    values = record_values(sheet, roles)
+    quantities = record_quantities(sheet, roles)
     _report_nameless(sheet, roles)
 
-    counts = _tabulate(samples, sheet[roles.species], values)
+    counts = _tabulate(samples, sheet[roles.species], quantities, request.min_count)
     unused = sheet.titles(_add_annotations(counts, sheet, roles, samples))
     counts.notes = [*table.notes, _note(sheet, known.title, roles), *sheet.notes]
     if unused:

@@ -60,7 +60,8 @@ def _has_matrix(table: Table, sample: int, species: int) -> bool:
         return True
     if names_a_count or len(with_absences) < MIN_WIDE_COLUMNS:
         return False
-    return names.look_like_species([table.header[k] for k in numbers]) or not _repeats(table, species)
+    n_species_ids = sum(names.is_species_id(table.header[k]) for k in numbers)
+    return n_species_ids > len(numbers) / 2 or not _repeats(table, species)
 
 
 def _is_long_with_both(table: Table, sample: int, species: int) -> bool:

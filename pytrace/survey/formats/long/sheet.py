@@ -8,7 +8,7 @@ from pytrace.numerics.arrays import Flags
 from pytrace.survey.formats.counts import Request
 from pytrace.survey.formats.long import headers
 from pytrace.survey.formats.long.mapping import MAX_COLUMNS_SHOWN, Chosen
-from pytrace.survey.tables.coded import CodedColumn, Records
+from pytrace.survey.tables.coded import UNFILLED, CodedColumn, Records
 from pytrace.survey.tables.table import Table
 
 SAMPLE_JOINT = ":"
@@ -76,6 +76,15 @@ class Sheet:
         """Whether the sample table has every id that these columns make."""
         listed = self.request.sample_ids
         return bool(listed) and listed.issuperset(self.sample_ids(positions).texts)
+
+    def is_listed_instead(self, position: int, usual: int) -> bool:
+        """Whether the taxonomy, traits or tree have all the species of this column, and none of the usual one."""
+        species = [text for text in self[position].texts if text not in UNFILLED]
+        return self.request.species_ids.issuperset(species) and not self.is_listed_species(usual)
+
+    def is_listed_species(self, position: int) -> bool:
+        """Whether the taxonomy, traits or tree have any species of this column."""
+        return not self.request.species_ids.isdisjoint(set(self[position].texts) - set(UNFILLED))
 
     def tell(self, sentence: str) -> None:
         """A decision that deserves a look: both a note and advice."""
