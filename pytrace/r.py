@@ -12,6 +12,7 @@ from pytrace._bridge.incoming import survey_from_r
 from pytrace._bridge.serial import serialise
 from pytrace.errors import InputError, without_advice
 from pytrace.survey import Survey
+from pytrace.survey.missing import check_missing
 from pytrace.survey.r_objects import r_hmsc
 from pytrace.survey.r_objects.r_values import RValue, parse
 from pytrace.survey.trees.tree import Tree
@@ -93,11 +94,18 @@ def _parsed(value: Any) -> RValue | None:
 
 
 def to_survey(
-    Y: Any, samples: Any = None, taxonomy: Any = None, traits: Any = None, *, tree: Any = None
+    Y: Any,
+    samples: Any = None,
+    taxonomy: Any = None,
+    traits: Any = None,
+    *,
+    tree: Any = None,
+    missing: str | None = None,
 ) -> Survey:
     """A Survey from an R matrix, data frame or sparse Matrix, or a phyloseq, SummarizedExperiment or Hmsc object.
 
     `tree` is ape's phylo, an R object that holds one, Newick text or a path. It replaces a tree inside `Y`.
+    `missing` says what NA in `Y` means, "absent" or "unassessed", as in `Survey`.
 
     >>> from rpy2.robjects import r  # doctest: +SKIP
     >>> pt.r.to_survey(r("diag(3)"))  # doctest: +SKIP
@@ -106,7 +114,11 @@ def to_survey(
     counts = _parsed(Y) or RValue("NULL")
     is_text = isinstance(tree, str | os.PathLike | Tree)
     phylogeny = RValue("character", [str(tree)]) if is_text else _parsed(tree)
-    return survey_from_r(counts, _parsed(samples), _parsed(taxonomy), _parsed(traits), tree=phylogeny)
+    check_missing(missing)
+    meaning = outgoing.to_r(missing)
+    return survey_from_r(
+        counts, _parsed(samples), _parsed(taxonomy), _parsed(traits), tree=phylogeny, missing=meaning
+    )
 
 
 def from_hmsc(model: Any) -> tuple[Survey, str]:

@@ -13,6 +13,7 @@ import pytest
 import xarray as xr
 
 import pytrace as pt
+from pytrace._bridge.incoming import from_r
 from tests.outside import rscript, shared, unavailable
 from tests.surveys import advice_from, fungi_fit, small_fit
 
@@ -113,6 +114,19 @@ def test_phyloseq(r):
     assert (survey.n_samples, survey.n_species) == (56, 16825)
     assert survey.n_presences == r("sum(otu_table(soilrep) > 0)")[0]
     assert list(survey.samples["warmed"]) == list(r("as.character(sample_data(soilrep)$warmed)"))
+
+
+def test_missing_cells_mean_what_the_user_says(r):
+    Y = r("matrix(c(1, NA, 0, 2), 2)")
+    assert "not assessed" in pt.r.to_survey(Y, missing="unassessed").summary()
+    assert pt.r.to_survey(Y, missing="absent").presence.to_pandas().to_numpy().tolist() == [[1, 0], [0, 1]]
+    with pytest.raises(pt.InputError, match="missing"):
+        pt.r.to_survey(Y, missing="none")
+
+
+def test_a_bare_posixlt_is_a_time(r):
+    time = from_r(pt.r._parsed(r('as.POSIXlt("2020-05-01 00:30", "Pacific/Auckland")')), "when")
+    assert time == pd.Timestamp("2020-04-30 12:30", tz="UTC")
 
 
 def test_hmsc_model(r):

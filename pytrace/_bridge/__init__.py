@@ -11,6 +11,7 @@ from typing import Any
 from pytrace._bridge.operations import perform
 from pytrace._bridge.outgoing import to_r
 from pytrace._bridge.serial import serialise
+from pytrace._bridge.spelling import in_r
 from pytrace.errors import InputError, TraceWarning
 from pytrace.survey.r_objects.r_values import parse
 
@@ -27,7 +28,7 @@ def _reply_to(request: bytearray) -> dict[str, Any]:
     except KeyboardInterrupt:
         return {"error": "Interrupted.", "kind": "interrupt"}
     except InputError as problem:
-        return {"error": str(problem), "kind": "trace_input_error"}
+        return {"error": in_r(str(problem)), "kind": "trace_input_error"}
     except (
         OSError,
         MemoryError,
@@ -49,7 +50,7 @@ def call(request: bytearray) -> bytearray:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", TraceWarning)
         reply = _reply_to(request)
-    advice = [str(warning.message) for warning in caught if warning.category is TraceWarning]
+    advice = [in_r(str(warning.message)) for warning in caught if warning.category is TraceWarning]
     distinct_advice = list(dict.fromkeys(advice))
     reply["warnings"] = distinct_advice or None
     return serialise(to_r(reply))

@@ -17,8 +17,9 @@ from pytrace.survey import Survey, occurrences_of
 from pytrace.survey.labels import is_unlabelled
 from pytrace.survey.matrices import Cells
 from pytrace.survey.missing import Settled, check_missing, settle_missing
-from pytrace.survey.r_objects import r_tables, r_trees
+from pytrace.survey.r_objects import r_hmsc, r_tables, r_trees, r_vectors
 from pytrace.survey.r_objects.r_values import RValue
+from pytrace.survey.roles.in_memory import advise_on_columns
 from pytrace.survey.survey import advise_on_tables, noted, with_matched_tree
 from pytrace.survey.taxonomy import tidy_taxonomy
 from pytrace.survey.trees.reading import TreeLike
@@ -46,7 +47,7 @@ def from_r(value: RValue, what: str) -> Any:
         return value.data
     if r_tables.is_table(value):
         return _table(value, what)
-    if value.kind == "list":
+    if value.kind == "list" and not r_vectors.is_vector(value):
         return {name: from_r(entry, name) for name, entry in value.items()}
     entries = [_int_if_whole(entry) for entry in r_tables.vector(value).tolist()]
     return entries[0] if len(entries) == 1 else entries
@@ -104,14 +105,17 @@ def survey_from_r(
     needs_tree: RValue | None = None,
     missing: RValue | None = None,
     notes: RValue | None = None,
+    choices: RValue | None = None,
 ) -> Survey:
     """What is given takes the place of what `counts` holds, as a phyloseq object does. `totals` are by row of Y.
 
     `brought_tree` came with the result of R's read_survey(). If such a tree, or one inside `counts`, cannot be
     used, that is an error only where the fit `needs_tree`. Only that result brings `notes`: its cells were settled,
-    and its advice given, when it was read.
+    and its advice given, when it was read. `choices` are those of the fit that the survey is for, if any.
     """
-    bundle = r_tables.bundle(counts, "Y")
+    choices = _unless_null(choices)
+    chosen = None if choices is None else r_hmsc.Choices(**from_r(choices, "choices"))
+    bundle = r_tables.bundle(counts, "Y", chosen)
     sample_table = _given_or(samples, "XData", default=bundle.samples)
     rank_table = _given_or(taxonomy, "taxonomy", default=bundle.taxonomy)
     trait_table = _given_or(traits, "TrData", default=bundle.traits)
@@ -149,6 +153,8 @@ def survey_from_r(
     survey = noted(survey, settled.notes)
     if _unless_null(notes) is None:
         advise_on_tables(survey)
+        if not r_tables.is_bundle(counts):
+            advise_on_columns(bundle.counts)
     if given_tree is not None:
         return survey
     return with_matched_tree(survey, r_trees.brought_tree(holder, "Y", occurrences_of(survey).species))

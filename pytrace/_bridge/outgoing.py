@@ -10,12 +10,13 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
+from pytrace._bridge.spelling import in_r
 from pytrace.errors import InputError
 from pytrace.formula.values import from_column
 from pytrace.results.fit import Fit, record_of, smallest_tree
 from pytrace.support.arguments import MAX_R_INTEGER
 from pytrace.support.netcdf import write_tree
-from pytrace.survey import Survey, occurrences_of
+from pytrace.survey import Survey, occurrences_of, time_zones
 from pytrace.survey.labels import is_unlabelled, label
 from pytrace.survey.r_objects.r_values import RValue
 from pytrace.survey.survey import notes_of
@@ -64,6 +65,11 @@ def _factor(column: "pd.Series[Any]") -> RValue:
 def _column(column: "pd.Series[Any]") -> RValue:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return _factor(column)
+    zone = time_zones.name_of(column.dtype, posix=True)
+    if zone is not None:
+        seconds = (column - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(seconds=1)
+        attributes = {"class": ["POSIXct", "POSIXt"], "tzone": zone}
+        return _with_attributes(RValue("double", seconds.to_numpy(float)), attributes)
     value = from_column(column)
     if column.dtype.kind == "M":  # dates, which are now days since 1970
         return _with_attributes(RValue("double", value.data), {"class": "Date"})
@@ -168,7 +174,7 @@ def _survey(survey: Survey) -> RValue:
         "TrData": survey.traits,
         "total_count": None if survey.total_count is None else survey.total_count.to_numpy(float),
         "phyloTree": survey.tree,
-        "notes": _texts(notes_of(survey)),
+        "notes": _texts([in_r(note) for note in notes_of(survey)]),
     }
     return _named_list(parts)
 
@@ -201,7 +207,7 @@ def _fit(fit: Fit) -> RValue:
         "formula": fit.formula,
         "method": record.call["method"],
         "seed": float(fit.seed),
-        "samples": _texts(record.samples),
+        "samples": _texts(record.whole_survey.samples.index),
         "coefficients": dict(fit.coefficients.data_vars),
         "diagnostics": _diagnostics(fit),
         "archive": _archive_bytes(fit),

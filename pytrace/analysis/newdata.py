@@ -87,12 +87,30 @@ def predictor_of(record: Record, table: pd.DataFrame) -> Predictor:
     return record.model.predictor.at(x, offset, with_smooth_bases(bases, record.model.fields))
 
 
+def _advise_on_zones(record: Record, table: pd.DataFrame) -> None:
+    design = record.design
+    for name in dict.fromkeys(
+        [*design.covariates, *(name for field in design.fields for name in field.columns)]
+    ):
+        zone = getattr(record.covariates[name].dtype, "tz", None)
+        if (
+            zone is None
+            or name not in table
+            or table[name].dtype.kind != "M"
+            or table[name].dt.tz is not None
+        ):
+            continue
+        if str(zone) != "UTC":
+            advise(f"{name!r} was fitted in the time zone {zone}. Its new values are taken to be in UTC.")
+
+
 def samples_of(record: Record, newdata: NewData | None) -> tuple[Samples, "pd.Index[Any]"]:
     """The samples to predict for, and their ids. Rows of `newdata` are new samples, whatever their ids."""
     if newdata is None:
         return fitted_samples(record.model), record.samples
     table = table_of(record.survey, newdata)
     predictor = predictor_of(record, table)
+    _advise_on_zones(record, table)
     advise_on_extrapolation(record, table)
     return new_samples(record.model, predictor), ids_of(table)
 

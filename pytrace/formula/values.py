@@ -168,7 +168,8 @@ def in_zone_of(fitted: "pd.Series[Any]", column: "pd.Series[Any]") -> "pd.Series
     """Times with a zone as the fitted column would show them, so that one instant has one label."""
     if fitted.dtype.kind != "M" or not isinstance(column.dtype, pd.DatetimeTZDtype):
         return column
-    return column.dt.tz_convert(fitted.dt.tz)
+    converted: pd.Series[Any] = column.dt.tz_convert(fitted.dt.tz)
+    return converted
 
 
 def _days(durations: "pd.Series[Any]") -> Value:

@@ -34,6 +34,14 @@ model_formula <- function(XFormula, XData) {
   if (is.null(XData)) "~ 1" else "~ ."
 }
 
+# What the user chose, so that advice names only those parts of an Hmsc model that go unused.
+fit_choices <- function(XFormula, XData, TrFormula, has_phylogeny, has_factors) {
+  list(
+    formula = paste(model_formula(XFormula, XData), collapse = " "), has_formula = !is.null(XFormula),
+    has_traits = !is.null(TrFormula), has_phylogeny = has_phylogeny, has_factors = has_factors
+  )
+}
+
 # Numbers of factors by level go as a list, because a vector would lose its names on the way.
 factor_counts <- function(factors) {
   if (is.null(names(factors))) factors else as.list(factors)
@@ -44,7 +52,8 @@ columns_by_role <- function(columns) {
   if (is.null(columns)) {
     return(NULL)
   }
-  if (length(columns) == 0 || !all_named(columns) || !all(vapply(columns, is.character, NA))) {
+  is_choice <- function(column) is.character(column) || is.null(column) # count = NULL says that there is none
+  if (length(columns) == 0 || !all_named(columns) || !all(vapply(columns, is_choice, NA))) {
     fail_on_input('columns must name each column by its role, as in c(sample = "plot", species = "taxon").')
   }
   roles <- sub("[0-9]+$", "", names(columns))
@@ -109,7 +118,7 @@ tree_argument <- function(tree) {
 
 # Tables and a tree that are given take the place of those that Y brings.
 survey_parts <- function(Y, XData = NULL, taxonomy = NULL, TrData = NULL, tree = NULL, phylogeny = FALSE,
-                         missing = NULL) {
+                         missing = NULL, choices = NULL) {
   totals <- NULL
   notes <- NULL
   brought_tree <- NULL
@@ -130,6 +139,6 @@ survey_parts <- function(Y, XData = NULL, taxonomy = NULL, TrData = NULL, tree =
   list(
     counts = without_bulk(Y), samples = XData, taxonomy = taxonomy, traits = TrData, totals = totals,
     tree = tree_argument(tree), brought_tree = brought_tree, needs_tree = isTRUE(phylogeny),
-    missing = missing, notes = notes
+    missing = missing, notes = notes, choices = choices
   )
 }

@@ -15,9 +15,11 @@ backtest <- function(Y, XFormula = NULL, XData = NULL, hide = 0.4, by = NULL, la
                      phylogeny = !is.null(phyloTree), missing = NULL, drop_incomplete = NULL,
                      na.action = NULL, # nolint: object_name_linter.
                      seed = NULL, progress = interactive()) {
+  sets_phylogeny <- !base::missing(phylogeny) || !is.null(phyloTree)
+  choices <- fit_choices(XFormula, XData, TrFormula, sets_phylogeny, has_factors = "factors" %in% ...names())
   call_python(
     "backtest",
-    survey = survey_parts(Y, XData, TrData = TrData, tree = phyloTree, phylogeny = phylogeny, missing = missing),
+    survey = survey_parts(Y, XData, taxonomy = NULL, TrData, phyloTree, phylogeny, missing, choices),
     formula = model_formula(XFormula, XData),
     hide = hide,
     by = by,

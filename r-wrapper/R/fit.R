@@ -5,7 +5,8 @@
 #'
 #' @param Y Counts or presences, with samples in rows: a matrix, data frame, tibble, sparse Matrix, or the
 #'   result of [read_survey()]. Or a phyloseq object, a SummarizedExperiment or an Hmsc model, which bring their own
-#'   tables and tree. Above zero is present. Samples in which nothing was assessed are left out, with a warning.
+#'   tables and tree. A model does not choose the formula, and a warning names its parts that go unused.
+#'   Above zero is present. Samples in which nothing was assessed are left out, with a warning.
 #' @param XFormula The covariates, such as `~ poly(week, 2) + (1 | site)`. Its variables are columns of `XData`.
 #'   By default all of them, or none if `XData` is not given.
 #' @param XData A data frame with a row for each sample, matched to `Y` by row names where both have them.
@@ -48,7 +49,12 @@ trace_fit <- function(Y, XFormula = NULL, XData = NULL, taxonomy = NULL, TrData 
                       phylogeny = !is.null(phyloTree), missing = NULL, drop_incomplete = NULL,
                       na.action = NULL, # nolint: object_name_linter.
                       seed = NULL, progress = interactive()) {
-  survey <- survey_parts(Y, XData, taxonomy, TrData, phyloTree, phylogeny, missing)
+  choices <- fit_choices(
+    XFormula, XData, TrFormula,
+    has_phylogeny = !base::missing(phylogeny) || !is.null(phyloTree) || !is.null(ranks),
+    has_factors = !base::missing(factors)
+  )
+  survey <- survey_parts(Y, XData, taxonomy, TrData, phyloTree, phylogeny, missing, choices)
   formula <- model_formula(XFormula, XData)
   fit <- call_python(
     "fit",

@@ -52,14 +52,14 @@ categories_of <- function(grid) {
   if (length(tables) == 0) NULL else lapply(tables, as_pairs)
 }
 
-# Dates cross as text, which Python reads by the type of the fitted column.
+# Dates cross as text, which Python reads by the type of the fitted column. A time goes as its instant in UTC.
 plain_constants <- function(constants) {
   constants <- as.list(constants)
   if (!all_named(constants)) {
     fail_on_input("constants must be named, as in list(year = 2024).")
   }
   as_text <- function(value) {
-    if (inherits(value, "POSIXt")) value <- format(as.POSIXct(value), "%Y-%m-%dT%H:%M:%S", tz = "UTC")
+    if (inherits(value, "POSIXt")) value <- format(as.POSIXct(value), "%Y-%m-%dT%H:%M:%OS6Z", tz = "UTC")
     if (is.factor(value) || inherits(value, "Date")) as.character(value) else value
   }
   if (length(constants) == 0) NULL else lapply(constants, as_text)

@@ -6,12 +6,14 @@
 #' @param path The table of counts.
 #' @param samples,taxonomy,traits Files, or data frames, that describe the samples and the species.
 #' @param ... For files that leave something open: `layout`, `species_in`, `species_columns`, `min_count`,
-#'   `sheet`, `label`, `encoding` and `annotations`, which names the rows and columns of numbers that are no counts.
+#'   `sheet`, `label`, `encoding` and `annotations`, which names the rows and columns of numbers that are no counts
+#'   (`""` or `character()` if there are none).
 #' @param tree,phyloTree Two names for one argument: a phylogeny, in any form that [trace_fit()] takes. It replaces
 #'   a tree inside the file of counts.
 #' @param columns Which columns of a long table hold what, as in
 #'   `c(sample = "plot", species = "taxon", count = "cover")`. In a list, several columns may name a sample or a
-#'   species together: `list(sample = c("plot", "year"), species = "taxon")`.
+#'   species together: `list(sample = c("plot", "year"), species = "taxon")`. There `count = NULL` makes
+#'   every row a presence.
 #' @inheritParams trace_fit
 #' @param object A result of `read_survey()`.
 #' @return A list with a sparse presence matrix `Y`, `XData`, `taxonomy`, `TrData`, each sample's `total_count` of

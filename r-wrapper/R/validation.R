@@ -33,10 +33,11 @@ cross_validate <- function(Y, XFormula = NULL, XData = NULL, taxonomy = NULL, Tr
   if (is_fit && !all(vapply(list(XFormula, XData, taxonomy, TrData, phyloTree, missing), is.null, NA))) {
     fail_on_input("A fit brings its own data and formula. To try another formula, give Y and XData, and no fit.")
   }
+  choices <- fit_choices(XFormula, XData, TrFormula, sets_phylogeny, has_factors = !base::missing(factors))
   call_python(
     "cross_validate",
     fit = if (is_fit) archive_of(Y),
-    survey = if (!is_fit) survey_parts(Y, XData, taxonomy, TrData, phyloTree, phylogeny, missing),
+    survey = if (!is_fit) survey_parts(Y, XData, taxonomy, TrData, phyloTree, phylogeny, missing, choices),
     formula = if (!is_fit) model_formula(XFormula, XData),
     folds = folds,
     by = by,

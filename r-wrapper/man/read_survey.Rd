@@ -25,14 +25,16 @@ read_survey(
 \item{samples, taxonomy, traits}{Files, or data frames, that describe the samples and the species.}
 
 \item{...}{For files that leave something open: \code{layout}, \code{species_in}, \code{species_columns}, \code{min_count},
-\code{sheet}, \code{label} and \code{encoding}.}
+\code{sheet}, \code{label}, \code{encoding} and \code{annotations}, which names the rows and columns of numbers that are no counts
+(\code{""} or \code{character()} if there are none).}
 
 \item{tree, phyloTree}{Two names for one argument: a phylogeny, in any form that \code{\link[=trace_fit]{trace_fit()}} takes. It replaces
 a tree inside the file of counts.}
 
 \item{columns}{Which columns of a long table hold what, as in
 \code{c(sample = "plot", species = "taxon", count = "cover")}. In a list, several columns may name a sample or a
-species together: \code{list(sample = c("plot", "year"), species = "taxon")}.}
+species together: \code{list(sample = c("plot", "year"), species = "taxon")}. There \code{count = NULL} makes
+every row a presence.}
 
 \item{missing}{What \code{NA} among the counts means: \code{"absent"}, as after \code{dplyr::bind_rows()} or a pivot, or
 \code{"unassessed"}. By default it is absent if the table holds no zero, and otherwise unassessed, with a warning
@@ -46,6 +48,6 @@ reads or individuals (\code{NULL} for a table of presences), and any tree as \co
 \code{\link[=trace_fit]{trace_fit()}} takes it as its first argument. \code{summary()} says how the files were understood, and what they hold.
 }
 \description{
-Reads wide and long text tables, workbooks, BIOM, QIIME 2, mothur and Darwin Core files. The format and the
-orientation are recognised from the content.
+Reads wide and long text tables, workbooks, Parquet, and the files of many pipelines and databases. The format
+and the orientation are recognised from the content.
 }

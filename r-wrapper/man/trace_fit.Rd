@@ -28,7 +28,8 @@ trace_fit(
 \arguments{
 \item{Y}{Counts or presences, with samples in rows: a matrix, data frame, tibble, sparse Matrix, or the
 result of \code{\link[=read_survey]{read_survey()}}. Or a phyloseq object, a SummarizedExperiment or an Hmsc model, which bring their own
-tables and tree. Above zero is present. Samples in which nothing was assessed are left out, with a warning.}
+tables and tree. A model does not choose the formula, and a warning names its parts that go unused.
+Above zero is present. Samples in which nothing was assessed are left out, with a warning.}
 
 \item{XFormula}{The covariates, such as \code{~ poly(week, 2) + (1 | site)}. Its variables are columns of \code{XData}.
 By default all of them, or none if \code{XData} is not given.}

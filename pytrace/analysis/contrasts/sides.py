@@ -13,7 +13,7 @@ from pytrace.analysis.newdata import NewData, predictor_of, table_of, with_depth
 from pytrace.engine.model.terms import Predictor
 from pytrace.errors import InputError, advise, listing
 from pytrace.formula.fields import is_date
-from pytrace.formula.values import as_text, from_column
+from pytrace.formula.values import as_text, from_column, in_zone_of
 from pytrace.numerics.arrays import Floats, Ints
 from pytrace.record.record import Record
 from pytrace.survey.row_numbers import advise_on_series
@@ -61,7 +61,8 @@ def _check_units(record: Record, table: pd.DataFrame, changed: list[str]) -> Non
     }
     for name in (name for name in changed if name in of_levels - set(record.design.covariates)):
         known = dict.fromkeys(as_text(record.covariates[name]).data)
-        unknown = [unit for unit in dict.fromkeys(as_text(table[name]).data) if unit not in (*known, None)]
+        given = as_text(in_zone_of(record.covariates[name], table[name])).data
+        unknown = [unit for unit in dict.fromkeys(given) if unit not in (*known, None)]
         if unknown:
             raise InputError(
                 f"{name} has no unit {listing(unknown)}. It has {listing(known, 10)}. A missing value stands "
@@ -79,7 +80,7 @@ def _overridden(record: Record, changes: Mapping[str, Any]) -> pd.DataFrame:
         raise InputError(f"The formula uses no column {listing(unused)}. {others}")
     table = record.covariates.rename(columns=str)
     for name, value in changes.items():
-        table[name] = _column(name, value, table.index)
+        table[name] = _column(name, value, record.whole_survey.samples.index)
     _check_units(record, table, list(changes))
     return table
 

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from pytrace.errors import InputError, advise, listing
-from pytrace.survey import names
+from pytrace.survey import names, time_zones
 from pytrace.survey.formats.counts import Counts, Request
 from pytrace.survey.formats.frames import read_frame
 from pytrace.survey.labels import label
@@ -92,7 +92,7 @@ def _is_plain(pa: Any, field: Any) -> bool:
 
 
 def _series(pa: Any, column: Any, *, is_factor: bool) -> "pd.Series[Any]":
-    """In the types that the other readers give: nullable only where there are gaps, and times as local ones."""
+    """In the types that the other readers give: nullable only where there are gaps, and a zone unless it is UTC."""
     kind = column.type
     if pa.types.is_decimal(kind) or pa.types.is_float16(kind):
         column = column.cast(pa.float64(), safe=False)
@@ -104,7 +104,7 @@ def _series(pa: Any, column: Any, *, is_factor: bool) -> "pd.Series[Any]":
     elif column.null_count and pa.types.is_integer(kind):
         nullable[kind] = pd.UInt64Dtype() if kind == pa.uint64() else pd.Int64Dtype()
     series: pd.Series[Any] = column.to_pandas(date_as_object=False, types_mapper=nullable.get)
-    if isinstance(series.dtype, pd.DatetimeTZDtype):
+    if time_zones.name_of(series.dtype) == "UTC":
         series = series.dt.tz_localize(None)
     if series.dtype.kind == "M" and not series.dropna().dt.year.between(MINYEAR, MAXYEAR).all():
         raise ValueError(f"a date is outside the years {MINYEAR} to {MAXYEAR}")

@@ -24,11 +24,22 @@ def _with_ids_first(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _cells(column: "pd.Series[Any]") -> list[str]:
+    if isinstance(column.dtype, pd.DatetimeTZDtype):
+        column = column.dt.tz_localize(None)
     cells = ["NA" if cell is None else cell for cell in as_text(column).data]
     if column.dtype.kind == "f" and (column % 1 > 0).any():
         # A fourth decimal keeps 1.234 from looking like a thousand and more.
         return [f"{cell}0" if cell[-4:-3] == "." and "e" not in cell else cell for cell in cells]
     return cells
+
+
+def _restore_zones(covariates: pd.DataFrame, frame: pd.DataFrame) -> None:
+    """Times were read as text, which held only what their clock showed."""
+    for header in frame.columns.drop_duplicates(keep=False).intersection(covariates.columns):
+        if isinstance(frame[header].dtype, pd.DatetimeTZDtype) and covariates[header].dtype.kind == "M":
+            instants = frame[header].dropna()
+            by_clock = instants.set_axis(instants.dt.tz_localize(None))
+            covariates[header] = by_clock[~by_clock.index.duplicated()].reindex(covariates[header]).array
 
 
 def read_frame(name: str, frame: pd.DataFrame, request: Request, note: str) -> Counts:
@@ -47,6 +58,8 @@ def read_frame(name: str, frame: pd.DataFrame, request: Request, note: str) -> C
         # They are taken from the frame itself, so that factors keep their levels.
         for header in frame.columns.drop_duplicates(keep=False).intersection(counts.covariates.columns):
             counts.covariates[header] = frame[header].array
+    elif counts.covariates is not None:
+        _restore_zones(counts.covariates, frame)
     if is_numbered and frame.columns[0] == "" and counts.samples == columns[0] and counts.lists_empty_samples:
         counts.has_sample_ids = False
     return replace(counts, notes=[note, *counts.notes])

@@ -1,25 +1,19 @@
-"""R's Date, POSIXct and POSIXlt, as the dates and clock times that R prints."""
+"""R's Date, POSIXct and POSIXlt, as the same instants in the same zones, so that they print as in R."""
 
-import re
-import time
-from collections.abc import Callable
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, tzinfo
 from typing import Any
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
 from pytrace.errors import advise
 from pytrace.numerics.arrays import Flags, Floats
-from pytrace.survey import dtypes
+from pytrace.survey import dtypes, time_zones
 from pytrace.survey.r_objects.r_values import RValue, damaged
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _FIRST_YEAR = 1678
 _LAST_YEAR = 2261
 """The whole years that pandas can count in nanoseconds, as it does in some of its arithmetic."""
-_FIXED_OFFSET = re.compile(r"[A-Za-z]{3,}(?P<sign>[+-]?)(?P<hours>\d\d?)(:(?P<minutes>\d\d))?")
-"""POSIX's form of a zone. It counts hours west of Greenwich, so "UTC+2" is two hours behind."""
 _CLOCK_FIELDS = ("year", "mon", "mday", "hour", "min", "sec")
 _MAX_MONTHS = 12 * 100_000
 """Far beyond any date that is kept, and far short of overflow."""
@@ -39,47 +33,14 @@ def has_no_zone(value: RValue) -> bool:
     return value.inherits("POSIXct") and not _zone_name(value)
 
 
-def _local_offset(second: float) -> float:
-    try:
-        return time.localtime(second).tm_gmtoff
-    except (OSError, OverflowError):  # Windows knows only the years from 1970 to 3000
-        return -time.timezone
-
-
-def _offset_rule(name: str, what: str) -> Callable[[float], float]:
-    """The seconds by which the zone's clocks are ahead of UTC, as a function of the time."""
-    if not name:
-        if hasattr(time, "tzset"):
-            time.tzset()  # an R session that runs this may have set TZ since Python started
-        return _local_offset
-    try:
-        zone = ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        fixed = _FIXED_OFFSET.fullmatch(name)
-        if fixed is None:
-            advise(f"{what} has the time zone {name!r}, which is not known, so its times are read in UTC.")
-            return lambda _: 0
-        behind = timedelta(hours=int(fixed["hours"]), minutes=int(fixed["minutes"] or 0)).total_seconds()
-        return lambda _: behind if fixed["sign"] == "-" else -behind
-
-    def offset(second: float) -> float:
-        local = (_EPOCH + timedelta(seconds=second)).astimezone(zone)
-        return (local.utcoffset() or timedelta()).total_seconds()
-
-    return offset
-
-
-def _clock_seconds(value: RValue, what: str) -> Floats:
-    """Of a POSIXct. A sample taken in the evening in Denver belongs to that day, and not to the next."""
-    seconds: Floats = value.data.copy()
+def _zone(value: RValue, seconds: Floats, what: str) -> tzinfo:
     name = _zone_name(value)
-    if name in ("UTC", "GMT"):
-        return seconds
-    is_valid = _is_in_range(seconds)
-    distinct, positions = np.unique(seconds[is_valid], return_inverse=True)
-    offset = _offset_rule(name, what)
-    seconds[is_valid] += np.array([offset(second) for second in distinct.tolist()])[positions]
-    return seconds
+    if not name:
+        return time_zones.local(np.unique(seconds).tolist())
+    zone = time_zones.named(name)
+    if zone is None:
+        advise(f"{what} has the time zone {name!r}, which is not known, so its times are read in UTC.")
+    return zone or UTC
 
 
 def _field_seconds(value: RValue, what: str) -> Floats:
@@ -95,15 +56,23 @@ def _field_seconds(value: RValue, what: str) -> Floats:
     return np.asarray(((days * 24 + hour) * 60 + minute) * 60 + second)
 
 
+def _on_clock_of(zone: tzinfo, clock_times: Any, value: RValue) -> Any:
+    """Of a POSIXlt, whose field isdst tells apart the two hours that share a name when summer time ends."""
+    if zone is UTC:
+        return clock_times
+    is_summer = np.resize(value.numbers("isdst") > 0, len(clock_times))
+    return clock_times.tz_localize(zone, ambiguous=is_summer, nonexistent="shift_forward")
+
+
 def dates(value: RValue, what: str) -> Any:
-    """Without a zone. An infinite date, as max() gives for none, is missing."""
+    """A Date has no zone, and nor has a time in UTC. An infinite date, as max() gives for none, is missing."""
     with np.errstate(over="ignore", invalid="ignore"):
         if value.kind == "list":
             seconds = _field_seconds(value, what)
         elif value.inherits("Date"):
             seconds = value.data * dtypes.SECONDS_PER_DAY
         else:
-            seconds = _clock_seconds(value, what)
+            seconds = value.data
     is_valid = _is_in_range(seconds)
     n_lost = int(np.sum(~is_valid & ~np.isnan(seconds)))
     if n_lost:
@@ -111,4 +80,8 @@ def dates(value: RValue, what: str) -> Any:
             f"{what} has {n_lost:,} date(s) that are infinite or outside the years {_FIRST_YEAR} to {_LAST_YEAR}. "
             "They are read as missing. To keep far dates, give them as numbers."
         )
-    return dtypes.dates(np.where(is_valid, seconds, np.nan) * dtypes.MICROSECONDS_PER_SECOND)
+    times = dtypes.dates(np.where(is_valid, seconds, np.nan) * dtypes.MICROSECONDS_PER_SECOND)
+    if value.inherits("Date"):
+        return times
+    zone = _zone(value, seconds[is_valid], what)
+    return _on_clock_of(zone, times, value) if value.kind == "list" else time_zones.shown_in(zone, times)

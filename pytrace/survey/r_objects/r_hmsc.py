@@ -26,6 +26,28 @@ _MIN_PLACES = 4
 _MAX_FURTHER_UNITS = 150
 """Each unit of a level other than the largest takes one of a species' 200 coefficients, and covariates need some."""
 _NO_INTERCEPT = re.compile(r"^-1 \+ |^0 \+ | - 1$| \+ 0$")
+_VARIABLE = re.compile(r"`[^`]+`|(?!\d)[\w.]++(?!\s*\()")
+"""A name that is not a function's."""
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What a call in R says of the fit that it asks for."""
+
+    formula: str
+    has_formula: bool
+    """False if `formula` is only the default."""
+    has_traits: bool = False
+    has_phylogeny: bool = False
+    has_factors: bool = False
+    """Each is true if the user gave the argument, even to turn that part off."""
+
+
+def _is_covered(term: str, formula: str) -> bool:
+    """Whether the formula uses the term's columns, in whatever way."""
+    columns = _VARIABLE.findall(term.replace(", lonlat = TRUE", ""))
+    used = {name.strip("`") for name in _VARIABLE.findall(formula)}
+    return all(name.strip("`") in used for name in columns)
 
 
 @dataclass
@@ -59,21 +81,45 @@ class Translation:
         self.samples = pd.concat([table, added.rename(name)], axis=1)
         return name
 
-    def advise(self) -> None:
-        """A survey holds only data, so the user must give the rest to the fit."""
-        options = []  # in Python and in R
+    def _options(self) -> dict[str, tuple[str, str]]:
+        """The further arguments of the nearest fit, in Python and in R, by the part that they stand for."""
+        options = {}
         if self.trait_formula is not None:
-            options.append((f"trait_formula={self.trait_formula!r}", f"TrFormula = {self.trait_formula!r}"))
-        if self.phylogeny and self.covariates is not None:
-            options.append(("phylogeny=True", "phylogeny = TRUE"))
+            text = repr(self.trait_formula)
+            options["TrFormula"] = (f"trait_formula={text}", f"TrFormula = {text}")
+        if self.phylogeny and self.covariates not in (None, "1"):
+            options["phyloTree"] = ("phylogeny=True", "phylogeny = TRUE")
         if self.factors:
-            options.append((f"factors={self.factors}", f"factors = {self.factors}"))
-        if options or self.terms:
-            in_python = ", ".join([repr(self.formula), *(python for python, _ in options)])
-            in_r = ", ".join([repr(self.formula), *(r for _, r in options)])
+            options["latent factors"] = (f"factors={self.factors}", f"factors = {self.factors}")
+        return options
+
+    def _unused(self, choices: Choices) -> list[str]:
+        """A formula of the user's own takes the place of XFormula, but of nothing else."""
+        parts = []
+        if not choices.has_formula and self.covariates not in (None, "1"):
+            parts.append(f"covariates ({self.covariates})")
+        parts += [f"term {term}" for term in self.terms if not _is_covered(term, choices.formula)]
+        is_chosen = {
+            "TrFormula": choices.has_traits,
+            "phyloTree": choices.has_phylogeny,
+            "latent factors": choices.has_factors,
+        }
+        return parts + [part for part in self._options() if not is_chosen[part]]
+
+    def advise(self, choices: Choices | None = None) -> None:
+        """A survey holds only data, so the user must give the rest to the fit."""
+        options = self._options().values()
+        in_python = ", ".join([repr(self.formula), *(python for python, _ in options)])
+        in_r = ", ".join([repr(self.formula), *(r for _, r in options)])
+        if choices is None and (options or self.terms):
             advise(
                 "A fit uses an Hmsc model's formulas, offset, random levels and phylogeny only if it is given "
                 f"them. The nearest to this model is pt.fit(survey, {in_python}), or in R trace_fit(model, {in_r})."
+            )
+        if choices is not None and (unused := self._unused(choices)):
+            advise(
+                f"This fit of {choices.formula} does not take over the Hmsc model's {', '.join(unused)}. "
+                f"The nearest to the model is trace_fit(model, {in_r})."
             )
         if self.left_out:
             advise(f"These parts of the Hmsc model are not carried over: {'; '.join(self.left_out)}.")

@@ -51,11 +51,11 @@ def _matched_by_position(
     return table.reset_index(drop=True) if ids is None else table.set_axis(ids)
 
 
-def _hmsc_bundle(model: RValue, y: RValue, what: str) -> Bundle:
+def _hmsc_bundle(model: RValue, y: RValue, what: str, choices: r_hmsc.Choices | None) -> Bundle:
     counts = cells(y, what)
     n_samples, n_species = counts.values.shape
     translation = r_hmsc.translate(model)
-    translation.advise()
+    translation.advise(choices)
     # Hmsc matches its tables by position and never reads their row names.
     return Bundle(
         counts,
@@ -92,13 +92,13 @@ def _experiment_bundle(experiment: RValue, what: str) -> Bundle:
     return found
 
 
-def bundle(value: RValue, what: str) -> Bundle:
+def bundle(value: RValue, what: str, choices: r_hmsc.Choices | None = None) -> Bundle:
     """The content of an Hmsc model, an experiment, a phyloseq object or its otu_table, or any table of counts."""
     if r_experiments.is_experiment(value):
         return _experiment_bundle(value, what)
     y = value.part("Y") if value.inherits("Hmsc") else None
     if y is not None:
-        return _hmsc_bundle(value, y, what)
+        return _hmsc_bundle(value, y, what, choices)
     otu_table = value.part("otu_table") if value.inherits("phyloseq") else value
     taxa_are_rows = [] if otu_table is None else otu_table.numbers("taxa_are_rows")
     if otu_table is None or len(taxa_are_rows) != 1:

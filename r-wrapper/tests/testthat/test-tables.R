@@ -51,7 +51,7 @@ test_that("NA from joining or pivoting is questioned", {
   expect_equal(coef(fit), expected)
   joined <- simulated$Y
   joined[1:15, colSums(joined[1:15, ]) == 0] <- NA
-  expect_warning(matched(joined), 'missing="absent"', class = "trace_warning")
+  expect_warning(matched(joined), 'missing = "absent"', class = "trace_warning")
   expect_equal(coef(expect_silent(fit_of(joined, missing = "absent"))), expected)
   expect_error(fit_of(missing = "zero"), "missing must be", class = "trace_input_error")
 })

@@ -85,7 +85,8 @@ def test_other_tables_keep_their_types(save):
     assert list(table["code"]) == ["01", "02", "NA"]
     np.testing.assert_array_equal(table["trees"].astype(float), [4, np.nan, 6])
     assert table["wet"].dtype == "boolean"
-    assert table["time"].iloc[0] == pd.Timestamp("2020-05-01 00:30")
+    assert table["time"].iloc[0] == pd.Timestamp("2020-04-30 12:30", tz="UTC")
+    assert str(table["time"].iloc[0]) == "2020-05-01 00:30:00+12:00"
     assert "left out: 'photos'" in advice
     assert survey.traits["height"].to_dict() == {"oak": 25.0, "ash": 30.5}
 

@@ -52,7 +52,8 @@ def read(path):
 
 
 def texts(column):
-    return [None if pd.isna(entry) else str(entry) for entry in column]
+    """A time is cut short of its offset."""
+    return [None if pd.isna(entry) else str(entry)[:19] for entry in column]
 
 
 CLOCK = ["2012-06-06 23:30:00", "1965-01-02 00:15:00", None]
