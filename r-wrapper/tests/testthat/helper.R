@@ -59,3 +59,24 @@ survey_of <- function(...) {
   write.csv(simulated$XData, files[2], fileEncoding = "UTF-8")
   read_survey(files[1], files[2], ...)
 }
+
+advice_of <- function(code) {
+  need(pytrace_status()$ready, "Python is not set up")
+  testthat::capture_warnings(code)
+}
+
+# The sample table as Python understood it.
+samples_read <- function(...) {
+  need(pytrace_status()$ready, "Python is not set up")
+  file <- tempfile(fileext = ".csv")
+  writeLines(c("sample,OTU_1,OTU_2", "a,1,0", "b,0,2", "c,3,4"), file)
+  table <- data.frame(row.names = c("a", "b", "c"))
+  for (name in ...names()) table[[name]] <- list(...)[[name]]
+  read_survey(file, table)$XData
+}
+
+# The survey as Python matched it, without the cost of a fit.
+matched <- function(Y, XData = NULL, ...) {
+  need(pytrace_status()$ready, "Python is not set up")
+  call_python("survey_summary", survey = survey_parts(Y, XData, ...))
+}

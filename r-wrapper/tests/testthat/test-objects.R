@@ -1,18 +1,3 @@
-advice_of <- function(code) {
-  need(pytrace_status()$ready, "Python is not set up")
-  testthat::capture_warnings(code)
-}
-
-# The sample table as Python understood it.
-samples_read <- function(...) {
-  need(pytrace_status()$ready, "Python is not set up")
-  file <- tempfile(fileext = ".csv")
-  writeLines(c("sample,OTU_1,OTU_2", "a,1,0", "b,0,2", "c,3,4"), file)
-  table <- data.frame(row.names = c("a", "b", "c"))
-  for (name in ...names()) table[[name]] <- list(...)[[name]]
-  read_survey(file, table)$XData
-}
-
 test_that("times keep the day on their own clock, or on the session's", {
   before <- Sys.getenv("TZ", unset = NA)
   on.exit(if (is.na(before)) Sys.unsetenv("TZ") else Sys.setenv(TZ = before))

@@ -5,12 +5,6 @@ numbered <- list(
 by_depth <- order(numbered$XData$depth)
 renumbered <- function(table) data.frame(table, row.names = NULL, check.names = FALSE)
 
-# The survey as Python matched it, without the cost of a fit.
-matched <- function(Y, XData = NULL, ...) {
-  need(pytrace_status()$ready, "Python is not set up")
-  call_python("survey_summary", survey = survey_parts(Y, XData, ...))
-}
-
 test_that("tables that were sorted alike get no advice", {
   expect_equal(coef(expect_silent(fit_of(numbered$Y[by_depth, ], numbered$XData[by_depth, ]))), coef(fit_of()))
   expect_silent(matched(renumbered(numbered$Y[by_depth, ]), renumbered(numbered$XData[by_depth, ])))
