@@ -1,5 +1,6 @@
 """Delimited text: counts in each layout and as pipelines write them, and the tables beside them."""
 
+import codecs
 import csv
 import gzip
 import io
@@ -25,6 +26,14 @@ _COUNTS = {
     "long with more": "site,year,taxon,family,cover,ph;s1,2020,otu1,A,1,4;s1,2021,otu2,B,3,4;s2,2020,otu1,A,2,5",
     "Darwin Core": "eventID,scientificName,occurrenceStatus,individualCount,eventDate,family;"
     "s1,Poa annua,present,2,2020-01-02,Poaceae;s2,Poa annua,absent,0,2020-01-03,Poaceae;s2,Aus bus,present,,2020,",
+    "GBIF": "gbifID,datasetKey,eventID,species,scientificName,individualCount,locality,year;"
+    "1,d,s1,Poa annua,Poa annua L.,2,bog,2020;2,d,s2,,Poa L.,,fen,2020;3,d,s2,Poa annua,Poa annua L.,1,fen,2021",
+    "occurrences": "occurrenceID,eventID,scientificName,organismQuantity,organismQuantityType,taxonID;"
+    "1,s1,Aus,20,DNA sequence reads,otu1;2,s2,Aus,3,DNA sequence reads,otu2;3,s2,Bus,1,individuals,otu3",
+    "eBird": "Submission ID,Common Name,Scientific Name,Count,Date,All Obs Reported;"
+    "s1,Mallard,Anas platyrhynchos,X,2020-01-02,1;s2,gull sp.,Larus sp.,2,2020-01-03,0;s2,Rook,Aus bus cus,1,,0",
+    "Camtrap": "observationID,deploymentID,observationLevel,observationType,scientificName,count;"
+    "1,s1,event,animal,Meles meles,1;2,s1,media,animal,Meles meles,1;3,s2,event,blank,,;4,s3,event,animal,Aus bus,",
     "mothur": "label,Group,numOtus,otu1,otu2;0.03,s1,2,1,0;0.03,s2,2,3,4;0.03,s3,2,0,4",
     "mothur's counts": "Representative_Sequence,total,s1,s2,s3;otu1,4,1,0,3;otu2,3,0,2,1",
     "MetaPhlAn": "#mpa_v3;clade_name,s1,s2;k__A,100,100;k__A|g__B,100,100;k__A|g__B|s__C,40,0;k__A|g__B|s__D,60,100",
@@ -93,6 +102,7 @@ _OPTIONS = {
     ),
     "min_count": (2, 0.5, 1e308),
     "label": ("0.03", 0.03, "x"),
+    "annotations": ("otu1", ["Total", "ph"], [], ["s1", "s2", "s3"]),
     "sheet": ("x",),
     "encoding": ("utf-8", "cp1250", "utf-16", "shift_jis", "x", "hex", "idna", "unicode_escape", ""),
     "missing": ("absent", "unassessed"),
@@ -144,7 +154,9 @@ def _file(draw: st.DrawFn, table: str, n_changes: int) -> bytes:
     if draw(rarely(15)):
         data = gzip.compress(data, mtime=0)
     if n_changes and draw(rarely(5)):
-        data = mutated(draw, data, [*ODD_BYTES, b'"', b",", b"\t", b"\n", b"\r", b"#", b"sep=;\n"])
+        data = mutated(
+            draw, data, [*ODD_BYTES, codecs.BOM_UTF8, b'"', b",", b"\t", b"\n", b"\r", b"#", b"sep=;\n"]
+        )
     return data
 
 

@@ -1,6 +1,6 @@
 """`fit`: check the arguments and choose the method."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -28,6 +28,8 @@ def _factor_counts(factors: int | Mapping[str, int]) -> dict[str, int]:
 def _rank_names(ranks: Sequence[str] | None) -> list[str] | None:
     if ranks is None:
         return None
+    if not isinstance(ranks, Iterable):
+        raise InputError(f"ranks must be names of the taxonomy's columns, not {ranks!r}.")
     return [ranks] if isinstance(ranks, str) else [str(rank) for rank in ranks]
 
 
@@ -60,7 +62,7 @@ def fit(
     """Fit TRACE to a survey.
 
     Args:
-        survey: The data. Samples in which nothing was assessed are left out, with advice.
+        survey: The data. Samples in which nothing was assessed are not counted, and are predicted as new ones.
         formula: The covariates, as in R: "~ site + poly(week, 2) + (1 | trap) + spatial(x, y)".
         method: "ep" fits the model with no limit on the number of species. "laplace" is the paper's
             recipe, with a truncation; it has no sample effects and ignores `tail`.
@@ -119,6 +121,8 @@ def fit(
     if (options.min_prevalence or 1) > 1 and not learns_law:
         raise InputError("min_prevalence needs method='ep' and tail='flexible', with gamma left free.")
     counts = _factor_counts(factors)
+    if not isinstance(trait_formula, str | None):
+        raise InputError(f"trait_formula must be text, such as '~ size', not {type(trait_formula).__name__}.")
     names = _rank_names(ranks)
     if method == "laplace" and (counts or names or trait_formula or phylogeny or checkpoint):
         raise InputError("factors, trait_formula, ranks, phylogeny and checkpoint need method='ep'.")

@@ -22,6 +22,11 @@ from pytrace.record.variables import POSTERIOR
 CHECKSUM = "crc32"
 """An attribute of the model's groups. NetCDF's own checksums leave out single numbers. Earlier files lack it."""
 
+MAX_MAGNITUDE = 1e150
+"""The square of a larger number nears the end of the floats. No fit comes close."""
+ROUNDING = 1e-6
+"""A variance that was found as a difference may be this far below zero."""
+
 _TEXTS = ("term_name", "term_kind")
 _INTEGERS = ("order", "min_prevalence")
 _OF_EVERY_SPECIES_OR_SAMPLE = ("alpha", "beta", "sample_effect")
@@ -88,7 +93,9 @@ def check_numbers(group: xr.Dataset, where: str) -> None:
         values = variable.values
         if values.dtype.kind not in ("iu" if name in _INTEGERS else "fiu"):
             raise ValueError(f"{where}/{name} is of the wrong type")
-        is_valid = values >= 0 if name == "spare" else np.isfinite(values)
+        is_valid = values >= 0 if name == "spare" else np.abs(values) <= MAX_MAGNITUDE
+        if "variance" in str(name) and "covariance" not in str(name):
+            is_valid &= values >= -ROUNDING
         if not is_valid.all():
             raise ValueError(f"{where}/{name} has a value that is missing or out of range")
     if CHECKSUM in group.attrs and str(group.attrs[CHECKSUM]) != checksum(group):
@@ -155,6 +162,8 @@ def _check_relatives(model: Model, groups: Mapping[str, xr.Dataset]) -> None:
 
 def _check_posterior(record: Record) -> None:
     posterior = record.posterior
+    if "sample" in posterior.indexes and record.with_unassessed is not None:
+        posterior = posterior.sel(sample=record.samples)  # an unassessed sample's effect may be missing
     n_covariates = len(record.design.columns) - 1
     needed = [f"{term.family}_range" for term in record.design.fields]
     if "alpha" in posterior and n_covariates:

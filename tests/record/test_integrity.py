@@ -30,6 +30,11 @@ def spoilt(name, edit, folder):
         (("change variable", "model", "order", "as doubles"), "order is of the wrong type"),
         (("change variable", "model", "order", "last large"), "each sample once"),
         (("change variable", "model", "sensitivity_shift", "last infinite"), "sensitivity_shift has a value"),
+        (("change variable", "model", "shared_variance", "last negative"), "shared_variance has a value"),
+        (("change variable", "survey", "present_count", "last huge"), "counts are not all whole"),
+        (("change variable", "survey", "missing_sample", "last NaN"), "samples are not all whole"),
+        (("change variable", "samples", "column1", "last infinite"), "levels are not all whole"),
+        (("change variable", "samples", "column3", "last infinite"), "integers are not all whole"),
         (("change variable", "model", "spare", "last NaN"), "spare has a value"),
         (("change variable", "model", "offset", "last negative"), "its data and its model"),
         (("change variable", "posterior", "alpha", "as text"), "posterior/alpha"),
@@ -69,6 +74,21 @@ def test_a_spoilt_part_is_named(edit, message, tmp_path):
 def test_other_kinds_of_fit(name, edit, message, tmp_path):
     with pytest.raises(pt.InputError, match=message):
         pt.open_fit(spoilt(name, edit, tmp_path))
+
+
+def test_an_attribute_that_xarray_ignores_gives_no_warning(tmp_path):
+    edit = ("set variable's attribute", "model", "x", "_Unsigned", "true")
+    assert pt.open_fit(spoilt("format_2/plain", edit, tmp_path)).survey.n_samples == 24
+
+
+def test_zeroed_text_is_refused(tmp_path):
+    """The HDF5 library would never return from this file."""
+    data = bytearray((RELEASED / "format_2" / "plain.nc").read_bytes())
+    first_text = data.index(b"GCOL") + 16
+    data[first_text : first_text + 64] = bytes(64)
+    (tmp_path / "fit.nc").write_bytes(data)
+    with pytest.raises(pt.InputError, match="text is overwritten"):
+        pt.open_fit(tmp_path / "fit.nc")
 
 
 def test_a_single_number_that_changed_is_noticed(tmp_path):

@@ -1,0 +1,65 @@
+"""Arguments that R can send, and that once gave a traceback where an InputError was due."""
+
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import pytrace as pt
+from fuzzing.r_objects import COUNTS
+from fuzzing.r_writer import NULL, named, serialised, texts, vector
+from pytrace import _bridge
+from pytrace.survey.r_objects.r_values import parse
+from pytrace.survey.taxonomy import tidy_taxonomy
+
+SAVED = Path(__file__).parent / "release" / "format_2" / "relatives.nc"
+NEW = pd.DataFrame({"depth": [0.0, 1.0], "soil": "clay"})
+
+
+@cache
+def fit():
+    return pt.open_fit(SAVED)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: pt.fit(fit().survey, ranks=1), "ranks must be names"),
+        (lambda: pt.fit(fit().survey, trait_formula=1), "trait_formula must be text"),
+        (lambda: pt.fit(fit().survey, ["~ depth"], drop_incomplete=True), "must be text"),
+        (lambda: fit().gradient(NEW), "covariate must be one name"),
+        (lambda: fit().gradient("depth", others={"soil": NEW}), "one value for 'soil'"),
+        (lambda: fit().predict(NEW, traits=pd.DataFrame({"size": []}, pd.Index([], dtype=str))), "no rows"),
+        (lambda: fit().predict(NEW, traits=pd.DataFrame({"size": [1e30]}, ["sp90"])), "'sp90' lie too far"),
+        (lambda: fit().plan(NEW.assign(depth=[0, 1e30]), 2), "row 2 lies too far"),
+        (lambda: fit().plan(NEW, 2, costs=[1, 1e308]), "costs differ"),
+        (lambda: fit().discover(2, relative_to=pd.Timestamp("2020-01-01")), "no sample '2020-01-01"),
+        (lambda: tidy_taxonomy(pd.DataFrame({"taxonomy": [["k__Fungi", "p__"]]})), "holds lists"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+@pytest.mark.filterwarnings("ignore::pytrace.TraceWarning")
+def test_in_python(call, message):
+    with pytest.raises(pt.InputError, match=message):
+        call()
+
+
+@pytest.mark.parametrize(
+    ("operation", "arguments", "message"),
+    [
+        ("draws", {"variables": NULL}, "'variables' is needed"),
+        ("draws", {"variables": vector("double", 1)}, "no draws of '1'"),
+        ("fit", {"formula": texts("~ 1"), "priors": vector("double", 1)}, "priors must be named"),
+    ],
+)
+def test_from_r(operation, arguments, message):
+    first = (
+        {"survey": named({"counts": COUNTS[0]})}
+        if operation == "fit"
+        else {"fit": ("raw", SAVED.read_bytes(), {})}
+    )
+    request = named({"operation": texts(operation), "arguments": named(first | arguments)})
+    reply = dict(parse(bytes(_bridge.call(bytearray(serialised(request)))), "The reply")[""].items())
+    assert reply["kind"].data == ["trace_input_error"]
+    assert message in reply["error"].data[0]
