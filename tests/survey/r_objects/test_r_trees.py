@@ -23,7 +23,8 @@ from tests.surveys import advice_from
 def assert_distances(tree, path):
     expected = pd.read_csv(path, index_col=0, dtype={0: str}, keep_default_na=False)
     size = len(tree.parent)
-    graph = coo_array((tree.length[1:], (np.arange(1, size), tree.parent[1:])), shape=(size, size))
+    ends = np.array([np.arange(1, size), tree.parent[1:]], np.int32)  # SciPy 1.14 takes no wider type
+    graph = coo_array((tree.length[1:], tuple(ends)), shape=(size, size))
     found = csgraph.shortest_path(graph, directed=False, indices=tree.tip_nodes)[:, tree.tip_nodes]
     assert sorted(tree.tips) == sorted(expected.index)
     np.testing.assert_allclose(found, expected.loc[tree.tips, tree.tips], atol=1e-12)
