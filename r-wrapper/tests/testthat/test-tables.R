@@ -88,7 +88,7 @@ test_that("samples that lack a covariate can be left out", {
   XData <- simulated$XData
   XData$depth[4] <- NA
   expected <- coef(fit_of(simulated$Y[-4, ], XData[-4, ]))
-  expect_error(fit_of(XData = XData), "na.action = na.omit", class = "trace_input_error")
+  expect_error(fit_of(XData = XData), "drop_incomplete = TRUE", class = "trace_input_error")
   expect_warning(fit <- fit_of(XData = XData, na.action = na.omit), "1 of the 30 samples.*'s4'")
   expect_equal(coef(fit), expected)
   expect_warning(folds <- cross_validate(simulated$Y, ~depth, XData, folds = 2, drop_incomplete = TRUE), "'s4'")
