@@ -116,6 +116,13 @@ def _placed(rng, members, annotations):
     return order
 
 
+def _tellable(makers, ids):
+    """Among samples whose names are plain words, an unknown word over small whole numbers is just another sample."""
+    if not ids[0].isalpha():
+        return makers
+    return {name: make for name, make in makers.items() if name not in ("wingspan", "Feuchtezahl")}
+
+
 def annotated(seed, most=4):
     rng = np.random.default_rng(seed)
     n, p = rng.integers(6, 30), rng.integers(6, 40)
@@ -126,9 +133,9 @@ def annotated(seed, most=4):
 
     is_transposed = bool(rng.integers(2))
     table = counts.T if is_transposed else counts
-    for_rows, for_columns = (
-        (ABOUT_SPECIES, ABOUT_SAMPLES) if is_transposed else (ABOUT_SAMPLES, ABOUT_SPECIES)
-    )
+    about_species = _tellable(ABOUT_SPECIES, counts.index)
+    for_rows = about_species if is_transposed else ABOUT_SAMPLES
+    for_columns = ABOUT_SAMPLES if is_transposed else about_species
     columns = _some(rng, for_rows, table.to_numpy(), most)
     rows = _some(rng, for_columns, table.to_numpy().T, most if rng.random() < 0.4 else 0)
 

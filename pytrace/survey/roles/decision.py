@@ -72,8 +72,8 @@ def decide(
             continue
         signs = evidence.signs(line)
         weight = sum(sign.weight for sign in signs)
-        is_evident = evidence.is_named[line] or evidence.is_text[line]
-        if is_evident and (weight >= CONCLUSIVE or (weight > WEAK and declared is not None)):
+        is_settled_text = evidence.is_text[line] and weight > WEAK and declared is not None
+        if is_settled_text or (weight >= CONCLUSIVE and evidence.is_evident(line)):
             roles.is_member[line] = False
         elif weight >= CONCLUSIVE and declared is not None:
             roles.suspect[line] = signs

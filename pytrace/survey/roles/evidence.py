@@ -23,14 +23,12 @@ CONCLUSIVE = 3
 
 EDGE_LINES = 100
 """So many lines at either end are always examined. Others are only if their values or their exact name stand out."""
-NAMES_EXAMINED = 200
+NAMES_EXAMINED = 50
 """About how many names, evenly spaced, show how the members are named."""
 MIN_RUN = 5
 """So many typical lines between two annotations are counts, even if a longer run stands elsewhere."""
 MIN_DEPTH = 3
 """A line with so many sure members on either side stands among the counts. Fewer could be annotations with zeros."""
-MAX_CROSSING = 10
-"""A total has a value wherever a member has one, except in up to so many annotations that run across it."""
 
 
 class Sign(NamedTuple):
@@ -68,8 +66,12 @@ class Evidence:
 
         self._is_near_edge = _near_edge(len(ids))
         self.is_named = named_as_annotations(ids, members) & ~self.is_listed
-        self._is_ruled_out = (self.is_text | self.is_named) & ~self.is_listed
-        self.values = Values(contents, ~self._is_ruled_out)
+        self.values = Values(contents, ~(self.is_text | self.is_named) | self.is_listed)
+        # "PH" may be a species' code. A name alone rules a line out only if it has no absences, as covariates have.
+        may_be_member = self.values.has_absences & ~self.values.has_other_numbers
+        for line in map(int, np.flatnonzero(self.is_named & may_be_member)):
+            may_be_member[line] = names.key(ids[line]) not in names.TOTALS
+        self._is_ruled_out = (self.is_text | (self.is_named & ~may_be_member)) & ~self.is_listed
         typical = self.values.typical
         # Species may be missing from a taxonomy, but samples never from the sample table.
         self._all_are_listed = (
@@ -86,24 +88,29 @@ class Evidence:
         n_before: Ints = np.cumsum(self._is_sure) - self._is_sure
         n_after = self._is_sure.sum() - np.cumsum(self._is_sure)
         self._depth = np.minimum(n_before, n_after)
-        self._most_presences = self.values.n_present[self._is_sure].max(initial=0)
 
     @property
     def are_coded(self) -> bool:
         return self._habits.are_coded
 
+    def is_evident(self, line: int) -> bool:
+        """Whether anyone would see at once that this annotation is one, so that it needs no advice."""
+        is_alike = self._habits.likeness(self.ids[line]) is Likeness.ALIKE
+        return bool(self.is_text[line] or (self.is_named[line] and not is_alike))
+
     def doubtful(self, *, only_edges: bool) -> list[int]:
         """The lines that are worth examining. One that another table lists is a member."""
-        stands_out = self._is_ruled_out | ~self.values.typical | self._all_are_listed
+        stands_out = ~self.values.typical | self._all_are_listed
         is_examined = self._is_near_edge if only_edges else self._is_near_edge | stands_out
         return list(map(int, np.flatnonzero(is_examined & ~self.is_listed)))
 
     def signs(self, line: int) -> list[Sign]:
-        if self.is_named[line]:
+        if self.is_named[line] and self._is_ruled_out[line]:
             return [Sign(CONCLUSIVE, "its name is that of an annotation")]
         likeness = self._likeness(line)
         is_inside = self._is_inside(line)
-        is_plausible = self.is_text[line] or (self.values.typical[line] and likeness is not Likeness.FOREIGN)
+        has_usual_values = self.values.typical[line] and not self.values.is_nearly_full[line]
+        is_plausible = self.is_text[line] or (has_usual_values and likeness is not Likeness.FOREIGN)
         is_at_home = is_inside and (is_plausible or likeness is Likeness.ALIKE)
         found = [Sign(-WEAK, "it stands among counts")] if is_at_home else []
         if likeness is Likeness.ALIKE and (is_inside or not self.is_text[line]):
@@ -136,7 +143,9 @@ class Evidence:
             weight = STRONG if likeness is Likeness.FOREIGN else WEAK
             found.append(Sign(weight, f"it is not named as the {self._members} are"))
         is_widespread = self.values.n_present[line] > self.values.length / 2
-        if hints_at_annotation(self.ids[line]) and (found or is_widespread):
+        if self.is_named[line]:
+            found.append(Sign(STRONG, "its name is that of an annotation"))
+        elif hints_at_annotation(self.ids[line]) and (found or is_widespread):
             found.append(Sign(WEAK, "its name suggests an annotation"))
         return found
 
@@ -164,16 +173,16 @@ class Evidence:
             return [Sign(CONCLUSIVE, "its numbers are not of the kind that the counts are")]
         if self.values.counts_up(line):
             return [Sign(STRONG, "it counts up by one")]
-        if (self.values.is_full[line] or not self._is_inside(line)) and self.is_total(
-            line, beyond_chance=True
-        ):
+        if self.is_total(line, beyond_chance=True):
             return [Sign(STRONG, "it is the total of the others")]
         return []
 
     def _unusual_values(self, line: int, *, has_context: bool) -> list[Sign]:
         values = self.values
         is_too_full = self._members == "samples" and values.is_too_full(line)
+        is_nearly_full = self._members == "samples" and has_context and values.is_nearly_full[line]
         tests = [
+            (is_nearly_full, WEAK, "it has far fewer absences than the samples"),
             (is_too_full, WEAK, "every sample lacks many species"),
             (values.has_own_scale(line), WEAK, "its numbers have a scale of their own"),
             (has_context and values.has_fractions(line), WEAK, "it has fractions"),
@@ -186,7 +195,8 @@ class Evidence:
 
     def is_total(self, line: int, *, beyond_chance: bool, members: Flags | None = None) -> bool:
         """Of the `members`, or until those are known, of the lines that may be members or of those that surely are."""
-        if self.values.n_present[line] < self._most_presences - MAX_CROSSING:
+        if members is None and not self.values.may_be_total[line]:
             return False
-        choices = [~self._is_ruled_out, self._is_sure] if members is None else [members]
+        possible = ~(self.is_text | self.is_named | self.values.has_other_numbers)
+        choices = [possible, self._is_sure] if members is None else [members]
         return any(self.values.is_total(line, lines, beyond_chance=beyond_chance) for lines in choices)

@@ -19,6 +19,7 @@ MIN_IRREGULAR_NAMES = 8
 _DIGIT = re.compile(r"\d")
 _STEM = re.compile(r"\D*")
 _TWO_WORDS = re.compile(r"\w[ _.:;|-]+\w")
+_ACRONYM = re.compile(r"[A-Z]{2,4}")
 _HIGHER_TAXON = re.compile(r"[A-Z][a-z]{2,}(a|ae|us|um|is|es|ix|ex|ops|(?<!ti)on)(?![a-z])")
 
 
@@ -69,7 +70,8 @@ class Habits:
         self._have_two_words = sum(bool(_TWO_WORDS.search(name)) for name in examples) >= usual
         self._are_taxa = members == "species" and sum(map(names.is_species_id, examples)) >= usual
         n_latin = sum(bool(names.BINOMIAL.match(name)) and not names.is_lineage(name) for name in examples)
-        self._are_machine_made = self._are_taxa and n_latin == 0
+        self._are_machine_made = self._are_taxa and n_latin <= len(examples) - usual
+        self._are_acronyms = sum(bool(_ACRONYM.fullmatch(name)) for name in examples) >= usual
         self._are_lower_case = sum(name[:1].islower() for name in examples) >= usual
 
     @property
@@ -79,6 +81,8 @@ class Habits:
 
     def _is_alike(self, name: str) -> bool:
         if _stem(name) in self._stems:
+            return True
+        if self._are_acronyms and _ACRONYM.fullmatch(name):
             return True
         if hints_at_annotation(name):
             return False

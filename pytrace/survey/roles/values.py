@@ -18,6 +18,8 @@ MAX_FRACTIONAL_SHARE = 1 / 3
 """A table is of whole numbers if a typical line has no more fractions than this, which annotations may add."""
 CHANCE = 1e-3
 """What is less likely than this in a line of counts tells against it."""
+FEW_ABSENCES = 1 / 3
+"""As a share of a typical line's."""
 NARROW_RANGE = 3
 """Counts span orders of magnitude. Lengths, percentages of identity and years stay within this factor."""
 MIN_NARROW_VALUE = 10
@@ -57,6 +59,12 @@ class Values:
             n_absent, n_other = n_other, n_absent
         has_absences = _most(n_absent[candidates] > 0)
         self.is_full: Flags = (n_absent == 0) & (self.n_present > 0) & has_absences & (length >= MIN_LENGTH)
+        usual_absences = np.median(n_absent[candidates]) if candidates.any() else 0
+        self.is_nearly_full: Flags = (
+            ~self.is_full & (n_absent < FEW_ABSENCES * usual_absences) & (length >= MIN_LENGTH)
+        )
+        """As an annotation is that has gaps, in a table that leaves its absences blank."""
+        self.has_absences: Flags = (n_absent > 0) & (self.n_present > 0)
         self.is_unused: Flags = (contents.n_of(Kind.BLANK, Kind.MISSING) == length) & (n_other == length)
 
         has_numbers = holds_numbers(contents)
@@ -73,7 +81,9 @@ class Values:
         self._are_whole = _most(fractional_share <= MAX_FRACTIONAL_SHARE)
         is_widespread = self.n_present > length / 2
         is_fractional = (self._n_fractional > self.n_present / 2) & is_widespread & self._are_whole
-        self.typical &= ~is_fractional & (self._n_negative == 0)
+        has_negatives = (self._n_negative > 0) & (not _most(self._n_negative[candidates] > 0))
+        self.has_other_numbers: Flags = is_fractional | has_negatives
+        self.typical &= ~self.has_other_numbers
         self._is_fractional = is_fractional
 
     def has_fractions(self, line: int) -> bool:
@@ -83,7 +93,7 @@ class Values:
 
     def is_measured(self, line: int) -> bool:
         """Whether it has numbers that the counts never are: fractions, negatives, or sizes among presences."""
-        if self._n_negative[line] > 1:
+        if self.has_other_numbers[line] and self._n_negative[line] > 1:
             return True
         if self._is_fractional[line]:
             values = self._contents.of_line(line)
@@ -100,7 +110,8 @@ class Values:
         length = self._contents.length
         if length < MIN_LENGTH or self.n_present[line] < length - 1:
             return False
-        return bool((np.diff(self._contents.of_line(line)) == 1).all())
+        is_sum_of_a_run = (self._line_sums[line] - length * (length - 1) / 2) % length == 0
+        return bool(is_sum_of_a_run and (np.diff(self._contents.of_line(line)) == 1).all())
 
     def is_unusually_full(self, line: int) -> bool:
         """Whether an average line of counts would seldom have no absence."""
@@ -130,13 +141,26 @@ class Values:
     def _typical_sum(self) -> Floats:
         return self._contents.sum_of(self.typical)
 
+    @cached_property
+    def _line_sums(self) -> Floats:
+        return np.bincount(self._contents.lines, self._contents.values, self._contents.n_lines)
+
+    @cached_property
+    def may_be_total(self) -> Flags:
+        """A quick test that every total passes: it adds up to about what all the counts do, or all the presences."""
+        sums = self._line_sums
+        n_presences = self.n_present[self.typical].sum()
+        may_be_sum = 2 * sums >= sums[self.typical].sum() - sums * self.typical
+        may_be_richness = (2 * sums >= n_presences - self.n_present) & (sums <= self.n_present.sum())
+        return np.asarray((may_be_sum | may_be_richness) & (self.n_present >= MIN_TERMS))
+
     def is_total(self, line: int, members: Flags, *, beyond_chance: bool) -> bool:
         """Whether it is the sum or the richness of the other `members`."""
         others = members.copy()
         others[line] = False
         values = self._contents.of_line(line)
         richness = self._contents.richness_of(others)
-        if beyond_chance and (richness >= MIN_TERMS).sum() < MIN_TERMS:
+        if beyond_chance and (others.sum() < MIN_TERMS or (richness > 1).sum() < MIN_TERMS):
             return False
         # An annotation that runs across the lines has no total.
         places = values != 0 if 2 * np.count_nonzero(values) > len(values) else np.ones(len(values), bool)

@@ -81,7 +81,10 @@ class Contents:
 
     def of_line(self, line: int) -> Floats:
         """All its values, in order."""
-        return np.asarray(self._matrix[[line]].toarray()[0])
+        stored = slice(*self._matrix.indptr[line : line + 2])
+        values = np.zeros(self.length)
+        values[self._matrix.indices[stored]] = self._matrix.data[stored]
+        return values
 
     def sum_of(self, lines: Flags) -> Floats:
         return np.asarray(lines.astype(float) @ self._matrix)

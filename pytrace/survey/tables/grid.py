@@ -62,7 +62,8 @@ class Grid:
         return codes
 
     def texts(self, column: int) -> list[str]:
-        return [tidy(self.meanings.texts[code]) for code in self._codes(column)]
+        texts = self.meanings.texts
+        return [tidy(texts[code]) for code in self._codes(column).tolist()]
 
     def row_texts(self, row: int) -> list[str]:
         stored = self._stored[[row]].toarray()[0]

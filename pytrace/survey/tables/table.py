@@ -206,12 +206,13 @@ def _lacks_first_name(header: list[str], data: list[list[str]]) -> bool:
 
 def find_table(name: str, rows: RowReader, *, decimal_comma: bool = True) -> Table:
     """Skip titles, comments and an empty margin, and allow for the short header of R's write.table."""
-    filled_rows = ((number, cells) for number, cells in rows() if _width(cells))
+    # By `tidy`, since a row may hold only a byte order mark, where two files were joined.
+    filled_rows = ((number, cells) for number, cells in rows() if any(map(tidy, cells)))
     numbers = []
     head = []
     for number, cells in islice(filled_rows, HEAD_ROWS):
         numbers.append(number)
-        head.append([tidy(cell) for cell in cells])
+        head.append([cell if cell.isdigit() else tidy(cell) for cell in cells])
 
     start = _header_position(name, head)
     margin = min(_leading_blanks(cells) for cells in head[start:])

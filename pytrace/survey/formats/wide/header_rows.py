@@ -10,6 +10,8 @@ from pytrace.survey.tables.columns import all_different
 from pytrace.survey.tables.table import Row, Table, fitted
 
 _DESCRIPTIONS = (ANNOTATIONS["species"] | ANNOTATIONS["samples"]) - {*names.SAMPLE, *names.SPECIES}
+_CELLS_EXAMINED = 200
+"""About how many cells, evenly spaced, vote on whether a row is text."""
 
 
 class _Merit(NamedTuple):
@@ -22,14 +24,25 @@ class _Merit(NamedTuple):
     is_no_description: bool = False
 
 
+def _is_text(cells: list[str]) -> bool:
+    examined = cells[:: max(1, len(cells) // _CELLS_EXAMINED)]
+    return 2 * sum(map(is_count, examined)) < len(examined)
+
+
+def _are_counts(cells: list[str]) -> bool:
+    """Whether a row is plainly no header."""
+    return (
+        "0" in cells or "" in cells[1:] or (not _is_text(cells) and names.key(cells[0]) not in names.SAMPLE)
+    )
+
+
 def _merit(cells: list[str], width: int, request: Request, *, is_first: bool) -> _Merit:
     label, *ids = [cell for cell in cells if cell] or [""]
     if not cells[0] and len(ids) + 2 >= width:  # ids under a blank corner have no label
         label, ids = "", [label, *ids]
     names_ids = names.key(label) in names.SAMPLE + names.SPECIES
-    is_text = 2 * sum(map(is_count, ids)) < len(ids)
     has_gaps = 2 * len(ids) < width  # as merged cells leave
-    if has_gaps or not all_different(ids) or not (is_first or is_text or names_ids):
+    if has_gaps or not all_different(ids) or not (is_first or names_ids or _is_text(ids)):
         return _Merit(False)
     if names.key(label) in _DESCRIPTIONS:
         return _Merit(True)
@@ -42,12 +55,12 @@ def with_row_of_ids(table: Table, request: Request) -> tuple[Table, list[Row]]:
     """The table from the row that names its columns, and the other header rows that stand above that."""
     if names.key(table.header[0]) in names.ID or len(table.head) < 2:
         return table, []
+    first = _merit(table.header, len(table.header), request, is_first=True)
+    if first.is_in_other_tables or (first.is_apt and _are_counts(table.head[0])):
+        return table, []
     rows = table.first_rows()[:-1]  # the row of ids has another under it
     width = max(len(cells) for _, cells in rows)
     merits = [_merit(table.header, width, request, is_first=True)]
-    has_known_ids = bool(request.sample_ids or request.species_ids)
-    if merits[0].is_in_other_tables or (merits[0].is_apt and not has_known_ids):
-        return table, []
     for _, cells in rows[1:]:
         if cells.count("0") > width / 2:  # the counts have begun
             break

@@ -1,6 +1,5 @@
 """Reading a wide table of cells: which way round it is, then the roles of its columns, then those of its rows."""
 
-
 import numpy as np
 
 from pytrace.survey.formats.counts import Counts, Request
