@@ -63,3 +63,10 @@ def test_from_r(operation, arguments, message):
     reply = dict(parse(bytes(_bridge.call(bytearray(serialised(request)))), "The reply")[""].items())
     assert reply["kind"].data == ["trace_input_error"]
     assert message in reply["error"].data[0]
+
+
+def test_a_row_that_holds_only_a_byte_order_mark(tmp_path):
+    (tmp_path / "counts.csv").write_text("sample,otu1,otu2\ns1,1,0\ns2,0,2\n")
+    (tmp_path / "plots.csv").write_text("sample,ph\ns1,4.5\n\ufeff\ns2,6\n", "utf-8")
+    with pytest.raises(pt.InputError, match="row 3"):
+        pt.read_survey(tmp_path / "counts.csv", tmp_path / "plots.csv")

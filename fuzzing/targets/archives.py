@@ -184,8 +184,7 @@ def prepare() -> None:
     survey.samples["wet"] = survey.samples["depth"] > 0
     survey.samples["grade"] = pd.Categorical(survey.samples["soil"], ordered=True)
     survey.to_netcdf(_SEEDS["new survey"])
-    for seed in _SEEDS:
-        attempt(("read_survey" if seed == "new survey" else "open_fit", seed, []))
+    attempt(("open_fit", "new fit", []))
 
 
 TARGET = Target(cases(), attempt, prepare)
