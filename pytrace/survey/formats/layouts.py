@@ -8,17 +8,16 @@ from pytrace.survey.formats.pipelines import barplot, bracken, metaphlan, obitoo
 from pytrace.survey.formats.wide.reading import read_wide
 from pytrace.survey.tables.table import Table
 
-_SPECIES_IN_ROWS = (metaphlan, bracken, obitools, swarm, taxon_table)
+_SPECIES_IN_ROWS = (bracken, obitools, swarm, taxon_table)
 _SPECIES_IN_COLUMNS = (barplot,)
 _MOTHUR_TAXONOMY_HEADER = ["otu", "size", "taxonomy"]
 
 
 def _read_known_format(table: Table, request: Request) -> Counts | None:
-    """Options that say where the counts are outrank the format, except in its choice of rows."""
-    if request.species_columns is not None:
-        return None if request.species_in == "columns" else metaphlan.read(table, request)
+    """Options that say where the counts are outrank the format, except in MetaPhlAn's choice of a rank."""
     by_orientation = {"rows": _SPECIES_IN_ROWS, "columns": _SPECIES_IN_COLUMNS}
-    for pipeline in by_orientation.get(request.species_in or "", _SPECIES_IN_ROWS + _SPECIES_IN_COLUMNS):
+    others = by_orientation.get(request.species_in or "", _SPECIES_IN_ROWS + _SPECIES_IN_COLUMNS)
+    for pipeline in (metaphlan, *(others if request.species_columns is None else ())):
         counts: Counts | None = pipeline.read(table, request)
         if counts is not None:
             return counts

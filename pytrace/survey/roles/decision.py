@@ -88,7 +88,8 @@ def decide(
     _find_totals(roles, evidence)
     if are_counts:
         is_member = np.fromiter((id_ not in (declared or ()) for id_ in ids), bool, len(ids))
-        is_member[roles.totals] = False
+        for line in map(int, np.flatnonzero(~roles.is_member)):
+            is_member[line] &= line not in roles.totals and names.key(ids[line]) not in names.TOTALS
         return Roles(ids, members, is_member, roles.totals)
     roles.are_all_covariates = (
         members == "species" and declared is None and _are_all_covariates(roles, evidence)

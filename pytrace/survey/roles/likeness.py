@@ -99,6 +99,8 @@ class Habits:
         as_latin = name.capitalize() if _TWO_WORDS.search(name) else name
         if self._members == "species" and may_be_taxon(as_latin) and not hints_at_annotation(name):
             return False
+        if self._are_taxa and not self._are_machine_made and " " in name and not hints_at_annotation(name):
+            return False  # a common name, or a Latin one with an accent
         if self._are_numbered or self._are_taxa:
             return True
         return self._members == "species" and self._have_two_words and not _TWO_WORDS.search(name)
@@ -108,5 +110,6 @@ class Habits:
             return Likeness.ALIKE
         if not name or not self._is_unlike(name):
             return Likeness.UNCLEAR
+        is_intruder = self._are_machine_made and (" " not in name or hints_at_annotation(name))
         is_variable = name[0].islower() and not self._are_lower_case
-        return Likeness.FOREIGN if is_variable or self._are_machine_made else Likeness.UNLIKE
+        return Likeness.FOREIGN if is_variable or is_intruder else Likeness.UNLIKE

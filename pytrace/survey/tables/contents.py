@@ -11,6 +11,14 @@ from scipy import sparse
 from pytrace.numerics.arrays import Flags, Floats, Ints
 from pytrace.survey.tables.cells import Kind
 
+LARGEST = 1e100
+"""Larger numbers say no more about a line's role, and their sums could overflow."""
+
+
+def bounded(values: Floats) -> Floats:
+    """With zero for NaN."""
+    return np.clip(np.nan_to_num(values), -LARGEST, LARGEST)
+
 
 @dataclass(frozen=True)
 class Contents:
@@ -36,7 +44,7 @@ class Contents:
         is_missing = np.isnan(data)
         kinds = np.where(is_missing, np.int8(Kind.MISSING), np.int8(Kind.NUMBER))
         n_rows, n_columns = matrix.shape
-        values = np.where(is_missing, 0.0, data)
+        values = bounded(data)
         return cls(
             Kind.NUMBER, n_rows, n_columns, matrix.row[is_stored], matrix.col[is_stored], kinds, values
         )

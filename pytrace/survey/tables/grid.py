@@ -13,7 +13,7 @@ from scipy import sparse
 
 from pytrace.numerics.arrays import Flags
 from pytrace.survey.tables.cells import Kind, Meanings, Vocabulary
-from pytrace.survey.tables.contents import Contents
+from pytrace.survey.tables.contents import Contents, bounded
 from pytrace.survey.tables.table import Row, Table, tidy
 
 
@@ -86,9 +86,7 @@ class Grid:
         n_stored = np.bincount(self._stored.indices, minlength=n_rows)
         n_cells = np.bincount(self._background, n_columns - n_stored, len(meanings.texts))
         n_cells += np.bincount(self._stored.data - 1, minlength=len(meanings.texts))
-        values = np.nan_to_num(
-            np.where(np.isnan(meanings.point), meanings.comma, meanings.point), posinf=1, neginf=-1
-        )
+        values = bounded(np.where(np.isnan(meanings.point), meanings.comma, meanings.point))
         is_zero = (values == 0) & (meanings.kinds == Kind.NUMBER)
         is_blank = (meanings.kinds == Kind.BLANK) | (meanings.kinds == Kind.MISSING)
         absence = Kind.NUMBER if n_cells[is_zero].sum() >= n_cells[is_blank].sum() else Kind.BLANK

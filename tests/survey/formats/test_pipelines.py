@@ -1,5 +1,8 @@
 """Invented tables in the layouts that pipelines write."""
 
+import io
+
+import pandas as pd
 import pytest
 
 import pytrace as pt
@@ -116,3 +119,14 @@ def test_lineages_name_the_rows(read):
     survey, _ = read("tax\t426\t427\ttotal\nFungi;Alpha;Unus\t3\t0\t3\nFungi;Beta;Duo\t1\t1\t2\n")
     assert presences(survey) == {"426": ["Fungi;Alpha;Unus", "Fungi;Beta;Duo"], "427": ["Fungi;Beta;Duo"]}
     assert list(survey.taxonomy["phylum"]) == ["Alpha", "Beta"]
+
+
+@pytest.mark.parametrize("layout", ["turned round", "clades last"])
+def test_metaphlan_after_editing(read, layout):
+    table = pd.read_csv(io.StringIO("clade_name\tgut\tskin\n" + CLADES), sep="\t")
+    if layout == "turned round":
+        survey, _ = read(table.set_index("clade_name").T.assign(age=[4, 0]).to_csv(index_label="SampleID"))
+        assert list(survey.samples["age"]) == [4, 0]
+    else:
+        survey, _ = read(table[["gut", "skin", "clade_name"]].to_csv(index=False))
+    assert presences(survey) == {"gut": ["Unus_primus", "Duo_alter"], "skin": ["Duo_alter"]}

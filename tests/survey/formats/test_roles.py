@@ -92,6 +92,7 @@ def test_the_option_on_the_command_line(tmp_path, capsys):
         (OTUS.assign(Mock=[9, 8, 7, 9, 8, 30]), "OTU"),
         (PLOTS.assign(Chironomidae=[90, 85, 70, 99, 120, 75]), "plot"),
         (PLOTS.assign(**{"Carex sp.": [0, 0, 1, 0, 0, 0], "unknown grass": [1, 0, 0, 0, 0, 0]}), "plot"),
+        (PLOTS.assign(**{"Bolète rude": [5, 0, 0, 1, 0, 0]}), "plot"),
         (PLOTS.set_axis(["MAPY", "PH", "CC", "RAT"], axis=1), "plot"),
         (PLOTS.set_axis(["oak", "ash", "elm", "fir"], axis=1).assign(beech=[60, 70, 55, 80, 65, 90]), "plot"),
     ],
@@ -211,3 +212,15 @@ def test_a_table_in_memory_is_kept_whole_with_advice():
     survey, advice = advice_from(pt.Survey, PLOTS.assign(plot=range(1, 7)))
     assert survey.n_species == 5
     assert "'plot' of Y look like covariates" in advice
+
+
+def test_absurd_numbers_and_options(read):
+    survey, _ = read("sample,a,b,c\ns1,1e308,1,0\ns2,0,3,5\ns3,1,0,1\n")
+    assert survey.n_presences == 6
+    with pytest.raises(pt.InputError, match="species_columns takes names"):
+        read(text(PLOTS, "plot"), species_columns=1)
+
+
+def test_ids_after_the_counts(read):
+    survey, _ = read("lake,pond,Species\n9,0,Poa annua\n2,1,Salix alba\n5,4,Carex nigra\n")
+    assert survey.total_count.to_dict() == {"lake": 16, "pond": 5}

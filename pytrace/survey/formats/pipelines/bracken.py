@@ -11,8 +11,16 @@ from pytrace.survey.formats.wide.reading import read_wide
 from pytrace.survey.tables.columns import all_different
 from pytrace.survey.tables.table import Table, tidy
 
-_FILE_ENDING = re.compile(r"[._]bracken([._].*)?$")
+_FILE_ENDING = re.compile(r"[._ ]bracken([._ ].*)?$", re.IGNORECASE)
 """Unless it is given names, combine_bracken_outputs.py calls each sample by its file."""
+
+
+def _columns(table: Table, ending: str) -> dict[int, str]:
+    """Those with this word at their end, and what stands before it."""
+    endings = (f"_{ending}", f" {ending}", f".{ending}")
+    return {
+        k: name[: -len(endings[0])] for k, name in enumerate(table.header) if name.lower().endswith(endings)
+    }
 
 
 def _id_column(table: Table) -> int | None:
@@ -30,13 +38,13 @@ def read(table: Table, request: Request) -> Counts | None:
         raise InputError(
             f"{table.name} is Bracken's table of one sample. Join the samples with combine_bracken_outputs.py."
         )
-    counts = {k: name.removesuffix("_num") for k, name in enumerate(table.header) if name.endswith("_num")}
-    fractions = {
-        k: name.removesuffix("_frac") for k, name in enumerate(table.header) if name.endswith("_frac")
-    }
+    counts = _columns(table, "num")
+    fractions = _columns(table, "frac")
     are_paired = bool(counts) and set(counts.values()) == set(fractions.values())
-    has_taxa = "taxonomy_id" in table.header or "taxonomy_lvl" in table.header
-    if not are_paired and not (has_taxa and (counts or fractions)):
+    has_taxa = (
+        bool(counts or fractions) and names.find(table.header, ["taxonomyid", "taxonomylvl"]) is not None
+    )
+    if not are_paired and not has_taxa:
         return None
     files = counts or fractions
     samples = {k: _FILE_ENDING.sub("", name) for k, name in files.items()}

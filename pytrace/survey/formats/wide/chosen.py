@@ -23,6 +23,10 @@ def chosen_columns(
     name: str, header: Sequence[str], chosen: str | Sequence[str], first_column: int
 ) -> list[int]:
     """The columns that `species_columns` asks for. A range with no start begins at `first_column`."""
+    if not isinstance(chosen, Iterable):
+        raise InputError(
+            f"species_columns takes names of columns, or a range such as 'first:last', not {chosen!r}."
+        )
     if isinstance(chosen, str) and chosen not in header:
         in_range = _column_range(header, chosen, first_column)
         if in_range is not None:

@@ -85,9 +85,13 @@ def outline_of(table: Table, request: Request, known: Format | None) -> Outline:
 
     data = grid.only(is_data_row)
     counts = _given_counts(table, request, known)
-    starts_with_data = 0 in counts if counts else first_column_is_data(table, data, is_text_column, request)
-    ids_at = known.id_column if known else None
-    if ids_at is None:
+    if known and known.id_column is not None:
+        ids_at: int | None = known.id_column
+        starts_with_data = bool(table.header[0])
+    else:
+        starts_with_data = (
+            0 in counts if counts else first_column_is_data(table, data, is_text_column, request)
+        )
         ids_at = id_column(table, data, is_text_column, request, counts, starts_with_data)
 
     is_filled = np.array([bool(name) or any(grid.texts(k)) for k, name in enumerate(table.header)])

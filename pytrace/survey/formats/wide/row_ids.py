@@ -65,8 +65,10 @@ def first_column_is_data(table: Table, grid: Grid, is_text: Flags, request: Requ
     if n_absences > 1 or table.key(0) in ANNOTATIONS["samples"] - {"taxid", "taxonomyid", "ncbitaxid"}:
         return True
     named = names.find(table.header, _NAMES_OF_IDS)
-    has_other_ids = named is not None and is_text[named] and table.key(named) in names.ID
-    return bool(has_other_ids and not _is_ascending(first))
+    if named is None or not is_text[named] or not all_different(grid.texts(named)):
+        return False
+    stands_after_counts = named > _n_leading(table, is_text)
+    return (stands_after_counts or table.key(named) in names.ID) and not _is_ascending(first)
 
 
 def _n_leading(table: Table, is_text: Flags) -> int:
