@@ -18,10 +18,9 @@ def _plain(level: str) -> str:
 
 def _lookalikes(column: "pd.Series[Any]") -> list[str]:
     """The levels that differ from another only in case or spaces, each beside its fellows."""
-    spellings: dict[str, dict[str, None]] = {}
-    for level in column.tolist():
-        if isinstance(level, str):
-            spellings.setdefault(_plain(level), {})[level] = None
+    spellings: dict[str, list[str]] = {}
+    for level in dict.fromkeys(cell for cell in column.tolist() if isinstance(cell, str)):
+        spellings.setdefault(_plain(level), []).append(level)
     return [level for group in spellings.values() if len(group) > 1 for level in group]
 
 

@@ -6,11 +6,12 @@ the order's position. Lineages that follow no scheme, as NCBI's do not, get only
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 from pytrace.survey import names
 from pytrace.survey.lineages import nomenclature
-from pytrace.survey.lineages.nomenclature import Lineage, bare, evident_ranks
+from pytrace.survey.lineages.nomenclature import Lineage, Ranks, bare, evident_ranks
 from pytrace.survey.lineages.taxa import NO_RANK
 
 Scheme = tuple[str, ...]
@@ -42,8 +43,7 @@ class _Evidence(NamedTuple):
     """All that a scheme is judged by. Most lineages of a table share theirs with many others."""
 
     depth: int
-    ranks: tuple[tuple[int, str], ...]
-    """The position and the rank of each name that shows its own."""
+    ranks: Ranks
 
     def fits(self, scheme: Scheme) -> bool:
         if self.depth > len(scheme):
@@ -112,13 +112,13 @@ def _ranks_shown(evidence: _Evidence) -> list[str]:
 
 def ranks_by_position(lineages: Sequence[Lineage]) -> list[Sequence[str]]:
     """For each of a table's lineages, the rank at each position."""
-    evidence = [_Evidence(len(lineage), tuple(evident_ranks(lineage).items())) for lineage in lineages]
+    evidence = list(map(cache(_Evidence), map(len, lineages), evident_ranks(lineages)))
     # SILVA has fixed ranks for prokaryotes and none for eukaryotes, so the two are settled apart.
     is_eukaryote = [bool(lineage) and bare(lineage[0]) in nomenclature.EUKARYOTES for lineage in lineages]
     eukaryotes = [lineage for lineage, flag in zip(lineages, is_eukaryote, strict=True) if flag]
     tallies: dict[bool, Counter[_Evidence]] = {True: Counter(), False: Counter()}
-    for entry, flag in zip(evidence, is_eukaryote, strict=True):
-        tallies[flag][entry] += 1
+    for (entry, flag), count in Counter(zip(evidence, is_eukaryote, strict=True)).items():
+        tallies[flag][entry] = count
 
     pr2 = _pr2_scheme(eukaryotes, tallies[True])
     everything = tallies[True] + tallies[False]
@@ -132,8 +132,11 @@ def ranks_by_position(lineages: Sequence[Lineage]) -> list[Sequence[str]]:
     if schemes[True] is None and schemes[False] == FROM_KINGDOM and depths[True] == depths[False]:
         schemes[True] = FROM_KINGDOM
 
-    ranks: list[Sequence[str]] = []
-    for entry, flag in zip(evidence, is_eukaryote, strict=True):
+    ranks: dict[tuple[_Evidence, bool], Sequence[str]] = {}
+    for flag, tally in tallies.items():
         scheme = schemes[flag]
-        ranks.append(scheme[: entry.depth] if scheme and entry.fits(scheme) else _ranks_shown(entry))
-    return ranks
+        for entry in tally:
+            ranks[entry, flag] = (
+                scheme[: entry.depth] if scheme and entry.fits(scheme) else _ranks_shown(entry)
+            )
+    return [ranks[pair] for pair in zip(evidence, is_eukaryote, strict=True)]

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from functools import cache
+from operator import attrgetter
 from typing import Any
 
 import pandas as pd
@@ -28,6 +29,8 @@ _OTHER_SEPARATOR = re.compile(rf"(?:{'|'.join(sorted(_TOP_NAMES))})(,| >)")
 _SIGN_OF_LINEAGE = re.compile(rf"[;|]|^(?:tax=)?(?:d|k|sk)(?:__|:)|^{_OTHER_SEPARATOR.pattern}")
 _SHORT_PREFIX = re.compile(r"^ ?([dkpcofgs])_(?!_)")
 _ROOTS = frozenset({"root", "cellular organisms", "cellular_organisms", "cellularorganisms", "biota", "life"})
+_NAME = attrgetter("name")
+_RANK = attrgetter("rank")
 
 
 def are_lineages(column: "pd.Series[Any]") -> bool:
@@ -43,7 +46,10 @@ def are_lineages(column: "pd.Series[Any]") -> bool:
 
 def _pieces(lineage: str) -> list[str]:
     lineage = lineage.strip().removeprefix("tax=").rstrip(";")
-    pieces = _SEPARATOR.split(lineage)
+    has_only_semicolons = (
+        "|" not in lineage and "," not in lineage
+    )  # as most have, and they are quick to split
+    pieces = lineage.split(";") if has_only_semicolons else _SEPARATOR.split(lineage)
     if len(pieces) == 1 and (other := _OTHER_SEPARATOR.match(lineage)):
         return lineage.split(other[1])
     if _SHORT_PREFIX.match(lineage) and all(map(_SHORT_PREFIX.match, pieces)):
@@ -53,17 +59,17 @@ def _pieces(lineage: str) -> list[str]:
 
 def _parts(lineage: str, read_part: Callable[[str], Part]) -> list[Part]:
     """Without the root above the domain, and the padding at the end."""
-    parts = [read_part(piece) for piece in _pieces(lineage)]
+    parts = list(map(read_part, _pieces(lineage)))
     while parts and parts[-1].name is None and parts[-1].rank is None:
         parts.pop()
     start = 0
     while start < len(parts) and bare(parts[start].name).casefold() in _ROOTS:
         start += 1
-    return parts[start:]
+    return parts[start:] if start else parts
 
 
-def _ranks_by_prefix(parts: list[Part]) -> list[str]:
-    ranks = [part.rank for part in parts]
+def _ranks_by_prefix(prefixed: tuple[str | None, ...]) -> list[str]:
+    ranks = list(prefixed)
     if ranks[:2] == ["kingdom", "kingdom"]:  # Kraken's "k__Eukaryota|k__Fungi"
         ranks[0] = "domain"
     elif ranks[:3] in (["kingdom", "domain"], ["kingdom", "domain", "phylum"]):  # PR2, in SINTAX's letters
@@ -84,11 +90,13 @@ def _ranks(parts_of: dict[str, list[Part]]) -> dict[str, Sequence[str]]:
     """The rank of each part of each lineage."""
     ranks: dict[str, Sequence[str]] = {}
     without_prefixes = {}
+    ranks_by_prefix = cache(_ranks_by_prefix)
     for lineage, parts in parts_of.items():
-        if any(part.rank for part in parts):
-            ranks[lineage] = _ranks_by_prefix(parts)
+        prefixed = tuple(map(_RANK, parts))
+        if any(prefixed):
+            ranks[lineage] = ranks_by_prefix(prefixed)
         else:
-            without_prefixes[lineage] = [part.name for part in parts]
+            without_prefixes[lineage] = tuple(map(_NAME, parts))
     ranks.update(zip(without_prefixes, ranks_by_position(list(without_prefixes.values())), strict=True))
     return ranks
 
@@ -119,11 +127,11 @@ def split_lineages(column: "pd.Series[Any]") -> pd.DataFrame:
     unranked: dict[str, None] = {}
     for lineage, ranks in _ranks(parts_of).items():
         taxa = taxa_of[lineage] = {}
-        for part, rank in zip(parts_of[lineage], ranks, strict=True):
-            if rank != NO_RANK and (part.name or part.rank):
-                taxa[rank] = part.name
-            elif part.name:
-                unranked[part.name] = None
+        for (name, prefixed, _), rank in zip(parts_of[lineage], ranks, strict=True):
+            if rank != NO_RANK and (name or prefixed):
+                taxa[rank] = name
+            elif name:
+                unranked[name] = None
 
     table = pd.DataFrame([taxa_of[lineage] for lineage in lineages], index=column.index)
     table = table[[rank for rank in _RANKS_IN_ORDER if rank in table]]

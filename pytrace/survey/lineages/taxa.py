@@ -26,6 +26,8 @@ _UNKNOWN = re.compile(
 )
 _PADDING = re.compile(r"other|none|null|n/a|-|no blast hit|no[_ ]hit|ambiguous_taxa|\w+_none", re.IGNORECASE)
 """What else fills a place in a lineage. In a column of its own, such a word could be a level."""
+_ORDINARY_NAME = re.compile(r"(?!Un|No|Nan|Null|Other)[A-Z][a-z]{2,}( (?!un)[a-z]+)?")
+"""A Latin name that none of the patterns above can match."""
 
 
 class Part(NamedTuple):
@@ -41,7 +43,7 @@ class Part(NamedTuple):
 def _part(text: str) -> Part:
     name = text.strip()
     confidence = None
-    if found := _CONFIDENCE.search(name):
+    if name.endswith(")") and (found := _CONFIDENCE.search(name)):
         confidence = float(found[1])
         name = name[: found.start()]
     name = name.strip().strip('"')
@@ -63,11 +65,15 @@ def part_of_lineage(text: str) -> Part:
     >>> part_of_lineage(" p__Ascomycota(98)")
     Part(name='Ascomycota', rank='phylum', confidence=98.0)
     """
+    if _ORDINARY_NAME.fullmatch(
+        text
+    ):  # one test in place of all those below, as there may be a million names
+        return Part(text, None, None)
     part = _part(text)
     if part.name is None:
         return part
     if _PADDING.fullmatch(part.name):
         return part._replace(name=None)
-    if part.rank is None and (prefix := _OTHER_PREFIX.match(part.name)):
+    if part.rank is None and "__" in part.name and (prefix := _OTHER_PREFIX.match(part.name)):
         return part._replace(name=_part(part.name[prefix.end() :]).name, rank=NO_RANK)
     return part

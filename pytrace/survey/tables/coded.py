@@ -26,6 +26,12 @@ class CodedColumn:
     """For each row, the position of its text."""
 
     @classmethod
+    def of(cls, cells: Sequence[str]) -> "CodedColumn":
+        vocabulary = Vocabulary()
+        codes = np.fromiter(map(vocabulary.__getitem__, cells), np.int32, len(cells))
+        return cls(list(vocabulary), codes).renamed(tidy)
+
+    @classmethod
     def joined(cls, parts: Sequence["CodedColumn"], joint: str) -> "CodedColumn":
         """A text for each combination of the parts' texts, in the order in which they first occur."""
         whole = parts[0]

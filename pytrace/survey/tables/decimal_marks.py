@@ -68,6 +68,8 @@ class DecimalMarks:
 
     def numbers(self, texts: Sequence[str], where: str) -> list[float] | None:
         """The texts of one column as numbers, if one decimal mark fits them all."""
+        if texts and readings(texts[0]) == (None, None):  # which spares reading a whole column of words
+            return None
         both_ways = [readings(text) for text in texts]
         marks = _marks_that_fit(both_ways)
         if not marks:

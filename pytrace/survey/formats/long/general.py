@@ -14,6 +14,8 @@ from pytrace.survey.tables.table import NoCountsError
 
 MAX_COLUMNS_WITHOUT_NAMES = 3
 """Two columns of ids and a count can be told apart with no help from their headers."""
+MIN_AGREEING_RECORDS = 4
+"""How many records must repeat their sample's or species' number for it to be no count. Fewer could be chance."""
 
 _EPITHET = re.compile(r"[a-z][a-z-]+\.?( .*)?")
 
@@ -25,19 +27,29 @@ def _free_columns(sheet: Sheet, *taken: int | None) -> list[int]:
     return [k for k in sheet.records.columns if k >= first and k not in used]
 
 
+def _is_in_plain_order(sheet: Sheet) -> bool:
+    """Whether the table may be two columns of ids and then a count. Numbers in the second could be the count."""
+    columns = sorted([*_free_columns(sheet), *sheet.chosen.positions()])
+    if len(columns) != MAX_COLUMNS_WITHOUT_NAMES:
+        return len(columns) < MAX_COLUMNS_WITHOUT_NAMES
+    has_role = columns[1] in sheet.chosen.positions() or sheet.table.key(columns[2]) in names.COUNT
+    return has_role or not all(map(is_count, sheet.table.head_of(columns[1])))
+
+
 def _first_two_columns(sheet: Sheet) -> tuple[int, int]:
     """Sample and species, in the order that the sample table's ids suggest."""
     table = sheet.table
     free = _free_columns(sheet)
     if len(free) < 2:
         raise NoCountsError(f"{table.name} has too few columns for a sample and a species.")
-    if len(free) > MAX_COLUMNS_WITHOUT_NAMES and sheet.request.layout != "long":
+    if not _is_in_plain_order(sheet) and sheet.request.layout != "long":
         raise sheet.undecided(
             f"no header says which columns hold the sample and the species. Choose among {sheet.listed(free)}, "
             "as in columns={'sample': ..., 'species': ..., 'count': ...}. If this is a wide table, give "
             "layout='wide'."
         )
-    sample, species = free[:2]
+    not_counts = [k for k in free if table.key(k) not in names.COUNT]
+    sample, species = (not_counts if len(not_counts) >= 2 else free)[:2]
     samples_in_first = len(sheet.request.sample_ids.intersection(table.head_of(sample)))
     samples_in_second = len(sheet.request.sample_ids.intersection(table.head_of(species)))
     if samples_in_second > samples_in_first:
@@ -65,12 +77,11 @@ def _unnamed_column(sheet: Sheet, role: str, *taken: int) -> int:
     listed = [k for k in text or free if known_ids.issuperset(sheet[k].texts)]
     if len(listed) == 1:
         return listed[0]
-    is_plain = len(_free_columns(sheet)) + len(sheet.chosen.positions()) <= MAX_COLUMNS_WITHOUT_NAMES
     was_asked = sheet.request.layout == "long"
     candidates = free if role == "sample" or was_asked else text
     if not candidates:
         raise NoCountsError(f"{table.name} has no column that could hold the {role} of a long table.")
-    if len(candidates) > 1 and not is_plain and not was_asked:
+    if len(candidates) > 1 and not _is_in_plain_order(sheet) and not was_asked:
         raise sheet.undecided(
             f"no header says which column holds the {role}. Choose among {sheet.listed(candidates)}, "
             f"as in {sheet.option(role, (text or candidates)[:1])}."
@@ -168,21 +179,43 @@ def _named_count(sheet: Sheet, named: list[int], samples: CodedColumn) -> int:
     return named[0]
 
 
+def _has_every_pair(samples: CodedColumn, species: CodedColumn) -> bool:
+    """Read as presences, such records would put every species in every sample."""
+    return len(CodedColumn.joined([samples, species], "").texts) == len(samples.texts) * len(species.texts)
+
+
 def _may_be_presences(sheet: Sheet, samples: CodedColumn, species: CodedColumn) -> bool:
-    """Whether this is a usual list of records, unlike one in which every species would be in every sample."""
+    """Whether this is a usual list of records, in which a column of numbers is likely to be an annotation."""
     named = [headers.position(sheet.table, *usual) for usual in (names.SAMPLE, names.SPECIES)]
     is_usual = sheet.request.columns is None and (sheet.request.layout == "long" or None not in named)
-    n_pairs = len(CodedColumn.joined([samples, species], "").texts)
-    return is_usual and n_pairs < len(samples.texts) * len(species.texts)
+    return is_usual and not _has_every_pair(samples, species)
+
+
+def _describes(column: CodedColumn, groups: CodedColumn) -> bool:
+    """Whether each group has its own value, as a sample has its depth, in too many records for chance."""
+    n_agreeing = len(groups.codes) - len(groups.texts)
+    is_telling = len(column.texts) > 1 and n_agreeing >= max(MIN_AGREEING_RECORDS, len(groups.texts) / 2)
+    return is_telling and column.constant_by(groups) is not None
 
 
 def _unnamed_count(sheet: Sheet, others: list[int], samples: CodedColumn, species: CodedColumn) -> int | None:
     """The only other column, if it holds numbers. A zero in any column could mean that a record is an absence."""
     table = sheet.table
-    candidates = [k for k in others if table.key(k) not in (*headers.UNITS, *headers.COORDINATES)]
+    candidates = [k for k in others if table.key(k) not in (*headers.UNITS, *headers.COORDINATES, "id")]
     if len(others) == 1 and candidates and all(map(is_count, table.head_of(others[0]))):
-        advise(f"{table.name}: the column {table.header[others[0]]!r} was taken as the count.")
-        return others[0]
+        only = others[0]
+        is_annotation = _describes(sheet[only], samples) or _describes(sheet[only], species)
+        if is_annotation and not _has_every_pair(samples, species):
+            sheet.tell(
+                f"{sheet.listed([only])} has one value for each sample or species, so it was not taken as the "
+                f"count. If it is, give {sheet.option('count', [only])}."
+            )
+            return None
+        advise(
+            f"{table.name}: the column {table.header[only]!r} was taken as the count. If every row is a presence, "
+            "give columns={'count': None}."
+        )
+        return only
     with_zeros = []
     for k in candidates:
         absences = _absences(sheet[k]) if sheet[k].divides(samples) and sheet[k].divides(species) else None

@@ -3,6 +3,7 @@
 from pytrace.errors import without_advice
 from pytrace.survey import names
 from pytrace.survey.formats.long import headers
+from pytrace.survey.formats.long.disguised import refuse_disguised
 from pytrace.survey.formats.long.reading import GENERAL, format_of
 from pytrace.survey.tables.cells import Meanings, is_count
 from pytrace.survey.tables.columns import all_different
@@ -97,7 +98,7 @@ def _is_long_without_names(table: Table) -> bool:
     return n_columns == 2 or _repeats(table, first)
 
 
-def is_long(table: Table) -> bool:
+def _shows_itself_long(table: Table) -> bool:
     if len(table.header) > headers.MAX_COLUMNS:
         return False
     if format_of(table) is not GENERAL:
@@ -108,3 +109,11 @@ def is_long(table: Table) -> bool:
         return _is_long_with_both(table, sample, species)
     named = species if sample is None else sample
     return _is_long_without_names(table) or _is_long_under_other_names(table, named)
+
+
+def is_long(table: Table) -> bool:
+    """False for a wide table. One that only its build shows to be long is refused, as its columns must be named."""
+    if _shows_itself_long(table):
+        return True
+    refuse_disguised(table)
+    return False
