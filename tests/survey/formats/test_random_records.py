@@ -69,6 +69,11 @@ def test_a_long_table_in_disguise_is_refused(read, content):
         read(content)
 
 
+def test_numbered_rows_of_a_few_species_stay_wide(read):
+    survey, _ = read(records("id,oak,ash,elm", lambda k, oak, ash: f"{k},{oak},{ash},{k % 2}"))
+    assert list(survey.total_count) == [sum(pair) + k % 2 for k, pair in enumerate(PAIRS, 1)]
+
+
 @pytest.mark.parametrize(
     ("header", "value"),
     [

@@ -1,8 +1,9 @@
 """A long table whose headers do not show it. Read as a wide one, its records would become samples or species."""
 
+from collections.abc import Iterator
 from itertools import islice, permutations
 
-from pytrace.errors import InputError, without_advice
+from pytrace.errors import InputError, advise, without_advice
 from pytrace.survey import names
 from pytrace.survey.formats.long import headers
 from pytrace.survey.roles.vocabulary import MEASUREMENTS
@@ -18,6 +19,8 @@ MAX_DISTINCT_SHARE = 0.75
 """Of the cells in a long table's column of ids: many samples have several species, and many species recur."""
 MIN_DISTINCT_PAIRS = 0.7
 """As a share of the rows. Below 1, as a species may have several records in one sample."""
+MIN_TELLING_ROWS = 20
+"""In random wide tables of a few species and up to 15 rows, one in five had the build of a long table by chance."""
 
 _NO_IDS = {*names.COUNT, *headers.TIMES, *headers.COORDINATES, *MEASUREMENTS}
 _NO_COUNTS = {*headers.UNITS, *headers.COORDINATES, *MEASUREMENTS, "id", ""}
@@ -36,12 +39,12 @@ def _may_hold_ids(column: CodedColumn) -> bool:
     return all(text.strip("0").isdigit() or not is_count(text) for text in column.texts)
 
 
-def _ids_of_records(table: Table, columns: list[CodedColumn]) -> tuple[int, int] | None:
-    """Two columns that together tell the rows apart, beside too few others to be a matrix of counts."""
+def _ids_of_records(table: Table, columns: list[CodedColumn]) -> Iterator[tuple[int, int]]:
+    """Pairs of columns that together tell the rows apart, beside too few others to be a matrix of counts."""
     keys = [names.key(name) for name in table.header]
     numbers = [k for k, column in enumerate(columns) if all(map(is_count, column.texts))]
     if any(names.is_species_id(table.header[k]) for k in numbers):
-        return None
+        return
     # The count itself, and one more where a header speaks for a long table.
     max_counts = 1 + any(key in names.COUNT or key in names.SPECIES for key in keys)
     counts = [k for k in numbers if keys[k] not in _NO_COUNTS]
@@ -53,8 +56,12 @@ def _ids_of_records(table: Table, columns: list[CodedColumn]) -> tuple[int, int]
         if len(varying[sample] & varying[species]) <= max_counts:
             pairs = CodedColumn.joined([columns[sample], columns[species]], "")
             if len(pairs.texts) >= MIN_DISTINCT_PAIRS * len(pairs.codes):
-                return sample, species
-    return None
+                yield sample, species
+
+
+def _is_named_as_long(table: Table, sample: int, species: int) -> bool:
+    has_count = any(table.key(k) in names.COUNT for k in range(len(table.header)))
+    return has_count or (table.key(sample) in names.SAMPLE and table.key(species) in names.SPECIES)
 
 
 def refuse_disguised(table: Table) -> None:
@@ -68,10 +75,20 @@ def refuse_disguised(table: Table) -> None:
     columns = _first_rows(table)
     if not columns or (not only_numbers_rows and len(columns[0].texts) == len(columns[0].codes)):
         return
-    if (found := _ids_of_records(table, columns)) is not None:
-        one, other = (table.header[k] for k in found)
-        raise InputError(
-            f"{table.name} seems to have a row for each record, as {one!r} and {other!r} both repeat, and no "
-            "matrix of counts stands beside them. Name its columns, as in columns={'sample': ..., 'species': ..., "
-            "'count': ...}. If it is a wide table, give layout='wide'."
-        )
+    pairs = list(_ids_of_records(table, columns))
+    named = [pair for pair in pairs if _is_named_as_long(table, *pair)]
+    is_sure = (
+        bool(named) or not only_numbers_rows
+    )  # rows that are numbered could be the samples of a wide table
+    if not pairs or (not is_sure and len(columns[0].codes) < MIN_TELLING_ROWS):
+        return
+    one, other = (table.header[k] for k in (named or pairs)[0])
+    doubt = (
+        f"{table.name} seems to have a row for each record, as {one!r} and {other!r} both repeat, and no matrix of "
+        "counts stands beside them. If so, name its columns, as in columns={'sample': ..., 'species': ..., "
+        "'count': ...}. If it is a wide table, give layout='wide'."
+    )
+    has_text_ids = any(not is_count(columns[k].texts[0]) for pair in pairs for k in pair)
+    if is_sure or has_text_ids:
+        raise InputError(doubt)
+    advise(doubt)
