@@ -33,4 +33,4 @@ def durations(microseconds: Floats) -> Any:
 
 def dates(microseconds: Floats) -> Any:
     """From the time since the start of 1970."""
-    return pd.Timestamp(0).as_unit("us") + durations(microseconds)
+    return pd.Timestamp(0).as_unit("us") + durations(microseconds).as_unit("us")
