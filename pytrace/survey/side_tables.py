@@ -48,14 +48,20 @@ class SideTable:
             self.what = f"{what} {given}"
 
     def text_columns(self) -> list[tuple[str, list[str]]]:
-        """Each column's header and cells. A DataFrame's row names come first, and may have no header."""
+        """Each column's header and cells. A DataFrame's row names come first, and may have no header.
+
+        Its columns of measurements are left empty.
+        """
         if self.table is None:
             return []
         if isinstance(self.table, Metadata):
             return list(zip(self.table.table.header, self.table.columns, strict=True))
-        return [
-            (str(name), index_of(column, "").tolist()) for name, column in _with_index(self.table).items()
-        ]
+        columns = []
+        for name, column in _with_index(self.table).items():
+            # Measurements are no ids, and are slow to spell.
+            is_measured = column.dtype.kind == "f" and name not in ("", self.axis) and (column % 1 > 0).any()
+            columns.append((str(name), [] if is_measured else index_of(column.tolist(), "").tolist()))
+        return columns
 
     def possible_ids(self) -> frozenset[str]:
         """Every text in the columns that could hold the ids."""
