@@ -23,7 +23,11 @@ def r():
     rscript()
     if importlib.util.find_spec("rpy2") is None:
         unavailable("rpy2 is not installed")
+    before = os.environ.get("LD_LIBRARY_PATH", "")
     robjects, _ = advice_from(pt.r._interface)
+    os.environ["LD_LIBRARY_PATH"] = (
+        before  # with R's, later tests' processes would load the system's libpython
+    )
     return robjects.r
 
 

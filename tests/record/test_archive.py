@@ -60,7 +60,7 @@ def test_awkward_tables_come_back(tmp_path):
             "wet?": np.arange(count) % 2 == 0,
             "grade": pd.Categorical(["low", "high"] * 20, ["low", "mid", "high"], ordered=True),
             "day": pd.date_range("2020-02-27 06:30", periods=count, unit="us"),
-            "note": ["", "NA", None, "=1+1 \N{MUSHROOM}"] * 10,
+            "note": ["", "NA", np.nan, "=1+1 \N{MUSHROOM}"] * 10,
             "gaps": pd.array([1, None] * 20, dtype="Int64"),
         }
     )
