@@ -4,11 +4,20 @@ from pytrace.errors import InputError
 from pytrace.survey import names
 from pytrace.survey.formats.counts import Counts, Request
 from pytrace.survey.formats.long import is_long, read_long
-from pytrace.survey.formats.pipelines import barplot, bracken, metaphlan, obitools, swarm, taxon_table
+from pytrace.survey.formats.pipelines import (
+    barplot,
+    bracken,
+    count_table,
+    kraken,
+    metaphlan,
+    obitools,
+    swarm,
+    taxon_table,
+)
 from pytrace.survey.formats.wide.reading import read_wide
 from pytrace.survey.tables.table import Table
 
-_SPECIES_IN_ROWS = (bracken, obitools, swarm, taxon_table)
+_SPECIES_IN_ROWS = (bracken, kraken, count_table, obitools, swarm, taxon_table)
 _SPECIES_IN_COLUMNS = (barplot,)
 _MOTHUR_TAXONOMY_HEADER = ["otu", "size", "taxonomy"]
 

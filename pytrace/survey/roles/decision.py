@@ -132,13 +132,16 @@ def report(roles: Roles, table_name: str, side: str) -> None:
         )
     if roles.undecided:
         every = [roles.ids[line] for line in sorted({*roles.undecided, *roles.inferred})]
+        also = f" Look at {roles.named(roles.suspect)} too." if roles.suspect else ""
         raise InputError(
             f"{table_name}: the {side}(s) {roles.explained(roles.undecided)} may be {members}, or may describe the "
             f"{others}. Name those that are no counts, as in "
-            f"annotations={every} (--annotations), or pass annotations='' if there are none."
+            f"annotations={every} (--annotations), or pass annotations='' if there are none.{also}"
         )
     for line in roles.totals:
-        advise(f"{table_name}: {roles.ids[line]!r} is the total of the others, so it was left out.")
+        advise(
+            f"{table_name}: the {side} {roles.ids[line]!r} is the total of the others, so it was left out."
+        )
     if roles.inferred:
         advise(
             f"{table_name}: the {side}(s) {roles.explained(roles.inferred)} were taken to describe the {others}, "

@@ -12,7 +12,7 @@ import pandas as pd
 from pytrace.numerics.arrays import Flags, Ints
 from pytrace.survey import names
 from pytrace.survey.labels import likely_cause
-from pytrace.survey.roles.likeness import Habits, Likeness
+from pytrace.survey.roles.likeness import Habits, Likeness, may_be_taxon
 from pytrace.survey.roles.values import Values, is_text
 from pytrace.survey.roles.vocabulary import ANNOTATIONS, Members, hints_at_annotation
 from pytrace.survey.tables.contents import Contents
@@ -124,6 +124,8 @@ class Evidence:
             found += self._unusual_values(line, has_context=bool(context))
         if likeness in (Likeness.UNLIKE, Likeness.FOREIGN) and self._adjoins_annotation(line):
             found.append(Sign(WEAK, "it stands beside an annotation"))
+        elif not found and self._may_continue_annotations(line):
+            found.append(Sign(WEAK, "it has no absence, and stands beside an annotation"))
         return found
 
     def _likeness(self, line: int) -> Likeness:
@@ -140,8 +142,9 @@ class Evidence:
         if self._all_are_listed:
             found.append(Sign(STRONG, "it is not in the sample table"))
         if likeness in (Likeness.UNLIKE, Likeness.FOREIGN):
+            is_common = self._members == "samples" and self.values.has_large_counts(line)
             weight = STRONG if likeness is Likeness.FOREIGN else WEAK
-            found.append(Sign(weight, f"it is not named as the {self._members} are"))
+            found.append(Sign(weight, f"it is not named as the {self._members} are", is_common))
         is_widespread = self.values.n_present[line] > self.values.length / 2
         if self.is_named[line]:
             found.append(Sign(STRONG, "its name is that of an annotation"))
@@ -165,6 +168,12 @@ class Evidence:
             return any(not self.values.typical[k] for k in neighbours)
         return any(self.is_named[k] and not self.is_text[k] for k in neighbours)
 
+    def _may_continue_annotations(self, line: int) -> bool:
+        """Whether it is as full as a covariate, and has one beside it."""
+        neighbours = [k for k in (line - 1, line + 1) if 0 <= k < len(self.ids) and not self.is_text[k]]
+        has_covariate = any(self.is_named[k] or self.values.has_other_numbers[k] for k in neighbours)
+        return bool(has_covariate and self.values.is_full[line] and not may_be_taxon(self.ids[line]))
+
     def _plain_values(self, line: int) -> list[Sign]:
         """Signs that hold whatever the line is called."""
         if self.is_text[line]:
@@ -179,6 +188,8 @@ class Evidence:
 
     def _unusual_values(self, line: int, *, has_context: bool) -> list[Sign]:
         values = self.values
+        if values.is_full[line] and not values.has_own_scale(line) and values.follows_counts(line):
+            return []
         is_too_full = self._members == "samples" and values.is_too_full(line)
         is_nearly_full = self._members == "samples" and has_context and values.is_nearly_full[line]
         tests = [

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from enum import Enum, auto
 
 from pytrace.survey import names
-from pytrace.survey.roles.vocabulary import Members, hints_at_annotation, is_odd_member
+from pytrace.survey.roles.vocabulary import Members, describes_ground, hints_at_annotation, is_odd_member
 
 USUAL_SHARE = 0.7
 """A trait of this share of the names is their habit. It leaves room for some controls or unidentified taxa."""
@@ -19,8 +19,11 @@ MIN_IRREGULAR_NAMES = 8
 _DIGIT = re.compile(r"\d")
 _STEM = re.compile(r"\D*")
 _TWO_WORDS = re.compile(r"\w[ _.:;|-]+\w")
-_ACRONYM = re.compile(r"[A-Z]{2,4}")
-_HIGHER_TAXON = re.compile(r"[A-Z][a-z]{2,}(a|ae|us|um|is|es|ix|ex|ops|(?<!ti)on)(?![a-z])")
+_ACRONYM = re.compile(r"[A-Z]{1,4}")
+_LAYER = re.compile(r"E[0-3]")
+"""The layers of a relevé, from mosses to trees."""
+_COMMON_NAME = re.compile(r"\w+ [a-z][^\W\d]*\.?( .*)?")
+_HIGHER_TAXON = re.compile(r"[A-Z][a-z]+(a|ae|us|um|is|es|ix|ex|ops|(?<!ti)on)(?![a-z])")
 
 
 def may_be_taxon(name: str) -> bool:
@@ -68,9 +71,14 @@ class Habits:
         is_enough = len(examples) >= (MIN_REGULAR_NAMES if is_regular else MIN_IRREGULAR_NAMES)
         self._are_numbered = is_enough and stems.total() >= usual
         self._have_two_words = sum(bool(_TWO_WORDS.search(name)) for name in examples) >= usual
-        self._are_taxa = members == "species" and sum(map(names.is_species_id, examples)) >= usual
-        n_latin = sum(bool(names.BINOMIAL.match(name)) and not names.is_lineage(name) for name in examples)
-        self._are_machine_made = self._are_taxa and n_latin <= len(examples) - usual
+        n_sure = sum(map(names.is_species_id, examples))
+        n_binomials = sum(
+            bool(names.BINOMIAL.match(name)) and not names.is_lineage(name) for name in examples
+        )
+        n_possible = sum(map(may_be_taxon, examples))
+        self._are_taxa = members == "species" and 2 * n_sure > len(examples) and n_possible >= usual
+        self._are_machine_made = self._are_taxa and n_binomials <= len(examples) - usual
+        self._are_latin = self._are_taxa and not self._are_machine_made
         self._are_acronyms = sum(bool(_ACRONYM.fullmatch(name)) for name in examples) >= usual
         self._are_lower_case = sum(name[:1].islower() for name in examples) >= usual
 
@@ -80,7 +88,8 @@ class Habits:
         return self._has_one_stem or (self._have_two_words and bool(self._forms))
 
     def _is_alike(self, name: str) -> bool:
-        if _stem(name) in self._stems:
+        stem = _stem(name)
+        if stem in self._stems and not (self._are_latin and _LAYER.fullmatch(name)):
             return True
         if self._are_acronyms and _ACRONYM.fullmatch(name):
             return True
@@ -93,21 +102,30 @@ class Habits:
         is_code = _DIGIT.search(name) or _TWO_WORDS.search(name)
         return bool(is_code) and not self._has_one_stem and _form(name) in self._forms
 
+    def _could_name_a_species(self, name: str) -> bool:
+        """In another way than the others are named: as a genus, in lower case, or by a common name."""
+        if self._members != "species" or hints_at_annotation(name):
+            return False
+        if _TWO_WORDS.search(name) and may_be_taxon(name.capitalize()):
+            return not (name.istitle() and self._are_latin and not names.is_species_id(name.capitalize()))
+        return may_be_taxon(name) or (self._are_latin and bool(_COMMON_NAME.fullmatch(name)))
+
     def _is_unlike(self, name: str) -> bool:
         if _DIGIT.search(name):
-            return self._are_taxa and not self._are_numbered and name[:1].islower()
-        as_latin = name.capitalize() if _TWO_WORDS.search(name) else name
-        if self._members == "species" and may_be_taxon(as_latin) and not hints_at_annotation(name):
+            return self._are_latin and name[:1].islower()
+        if self._could_name_a_species(name):
             return False
-        if self._are_taxa and not self._are_machine_made and " " in name and not hints_at_annotation(name):
-            return False  # a common name, or a Latin one with an accent
         if self._are_numbered or self._are_taxa:
             return True
-        return self._members == "species" and self._have_two_words and not _TWO_WORDS.search(name)
+        is_no_acronym = self._are_acronyms and not name.isupper()
+        is_one_word = not _TWO_WORDS.search(name)
+        return self._members == "species" and (is_no_acronym or (self._have_two_words and is_one_word))
 
     def likeness(self, name: str) -> Likeness:
         if self._is_alike(name):
             return Likeness.ALIKE
+        if self._are_taxa and (describes_ground(name) or _LAYER.fullmatch(name)):
+            return Likeness.FOREIGN
         if not name or not self._is_unlike(name):
             return Likeness.UNCLEAR
         is_intruder = self._are_machine_made and (" " not in name or hints_at_annotation(name))

@@ -73,14 +73,17 @@ class Values:
 
         self.typical: Flags = candidates & ~self.is_full & ~self.is_yes_or_no & ~self.is_unused
         """The lines whose values are those of counts."""
-        self._n_fractional = contents.count(contents.values != np.floor(contents.values))
+        has_fraction = contents.values != np.floor(contents.values)
+        self._n_fractional = contents.count(has_fraction)
         self._n_negative = contents.count(contents.values < 0)
         self._n_above_one = contents.count(contents.values > 1)
         used = self.typical & (self.n_present > 0)
         fractional_share = self._n_fractional[used] / self.n_present[used]
         self._are_whole = _most(fractional_share <= MAX_FRACTIONAL_SHARE)
         is_widespread = self.n_present > length / 2
-        is_fractional = (self._n_fractional > self.n_present / 2) & is_widespread & self._are_whole
+        is_more_than_traces = contents.count(has_fraction & (contents.values > 1)) >= MIN_TERMS
+        is_mostly_fractional = self._n_fractional > self.n_present / 2
+        is_fractional = is_mostly_fractional & (is_widespread | is_more_than_traces) & self._are_whole
         has_negatives = (self._n_negative > 0) & (not _most(self._n_negative[candidates] > 0))
         self.has_other_numbers: Flags = is_fractional | has_negatives
         self.typical &= ~self.has_other_numbers
@@ -97,7 +100,9 @@ class Values:
             return True
         if self._is_fractional[line]:
             values = self._contents.of_line(line)
-            return len(set(values % 1) - {0}) >= MIN_TERMS  # and not one code for a trace, such as 0.5
+            return (
+                len(set((values % 1).round(6)) - {0}) >= MIN_TERMS
+            )  # and not one code for a trace, such as 0.5
         return self._are_presences and self.is_full[line] and self._n_above_one[line] >= MIN_LENGTH
 
     @cached_property
@@ -137,6 +142,21 @@ class Values:
         is_narrow = least >= MIN_NARROW_VALUE and values.max() <= NARROW_RANGE * least
         return bool(is_narrow or (values[known] >= self._typical_sum[known]).all())
 
+    def follows_counts(self, line: int) -> bool:
+        """Whether it is high where the counts are, as a pooled sample is: Spearman's test, at two standard errors."""
+        own = self._contents.of_line(line)
+        if np.ptp(own) == 0 or np.ptp(self._typical_sum) == 0:
+            return False
+        correlation = np.corrcoef(_ranks(own), _ranks(self._typical_sum))[0, 1]
+        return bool(correlation > 2 / np.sqrt(self.length - 1))
+
+    def has_large_counts(self, line: int) -> bool:
+        """Whether its values are of the size of the counts, where those are too large to be flags or classes."""
+        sums = self._line_sums
+        usual = sums[self.typical].sum() / max(self.n_present[self.typical].sum(), 1)
+        own = sums[line] / max(self.n_present[line], 1)
+        return bool(min(usual, own) >= MIN_NARROW_VALUE and self.typical[line])
+
     @cached_property
     def _typical_sum(self) -> Floats:
         return self._contents.sum_of(self.typical)
@@ -167,6 +187,14 @@ class Values:
         is_sum = np.allclose(values[places], self._contents.sum_of(others)[places], rtol=TOTAL_TOLERANCE)
         is_richness = (values == richness)[places].all() and (len(values) >= MIN_LENGTH or not beyond_chance)
         return bool(is_sum or is_richness)
+
+
+def _ranks(values: Floats) -> Floats:
+    """Ties share the mean of their ranks."""
+    ordered = np.sort(values)
+    return np.asarray(
+        (np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right")) / 2
+    )
 
 
 def _most(flags: Flags) -> bool:

@@ -17,7 +17,7 @@ def _words(text: str) -> frozenset[str]:
 
 _DESIGN = _words(
     "block replicate treatment transect route region locality location subplot trap observer effort duration "
-    "volume batch run librarysize readdepth"
+    "point stand volume batch run librarysize readdepth"
 )
 _PLACE = _words(
     "latitude longitude lat lon long easting northing utmx utmy xcoord ycoord elevation elev altitude depth slope "
@@ -27,13 +27,15 @@ TIME = _words("year month week day date time season doy julianday hour hours min
 _ENVIRONMENT = _words(
     "habitat temperature temp ph salinity moisture humidity precipitation rainfall conductivity oxygen turbidity "
     "alkalinity nitrogen nitrate phosphorus phosphate carbon chlorophyll canopy cover height litter age weight "
-    "diameter"
+    "diameter grazing intensity manure"
 )
 _ASSIGNMENT = _words(
     "identity pident percid pctid percentidentity similarity psim confidence bootstrap probability evalue bitscore "
     "score coverage qcov qcovs mismatch mismatches gapopen gaps taxid taxonid taxonomyid ncbitaxid accession"
 )
-_SEQUENCE = _words("sequence seq length len seqlen qlen gc gccontent chimera quality size seqrank")
+_SEQUENCE = _words(
+    "sequence seq length len seqlen qlen representativesequence gc gccontent chimera quality size seqrank"
+)
 _TRAIT = _words("ellenberg landolt indicator layer stratum height mass bodymass bodysize sla")
 _SUMMARY = _words(
     "count counts abundance reads nreads frequency freq constancy prevalence occupancy spread nsamples"
@@ -56,10 +58,12 @@ _TELLING_PARTS = frozenset(word for word in _HINTS if len(word) > 4 and word not
     "date",
 }
 _PART = re.compile(r"pH|[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
+_GROUND = _words("soil ground bare rock rocks stones sand wood water leaves layer age wind noise")
+"""These tell of a covariate only among scientific names, as a common name may have them: "Wood pigeon"."""
 
 _ODD_MEMBERS: dict[Members, re.Pattern[str]] = {
     "samples": re.compile(
-        r"blank|control|ctrl|mock|zymo|pcr|(?<![a-z])(neg|pos|ntc|nc|pc|h2o|water)(?![a-z])|negative|positive",
+        r"blank|control|inocul|pooled|reference|standard|ctrl|mock|zymo|pcr|(?<![a-z])(neg|pos|ntc|nc|pc|h2o|water)(?![a-z])|negative|positive",
         re.IGNORECASE,
     ),
     "species": re.compile(
@@ -78,6 +82,10 @@ def hints_at_annotation(name: str) -> bool:
     if names.key(name) in _HINTS or "%" in name:
         return True
     return any(part.casefold() in _TELLING_PARTS for part in _PART.findall(name))
+
+
+def describes_ground(name: str) -> bool:
+    return any(part.casefold() in _GROUND for part in _PART.findall(name))
 
 
 def is_odd_member(name: str, members: Members) -> bool:

@@ -24,7 +24,9 @@ def header_position(rows: Sequence[Sequence[str]]) -> int | None:
     for position, cells in enumerate(rows[:-1]):
         if is_id_header(cells[0]) and any(cells[1:]):
             is_among_comments = position > 0 or cells[0].startswith("#") or rows[1][0].startswith("#")
-            return position if is_among_comments else None
+            # MetaPhlAn has a comment that starts with "#SampleID", above a wider table.
+            spans_rows = sum(map(bool, rows[-1])) <= len(cells)
+            return position if is_among_comments and spans_rows else None
         if not cells[0].startswith("#"):
             break
     return None

@@ -1,7 +1,7 @@
 """A grid of text cells, from a text file or a worksheet, with its header found."""
 
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
@@ -135,6 +135,10 @@ class Table:
         """The same table, with a later row as its header."""
         head = [fitted(cells, len(header)) for number, cells in self.first_rows() if number > header_row]
         return replace(self, header=header, header_row=header_row, head=head, short_rows={})
+
+    def only(self, rows: Collection[int]) -> "Table":
+        """The same table, with only the rows of these numbers."""
+        return replace(self, _rows=lambda: (row for row in self._rows() if row[0] in rows))
 
     def refuse_short_rows(self, needed: int) -> None:
         """Refuse the table if `body` met a row with fewer cells than this."""

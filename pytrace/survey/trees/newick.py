@@ -16,10 +16,11 @@ from pytrace.errors import InputError
 from pytrace.survey.trees.tree import Tree
 
 # Every repeat is possessive (*+), so that malformed text is refused without backtracking.
-_COMMENT_BODY = r"\[(?:[^\[\]]++|\[[^\[\]]*+\])*+"
+# Groups are atomic, as in (?>(?:a)*), and not possessive, as in (?:a)*+, which Python mishandles before 3.11.5.
+_COMMENT_BODY = r"\[(?>(?:[^\[\]]++|\[[^\[\]]*+\])*)"
 COMMENT = rf"{_COMMENT_BODY}\]"
-QUOTED = r"""'(?:[^']++|'')*+'|"[^"]*+\""""
-GAP = rf"(?:\s++|{COMMENT})*+"
+QUOTED = r"""'(?>(?:[^']++|'')*)'|"[^"]*+\""""
+GAP = rf"(?>(?:\s++|{COMMENT})*)"
 """What may stand between any two words: spaces, line breaks and comments."""
 
 _BARE = r"[^\[\](),:;]*+"
@@ -28,7 +29,7 @@ _NODE = re.compile(
     rf"(?::{GAP}(?P<length>{_BARE}){GAP})?(?P<mark>[(),]|\Z)"
 )
 # A quote opens a label only at the start of a word, and not in Cooper's_hawk.
-_STATEMENT = re.compile(rf"""(?:[^;\['"]++|{_COMMENT_BODY}\]?|(?<![^\s(),=\]])(?:{QUOTED})|['"])++""")
+_STATEMENT = re.compile(rf"""(?>(?:[^;\['"]++|{_COMMENT_BODY}\]?|(?<![^\s(),=\]])(?:{QUOTED})|['"])+)""")
 _ONLY_GAP = re.compile(GAP)
 _NUMBER = re.compile(r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?")
 _NO_LENGTH = ("", "na", "nan")

@@ -70,6 +70,7 @@ def test_bracken(read):
     ("table", "tool"),
     [
         ("#clade_name\tNCBI_tax_id\trelative_abundance\n" + CLADES, "merge_metaphlan_tables"),
+        ("#mpa\n#SampleID\tx\n#clade_name\tNCBI_tax_id\trelative_abundance\n" + CLADES, "merge_metaphlan"),
         (
             "name\tkraken_assigned_reads\tadded_reads\tnew_est_reads\nUnus\t5\t1\t6\nDuo\t3\t0\t3\n",
             "combine_bracken",
@@ -130,3 +131,35 @@ def test_metaphlan_after_editing(read, layout):
     else:
         survey, _ = read(table[["gut", "skin", "clade_name"]].to_csv(index=False))
     assert presences(survey) == {"gut": ["Unus_primus", "Duo_alter"], "skin": ["Duo_alter"]}
+
+
+COUNT_TABLE = "Representative_Sequence\ttotal\tlake\tpond\tbog\n"
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        COUNT_TABLE + "readA\t1\t0\t0\t1\nreadB\t225\t220\t5\t0\n",
+        "#Compressed Format\n#1,lake\t2,pond\t3,bog\n"
+        + COUNT_TABLE
+        + "readA\t1\t3,1\nreadB\t225\t1,220\t2,5\n",
+    ],
+)
+def test_mothur_count_table(read, table):
+    survey, advice = read(table)
+    assert presences(survey) == {"lake": ["readB"], "pond": ["readB"], "bog": ["readA"]}
+    assert (list(survey.total_count), advice) == ([220, 5, 1], "")
+
+
+def test_a_compressed_count_table_cut_short(read):
+    with pytest.raises(pt.InputError, match="do not add up"):
+        read(COUNT_TABLE + "readA\t1\t3,1\nreadB\t225\t1,220")
+
+
+def test_joined_kraken_reports(read):
+    survey, _ = read(
+        "#Number of Samples: 2\n#perc\ttot_all\ttot_lvl\ta_all\ta_lvl\tb_all\tb_lvl\tlvl_type\ttaxid\tname\n"
+        "100\t9\t1\t6\t1\t3\t0\tG\t10\tUnus\n55\t5\t0\t5\t0\t0\t0\tS\t11\t  Unus primus\n"
+        "55\t5\t5\t5\t5\t0\t0\tS1\t12\t    Unus primus K12\n33\t3\t3\t0\t0\t3\t3\tS\t13\t  Unus alter\n"
+    )
+    assert presences(survey) == {"a": ["Unus primus"], "b": ["Unus alter"]}

@@ -93,6 +93,8 @@ def test_the_option_on_the_command_line(tmp_path, capsys):
         (PLOTS.assign(Chironomidae=[90, 85, 70, 99, 120, 75]), "plot"),
         (PLOTS.assign(**{"Carex sp.": [0, 0, 1, 0, 0, 0], "unknown grass": [1, 0, 0, 0, 0, 0]}), "plot"),
         (PLOTS.assign(**{"Bolète rude": [5, 0, 0, 1, 0, 0]}), "plot"),
+        (PLOTS.assign(Poa=[5, 9, 2, 1, 30, 4]), "plot"),
+        (OTUS.assign(Pond=[300, 0, 0, 80, 0, 25]), "OTU"),
         (PLOTS.set_axis(["MAPY", "PH", "CC", "RAT"], axis=1), "plot"),
         (PLOTS.set_axis(["oak", "ash", "elm", "fir"], axis=1).assign(beech=[60, 70, 55, 80, 65, 90]), "plot"),
     ],
@@ -224,3 +226,16 @@ def test_absurd_numbers_and_options(read):
 def test_ids_after_the_counts(read):
     survey, _ = read("lake,pond,Species\n9,0,Poa annua\n2,1,Salix alba\n5,4,Carex nigra\n")
     assert survey.total_count.to_dict() == {"lake": 16, "pond": 5}
+
+
+def test_places_with_two_words_are_not_taken_for_species_in_silence(read):
+    birds = "{},Robin,Wren\nMill pond,1,0\nChurch field,2,3\n"
+    survey, advice = read(birds.format("Location"))
+    assert (list(survey.samples.index), advice) == (["Mill pond", "Church field"], "")
+    assert "species_in='columns'" in read(birds.format(""))[1]
+
+
+@pytest.mark.parametrize("name", ["E1", "Bare soil", "Deckung Krautschicht"])
+def test_the_cover_of_a_layer_is_no_species(read, name):
+    survey, _ = read(text(PLOTS.assign(**{name: [70, 30, 80, 50, 70, 60]}).T, "Species"))
+    assert_counts(survey, PLOTS)

@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from pytrace.errors import InputError, advise
@@ -11,7 +10,7 @@ from pytrace.survey.formats.counts import Counts, Request
 from pytrace.survey.formats.pipelines.sample_names import as_listed
 from pytrace.survey.formats.wide.known import Format
 from pytrace.survey.formats.wide.reading import read_wide
-from pytrace.survey.tables.table import Row, Table, find_table, tidy
+from pytrace.survey.tables.table import Table, tidy
 
 _CLADE = re.compile(r"(?:[a-z]__[^|;]*\|)*(?P<rank>[a-z])__(?P<name>[^|;]*)")
 _RANKS = {
@@ -90,16 +89,11 @@ def _short_ids(clades: list[str], request: Request) -> list[str]:
 
 
 def _read_rows(table: Table, column: int, choice: _Choice, request: Request) -> Counts:
-    def chosen_rows() -> Iterator[Row]:
-        yield table.header_row, table.header
-        yield from (row for row in table.body() if row[0] in choice.clades)
-
-    chosen = find_table(table.name, chosen_rows, decimal_comma=table.decimal_comma)
-    chosen.notes = table.notes
-    chosen.short_rows = table.short_rows
     about = [k for k in range(len(table.header)) if table.key(k) in ("ncbitaxid", "cladetaxid")]
     return read_wide(
-        chosen, request, Format(_NAME, True, annotations=about, id_column=column, notes=choice.notes)
+        table.only(choice.clades),
+        request,
+        Format(_NAME, True, annotations=about, id_column=column, notes=choice.notes),
     )
 
 

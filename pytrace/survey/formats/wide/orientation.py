@@ -6,7 +6,7 @@ from pytrace.errors import InputError, advise, listing
 from pytrace.survey import names
 from pytrace.survey.formats.counts import Request
 from pytrace.survey.roles.evidence import EDGE_LINES
-from pytrace.survey.roles.vocabulary import ANNOTATIONS
+from pytrace.survey.roles.vocabulary import ANNOTATIONS, hints_at_annotation
 
 MIN_SHARE_DIFFERENCE = 0.5
 """Where known ids stand both down and across a table, as 1, 2, 3 may by chance, one side's share must lead by this."""
@@ -62,6 +62,12 @@ def _by_corner(name: str, corner: str, rows: Sequence[str], columns: Sequence[st
     return not stated
 
 
+def _by_kind_of_corner(corner: str) -> bool | None:
+    """Rows that are known by a "location" are samples, and those known by a "taxonomy_id" are species."""
+    about_species, about_samples = (names.key(corner) in ANNOTATIONS[side] for side in ("samples", "species"))
+    return None if about_species == about_samples else about_species
+
+
 def _by_annotations(rows: Sequence[str], columns: Sequence[str]) -> bool | None:
     """A column called "pident" describes species in the rows, and one called "pH" samples. Rows do the reverse."""
 
@@ -94,16 +100,22 @@ def species_are_rows(
     if known is None and request.species_columns is not None:
         known = False
     if known is None:
-        known = _by_ids(rows, columns, surely=False)
+        known = _by_kind_of_corner(corner)
     if known is not None:
         return known
 
-    guess = bool(_by_annotations(rows, [*columns, *text_columns]))
-    in_rows, in_columns, other_way = (
-        ("species", "samples", "columns") if guess else ("samples", "species", "rows")
-    )
+    # Two words may name a species, or a place such as "Mill pond".
+    by_ids = _by_ids(rows, columns, surely=False)
+    columns_are_numbered = all(any(map(str.isdigit, header)) for header in columns[:EDGE_LINES])
+    if by_ids is False or (by_ids and columns_are_numbered):
+        return by_ids
+    guess = bool(by_ids or _by_annotations(rows, [*columns, *text_columns]))
+    in_rows, in_columns = ("species", "samples") if guess else ("samples", "species")
+    other_way = "columns" if guess else "rows"
+    examples = [header for header in columns[:EDGE_LINES] if not hints_at_annotation(header)] or columns
     advise(
-        f"{name}: the rows ({listing(rows, 2)}) were taken as {in_rows} and the columns ({listing(columns, 2)}) "
-        f"as {in_columns}. If it is the other way round, pass species_in='{other_way}' (--species-in {other_way})."
+        f"{name}: the rows ({listing(rows[:2])}, ...) were taken as {in_rows} and the columns "
+        f"({listing(examples[:2])}, ...) as {in_columns}. If it is the other way round, pass "
+        f"species_in='{other_way}' (--species-in {other_way})."
     )
     return guess
