@@ -96,6 +96,8 @@ def check_numbers(group: xr.Dataset, where: str) -> None:
         is_valid = values >= 0 if name == "spare" else np.abs(values) <= MAX_MAGNITUDE
         if "variance" in str(name) and "covariance" not in str(name):
             is_valid &= values >= -ROUNDING
+        if name == "basis_range":
+            is_valid &= values > 0
         if not is_valid.all():
             raise ValueError(f"{where}/{name} has a value that is missing or out of range")
     if CHECKSUM in group.attrs and str(group.attrs[CHECKSUM]) != checksum(group):

@@ -67,6 +67,11 @@ def test_a_spoilt_part_is_named(edit, message, tmp_path):
     [
         ("format_1/structured", ("change variable", "model", "loadings_shift", "last NaN"), "loadings_shift"),
         ("format_2/fields", ("resize", "spatial_field", "factor", "longer"), "factor"),
+        (
+            "format_2/fields",
+            ("change variable", "spatial_field", "basis_range", "as integers"),
+            "basis_range",
+        ),
         ("format_2/fields", ("drop variable", "posterior", "spatial_range"), "spatial_range"),
         ("format_2/relatives", ("resize", "relatives_responses", "species", "shorter"), "species"),
     ],

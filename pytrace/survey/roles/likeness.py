@@ -14,7 +14,7 @@ MIN_NAMES = 2
 """One name makes no habit."""
 MIN_REGULAR_NAMES = 3
 MIN_IRREGULAR_NAMES = 8
-"""It takes more names to make digits a habit where they have nothing else in common."""
+"""It takes more names to make a habit where they have nothing else in common."""
 
 _DIGIT = re.compile(r"\d")
 _STEM = re.compile(r"\D*")
@@ -67,10 +67,10 @@ class Habits:
         self._stems = {stem for stem, count in stems.items() if count >= MIN_NAMES}
         self._has_one_stem = max(stems.values(), default=0) >= usual
         self._forms = {form for form, count in Counter(map(_form, examples)).items() if count >= usual}
-        is_regular = bool(self._forms) or sum(stems[stem] for stem in self._stems) >= usual
+        is_regular = bool(self._forms) or self._has_one_stem
         is_enough = len(examples) >= (MIN_REGULAR_NAMES if is_regular else MIN_IRREGULAR_NAMES)
         self._are_numbered = is_enough and stems.total() >= usual
-        self._have_two_words = sum(bool(_TWO_WORDS.search(name)) for name in examples) >= usual
+        self._have_two_words = is_enough and sum(bool(_TWO_WORDS.search(name)) for name in examples) >= usual
         n_sure = sum(map(names.is_species_id, examples))
         n_binomials = sum(
             bool(names.BINOMIAL.match(name)) and not names.is_lineage(name) for name in examples
@@ -79,7 +79,8 @@ class Habits:
         self._are_taxa = members == "species" and 2 * n_sure > len(examples) and n_possible >= usual
         self._are_machine_made = self._are_taxa and n_binomials <= len(examples) - usual
         self._are_latin = self._are_taxa and not self._are_machine_made
-        self._are_acronyms = sum(bool(_ACRONYM.fullmatch(name)) for name in examples) >= usual
+        n_acronyms = sum(bool(_ACRONYM.fullmatch(name)) for name in examples)
+        self._are_acronyms = n_acronyms >= max(usual, MIN_REGULAR_NAMES)
         self._are_lower_case = sum(name[:1].islower() for name in examples) >= usual
 
     @property
