@@ -39,6 +39,10 @@ _COUNTS = {
     "MetaPhlAn": "#mpa_v3;clade_name,s1,s2;k__A,100,100;k__A|g__B,100,100;k__A|g__B|s__C,40,0;k__A|g__B|s__D,60,100",
     "Bracken": "name,taxonomy_id,taxonomy_lvl,s1_num,s1_frac,s2_num,s2_frac;Aus bus,5,S,1,0.25,0,0;"
     "Aus cus,6,S,3,0.75,2,1",
+    "Kraken": "#perc,tot_all,tot_lvl,s1_all,s1_lvl,s2_all,s2_lvl,lvl_type,taxid,name;"
+    "100,3,0,1,0,2,0,G,1,Aus;60,2,2,0,0,2,2,S,2,Aus bus;40,1,1,1,1,0,0,S,3,Aus cus",
+    "annotated": "Observer,,ab,cd,ab,cd,;Species,Bp,s1,s2,s3,s4,Summe;Slope,,0,5,10,5,;otu1,250,9,0,0,1,10;"
+    "otu2,253,0,30,2,0,32;otu3,251,1,0,0,0,1;otu4,253,0,4,0,8,12;otu5,249,7,0,3,0,10;otu6,253,0,0,0,2,2",
     "OBITools": "id,definition,count,sample:s1,sample:s2,scientific_name,sequence;"
     "otu1,,3,1,2,Aus,acgt;otu2,,1,0,1,Bus,ac",
     "swarm": "OTU,total,cloud,amplicon,length,abundance,chimera,spread,s1,s2;"
