@@ -50,6 +50,11 @@ def test_in_python(call, message):
     [
         ("draws", {"variables": NULL}, "'variables' is needed"),
         ("draws", {"variables": vector("double", 1)}, "no draws of '1'"),
+        (
+            "gradient",
+            {"covariate": texts("depth"), "others": named({"soil": vector("integer", None)})},
+            "one value for 'soil'",
+        ),
         ("fit", {"formula": texts("~ 1"), "priors": vector("double", 1)}, "priors must be named"),
     ],
 )
@@ -70,3 +75,9 @@ def test_a_row_that_holds_only_a_byte_order_mark(tmp_path):
     (tmp_path / "plots.csv").write_text("sample,ph\ns1,4.5\n\ufeff\ns2,6\n", "utf-8")
     with pytest.raises(pt.InputError, match="row 3"):
         pt.read_survey(tmp_path / "counts.csv", tmp_path / "plots.csv")
+
+
+def test_a_table_of_nothing_but_comments(tmp_path):
+    (tmp_path / "counts.tsv").write_text("# Constructed from biom file\n#")
+    with pytest.raises(pt.InputError, match="no rows of data"):
+        pt.read_survey(tmp_path / "counts.tsv")

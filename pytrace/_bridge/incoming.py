@@ -49,7 +49,10 @@ def from_r(value: RValue, what: str) -> Any:
         return _table(value, what)
     if value.kind == "list" and not r_vectors.is_vector(value):
         return {name: from_r(entry, name) for name, entry in value.items()}
-    entries = [_int_if_whole(entry) for entry in r_tables.vector(value).tolist()]
+    # Every NA becomes NaN, as a double's does, since pandas' own cannot be compared with anything.
+    entries = [
+        np.nan if entry is pd.NA else _int_if_whole(entry) for entry in r_tables.vector(value).tolist()
+    ]
     return entries[0] if len(entries) == 1 else entries
 
 

@@ -102,8 +102,10 @@ def _checked_rules(record: Record, covariate: str, others: str | Mapping[str, An
     covariates = record.design.covariates
     if isinstance(others, Mapping):
         rules = dict(others)
-        if several := [name for name, rule in rules.items() if not pd.api.types.is_scalar(rule)]:
-            raise InputError(f"others must give one value for {listing(several)}.")
+        if unclear := [
+            name for name, rule in rules.items() if not pd.api.types.is_scalar(rule) or pd.isna(rule)
+        ]:
+            raise InputError(f"others must give one value for {listing(unclear)}.")
     else:
         one_of("others", others, ("typical", "regression"))
         rules = {name: others for name in covariates if name != covariate}

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pytrace.errors import advise
+from pytrace.errors import InputError, advise
 from pytrace.survey import dtypes, names
 from pytrace.survey.formats.counts import Counts, Request
 from pytrace.survey.formats.wide.chosen import check_annotations, chosen_columns
@@ -24,11 +24,13 @@ def _ids(given: "pd.Index[Any] | None", count: int, name: str, source: Source) -
     return list(checked_ids(ids, name, source.name))
 
 
-def _labelled(table: pd.DataFrame | None, ids: list[str]) -> pd.DataFrame | None:
+def _labelled(table: pd.DataFrame | None, ids: list[str], what: str) -> pd.DataFrame | None:
     """A table that came with the counts, and has no ids of its own, is in their order."""
-    if table is not None and is_unlabelled(table.index):
-        return table.set_axis(pd.Index(ids))
-    return table
+    if table is None or not is_unlabelled(table.index):
+        return table
+    if len(table) != len(ids):
+        raise InputError(f"{what} has {len(table):,} rows and no ids, but the counts need {len(ids):,}.")
+    return table.set_axis(pd.Index(ids))
 
 
 def _annotations(values: sparse.csr_array, side: Side, ids: list[str]) -> pd.DataFrame | None:
@@ -119,9 +121,9 @@ def labelled_counts(source: Source, bundle: Bundle, request: Request, note: str)
         cells.values,
         samples=rows,
         species=columns,
-        covariates=_labelled(bundle.samples, rows),
-        taxonomy=_labelled(bundle.taxonomy, columns),
-        traits=_labelled(bundle.traits, columns),
+        covariates=_labelled(bundle.samples, rows, f"The sample table in {source.name}"),
+        taxonomy=_labelled(bundle.taxonomy, columns, f"The taxonomy in {source.name}"),
+        traits=_labelled(bundle.traits, columns, f"The trait table in {source.name}"),
         has_sample_ids=cells.samples is not None,
         notes=[f"{note}."],
     )

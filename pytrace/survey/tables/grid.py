@@ -14,7 +14,7 @@ from scipy import sparse
 from pytrace.numerics.arrays import Flags
 from pytrace.survey.tables.cells import Kind, Meanings, Vocabulary
 from pytrace.survey.tables.contents import Contents, bounded
-from pytrace.survey.tables.table import Row, Table, tidy
+from pytrace.survey.tables.table import NoCountsError, Row, Table, tidy
 
 
 class Entries(NamedTuple):
@@ -47,6 +47,8 @@ class Grid:
             row_starts.append(len(columns))
             backgrounds.append(vocabulary[background])
             self.row_numbers.append(number)
+        if not self.row_numbers:
+            raise NoCountsError(f"{table.name} has no rows of data under a header.")
         self.meanings = Meanings.of(vocabulary)
         self._background = np.array(backgrounds, np.int32)
         # Codes are stored plus one, since a sparse matrix keeps 0 for the cells that it does not hold.

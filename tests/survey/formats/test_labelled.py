@@ -42,3 +42,14 @@ def test_netcdf(tmp_path):
         survey = pt.read_survey(tmp_path / name)
         xr.testing.assert_identical(survey.presence, small().presence)
         pd.testing.assert_frame_equal(survey.samples, small().samples)
+
+
+def test_an_object_whose_sample_table_is_too_short(tmp_path):
+    script = """
+    otus <- structure(diag(2), dimnames = list(c("a", "b"), c("x", "y")), taxa_are_rows = FALSE)
+    parts <- structure(list(otu_table = otus, sam_data = data.frame(ph = 5)), class = "phyloseq")
+    saveRDS(parts, "short")
+    """
+    subprocess.run([rscript(), "-"], input=script, text=True, cwd=tmp_path, check=True)
+    with pytest.raises(pt.InputError, match="has 1 rows and no ids"):
+        pt.read_survey(tmp_path / "short")
