@@ -62,7 +62,7 @@ def test_from_r(operation, arguments, message):
     first = (
         {"survey": named({"counts": COUNTS[0]})}
         if operation == "fit"
-        else {"fit": ("raw", SAVED.read_bytes(), {})}
+        else {"self" if operation == "gradient" else "fit": ("raw", SAVED.read_bytes(), {})}
     )
     request = named({"operation": texts(operation), "arguments": named(first | arguments)})
     reply = dict(parse(bytes(_bridge.call(bytearray(serialised(request)))), "The reply")[""].items())
