@@ -81,3 +81,12 @@ def test_a_table_of_nothing_but_comments(tmp_path):
     (tmp_path / "counts.tsv").write_text("# Constructed from biom file\n#")
     with pytest.raises(pt.InputError, match="no rows of data"):
         pt.read_survey(tmp_path / "counts.tsv")
+
+
+@pytest.mark.filterwarnings("ignore::pytrace.TraceWarning")
+def test_a_code_for_no_data_in_a_new_sample():
+    fit = pt.open_fit(SAVED)
+    new = fit.survey.samples.iloc[:2].assign(depth=[0, 2**31 - 1])
+    assert fit.contrast({"soil": "clay"}, new)["estimate"].notnull().all()
+    with pytest.raises(pt.InputError, match="too far beyond"):
+        fit.discover(new)

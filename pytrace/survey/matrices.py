@@ -12,6 +12,8 @@ from pytrace.errors import InputError, listing
 from pytrace.numerics.arrays import Flags, Floats
 from pytrace.survey.labels import is_unlabelled
 
+MAX_COUNT = 1e100
+"""Far above any real count, and far below what could make a sum overflow."""
 _BLOCK_CELLS = 4_000_000
 """How much of a DataFrame is made dense at a time: 32 MB of doubles."""
 _NUMERIC_KINDS = "biuf"
@@ -50,12 +52,12 @@ class Cells:
         """Where species are present, and where they were not assessed. The ids are for messages."""
         counts = self.values.data
         rows, columns = self.values.coords
-        is_invalid = (counts < 0) | np.isinf(counts)
+        is_invalid = (counts < 0) | (counts > MAX_COUNT)
         if is_invalid.any():
             k = np.argmax(is_invalid)
             raise InputError(
                 f"The count of {species[columns[k]]!r} in sample {samples[rows[k]]!r} is {counts[k]:g}. "
-                "Counts must be finite and not negative; use NaN where a species was not assessed."
+                f"Counts must be finite, up to {MAX_COUNT:g}, and not negative; use NaN where a species was not assessed."
             )
 
         def mask(chosen: Flags) -> sparse.csc_array:

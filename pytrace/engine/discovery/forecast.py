@@ -8,6 +8,7 @@ from scipy.special import gammaincinv, ndtr
 from pytrace.engine.discovery.rates import RateCurve
 from pytrace.engine.model.shared_effect import EffectLaw
 from pytrace.engine.prediction.samples import Samples
+from pytrace.errors import InputError
 from pytrace.numerics.arrays import TINY, Floats, Ints
 from pytrace.numerics.sampling import stratified_normals
 
@@ -87,6 +88,11 @@ def draw_counts(law: EffectLaw, curve: RateCurve, draws: int, rng: np.random.Gen
         effort = candidates
         relative = _relative_efforts(curve.planned, curve, effects)
     means = _draw_means(curve, effort, relative, rng)[:, :draws]
+    if np.isnan(means).any():
+        raise InputError(
+            "A new sample lies too far beyond the fitted ones for a forecast. Check its covariates' units, and look "
+            "for a code that stands for a missing value."
+        )
     if curve.dispersion > 0:
         means *= rng.gamma(1 / curve.dispersion, curve.dispersion, means.shape)
     return Counts(np.cumsum(rng.poisson(np.minimum(means, MAX_POISSON_MEAN)), axis=0), effects)

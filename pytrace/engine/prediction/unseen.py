@@ -39,7 +39,8 @@ class Rates(NamedTuple):
 
     def drawn(self, errors: Floats, offset_errors: Floats) -> Floats:
         """(sample, draw), with the rate as their mean. `errors` are those of the hyperparameters."""
-        factors = np.exp(self.sensitivity @ errors.T + self.slope[:, None] * offset_errors)
+        exponents = self.sensitivity @ errors.T + self.slope[:, None] * offset_errors
+        factors = np.exp(exponents - exponents.max(axis=1, keepdims=True))
         return np.asarray(self.rate[:, None] * factors / factors.mean(axis=1, keepdims=True))
 
 

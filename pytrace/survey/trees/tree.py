@@ -129,7 +129,9 @@ def _node_numbers(given: ArrayLike) -> Ints:
     except (TypeError, ValueError):
         raise InputError("The edges of the tree must be pairs of node numbers.") from None
     n_nodes = numbers.size + 1
-    is_node = (numbers >= 1) & (numbers <= n_nodes) & (numbers == np.round(numbers))
+    is_node = (
+        (numbers >= 1) & (numbers <= n_nodes) & (numbers == np.round(np.where(np.isnan(numbers), 0, numbers)))
+    )
     if numbers.ndim != 1 or not is_node.all():
         raise InputError(
             f"The tree has {numbers.size:,} edges, so its nodes must be numbered 1 to {n_nodes:,}."
