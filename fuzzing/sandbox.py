@@ -127,7 +127,7 @@ class Sandbox:
         code = self._child.exitcode
         kind = "Hang" if code == -signal.SIGPROF else f"Crash with exit code {code}"
         self._last_words.seek(0)
-        details = self._last_words.read()
+        details = self._last_words.read().partition("\nExtension modules")[0].strip()
         return _fault(kind, _FRAME.findall(details), details)
 
     def run(self, case: Any) -> Outcome:

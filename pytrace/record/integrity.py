@@ -17,7 +17,7 @@ from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.terms import Kind
 from pytrace.engine.relatives.fit import block_spans
 from pytrace.record.record import Record
-from pytrace.record.variables import POSTERIOR
+from pytrace.record.variables import FIELD, MODEL, POSTERIOR
 
 CHECKSUM = "crc32"
 """An attribute of the model's groups. NetCDF's own checksums leave out single numbers. Earlier files lack it."""
@@ -29,6 +29,7 @@ ROUNDING = 1e-6
 
 _TEXTS = ("term_name", "term_kind")
 _INTEGERS = ("order", "min_prevalence")
+_SINGLE_NUMBERS = {name for name, (dims, _) in (MODEL | FIELD).items() if not dims}
 _OF_EVERY_SPECIES_OR_SAMPLE = ("alpha", "beta", "sample_effect")
 
 Types = Mapping[str, tuple[type, ...]]
@@ -93,6 +94,8 @@ def check_numbers(group: xr.Dataset, where: str) -> None:
         values = variable.values
         if values.dtype.kind not in ("iu" if name in _INTEGERS else "fiu"):
             raise ValueError(f"{where}/{name} is of the wrong type")
+        if name in _SINGLE_NUMBERS and values.ndim:
+            raise ValueError(f"{where}/{name} is not a single number")
         is_valid = values >= 0 if name == "spare" else np.abs(values) <= MAX_MAGNITUDE
         if "variance" in str(name) and "covariance" not in str(name):
             is_valid &= values >= -ROUNDING

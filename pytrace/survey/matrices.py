@@ -57,7 +57,8 @@ class Cells:
             k = np.argmax(is_invalid)
             raise InputError(
                 f"The count of {species[columns[k]]!r} in sample {samples[rows[k]]!r} is {counts[k]:g}. "
-                f"Counts must be finite, up to {MAX_COUNT:g}, and not negative; use NaN where a species was not assessed."
+                f"Counts must be finite, up to {MAX_COUNT:g}, and not negative; "
+                "use NaN where a species was not assessed."
             )
 
         def mask(chosen: Flags) -> sparse.csc_array:

@@ -72,6 +72,7 @@ def test_a_spoilt_part_is_named(edit, message, tmp_path):
             ("change variable", "spatial_field", "basis_range", "as integers"),
             "basis_range",
         ),
+        ("format_2/paper", ("change variable", "model", "min_prevalence", "another axis"), "single number"),
         ("format_2/fields", ("drop variable", "posterior", "spatial_range"), "spatial_range"),
         ("format_2/relatives", ("resize", "relatives_responses", "species", "shorter"), "species"),
     ],

@@ -140,7 +140,7 @@ def annotated(seed, most=4):
     rows = _some(rng, for_columns, table.to_numpy().T, most if rng.random() < 0.4 else 0)
 
     cells = (
-        table.astype(object).replace(0, str(rng.choice(["0", "0", "0", ""]))).assign(**columns).astype(object)
+        table.astype(str).replace("0", str(rng.choice(["0", "0", "0", ""]))).assign(**columns).astype(object)
     )
     for name, entries in rows.items():
         cells.loc[name] = [*entries, *[""] * len(columns)]

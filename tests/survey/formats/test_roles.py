@@ -217,7 +217,7 @@ def test_a_table_in_memory_is_kept_whole_with_advice():
 
 
 def test_absurd_numbers_and_options(read):
-    with pytest.raises(pt.InputError, match="'a' in sample 's1' is 1e.308"):
+    with pytest.raises(pt.InputError, match=r"'a' in sample 's1' is 1e\+308"):
         read("sample,a,b,c\ns1,1e308,1e308,0\ns2,0,3,5\ns3,1,0,1\n")
     with pytest.raises(pt.InputError, match="species_columns takes names"):
         read(text(PLOTS, "plot"), species_columns=1)
