@@ -29,7 +29,7 @@ ROUNDING = 1e-6
 
 _TEXTS = ("term_name", "term_kind")
 _INTEGERS = ("order", "min_prevalence")
-_SINGLE_NUMBERS = {name for name, (dims, _) in (MODEL | FIELD).items() if not dims}
+_SINGLE_NUMBERS = {name for name, (dims, _) in {**MODEL, **FIELD}.items() if not dims}
 _OF_EVERY_SPECIES_OR_SAMPLE = ("alpha", "beta", "sample_effect")
 
 Types = Mapping[str, tuple[type, ...]]

@@ -1,6 +1,8 @@
 """Reading and writing NetCDF-4 files with groups, whole or not at all."""
 
+import gc
 import mmap
+import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -90,7 +92,13 @@ def open_netcdf(path: PathLike, **options: Any) -> Iterator[xr.DataTree]:
         with warnings.catch_warnings():
             # xarray's remarks on attributes, such as that it honours both of two fill values, ask nothing of a user.
             warnings.simplefilter("ignore", xr.SerializationWarning)
-            tree = xr.open_datatree(file, engine="netcdf4", **options)
+            try:
+                tree = xr.open_datatree(file, engine="netcdf4", **options)
+            except Exception as problem:
+                # A damaged file stays half open, and netCDF4 can crash if it is closed during some later reading.
+                traceback.clear_frames(problem.__traceback__)
+                gc.collect()
+                raise
         with tree:
             yield tree
 

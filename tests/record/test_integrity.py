@@ -1,6 +1,7 @@
 """Archives that another program has spoilt are refused on opening, and not at some later question."""
 
 import shutil
+import weakref
 from functools import cache
 from pathlib import Path
 
@@ -110,3 +111,21 @@ def test_a_fit_that_was_only_rewritten_opens(tmp_path):
     fit.to_netcdf(tmp_path / "fit.nc")
     netcdf_edits.write(netcdf_edits.read(tmp_path / "fit.nc"), tmp_path / "copy.nc")
     assert pt.open_fit(tmp_path / "copy.nc").coefficients.identical(fit.coefficients)
+
+
+def test_a_file_that_fails_to_open_is_let_go_at_once(monkeypatch):
+    handles = []
+
+    class Handle:
+        """Like netCDF4's Dataset, it is part of a cycle."""
+
+    def half_open(*arguments, **options):
+        handle = Handle()
+        handle.parent = handle
+        handles.append(weakref.ref(handle))
+        raise OSError("NetCDF: HDF error")
+
+    monkeypatch.setattr("xarray.open_datatree", half_open)
+    with pytest.raises(pt.InputError, match="damaged"):
+        pt.open_fit(Path(__file__).parents[1] / "release/format_2/plain.nc")
+    assert [handle() for handle in handles] == [None]
