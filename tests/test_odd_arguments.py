@@ -10,6 +10,8 @@ import pytrace as pt
 from fuzzing.r_objects import COUNTS
 from fuzzing.r_writer import NULL, named, serialised, texts, vector
 from pytrace import _bridge
+from pytrace._bridge.row_names import side_table_from_r
+from pytrace.errors import without_advice
 from pytrace.survey.r_objects.r_values import parse
 from pytrace.survey.taxonomy import tidy_taxonomy
 
@@ -90,3 +92,27 @@ def test_a_code_for_no_data_in_a_new_sample():
     assert fit.contrast({"soil": "clay"}, new)["estimate"].notnull().all()
     with pytest.raises(pt.InputError, match="too far beyond"):
         fit.discover(new)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (b"\\\x80,a,b\ns1,1,0\ns2,0,2\n", {"encoding": "unicode_escape"}, "no text encoding"),
+        (b"code,a,b\n" + b"9" * 400 + b",1,0\n" + b"8" * 400 + b",0,2\n", {"samples": NEW[:1]}, "1 rows"),
+    ],
+    ids=["a codec for literals", "ids beyond the floats"],
+)
+def test_odd_files(content, options, message, tmp_path):
+    (tmp_path / "counts.csv").write_bytes(content)
+    with pytest.raises(pt.InputError, match=message), without_advice():
+        pt.read_survey(tmp_path / "counts.csv", **options)
+
+
+def test_a_missing_row_number():
+    table = (
+        "list",
+        [vector("double", 1, 2, 3)],
+        {"names": texts("ph"), "row.names": vector("integer", 1, None, 3)},
+    )
+    with pytest.raises(pt.InputError, match="row numbers is missing"):
+        side_table_from_r(parse(serialised(table), "XData")[""], "XData")

@@ -29,7 +29,10 @@ def automatic_names(count: int) -> "pd.Index[Any]":
 
 def has_row_numbers(value: RValue | None) -> bool:
     """Whether this is a data frame whose row names are R's own numbers, in whatever order they were left."""
-    return value is not None and r_tables.is_frame(value) and value.attributes["row.names"].kind == "integer"
+    if value is None or not r_tables.is_frame(value):
+        return False
+    row_names = value.attributes["row.names"]
+    return row_names.kind == "integer" and not row_names.texts("class")
 
 
 def _advise_by_number(what: str, axis: str) -> None:

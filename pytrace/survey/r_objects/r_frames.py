@@ -72,6 +72,8 @@ def _row_names(value: RValue, what: str) -> "pd.Index[Any]":
     if stored.kind not in PLAIN_KINDS:
         raise damaged(what, "it has no row names")
     if stored.kind == "character" or len(stored.data) != 2 or not np.isnan(stored.data[0]):
+        if stored.kind == "integer" and np.isnan(stored.data).any():
+            raise damaged(what, "one of its row numbers is missing")
         return pd.Index([str(id_) for id_ in vector(stored, what)], dtype=object)
     n_rows = abs(stored.data[1])
     # Any column that is a vector shows that the number is true.

@@ -8,6 +8,8 @@ from pytrace.survey.tables.source import Source
 
 MAX_LINE_LENGTH = 2**28
 """In characters. A line is held whole, so this bounds memory, yet leaves room for a million sequences as names."""
+_NOT_FOR_FILES = ("unicode-escape", "raw-unicode-escape", "idna", "punycode", "undefined")
+"""Python's codecs for its own literals and for domain names."""
 _CHUNK_BYTES = 2**20
 """A file is checked a piece at a time, so that it is never held whole."""
 _SAMPLE_BYTES = 2**24
@@ -77,8 +79,10 @@ def utf16_or_utf32(head: bytes) -> str | None:
 
 def _check_name(encoding: str) -> None:
     try:
+        if codecs.lookup(encoding).name in _NOT_FOR_FILES:
+            raise LookupError
         "".encode(encoding)
-    except LookupError:
+    except (LookupError, ValueError):
         raise InputError(
             f"There is no text encoding named {encoding!r}. Try 'cp1252' or 'latin-1'."
         ) from None

@@ -38,7 +38,8 @@ class RowIds(NamedTuple):
 
 def _is_ascending(cells: list[str]) -> bool:
     numbers = np.array([readings(cell).point for cell in cells], float)
-    return bool((np.diff(numbers[~np.isnan(numbers)]) > 0).all())
+    known = numbers[~np.isnan(numbers)]
+    return bool((known[1:] > known[:-1]).all())
 
 
 def first_column_is_data(table: Table, grid: Grid, is_text: Flags, request: Request) -> bool:
