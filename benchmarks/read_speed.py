@@ -1,4 +1,4 @@
-"""Seconds and memory to read midas_sludge, and copies of it with up to ten times the samples.
+"""Seconds and memory to read midas_sludge, copies of it with up to ten times the samples, and a wide table.
 
 python benchmarks/read_speed.py
 """
@@ -8,6 +8,8 @@ import tempfile
 from multiprocessing import get_context
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 from studies import SHARED, peak_megabytes, timed
 
 import pytrace as pt
@@ -27,6 +29,16 @@ def enlarged(folder, times, target):
     return target / "occurrences.csv", target / "samples.csv"
 
 
+def simulated_otu_table(target, n_species=30_000, n_samples=300):
+    rng = np.random.default_rng(0)
+    shape = (n_species, n_samples)
+    counts = (rng.random(shape) < rng.beta(0.3, 8, (n_species, 1))) * rng.integers(1, 900, shape)
+    table = pd.DataFrame(counts, [f"ASV{k}" for k in range(n_species)], [f"S{k}" for k in range(n_samples)])
+    table["taxonomy"] = [f"k__Fungi;p__P{k % 9};g__G{k % 900}" for k in range(n_species)]
+    table.to_csv(target / "otus.tsv", sep="\t", index_label="#OTU ID")
+    return (target / "otus.tsv",)
+
+
 if __name__ == "__main__":
     folder = SHARED / "studies" / "midas_sludge"
     print("| presences | seconds | peak MB |\n|---|---|---|")
@@ -39,3 +51,7 @@ if __name__ == "__main__":
             )
             with get_context("spawn").Pool(1) as pool:
                 print(pool.apply(measure, files), flush=True)
+        with get_context("spawn").Pool(1) as pool:
+            files = pool.apply(simulated_otu_table, (Path(scratch),))
+        with get_context("spawn").Pool(1) as pool:
+            print(pool.apply(measure, files), flush=True)

@@ -1,11 +1,9 @@
 """Reading and writing NetCDF-4 files with groups, whole or not at all."""
 
-import gc
 import mmap
-import traceback
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -89,18 +87,27 @@ def open_netcdf(path: PathLike, **options: Any) -> Iterator[xr.DataTree]:
         if _is_hdf5(file):
             with file.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as content:
                 check_heaps(content)
+            _read_attributes(file)
         with warnings.catch_warnings():
             # xarray's remarks on attributes, such as that it honours both of two fill values, ask nothing of a user.
             warnings.simplefilter("ignore", xr.SerializationWarning)
-            try:
-                tree = xr.open_datatree(file, engine="netcdf4", **options)
-            except Exception as problem:
-                # A damaged file stays half open, and netCDF4 can crash if it is closed during some later reading.
-                traceback.clear_frames(problem.__traceback__)
-                gc.collect()
-                raise
+            tree = xr.open_datatree(file, engine="netcdf4", **options)
         with tree:
             yield tree
+
+
+def _read_attributes(file: Path) -> None:
+    """netCDF4 crashes when it closes a file in which it met a damaged attribute. h5py raises an OSError instead."""
+    import h5py
+
+    def read(name: str, item: Any) -> None:
+        for key in item.attrs:
+            with suppress(TypeError):  # a type that h5py does not know is no damage
+                item.attrs[key]
+
+    with file.open("rb") as stream, h5py.File(stream) as root:
+        read("/", root)
+        root.visititems(read)
 
 
 def _is_hdf5(file: Path) -> bool:

@@ -1,7 +1,7 @@
 """Archives that another program has spoilt are refused on opening, and not at some later question."""
 
+import gc
 import shutil
-import weakref
 from functools import cache
 from pathlib import Path
 
@@ -113,19 +113,10 @@ def test_a_fit_that_was_only_rewritten_opens(tmp_path):
     assert pt.open_fit(tmp_path / "copy.nc").coefficients.identical(fit.coefficients)
 
 
-def test_a_file_that_fails_to_open_is_let_go_at_once(monkeypatch):
-    handles = []
-
-    class Handle:
-        """Like netCDF4's Dataset, it is part of a cycle."""
-
-    def half_open(*arguments, **options):
-        handle = Handle()
-        handle.parent = handle
-        handles.append(weakref.ref(handle))
-        raise OSError("NetCDF: HDF error")
-
-    monkeypatch.setattr("xarray.open_datatree", half_open)
+def test_a_damaged_attribute_is_refused_without_a_later_crash(tmp_path):
+    content = bytearray((Path(__file__).parents[1] / "release/format_2/fields.nc").read_bytes())
+    content[134_411] = 1  # in the heap that holds the attributes' text
+    (tmp_path / "fit.nc").write_bytes(content)
     with pytest.raises(pt.InputError, match="damaged"):
-        pt.open_fit(Path(__file__).parents[1] / "release/format_2/plain.nc")
-    assert [handle() for handle in handles] == [None]
+        pt.open_fit(tmp_path / "fit.nc")
+    gc.collect()
