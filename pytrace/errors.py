@@ -46,3 +46,12 @@ def listing(items: Iterable[object], most: int = 5) -> str:
     if len(names) <= most:
         return shown
     return f"{shown} and {len(names) - most:,} more"
+
+
+def shortened(text: str, length: int) -> str:
+    """For an id in a message, which may be a whole DNA sequence or lineage.
+
+    >>> shortened("ACGTACGT", 4)
+    'ACGT...'
+    """
+    return text if len(text) <= length else f"{text[:length]}..."

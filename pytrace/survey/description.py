@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pytrace.errors import listing
+from pytrace.errors import listing, shortened
 from pytrace.formula.values import Value, as_text, from_column
 from pytrace.support.text import columns
 from pytrace.survey.occurrences import Occurrences
@@ -54,9 +54,7 @@ def _tree_table(tree: Tree, species: "pd.Index[Any]") -> str:
         "species with no tip": species[~has_tip],
         "tips not in the survey": tree.tips[~tree.tips.isin(species)],
     }
-    rows = [
-        [name, f"{len(ids):,}", listing(map(_shortened, ids), _MAX_EXAMPLES)] for name, ids in groups.items()
-    ]
+    rows = [[name, f"{len(ids):,}", _examples(ids)] for name, ids in groups.items()]
     n_without_length = np.isnan(tree.length[1:]).sum()
     if n_without_length:
         rows.append(["branches with no length", f"{n_without_length:,}", f"of {len(tree.length) - 1:,}"])
@@ -71,7 +69,7 @@ def _size_table(occurrences: Occurrences) -> str:
     never_found, singletons, doubletons = np.bincount(occurrences.prevalence, minlength=3)[:3]
     rows = [
         ["samples", f"{len(assessed):,}", listing(assessed, _MAX_EXAMPLES)],
-        ["species", f"{n_species:,}", listing(map(_shortened, occurrences.species), _MAX_EXAMPLES)],
+        ["species", f"{n_species:,}", _examples(occurrences.species)],
         ["presences", f"{occurrences.present.nnz:,}", ""],
         ["singletons", f"{singletons:,}", "species found in one sample"],
         ["doubletons", f"{doubletons:,}", "species found in two"],
@@ -90,9 +88,8 @@ def _size_table(occurrences: Occurrences) -> str:
     return columns(rows, left=3)
 
 
-def _shortened(species: str) -> str:
-    """An id may be a whole DNA sequence."""
-    return f"{species[:_MAX_ID_LENGTH]}..." if len(species) > _MAX_ID_LENGTH else species
+def _examples(species: "pd.Index[Any]") -> str:
+    return listing((shortened(id_, _MAX_ID_LENGTH) for id_ in species), _MAX_EXAMPLES)
 
 
 def _describe_covariate(column: "pd.Series[Any]") -> _Description:

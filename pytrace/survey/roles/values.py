@@ -100,9 +100,8 @@ class Values:
             return True
         if self._is_fractional[line]:
             values = self._contents.of_line(line)
-            return (
-                len(set((values % 1).round(6)) - {0}) >= MIN_TERMS
-            )  # and not one code for a trace, such as 0.5
+            fractions = set((values % 1).round(6)) - {0}
+            return len(fractions) >= MIN_TERMS  # and not one code for a trace, such as 0.5
         return self._are_presences and self.is_full[line] and self._n_above_one[line] >= MIN_LENGTH
 
     @cached_property

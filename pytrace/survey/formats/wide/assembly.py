@@ -36,12 +36,12 @@ def _about_columns(
     """The annotation rows, as a table with a row for each column of counts."""
     if not rows.annotations:
         return None
+    header = sorted(table.header[column] for column in columns)
     cells = {}
     for position, row in enumerate(rows.annotations):
         texts = grid.row_texts(row)
         cells[position] = [texts[column] for column in columns]
-        header = [table.header[column] for column in columns]
-        is_header = rows.ids[row] == table.header[0] != "" or sorted(cells[position]) == sorted(header)
+        is_header = rows.ids[row] == table.header[0] != "" or sorted(cells[position]) == header
         if is_header and row > rows.member_lines[0]:
             raise InputError(
                 f"{table.name}, row {grid.row_numbers[row]} is a second header. Were two tables pasted together? "

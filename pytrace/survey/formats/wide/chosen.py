@@ -36,8 +36,8 @@ def chosen_columns(
     unknown = [column for column in wanted if column not in known]
     if unknown:
         raise InputError(f"{name} has no column {listing(unknown)}. It starts with {listing(header, 8)}.")
-    is_wanted = set(wanted).__contains__
-    return [k for k, column in enumerate(header) if is_wanted(column)]
+    asked_for = set(wanted)
+    return [k for k, column in enumerate(header) if column in asked_for]
 
 
 def check_annotations(name: str, declared: Iterable[str] | None, *sides: Sequence[str]) -> None:

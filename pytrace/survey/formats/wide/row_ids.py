@@ -107,10 +107,10 @@ def id_column(
         return 0
 
     n_leading = counts[0] if counts else _n_leading(table, is_text)
-    is_count = set(counts or ()).__contains__
+    count_columns = set(counts or ())
     named = {k for k, name in enumerate(table.header) if name[:1].isalpha() and table.key(k) in _NAMES_OF_IDS}
     offered = sorted({*named, *map(int, np.flatnonzero(is_text)), *([] if starts_with_data else [0])})
-    candidates = [k for k in offered if not is_count(k) and all_different(grid.texts(k))]
+    candidates = [k for k in offered if k not in count_columns and all_different(grid.texts(k))]
     for column in candidates:
         texts = grid.texts(column)
         if known_ids.issuperset(texts) and not is_row_numbers(texts):

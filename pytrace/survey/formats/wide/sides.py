@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from pytrace.errors import listing
+from pytrace.errors import listing, shortened
 from pytrace.numerics.arrays import Flags
 from pytrace.survey.formats.counts import Request
 from pytrace.survey.roles.decision import decide, report
@@ -21,7 +21,7 @@ ROWS_HOLD: dict[bool, Members] = {True: "species", False: "samples"}
 MAX_NAMES_SHOWN = 30
 """All the annotations of nearly any table."""
 MAX_ID_LENGTH = 40
-"""In a note. An id may be a whole sequence or lineage."""
+"""Two ids and their note fit on a line of a wide terminal."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Side:
 
     def notes(self) -> list[str]:
         lines = self.member_lines
-        first, last = (_shortened(self.ids[line]) for line in (lines[0], lines[-1]))
+        first, last = (shortened(self.ids[line], MAX_ID_LENGTH) for line in (lines[0], lines[-1]))
         extent = f", from {first!r} to {last!r}" if self.kind == "column" else ""
         found = [f"{len(lines):,} {self.kind}s are {self.members}{extent}."]
         if self.annotations:
@@ -48,10 +48,6 @@ class Side:
             named = listing((self.ids[line] for line in self.annotations), MAX_NAMES_SHOWN)
             found.append(f"{self.kind.capitalize()}s taken as {role}: {named}.")
         return found
-
-
-def _shortened(id_: str) -> str:
-    return id_ if len(id_) <= MAX_ID_LENGTH else f"{id_[:MAX_ID_LENGTH]}..."
 
 
 def side_of(
