@@ -7,6 +7,9 @@ import time
 import warnings
 from pathlib import Path
 
+import numpy as np
+from scipy.special import log_ndtr
+
 import pytrace as pt
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -20,6 +23,8 @@ STUDIES = [
     "midas_sludge",
     "gllvm_fungi",
 ]
+REFERENCE_NANOSECONDS = 23
+"""One log_ndtr on the machine for which the targets were set."""
 
 warnings.simplefilter("ignore", pt.TraceWarning)
 
@@ -43,6 +48,19 @@ def timed(work, repeats=3):
         result = work()
         seconds.append(time.perf_counter() - start)
     return result, statistics.median(seconds)
+
+
+def print_machine():
+    """Prints how fast this machine is, and returns the factor by which a target in seconds is to be multiplied."""
+    values = np.random.default_rng(0).normal(2, 1, 10**6)
+    nanoseconds = 1e9 * timed(lambda: log_ndtr(values))[1] / len(values)
+    scale = nanoseconds / REFERENCE_NANOSECONDS
+    print(
+        f"One scipy.special.log_ndtr takes {nanoseconds:.1f} ns here, "
+        f"{scale:.2f} times the reference {REFERENCE_NANOSECONDS} ns.\n",
+        flush=True,
+    )
+    return scale
 
 
 def peak_megabytes():
