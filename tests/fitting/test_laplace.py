@@ -36,9 +36,9 @@ def test_first_stage_matches_the_authors():
     np.testing.assert_allclose(np.hstack([found.estimate, found.sd]), expected[:-1], atol=1e-5)
     patterns = Patterns.merge(occurrences_of(fungi()).present, occurrences_of(fungi()).missing)
     columns = Columns(patterns, 200, record_of(fit).model.predictor.x, np.zeros(134))
-    modes, inverses, _ = columns.approximate(PRIOR_MEAN, np.diag(PRIOR_SD**2), columns.start(), 1e-9)
+    laplace = columns.approximate(PRIOR_MEAN, np.diag(PRIOR_SD**2), columns.start(), 1e-9)
     np.testing.assert_allclose(
-        [*modes[-1], *np.sqrt(np.diag(inverses[-1]))], expected.loc["unseen"], atol=1e-5
+        [*laplace.modes[-1], *np.sqrt(np.diag(laplace.covariances[-1]))], expected.loc["unseen"], atol=1e-5
     )
 
 

@@ -155,14 +155,14 @@ def chain(columns: Columns, hyperprior: Hyperprior, rng: np.random.Generator) ->
     current_likelihood = np.full(hyperprior.p, -np.inf)  # so that the first proposals are all accepted
     while True:
         # Step 1.
-        modes, covariances, _ = columns.approximate(state.mean, state.covariance, modes, MODE_TOLERANCE)
+        modes, roots, _ = columns.approximate(state.mean, state.covariance, modes, MODE_TOLERANCE)
 
         # Step 2, with eq. 10.1.
         deviates = rng.standard_normal(current.shape) / np.sqrt(
             rng.chisquare(freedom, (hyperprior.p, 1)) / freedom
         )
         proposed, current_deviates = propose(
-            np.ascontiguousarray(modes), covariances, columns.pattern, current, deviates
+            np.ascontiguousarray(modes), roots, columns.pattern, current, deviates
         )
         proposed_likelihood = columns.log_likelihood(proposed)
         proposed_weight = proposed_likelihood + _log_prior_over_proposal(state, proposed, deviates)

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from pytrace.engine.ep.integration import for_kernel
-from pytrace.engine.ep.kernel import Prior
 from pytrace.engine.ep.patterns import Patterns, absences
 from pytrace.engine.paper.laplace_kernel import find_modes, log_likelihoods
 from pytrace.numerics.arrays import Floats, Ints, Signs
@@ -21,10 +20,15 @@ from pytrace.numerics.simd import WIDTH
 class Laplace(NamedTuple):
     modes: Floats
     """(pattern, coefficient)."""
-    covariances: Floats
-    """The inverse Hessians."""
+    roots: Floats
+    """The Hessians' lower Cholesky factors."""
     last_step: float
     """The largest of Newton's last steps, in standard deviations."""
+
+    @property
+    def covariances(self) -> Floats:
+        inverses = np.linalg.inv(self.roots)
+        return np.asarray(inverses.transpose(0, 2, 1) @ inverses)
 
 
 def _in_blocks(values: NDArray[Any]) -> NDArray[Any]:
@@ -58,14 +62,14 @@ class Columns:
     def approximate(self, mean: Floats, covariance: Floats, start: Floats, tolerance: float) -> Laplace:
         """Under the prior N(mean, covariance)."""
         count, size = start.shape
-        precision = np.linalg.inv(covariance)
-        prior = Prior(precision, precision @ mean, np.zeros((size, WIDTH)))
         modes = _in_blocks(start)
-        covariances, last_step = find_modes(
-            self._distinct_signs, self.x, self.offset, prior, modes, tolerance
+        roots, last_step = find_modes(
+            self._distinct_signs, self.x, self.offset, mean, np.linalg.inv(covariance), modes, tolerance
         )
         by_pattern = modes.transpose(0, 2, 1).reshape(-1, size)
-        return Laplace(by_pattern[:count], covariances.reshape(-1, size, size)[:count], last_step)
+        return Laplace(
+            by_pattern[:count], roots.transpose(0, 3, 1, 2).reshape(-1, size, size)[:count], last_step
+        )
 
     def log_likelihood(self, coefficients: Floats) -> Floats:
         """Of each of the p columns."""
