@@ -8,7 +8,7 @@ import warnings
 from multiprocessing import get_context
 
 import numpy as np
-from studies import STUDIES, load, peak_megabytes, timed
+from studies import STUDIES, label, load, peak_megabytes, print_machine, timed
 
 import pytrace as pt
 from pytrace.formula import build_design
@@ -19,7 +19,7 @@ def measure(name):
     pt.fit(pt.datasets.demo(), "~ week")
     fit, seconds = timed(lambda: pt.fit(survey, formula, seed=1, threads=2))
     return (
-        f"| {name} | {survey.n_samples:,} | {survey.n_species:,} | {seconds:.2f} | {peak_megabytes():.0f} "
+        f"| {label(name)} | {survey.n_samples:,} | {survey.n_species:,} | {seconds:.2f} | {peak_megabytes():.0f} "
         f"| {fit.diagnostics.iterations} | {fit.diagnostics.converged} |"
     )
 
@@ -36,6 +36,7 @@ def statsmodels_seconds():
 
 
 if __name__ == "__main__":
+    print_machine()
     names = sys.argv[1:] or STUDIES
     print("| study | samples | species | seconds | peak MB | iterations | converged |\n" + "|---" * 7 + "|")
     for name in names:

@@ -8,8 +8,7 @@ python benchmarks/held_out.py [--all]
 import sys
 
 import numpy as np
-import pandas as pd
-from studies import SHARED, load
+from studies import all_names, folds_of, label, load
 
 import pytrace as pt
 
@@ -23,11 +22,11 @@ def log_loss(survey, formula, is_held_out):
 
 if __name__ == "__main__":
     survey, linear = load("fungi")
-    folds = pd.read_csv(SHARED / "reference" / "fungi_folds.csv", index_col="sample")["fold"]
+    folds = folds_of("fungi", survey)
     for formula in (linear, linear.replace("week", "s(week)")):
         losses = [log_loss(survey, formula, folds == fold) for fold in sorted(set(folds))]
         print(f"{formula}: log loss {np.mean(losses):.4f}; by fold", np.round(losses, 4), flush=True)
     if "--all" in sys.argv:
-        for folder in sorted((SHARED / "studies").iterdir()):
-            loss = float(pt.cross_validate(*load(folder.name), seed=1)["log_loss"])
-            print(f"{folder.name}: {loss:.6f}", flush=True)
+        for name in all_names():
+            loss = float(pt.cross_validate(*load(name), seed=1)["log_loss"])
+            print(f"{label(name)}: {loss:.6f}", flush=True)

@@ -7,8 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from scipy.special import log_ndtr
-from studies import timed
+from studies import print_machine, timed
 
 from pytrace.engine.ep.integration import integrate
 from pytrace.engine.ep.kernel import MAX_SWEEPS
@@ -19,6 +18,7 @@ if __name__ == "__main__":
     sys.path.append(str(Path(__file__).parents[1]))
     from tests.engine.ep.twin import expectation_propagation
 
+    print_machine()
     rng = np.random.default_rng(0)
     count = 1000
     signs = np.where(rng.random((count, 64)) < 0.02, 1, -1).astype(np.int8)
@@ -34,5 +34,3 @@ if __name__ == "__main__":
         print(
             f"size {size}: kernel {1e9 * seconds / signs.size / MAX_SWEEPS:.1f}, twin {1e9 * twin / count:,.0f}"
         )
-    values = rng.normal(2, 1, 10**6)
-    print(f"scipy.special.log_ndtr: {1e3 * timed(lambda: log_ndtr(values))[1]:.1f}")

@@ -13,7 +13,7 @@ from multiprocessing import get_context
 import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
-from studies import load, peak_megabytes
+from studies import label, load, peak_megabytes, print_machine
 
 import pytrace as pt
 from pytrace.formula import build_design
@@ -74,12 +74,13 @@ def measure(name):
     megabytes = peak_megabytes()
     errors = " | ".join(f"{error:.2f}" for error in largest_errors(fit, grid, result))
     return (
-        f"| {name} | {survey.n_samples:,} | {survey.n_species:,} | {seconds:.0f} | {processor_seconds:.0f} "
+        f"| {label(name)} | {survey.n_samples:,} | {survey.n_species:,} | {seconds:.0f} | {processor_seconds:.0f} "
         f"| {megabytes:.0f} | {errors} |"
     )
 
 
 if __name__ == "__main__":
+    print_machine()
     print(
         "| study | samples | species | seconds | processor seconds | peak MB | richness, % | new species, % |"
     )

@@ -8,7 +8,7 @@ python benchmarks/paper_fungi.py
 
 import numpy as np
 import pandas as pd
-from studies import load
+from studies import is_real, load
 
 import pytrace as pt
 from pytrace import baselines
@@ -96,4 +96,5 @@ if __name__ == "__main__":
         print(
             f"omega {found.omega:.3f}; {len(flagged)} pairs flagged, {(flagged.estimate < 0).sum()} of them negative"
         )
-        print(shares.set_index(["group", "partner_group"]).loc[NAMED_ORDERS].round(2).to_string())
+        shares = shares.set_index(["group", "partner_group"])
+        print((shares.loc[NAMED_ORDERS] if is_real("fungi") else shares.head()).round(2).to_string())

@@ -5,11 +5,12 @@ from contextlib import redirect_stdout
 from io import StringIO
 from pathlib import Path
 
-from studies import load, timed
+from studies import load, print_machine, timed
 
 import pytrace as pt
 from pytrace.cli import main
 
+print_machine()
 survey, formula = load("biowide_fungi")
 fit = pt.fit(survey, formula, seed=1)
 curved = pt.fit(survey, formula.replace("ph", "s(ph)"), seed=1)

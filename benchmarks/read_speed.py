@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from studies import SHARED, peak_megabytes, timed
+from studies import folder_of, peak_megabytes, print_machine, timed
 
 import pytrace as pt
 
@@ -40,7 +40,8 @@ def simulated_otu_table(target, n_species=30_000, n_samples=300):
 
 
 if __name__ == "__main__":
-    folder = SHARED / "studies" / "midas_sludge"
+    print_machine()
+    folder = folder_of("midas_sludge")
     print("| presences | seconds | peak MB |\n|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         for times in (1, 3, 10):

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 from structure import folds, losses
-from studies import load, timed
+from studies import load, print_machine, timed
 
 import pytrace as pt
 from pytrace.formula import build_design
@@ -135,6 +135,8 @@ def speed(tips):
 
 if __name__ == "__main__":
     measure = {"gain": gain, "limit": limit, "speed": speed}[sys.argv[1]]
+    if measure is speed:
+        print_machine()
     for case in sys.argv[2:] or ([1000, 100_000] if measure is speed else NAMES):
         for line in measure(case):
             print(line, flush=True)

@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import numpy as np
@@ -187,7 +188,9 @@ if __name__ == "__main__":
     commit = sys.argv[1]
     cases = sys.argv[2:] or list(CASES)
     if commit == "--print":
-        pickle.dump(results(cases), sys.stdout.buffer)
+        with redirect_stdout(sys.stderr):  # the notice of a simulated survey
+            found = results(cases)
+        pickle.dump(found, sys.stdout.buffer)
         sys.exit()
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 from scipy.special import expit
-from studies import load, timed
+from studies import is_real, load, print_machine, timed
 
 import pytrace as pt
 
@@ -25,7 +25,7 @@ TERMS = {
     "norberg_trees": "spatial(x, y, lonlat = TRUE)",
 }
 FOREST = {"norberg_birds": 0.2707, "norberg_butterfly": 0.2191, "norberg_trees": 0.1592}
-"""A random forest's log loss, given the coordinates."""
+"""A random forest's log loss on the real survey, given the coordinates."""
 
 
 def on_split(survey, formula, is_held_out):
@@ -43,7 +43,7 @@ def compare_on_split(name, term, is_held_out, beside=""):
     held_out = is_held_out(survey.samples)
     plain, _ = on_split(survey, formula, held_out)
     loss, seconds = on_split(survey, f"{formula} + {term}", held_out)
-    forest = f", forest {FOREST[name]}" if name in FOREST else ""
+    forest = f", forest {FOREST[name]}" if name in FOREST and is_real(name) else ""
     print(f"{name}{beside} + {term}: {plain:.4f} to {loss:.4f}{forest}; fit {seconds:.1f} s", flush=True)
 
 
@@ -121,6 +121,7 @@ def scaling():
 
 
 if __name__ == "__main__":
+    print_machine()
     pt.fit(simulated(50), "~ moisture + spatial(x, y, factors = 1)")  # loads the compiled code
     for part in (norberg, surveys, time, noise, scaling):
         if part.__name__ in sys.argv or len(sys.argv) == 1:

@@ -8,7 +8,7 @@ python benchmarks/structure.py [conditional | levels | speed]
 import sys
 
 import numpy as np
-from studies import load, timed
+from studies import load, print_machine, timed
 
 import pytrace as pt
 from pytrace.formula import build_design
@@ -76,6 +76,7 @@ def speed(name):
 
 
 if __name__ == "__main__":
+    print_machine()
     parts = {
         conditional: NAMES,
         levels: ["hja_malaise", "iba_sweden_lepidoptera"],
