@@ -65,14 +65,15 @@ def checked_copy(survey: Survey, formula: str | Design = "~ 1", drop_incomplete:
 
 def _problem(survey: Survey, design: Design, options: Options, factors: dict[str, int]) -> Problem:
     design.require_intercept()
-    matrix, offset = design.rows(covariate_table(survey))
+    table = covariate_table(survey)
+    matrix, offset = design.rows(table)
     scaling = Scaling(np.eye(matrix.shape[1]), 0.0)
     if options.standardize:
         scaling = standardise(matrix, offset, design.columns)
-    terms = terms_of(design, covariate_table(survey), factors, sample_effects=options.sample_effects)
+    terms = terms_of(design, table, factors, sample_effects=options.sample_effects)
     predictor = Predictor(*scaling.apply(matrix, offset), terms)
     seen = occurrences_of(survey).seen()
-    fields = fields_of(design, covariate_table(survey))
+    fields = fields_of(design, table)
     check_size(predictor, fields, len(seen.species))
     report_aliases(matrix, design.names)
     return Problem(
@@ -91,12 +92,13 @@ def _posterior(solution: Solution, design: Design) -> xr.Dataset:
     labels = {"covariate": design.names[1:], **solution.coords}
     coords |= {name: np.array(values, dtype=object) for name, values in labels.items() if values}
     attributes = {"inference_library": "pytrace", "inference_library_version": __version__}
-    posterior = labelled(POSTERIOR, arrays, ("chain", "draw"))
+    posterior = labelled(POSTERIOR, arrays, ("chain", "draw"), coords)
+    posterior.attrs = attributes
     for name, note in solution.notes.items():
         posterior[name].attrs["note"] = note
     for field in design.fields:
         posterior[f"{field.family}_range"].attrs["unit"] = field.unit
-    return posterior.assign_coords(coords).assign_attrs(attributes)
+    return posterior
 
 
 def _call(problem: Problem, solution: Solution) -> dict[str, Any]:

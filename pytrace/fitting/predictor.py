@@ -44,7 +44,7 @@ def terms_of(
 
 
 def fields_of(design: Design, samples: pd.DataFrame) -> tuple[FieldRequest, ...]:
-    bases = design.bases(samples, samples)
+    bases = design.bases(samples, samples) if design.fields else {}
     for field in design.fields:
         if bases[field.name].width < MIN_PLACES:
             raise InputError(

@@ -149,7 +149,8 @@ def _offset(evaluator: Evaluator, node: Node) -> Floats:
 
 
 def _named(table: pd.DataFrame) -> pd.DataFrame:
-    table = table.rename(columns=str)
+    if not all(type(name) is str for name in table.columns):
+        table = table.rename(columns=str)
     if table.columns.has_duplicates:
         raise InputError(
             f"Two covariates share the name {listing(table.columns[table.columns.duplicated()])}."

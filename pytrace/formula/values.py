@@ -148,6 +148,8 @@ FALSE = constant(False)
 
 def _label(cell: object) -> str:
     """One cell as R's as.character() gives it."""
+    if isinstance(cell, str):
+        return str(cell)
     if isinstance(cell, bool | np.bool_):
         return _logical_text(cell)
     if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():  # midnight stands for a date

@@ -177,13 +177,19 @@ SUMMARY = {
 }
 
 
-def labelled(registry: Registry, arrays: Mapping[str, Any], leading: tuple[str, ...] = ()) -> xr.Dataset:
+def labelled(
+    registry: Registry,
+    arrays: Mapping[str, Any],
+    leading: tuple[str, ...] = (),
+    coords: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
     return xr.Dataset(
         {
             name: ((*leading, *dims), arrays[name], {"long_name": text})
             for name, (dims, text) in registry.items()
             if name in arrays
-        }
+        },
+        coords,
     )
 
 

@@ -12,12 +12,13 @@ from pytrace.engine.ep import skew
 from pytrace.engine.ep.pattern_sets import LogTotal, PatternSet, Request
 from pytrace.engine.ep.patterns import Patterns, first_sightings
 from pytrace.engine.estimation.shape import FILTERED_PRIOR, counts_of, draw_shapes
-from pytrace.engine.model.commonness import Shape
+from pytrace.engine.model.commonness import PROFILES_IN_BLOCK, Profiles, Shape
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.intensity import ALPHA_ORIGIN
+from pytrace.engine.model.posterior import Posteriors
 from pytrace.engine.model.priors import KAPPA_MEAN, LOG_DELTA_MEAN
 from pytrace.engine.prediction.unseen import History
-from pytrace.numerics.arrays import Ints
+from pytrace.numerics.arrays import Ints, spans
 from pytrace.numerics.workers import Workers
 
 
@@ -69,7 +70,15 @@ def shape_of(model: Model, evidences: Evidences, team: Workers) -> Shape:
 
 def with_shape(model: Model, evidences: Evidences, team: Workers) -> Model:
     shape = shape_of(model, evidences, team)
-    _, posteriors = skew.shaped(evidences.seen.posteriors, evidences.seen.profiles, shape, model.latent_sd)
+    seen = evidences.seen
+
+    def shaped(span: slice) -> Posteriors:
+        profiles = Profiles(*(part[span] for part in seen.profiles))
+        return skew.shaped(seen.posteriors[span], profiles, shape, model.latent_sd)[1]
+
+    posteriors = Posteriors.concatenate(
+        [shaped(span) for span in spans(len(seen.posteriors), PROFILES_IN_BLOCK)]
+    )
     intensity = replace(model.intensity, shape=shape)
     return replace(
         model,

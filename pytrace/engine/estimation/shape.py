@@ -4,13 +4,13 @@ Its log is a smooth curve g on a grid of alpha. Third differences are penalised,
 free, and the strength of the penalty is averaged over.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from pytrace.engine.ep.pattern_sets import LogTotal
-from pytrace.engine.model.commonness import Profiles
+from pytrace.engine.model.commonness import PROFILES_IN_BLOCK, Profiles
 from pytrace.numerics.arrays import TINY, Floats, normalised_exp, spans
 from pytrace.numerics.sampling import weighted_quantile_positions
 
@@ -58,25 +58,37 @@ def _mean_and_sd(profiles: Profiles) -> tuple[Floats, Floats]:
 
 def counts_of(seen: LogTotal, findable: LogTotal, log_scale: float) -> Counts:
     mean, sd = _mean_and_sd(seen.profiles)
-    last_mean, last_sd = (
-        values[-1] for values in _mean_and_sd(findable.profiles)
-    )  # a species found once, at last
-    low = min(np.min(mean - sd), last_mean - REACH * last_sd)
+    found_last = Profiles(*(part[-1:] for part in findable.profiles))  # once, in the last sample
+    last_mean, last_sd = _mean_and_sd(found_last)
+    low = min(np.min(mean - sd), last_mean[0] - REACH * last_sd[0])
     knots = np.linspace(low, np.max(mean + 2 * sd), KNOTS)
     _, classes = np.unique(np.round(mean / (knots[1] - knots[0]) * CLASSES_PER_KNOT), return_inverse=True)
     species = np.bincount(classes, seen.by_log_evidence)
     totals = np.zeros((len(species), KNOTS))
-    for span in spans(len(classes), 4096):
+    for span in spans(len(classes), PROFILES_IN_BLOCK):
         on_knots = Profiles(*(part[span] for part in seen.profiles)).on(knots)
-        np.add.at(totals, classes[span], seen.by_log_evidence[span, None] * on_knots)
+        members = classes[span] == np.arange(len(species))[:, None]
+        totals += members @ (seen.by_log_evidence[span, None] * on_knots)
     expected = np.exp(log_scale + findable.value) * findable.by_log_evidence @ findable.profiles.on(knots)
     return Counts(knots, species, totals / species[:, None], expected)
 
 
+@cache
+def _quadratics_and_bends() -> tuple[Floats, Floats]:
+    """(knot, curve): the curves with no third differences, and those with a single one."""
+    quadratics = np.linalg.qr(np.vander(np.linspace(-1, 1, KNOTS), 3))[0] * np.sqrt(KNOTS)
+    return quadratics, np.linalg.pinv(np.diff(np.eye(KNOTS), 3, axis=0))
+
+
+@cache
+def _normals() -> Floats:
+    """(roughness, proposal, weight). They are part of the quadrature, and so the same for every fit and seed."""
+    return np.random.default_rng(0).standard_normal((len(ROUGHNESSES), PROPOSALS + 1, KNOTS))
+
+
 def _basis(spacing: float, roughness: float) -> Floats:
     """(knot, weight): g is this times standard normal weights. Eq. 5.17."""
-    quadratics = np.linalg.qr(np.vander(np.linspace(-1, 1, KNOTS), 3))[0] * np.sqrt(KNOTS)
-    bends = np.linalg.pinv(np.diff(np.eye(KNOTS), 3, axis=0))
+    quadratics, bends = _quadratics_and_bends()
     return np.hstack([VAGUE_SD * quadratics, roughness * spacing**2.5 * bends])
 
 
@@ -128,12 +140,11 @@ def draw_shapes(counts: Counts, latent_sd: float, prior: Floats = PRIOR) -> Floa
     log_evidences = np.array([_log_joint(counts, fit.basis, fit.mode) + fit.log_volume for fit in fits])
     sizes = np.floor(PROPOSALS * normalised_exp(log_evidences + log_priors)).astype(int)
 
-    rng = np.random.default_rng(0)  # part of the quadrature, and so the same for every seed
     curves = []
     log_weights = []
-    for fit, log_prior, size in zip(fits, log_priors, sizes + 1, strict=True):
-        normals = rng.standard_normal((PROPOSALS + 1, KNOTS))[:size].T
-        proposed = fit.mode[:, None] + solve_triangular(fit.root.T, normals)
+    for k, (fit, log_prior, size) in enumerate(zip(fits, log_priors, sizes + 1, strict=True)):
+        normals = _normals()[k, :size].T
+        proposed = fit.mode[:, None] + np.linalg.inv(fit.root.T) @ normals
         curves.append(fit.basis @ proposed)
         log_proposal = np.log(size) - np.sum(normals**2, axis=0) / 2 - fit.log_volume
         log_weights.append(log_prior + _log_joint(counts, fit.basis, proposed) - log_proposal)
