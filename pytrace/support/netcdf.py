@@ -21,6 +21,9 @@ DAMAGE = (OSError, RuntimeError, KeyError, IndexError, ValueError, TypeError, At
 GIB = 2**30
 MAX_BYTES = 16 * GIB
 """Once decompressed. A file is read whole, so this trades the largest fit that opens against exhausted memory."""
+MAX_COMPRESSED_BYTES = 2**21
+"""Of an array of estimates by species. zlib at best halves one, and makes writing it ten times as slow. It does
+nothing for draws."""
 FORMAT_VERSION = 2
 """Of the layout in docs/archive.md. The R package has its own copy, in archive.R."""
 HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -32,8 +35,9 @@ def _encoding(variable: xr.Variable) -> dict[str, Any]:
     is_numeric = variable.dtype.kind in "fiu"
     if not is_numeric or variable.ndim == 0 or variable.size == 0:
         return {}
-    is_noise = variable.dtype.kind == "f" and "draw" in variable.dims  # zlib would only cost time
-    return {"fletcher32": True, "zlib": not is_noise, "complevel": 1}
+    is_large_by_species = "species" in variable.dims and variable.nbytes > MAX_COMPRESSED_BYTES
+    is_left_whole = variable.dtype.kind == "f" and ("draw" in variable.dims or is_large_by_species)
+    return {"fletcher32": True, "zlib": not is_left_whole, "complevel": 1}
 
 
 def root_attributes(title: str) -> dict[str, Any]:
