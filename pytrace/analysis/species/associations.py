@@ -63,7 +63,7 @@ def _omega(record: Record, team: Workers, progress: bool | None) -> float:
             omega = omega_posterior(
                 patterns.signs(), patterns.counts, model.rows, model.intensity, team, tick
             )
-        return float(omega.grid @ omega.mass)
+        return omega.mean
 
     return record.once("omega", learn)
 
@@ -85,14 +85,15 @@ def _pairwise(
     def summarise(tile: Tile) -> tuple[slice, slice, Floats]:
         return tile.rows, tile.columns, pairs.summarise(tile.log_likelihood, prior, samples, level)
 
-    lower_triangle = np.zeros((len(_FIELDS), len(patterns), len(patterns)))
+    by_pattern = np.zeros((len(_FIELDS), len(patterns), len(patterns)))
     with progress_bar(progress, "Associations", pairs.pair_count(len(patterns)), "pairs") as tick:
-        for rows, columns, summary in pairs.tiles(margins, summarise, team, tick):
-            lower_triangle[:, rows, columns] = summary.reshape(len(_FIELDS), span_length(rows), -1)
+        for rows, columns, summary in pairs.tiles(margins, prior, summarise, team, tick):
+            by_pattern[:, rows, columns] = summary.reshape(len(_FIELDS), span_length(rows), -1)
+    for row in range(len(patterns)):
+        by_pattern[:, :row, row] = by_pattern[:, row, :row]
     by_species = np.empty((len(_FIELDS), len(chosen), len(chosen)))
-    others = patterns.of_species
     for row, own in enumerate(patterns.of_species):
-        by_species[:, row] = lower_triangle[:, np.maximum(own, others), np.minimum(own, others)]
+        by_species[:, row] = by_pattern[:, own].take(patterns.of_species, axis=1)
     return by_species
 
 

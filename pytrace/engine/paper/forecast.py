@@ -12,6 +12,10 @@ from pytrace.numerics.workers import Tick, quiet
 
 POINTS = 2**16
 """Quasi-random draws from the prior. Only a small share of them are species on the verge of being found."""
+_SURE = 8.3
+"""Phi of this is 1 in double precision."""
+_CELLS = 2**16
+"""Points times samples that are worked on at once, so that they stay in the processor's cache."""
 
 
 class FirstSightings(NamedTuple):
@@ -37,18 +41,38 @@ def _log_density_sensitivity(model: Model, points: Floats) -> Floats:
     return sensitivity
 
 
+def _in_fitted_samples(model: Model, points: Floats) -> tuple[Floats, Floats]:
+    """(point): the chance of presence in a random fitted sample, and that of absence from all that were searched.
+
+    Most points are sure to have been found, or far too rare. Their first chance is not needed, and is left at 0.
+    """
+    table = np.column_stack([model.rows.x, model.rows.offset, model.searched])
+    distinct, copies = np.unique(table, axis=0, return_counts=True)
+    x = distinct[:, :-2]
+    offset = distinct[:, -2:-1]
+    searched = distinct[:, -1:]
+    present = np.zeros(len(points))
+    unseen = np.zeros(len(points))
+    for span in spans(len(points), max(_CELLS // len(x), 1)):
+        eta = x @ points[span].T + offset
+        is_found = ((eta > _SURE) & (searched == 1)).any(axis=0)
+        is_in_doubt = ~is_found & (eta > -_SURE).any(axis=0)
+        chances = ndtr(eta[:, is_in_doubt])
+        unseen[span] = ~is_found
+        with np.errstate(divide="ignore"):
+            unseen[span][is_in_doubt] = np.exp(copies @ np.log1p(-searched * chances))
+        present[span][is_in_doubt] = copies @ chances / len(table)
+    return present, unseen
+
+
 def first_sightings(model: Model, future: Rows | int, tick: Tick = quiet) -> FirstSightings:
     """A number stands for that many samples picked at random from the fitted ones."""
     points = _prior_points(model)
+    present, unseen = _in_fitted_samples(model, points)
+    unseen /= max(unseen.sum(), TINY)
+    can_be_found = unseen * present > 0 if isinstance(future, int) else unseen > 0
+    points, present, unseen = (values[can_be_found] for values in (points, present, unseen))
     by_errors = _log_density_sensitivity(model, points)
-    rows = model.rows
-    present = np.zeros(POINTS)  # in a random fitted sample
-    unseen = np.ones(POINTS)
-    for span in spans(len(rows), 16):
-        in_fitted = ndtr(rows.x[span] @ points.T + rows.offset[span, None])
-        present += in_fitted.sum(axis=0) / len(rows)
-        unseen *= np.prod(1 - model.searched[span, None] * in_fitted, axis=0)
-    unseen /= max(unseen.mean(), TINY)
 
     steps = future if isinstance(future, int) else len(future)
     result = FirstSightings(np.empty(steps), np.empty((steps, len(model.sensitivity))))
@@ -57,7 +81,7 @@ def first_sightings(model: Model, future: Rows | int, tick: Tick = quiet) -> Fir
             present = ndtr(points @ future.x[step] + future.offset[step])
         found = unseen * present
         unseen = np.where(unseen > 1e-200, unseen - found, 0)  # denormal numbers are slow
-        result.chance[step] = found.mean()
+        result.chance[step] = found.sum()
         result.sensitivity[step] = found @ by_errors / max(found.sum(), TINY)
         tick(1)
     return result

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from pytrace.engine.paper.laplace import Columns
-from pytrace.engine.paper.laplace_kernel import propose
+from pytrace.engine.paper.laplace import Columns, by_column, in_blocks
+from pytrace.engine.paper.laplace_kernel import find_modes, log_likelihoods, propose
 from pytrace.numerics.arrays import Floats
 
 PROPOSAL_DEGREES_OF_FREEDOM = 6
@@ -114,10 +114,13 @@ class Hyperprior:
 
         steps = rng.normal(0, 4 / math.sqrt(self.p + 16), GAMMA_STEPS)
         thresholds = rng.exponential(size=GAMMA_STEPS)
-        for step, threshold in zip(steps, thresholds, strict=True):
+        density = log_density(gamma)
+        for step, threshold in zip(steps.tolist(), thresholds.tolist(), strict=True):
             proposed = gamma * math.exp(step)
-            if log_density(proposed) > log_density(gamma) - threshold:
+            proposed_density = log_density(proposed)
+            if proposed_density > density - threshold:
                 gamma = proposed
+                density = proposed_density
         return gamma
 
     def update(self, state: State, coefficients: Floats, rng: np.random.Generator) -> State:
@@ -134,43 +137,36 @@ class Hyperprior:
         return self.state(gamma, mean, covariance)
 
 
-def _squared_norms(rows: Floats) -> Floats:
-    return np.asarray(np.einsum("ja,ja->j", rows, rows))
-
-
-def _log_prior_over_proposal(state: State, coefficients: Floats, deviates: Floats) -> Floats:
-    """Up to a constant. `deviates` are the coefficients, standardised by their Laplace approximations."""
-    freedom = PROPOSAL_DEGREES_OF_FREEDOM
-    whiten = np.linalg.inv(np.linalg.cholesky(state.covariance)).T
-    log_prior = -_squared_norms((coefficients - state.mean) @ whiten) / 2
-    log_proposal = -(freedom + len(state.mean)) / 2 * np.log1p(_squared_norms(deviates) / freedom)
-    return log_prior - log_proposal
-
-
 def chain(columns: Columns, hyperprior: Hyperprior, rng: np.random.Generator) -> Iterator[State]:
+    """Arrays are in the kernels' blocks: (block, coefficient, column), or (block, column)."""
     freedom = PROPOSAL_DEGREES_OF_FREEDOM
+    groups = columns.groups
     state = hyperprior.start(columns.x, rng)
-    modes = columns.start()
-    current = modes[columns.pattern]
-    current_likelihood = np.full(hyperprior.p, -np.inf)  # so that the first proposals are all accepted
+    patterns = in_blocks(columns.pattern[:, None])[:, 0]
+    modes = in_blocks(columns.start())
+    current = in_blocks(columns.start()[columns.pattern])
+    current_likelihood = np.full(patterns.shape, -np.inf)  # so that the first proposals are all accepted
     while True:
         # Step 1.
-        modes, roots, _ = columns.approximate(state.mean, state.covariance, modes, MODE_TOLERANCE)
+        precision = np.linalg.inv(state.covariance)
+        roots, _ = find_modes(columns.distinct_counts, groups, state.mean, precision, modes, MODE_TOLERANCE)
 
         # Step 2, with eq. 10.1.
-        deviates = rng.standard_normal(current.shape) / np.sqrt(
-            rng.chisquare(freedom, (hyperprior.p, 1)) / freedom
+        deviates = rng.standard_normal(current.shape)
+        deviates *= np.sqrt(freedom / rng.chisquare(freedom, patterns.shape))[:, None]
+        proposed, prior_gain, current_squares = propose(
+            modes, roots, patterns, state.mean, precision, current, deviates
         )
-        proposed, current_deviates = propose(
-            np.ascontiguousarray(modes), roots, columns.pattern, current, deviates
+        proposed_likelihood = log_likelihoods(columns.all_counts, groups, proposed)
+        squares = np.einsum("kaj,kaj->kj", deviates, deviates)
+        proposal_gain = (
+            (freedom + len(precision)) / 2 * np.log((freedom + current_squares) / (freedom + squares))
         )
-        proposed_likelihood = columns.log_likelihood(proposed)
-        proposed_weight = proposed_likelihood + _log_prior_over_proposal(state, proposed, deviates)
-        current_weight = current_likelihood + _log_prior_over_proposal(state, current, current_deviates)
-        accepted = proposed_weight > current_weight - rng.exponential(size=hyperprior.p)
-        current[accepted] = proposed[accepted]
-        current_likelihood[accepted] = proposed_likelihood[accepted]
+        gain = proposed_likelihood + prior_gain - proposal_gain
+        accepted = gain > current_likelihood - rng.exponential(size=patterns.shape)
+        current = np.where(accepted[:, None], proposed, current)
+        current_likelihood = np.where(accepted, proposed_likelihood, current_likelihood)
 
         # Step 3.
-        state = hyperprior.update(state, current, rng)
+        state = hyperprior.update(state, by_column(current, hyperprior.p), rng)
         yield state

@@ -12,30 +12,38 @@ from scipy.special import ndtri
 
 from pytrace.engine.ep.integration import for_kernel
 from pytrace.engine.ep.patterns import Patterns, absences
-from pytrace.engine.paper.laplace_kernel import find_modes, log_likelihoods
-from pytrace.numerics.arrays import Floats, Ints, Signs
+from pytrace.engine.paper.laplace_kernel import Counts, Groups, find_modes
+from pytrace.numerics.arrays import Floats, Ints
+from pytrace.numerics.probit import MAX_FACTORS
 from pytrace.numerics.simd import WIDTH
 
 
 class Laplace(NamedTuple):
     modes: Floats
     """(pattern, coefficient)."""
-    roots: Floats
-    """The Hessians' lower Cholesky factors."""
+    covariances: Floats
+    """The inverse Hessians."""
     last_step: float
-    """The largest of Newton's last steps, in standard deviations."""
-
-    @property
-    def covariances(self) -> Floats:
-        inverses = np.linalg.inv(self.roots)
-        return np.asarray(inverses.transpose(0, 2, 1) @ inverses)
+    """The longest of Newton's last steps, in standard deviations."""
 
 
-def _in_blocks(values: NDArray[Any]) -> NDArray[Any]:
+def in_blocks(values: NDArray[Any]) -> NDArray[Any]:
     """(column, entry) as (block, entry, column), with the last column repeated to fill the last block."""
     blocks = -(-len(values) // WIDTH)
     filled = values[np.minimum(np.arange(blocks * WIDTH), len(values) - 1)]
     return np.ascontiguousarray(filled.reshape(blocks, WIDTH, values.shape[1]).transpose(0, 2, 1))
+
+
+def by_column(blocks: Floats, count: int) -> Floats:
+    """The reverse of `in_blocks`, for so many columns."""
+    return blocks.transpose(0, 2, 1).reshape(blocks.shape[0] * WIDTH, -1)[:count]
+
+
+def _equal_rows(table: Floats) -> tuple[Ints, Ints]:
+    """An order that brings equal rows together, and where each group of at most `MAX_FACTORS` starts in it."""
+    _, kinds, sizes = np.unique(table, axis=0, return_inverse=True, return_counts=True)
+    place_in_kind = np.arange(len(table)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    return np.argsort(kinds.ravel(), kind="stable"), np.flatnonzero(place_in_kind % MAX_FACTORS == 0)
 
 
 class Columns:
@@ -46,11 +54,16 @@ class Columns:
         self.pattern: Ints = np.append(patterns.of_species, np.full(spare, len(patterns)))
         self.x = for_kernel(x)
         self.offset = for_kernel(offset)
-        self._distinct_signs = _in_blocks(self.signs.T)
+        order, starts = _equal_rows(np.column_stack([x, offset]))
+        first = order[starts]
+        self.groups = Groups(for_kernel(x[first]), for_kernel(offset[first]), np.diff(starts, append=len(x)))
+        outcomes = [np.add.reduceat(self.signs[order] == sign, starts, dtype=np.int8) for sign in (1, -1)]
+        self._counts = np.stack(outcomes, axis=1).reshape(2 * len(starts), -1).T
+        self.distinct_counts: Counts = in_blocks(self._counts)
 
     @cached_property
-    def _all_signs(self) -> Signs:
-        return _in_blocks(self.signs.T[self.pattern])
+    def all_counts(self) -> Counts:
+        return in_blocks(self._counts[self.pattern])
 
     def start(self) -> Floats:
         """(pattern, coefficient): the probit of the prevalence, and no responses."""
@@ -62,16 +75,9 @@ class Columns:
     def approximate(self, mean: Floats, covariance: Floats, start: Floats, tolerance: float) -> Laplace:
         """Under the prior N(mean, covariance)."""
         count, size = start.shape
-        modes = _in_blocks(start)
+        modes = in_blocks(start)
         roots, last_step = find_modes(
-            self._distinct_signs, self.x, self.offset, mean, np.linalg.inv(covariance), modes, tolerance
+            self.distinct_counts, self.groups, mean, np.linalg.inv(covariance), modes, tolerance
         )
-        by_pattern = modes.transpose(0, 2, 1).reshape(-1, size)
-        return Laplace(
-            by_pattern[:count], roots.transpose(0, 3, 1, 2).reshape(-1, size, size)[:count], last_step
-        )
-
-    def log_likelihood(self, coefficients: Floats) -> Floats:
-        """Of each of the p columns."""
-        values = log_likelihoods(self._all_signs, self.x, self.offset, _in_blocks(coefficients))
-        return values.ravel()[: len(coefficients)]
+        inverse_roots = np.linalg.inv(roots.transpose(0, 3, 1, 2).reshape(-1, size, size)[:count])
+        return Laplace(by_column(modes, count), inverse_roots.transpose(0, 2, 1) @ inverse_roots, last_step)

@@ -1,16 +1,17 @@
 """Probit regression's posterior mode and log likelihood, for blocks of `WIDTH` species at once.
 
-Signs are (block, sample, species), coefficients (block, coefficient, species), and matrices
-(block, coefficient, coefficient, species).
+Coefficients are (block, coefficient, species), and matrices (block, coefficient, coefficient, species).
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pytrace.numerics.arrays import Floats, Ints, Signs
+from pytrace.numerics.arrays import Floats, Ints
 from pytrace.numerics.compiling import inlined, kernel
-from pytrace.numerics.probit import MAX_FACTORS, probit
+from pytrace.numerics.probit import MAX_FACTORS, gaussian, probit
 from pytrace.numerics.simd import (
     WIDTH,
     Vector,
@@ -18,7 +19,7 @@ from pytrace.numerics.simd import (
     load,
     load_integers,
     maximum,
-    multiply_into,
+    minimum,
     sqrt,
     store,
     where_negative,
@@ -28,6 +29,19 @@ from pytrace.numerics.simd import (
 MAX_STEPS = 200
 ROUNDING = 1e-9
 """A step that lowers the log posterior by a smaller share than this still counts as uphill."""
+
+
+Counts = NDArray[np.int8]
+"""(block, 2 * group, species): each group's presences, and then its absences."""
+
+
+class Groups(NamedTuple):
+    """Samples with the same design row and offset. They share a linear predictor, and so a binomial likelihood."""
+
+    x: Floats
+    offset: Floats
+    sizes: Ints
+    """At most `MAX_FACTORS`."""
 
 
 @inlined
@@ -40,38 +54,58 @@ def _predictor(x: Floats, offset: Floats, i: int, coefficients: Floats) -> Vecto
 
 @kernel
 def _log_likelihood(
-    signs: Signs, x: Floats, offset: Floats, coefficients: Floats, slopes: Floats, curvatures: Floats
+    counts: Counts, groups: Groups, coefficients: Floats, slopes: Floats, curvatures: Floats
 ) -> Floats:
-    """`slopes` and `curvatures` receive each sample's first derivative by eta, and minus its second."""
+    """`slopes` and `curvatures` receive each group's first derivative by eta, and minus its second."""
+    x, offset, sizes = groups
     scratch = zeros(1)
     log_likelihood = zeros(1)
     product = zeros(1)
     store(product, 0, 1.0)
+    factors = 0
     for i in range(len(x)):
-        sign = load_integers(signs, i, scratch)
-        z = sign * _predictor(x, offset, i, coefficients)
+        eta = _predictor(x, offset, i, coefficients)
+        presences = load_integers(counts, 2 * i, scratch)
+        absences = load_integers(counts, 2 * i + 1, scratch)
+        unlikely = where_negative(eta, presences, absences)
+        likely = where_negative(eta, absences, presences)
+
+        # The unlikely outcome has the chance Phi(z), and the likely one the rest.
+        z = minimum(eta, 0.0 - eta)
         ratio, factor, exponent = probit(z)
-        store(slopes, i, sign * ratio)
-        store(curvatures, i, sign * sign * ratio * (z + ratio))
-        multiply_into(product, 0, where_negative(0.0 - sign * sign, factor, 1.0))  # 1 if not assessed
-        add_to(log_likelihood, 0, exponent)
-        if (i + 1) % MAX_FACTORS == 0 or i + 1 == len(x):
+        chance = factor * gaussian(z)
+        other_ratio = ratio * chance / (1.0 - chance)
+        slope = unlikely * ratio - likely * other_ratio
+        store(slopes, i, where_negative(eta, slope, 0.0 - slope))
+        store(curvatures, i, unlikely * ratio * (ratio + z) + likely * other_ratio * (other_ratio - z))
+
+        add_to(log_likelihood, 0, unlikely * exponent)
+        running = load(product, 0)
+        for k in range(sizes[i]):
+            if_not_unlikely = where_negative(
+                k - (presences + absences), 1.0 - chance, 1.0
+            )  # 1 if not assessed
+            running = running * where_negative(k - unlikely, factor, if_not_unlikely)
+        store(product, 0, running)
+        factors += sizes[i]
+        if i + 1 == len(x) or factors + sizes[i + 1] > MAX_FACTORS:
             for j in range(WIDTH):
                 log_likelihood[j] += math.log(product[j])
             store(product, 0, 1.0)
+            factors = 0
     return log_likelihood
 
 
 @kernel
-def log_likelihoods(signs: Signs, x: Floats, offset: Floats, coefficients: Floats) -> Floats:
+def log_likelihoods(counts: Counts, groups: Groups, coefficients: Floats) -> Floats:
     """(block, species)."""
-    values = np.empty((len(signs), WIDTH))
-    unused = zeros(len(x))
-    for block in range(len(signs)):
+    values = np.empty((len(counts), WIDTH))
+    unused = zeros(len(groups.x))
+    for block in range(len(counts)):
         store(
             values,
             block,
-            load(_log_likelihood(signs[block], x, offset, coefficients[block], unused, unused), 0),
+            load(_log_likelihood(counts[block], groups, coefficients[block], unused, unused), 0),
         )
     return values
 
@@ -132,25 +166,26 @@ def _log_prior(mean: Floats, precision: Floats, coefficients: Floats, gradient: 
 
 @kernel
 def find_modes(
-    signs: Signs, x: Floats, offset: Floats, mean: Floats, precision: Floats, modes: Floats, tolerance: float
+    counts: Counts, groups: Groups, mean: Floats, precision: Floats, modes: Floats, tolerance: float
 ) -> tuple[Floats, float]:
     """Newton's method from `modes`, which it updates. A step that goes downhill is halved.
 
     Returns the Hessians' lower Cholesky factors, and the longest last step, in standard deviations.
     """
+    x = groups.x
     count, size = x.shape
-    roots = np.zeros((len(signs), size, size, WIDTH))
+    roots = np.zeros((len(counts), size, size, WIDTH))
     slopes = zeros(count)
     curvatures = zeros(count)
     step = zeros(size)
     best = zeros(size)
     best_value = zeros(1)
     longest_last_step = 0.0
-    for block in range(len(signs)):
+    for block in range(len(counts)):
         current = modes[block]
         store(best_value, 0, -np.inf)
         for _ in range(MAX_STEPS):
-            value = load(_log_likelihood(signs[block], x, offset, current, slopes, curvatures), 0)
+            value = load(_log_likelihood(counts[block], groups, current, slopes, curvatures), 0)
             value = value + _log_prior(mean, precision, current, step)
             _hessian_root(x, precision, curvatures, roots[block])
             length = _newton_step(x, slopes, roots[block], step)
@@ -168,19 +203,48 @@ def find_modes(
 
 
 @kernel
+def _gather(values: Floats, patterns: Ints, gathered: Floats) -> None:
+    """From (block, entry, pattern), fill one block with the entries of these patterns."""
+    for j in range(WIDTH):
+        block, place = divmod(patterns[j], WIDTH)
+        for entry in range(values.shape[1]):
+            gathered[entry * WIDTH + j] = values[block, entry, place]
+
+
+@kernel
 def propose(
-    modes: Floats, roots: Floats, pattern: Ints, current: Floats, deviates: Floats
-) -> tuple[Floats, Floats]:
-    """Turn standardised deviates into coefficients, and the current coefficients into standardised deviates."""
-    size = modes.shape[1]
-    proposed = np.empty_like(current)
-    current_deviates = np.zeros_like(current)
-    for j, k in enumerate(pattern):
-        for a in range(size - 1, -1, -1):
-            rest = deviates[j, a]
-            for b in range(a + 1, size):
-                rest -= roots[k, b, a] * (proposed[j, b] - modes[k, b])
-            proposed[j, a] = modes[k, a] + rest / roots[k, a, a]
+    modes: Floats,
+    roots: Floats,
+    patterns: Ints,
+    mean: Floats,
+    precision: Floats,
+    current: Floats,
+    deviates: Floats,
+) -> tuple[Floats, Floats, Floats]:
+    """Turn standardised deviates into coefficients. `patterns` says which mode and root each column has.
+
+    Also returns, by (block, species), how much higher their log prior is than the current coefficients', and the
+    squared length of the current coefficients' own deviates.
+    """
+    size = len(mean)
+    proposed = deviates.copy()
+    prior_gains = np.empty(patterns.shape)
+    squares = np.zeros(patterns.shape)
+    mode = zeros(size)
+    root = zeros(size * size)
+    unused = zeros(size)
+    for block in range(len(patterns)):
+        _gather(modes, patterns[block], mode)
+        _gather(roots.reshape(len(roots), size * size, WIDTH), patterns[block], root)
+        _solve_transposed(size, root, proposed[block])
+        for a in range(size):
+            add_to(proposed[block], a, load(mode, a))
+            deviate = 0.0 * load(mode, a)
             for b in range(a, size):
-                current_deviates[j, a] += roots[k, b, a] * (current[j, b] - modes[k, b])
-    return proposed, current_deviates
+                deviate = deviate + load(root, b * size + a) * (load(current[block], b) - load(mode, b))
+            add_to(squares, block, deviate * deviate)
+        gain = _log_prior(mean, precision, proposed[block], unused) - _log_prior(
+            mean, precision, current[block], unused
+        )
+        store(prior_gains, block, gain)
+    return proposed, prior_gains, squares

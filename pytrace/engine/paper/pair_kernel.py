@@ -3,6 +3,7 @@
 By Plackett's identity the derivative of Phi2(a, b; r) by r is the bivariate normal density. So one pass
 outwards from r = 0 gives Phi2 at every node, for one exponential a node. Each step is integrated from the
 density and its first two derivatives at both ends, which is exact for polynomials of degree five.
+The pass stops where the posterior has died out, which for most pairs is less than half way.
 """
 
 import math
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from pytrace.numerics.arrays import Floats
 from pytrace.numerics.compiling import inlined, kernel
-from pytrace.numerics.simd import WIDTH, Vector, load, maximum, minimum, multiply_into, sqrt, zeros
+from pytrace.numerics.simd import WIDTH, Vector, load, maximum, minimum, sqrt, store, zeros
 
 Singles = NDArray[np.float32]
 """Single precision doubles the speed. Its error is below that of the integration; products stay double."""
@@ -20,8 +21,14 @@ Singles = NDArray[np.float32]
 MIN_RATIO = 3e-5
 """Of Phi2 to its value at r = 0. Below this it is lost in the error of the integration."""
 MAX_RATIO = 1e9
-MAX_FACTORS = 34
-"""A product of this many ratios cannot overflow."""
+MAX_FACTORS = 16
+MAX_PRODUCT = 1e150
+"""That many more ratios cannot make such a product overflow."""
+MIN_NODES = 3
+"""On each side of zero: those that the interpolation near zero uses."""
+TAIL = 7.0
+"""A pass stops where each pair's log posterior is this far below its peak. A normal law has 1e-4 of its mass beyond."""
+_LOG_PEAK = -math.log(2 * math.pi)
 _SQUARINGS = 7
 _EXP = np.array([1 / (math.factorial(k) * 2 ** (_SQUARINGS * k)) for k in reversed(range(7))], np.float32)
 
@@ -49,42 +56,84 @@ def _density(r: Vector, squares: Vector, cross: Vector, log_scale: Vector) -> tu
     return density, density * log_first, density * (log_second + log_first * log_first)
 
 
+@inlined
+def _end_part(step: Vector, density: Vector, inward_slope: Vector, second: Vector) -> Vector:
+    """What one end of a step gives to its integral, by Hermite's rule."""
+    return step * (0.5 * density + step * (0.1 * inward_slope + step * (1 / 120) * second))
+
+
 @kernel
-def pair_log_likelihoods(left: Singles, right: Singles, sigmas: Singles) -> Floats:
+def _advance(
+    left: Singles, right: Singles, sigma: float, before: float, after: float, ratios: Singles
+) -> Floats:
+    """The log likelihood at `sigma`, for one left species. `before` and `after` are the steps to and from there.
+
+    `ratios` holds each sample's Phi2 over its value at zero. A step adds one part from each of its ends, and
+    between calls `ratios` already has the first part of the next step.
+    """
+    logs = zeros(1)
+    product = zeros(1)
+    store(product, 0, 1.0)
+    for start in range(0, len(left), MAX_FACTORS):
+        running = load(product, 0)
+        for i in range(start, min(start + MAX_FACTORS, len(left))):
+            a = left[i, 0]
+            b = load(right, 3 * i)
+            log_scale = _LOG_PEAK - left[i, 1] - load(right, 3 * i + 1)
+            r_over_sigma = left[i, 2] * load(right, 3 * i + 2)
+            density, first, second = _density(sigma * r_over_sigma, a * a + b * b, a * b, log_scale)
+            ratio = load(ratios, i) + _end_part(before * r_over_sigma, density, 0.0 - first, second)
+            store(ratios, i, ratio + _end_part(after * r_over_sigma, density, first, second))
+            running = running * minimum(maximum(ratio, MIN_RATIO), MAX_RATIO)
+        store(product, 0, running)
+        for k in range(WIDTH):
+            if start + MAX_FACTORS >= len(left) or not 1 / MAX_PRODUCT < product[k] < MAX_PRODUCT:
+                logs[k] += math.log(product[k])
+                product[k] = 1.0
+    return logs
+
+
+@inlined
+def _extrapolate(zetas: Floats, logs: Floats, last: int, direction: int) -> None:
+    """Beyond the node `last`, follow the parabola through the last three nodes, or a line if that bends upwards."""
+    second = last - direction
+    third = second - direction
+    slope = (load(logs, last) - load(logs, second)) / (zetas[last] - zetas[second])
+    earlier_slope = (load(logs, second) - load(logs, third)) / (zetas[second] - zetas[third])
+    bend = minimum((slope - earlier_slope) / (zetas[last] - zetas[third]), 0.0)
+    for node in range(last + direction, len(zetas) if direction > 0 else -1, direction):
+        rise = (zetas[node] - zetas[last]) * (slope + (zetas[node] - zetas[second]) * bend)
+        store(logs, node, load(logs, last) + rise)
+
+
+@kernel
+def pair_log_likelihoods(left: Singles, right: Singles, zetas: Floats, log_prior: Floats) -> Floats:
     """(left species, node, right species): the log likelihood, less its value at zero correlation.
 
     `left` is (species, sample, 3) and `right` is (sample, 3, species), as `margins` makes them. The middle one
-    of `sigmas` is zero.
+    of `zetas` is zero, and so is its `log_prior`. That prior says only how far the likelihood is needed.
     """
-    count = right.shape[0]
-    middle = len(sigmas) // 2
-    logs = np.zeros((len(left), len(sigmas), WIDTH))
-    products = zeros(len(sigmas))
-    products[:] = 1.0
+    middle = len(zetas) // 2
+    sigmas = np.tanh(zetas)
+    logs = np.zeros((len(left), len(zetas), WIDTH))
+    ratios = zeros(len(right)).view(np.float32)
+    peak = zeros(1)
+    height = zeros(1)
     for j in range(len(left)):
-        for i in range(count):
-            a = left[j, i, 0]
-            b = load(right, 3 * i)
-            log_scale = -math.log(2 * math.pi) - left[j, i, 1] - load(right, 3 * i + 1)
-            r_over_sigma = left[j, i, 2] * load(right, 3 * i + 2)
-            squares = a * a + b * b
-            cross = a * b
-            at_zero = _density(0.0 * r_over_sigma, squares, cross, log_scale)
-            for direction in (-1, 1):
-                last, last_first, last_second = at_zero
-                ratio = 0.0 * r_over_sigma + 1.0
-                for node in range(middle + direction, middle + direction * (middle + 1), direction):
-                    density, first, second = _density(sigmas[node] * r_over_sigma, squares, cross, log_scale)
-                    step = (sigmas[node] - sigmas[node - direction]) * r_over_sigma
-                    hermite = 0.1 * (last_first - first) + step * (1 / 120) * (last_second + second)
-                    ratio = ratio + step * (0.5 * (last + density) + step * hermite)
-                    multiply_into(products, node, minimum(maximum(ratio, MIN_RATIO), MAX_RATIO))
-                    last = density
-                    last_first = first
-                    last_second = second
-            if (i + 1) % MAX_FACTORS == 0 or i + 1 == count:
-                for node in range(len(sigmas)):
-                    for k in range(WIDTH):
-                        logs[j, node, k] += math.log(products[node * WIDTH + k])
-                products[:] = 1.0
+        store(peak, 0, 0.0)
+        for direction in (1, -1):
+            for i in range(len(right)):
+                store(ratios, i, 1.0)
+            before = 0.0
+            for reached in range(middle + 1):
+                node = middle + direction * reached
+                after = sigmas[node + direction] - sigmas[node] if reached < middle else 0.0
+                store(logs[j], node, load(_advance(left[j], right, sigmas[node], before, after, ratios), 0))
+                before = after
+                log_posterior = load(logs[j], node) + log_prior[node]
+                store(peak, 0, maximum(load(peak, 0), log_posterior))
+                store(height, 0, log_posterior - load(peak, 0))
+                if reached >= MIN_NODES and height.max() < -TAIL:
+                    _extrapolate(zetas, logs[j], node, direction)
+                    break
     return logs

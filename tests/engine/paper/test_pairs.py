@@ -39,7 +39,6 @@ def test_posterior_matches_brute_force(sigma, count, level):
     margins = fitted_margins(
         signs, rows, Posteriors.without_units(mean, np.array([np.eye(2), np.eye(2)]) / count)
     )
-    (logs,) = pairs.tiles(margins, lambda tile: tile.log_likelihood[[2]], Workers())
 
     m, _, reach = margins[signs[:, 0] != 0].astype(float).transpose(1, 2, 0)
     exact = np.log(np.maximum(bivariate(*m, np.outer(np.tanh(ZETA), reach.prod(axis=0))), 1e-14)).sum(axis=1)
@@ -49,6 +48,7 @@ def test_posterior_matches_brute_force(sigma, count, level):
         values = np.tanh(ZETA)
         ends = np.interp([0.05, 0.95], np.cumsum(mass) - mass / 2, values)
         expected = [mass @ values, np.sqrt(np.cov(values, aweights=mass, ddof=0)), *ends]
+        (logs,) = pairs.tiles(margins, prior, lambda tile: tile.log_likelihood[:, [2]], Workers())
         found = pairs.summarise(logs, prior, count, 0.9)[:, 0]
         np.testing.assert_allclose(found[:4], expected, atol=0.002)
         assert found[4] == pytest.approx(mass @ (ZETA > 0), abs=0.004)
