@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.posterior import Posteriors
@@ -18,6 +19,8 @@ from pytrace.numerics.workers import Workers
 
 SAMPLES_IN_BLOCK = 2048
 """Enough that what is computed once for each species of a block costs little."""
+MAX_UNCOMPILED_SAMPLES = 24
+"""For as few as a summary shows, NumPy is done long before the kernel, ten times as fast, would be compiled."""
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 _PEAK = 1 / np.sqrt(2 * np.pi)
 
@@ -56,9 +59,26 @@ class _Sums(NamedTuple):
     """(sample, factor, factor). It takes the loadings to be independent of x'b, as they are at scores of zero."""
 
 
+def _uncompiled_terms(mean: Floats, variance: Floats, own_variance: Floats) -> _Terms:
+    z = mean / np.sqrt(variance)
+    bell = np.exp(-(z**2) / 2)
+
+    # Phi2(z, z; rho) - Phi(z)^2 is 2 T(z, 1) - 2 T(z, a) in Owen's T function: his integral from a to 1.
+    rho = own_variance / variance
+    half_range = (1 - np.sqrt(np.maximum(1 - rho, 0) / (1 + rho))) / 2
+    t = 1 - np.multiply.outer(1 + _NODES, half_range)
+    total = np.tensordot(_WEIGHTS, np.exp(-((z * t) ** 2) / 2) / (1 + t**2), 1)
+    return _Terms(
+        probability=ndtr(z),
+        variance=total * bell * half_range / np.pi,
+        slope=_PEAK * bell / np.sqrt(variance),
+        second_derivative=-_PEAK * bell * z / variance,
+    )
+
+
 @kernel
 def _fill_terms(mean: Floats, variance: Floats, own_variance: Floats, terms: _Terms) -> None:
-    """All arrays are flat, and hold whole SIMD vectors."""
+    """The same, for flat arrays that hold whole SIMD vectors."""
     for k in range(len(mean) // WIDTH):
         precision = 1.0 / load(variance, k)
         inverse_sd = sqrt(precision)
@@ -69,7 +89,6 @@ def _fill_terms(mean: Floats, variance: Floats, own_variance: Floats, terms: _Te
         store(terms.slope, k, _PEAK * bell * inverse_sd)
         store(terms.second_derivative, k, -_PEAK * bell * z * precision)
 
-        # Phi2(z, z; rho) - Phi(z)^2 is 2 T(z, 1) - 2 T(z, a) in Owen's T function: his integral from a to 1.
         rho = load(own_variance, k) * precision
         half_range = 0.5 - 0.5 * sqrt(maximum(1.0 - rho, 0.0) / (1.0 + rho))
         total = 0.0 * z
@@ -81,6 +100,8 @@ def _fill_terms(mean: Floats, variance: Floats, own_variance: Floats, terms: _Te
 
 def _terms(mean: Floats, variance: Floats, own_variance: Floats) -> _Terms:
     """(sample, species), from the latent value's moments and the part of its variance that is the species' own."""
+    if len(mean) <= MAX_UNCOMPILED_SAMPLES:
+        return _uncompiled_terms(mean, variance, own_variance)
     padding = -mean.size % WIDTH
     flat = [part.ravel() for part in (mean, variance, own_variance)]
     if padding:
