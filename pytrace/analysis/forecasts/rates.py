@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from pytrace.engine.discovery.novelty import Adjusted, Novelty
+from pytrace.engine.discovery.novelty import Adjusted, Novelty, Scatter
 from pytrace.engine.discovery.rates import RateCurve, planned_curve, similar_curve
 from pytrace.engine.discovery.spectrum import MAX_PRESENCES, Spectrum, expected_spectrum
 from pytrace.engine.paper.forecast import first_sightings
+from pytrace.engine.prediction.many_rates import all_left_out
 from pytrace.engine.prediction.samples import Samples
-from pytrace.engine.prediction.unseen import History, Rates
+from pytrace.engine.prediction.unseen import Rates
 from pytrace.numerics.arrays import TINY, Floats, Ints
 from pytrace.numerics.sampling import robust_sd
 from pytrace.numerics.workers import Tick, Workers, quiet
@@ -18,9 +19,7 @@ from pytrace.record.record import Record
 
 def expected_singletons(record: Record, team: Workers) -> Rates:
     """In each fitted sample, in the model's order."""
-    return record.once(
-        "singletons", lambda: History.of(record.model).rates_left_out(record.model.order, team)
-    )
+    return record.once("singletons", lambda: all_left_out(record.model, team))
 
 
 def spectrum(record: Record, team: Workers) -> Spectrum:
@@ -40,15 +39,21 @@ def unlisted_per_unseen(record: Record, team: Workers) -> float:
     return float(np.arange(1, kept_from + 1) @ expected / expected[0])
 
 
+def _scatter(record: Record, team: Workers) -> Scatter:
+    model = record.model
+    singletons = record.occurrences.of_species(np.flatnonzero(record.occurrences.prevalence == 1))
+    by_sample = singletons.richness[model.order] if model.min_prevalence == 1 else None
+    return Scatter.of(model, expected_singletons(record, team), by_sample)
+
+
 def novelty(record: Record, team: Workers) -> Novelty | None:
     """None where the user fixed the tail or the scale, and so asked for that model as it stands."""
     model = record.model
     if not model.intensity.shape.is_learned:
         return None
-    singletons = record.occurrences.of_species(np.flatnonzero(record.occurrences.prevalence == 1))
-    by_sample = singletons.richness[model.order] if model.min_prevalence == 1 else None
     return record.once(
-        "novelty", lambda: Novelty.learn(model, expected_singletons(record, team), by_sample, team)
+        "novelty",
+        lambda: Novelty.learn(model, expected_singletons(record, team), _scatter(record, team), team),
     )
 
 
@@ -65,11 +70,11 @@ def rate_curve(record: Record, future: Samples | int, team: Workers, tick: Tick 
         curve = similar_curve(record.model, future, past, team, tick)
     else:
         curve = planned_curve(record.model, adjusted(record, future, team), past, team, tick)
-    known = novelty(record, team)
-    if known is None:
+    if not record.model.intensity.shape.is_learned:
         return curve
+    scatter = _scatter(record, team)
     return replace(
-        curve.with_errors(np.full((len(curve.rate), 1), known.total_sd)), dispersion=known.dispersion
+        curve.with_errors(np.full((len(curve.rate), 1), scatter.total_sd)), dispersion=scatter.dispersion
     )
 
 

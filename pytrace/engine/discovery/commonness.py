@@ -17,7 +17,7 @@ from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.intensity import ALPHA_ORIGIN
 from pytrace.engine.model.posterior import Posteriors
 from pytrace.engine.model.priors import KAPPA_MEAN, LOG_DELTA_MEAN
-from pytrace.engine.prediction.unseen import History
+from pytrace.engine.prediction.many_rates import all_left_out
 from pytrace.numerics.arrays import Ints, spans
 from pytrace.numerics.workers import Workers
 
@@ -59,7 +59,7 @@ def shape_of(model: Model, evidences: Evidences, team: Workers) -> Shape:
     if model.min_prevalence == 1:
         draws = draw_shapes(counts, latent_sd)
         return Shape(counts.knots, draws.mean(axis=1), draws)
-    spectrum = expected_spectrum(model, History.of(model).rates_left_out(model.order, team))
+    spectrum = expected_spectrum(model, all_left_out(model, team))
     kept = counts.findable * spectrum.share_kept(counts.knots, model.min_prevalence)  # eq. 5.18
     draws = draw_shapes(counts._replace(findable=kept), latent_sd, FILTERED_PRIOR)
     # Nothing limits the removed species from above, so a few draws would decide their mean.

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pytrace.engine.model.fitted import Model
+from pytrace.engine.prediction.many_rates import all_left_out
 from pytrace.engine.prediction.samples import Samples, new_samples, repeated_samples
 from pytrace.engine.prediction.unseen import History, Rates
 from pytrace.numerics.arrays import TINY, Flags, Floats, Ints, normalised_exp
@@ -76,6 +77,31 @@ class Adjusted(NamedTuple):
         return np.asarray(centre + (sensitivity - centre) * np.sqrt(self.reliability)[:, None])
 
 
+class Scatter(NamedTuple):
+    """Of the fitted samples' singletons about their rates (eq. 8.5)."""
+
+    dispersion: float
+    """A negative binomial's squared coefficient of variation."""
+    shares: Floats
+    """(sample): of the expected singletons."""
+
+    @classmethod
+    def of(cls, model: Model, own: Rates, singletons: Ints | None) -> "Scatter":
+        """`own` has the rates when left out, and `singletons` the real numbers, both in the model's order."""
+        expected = own.rate * model.searched[model.order] + TINY
+        dispersion = 0.0
+        if singletons is not None:  # by the method of moments
+            expected *= max(singletons.sum(), 1) / expected.sum()
+            excess = np.sum((singletons - expected) ** 2 - singletons)
+            dispersion = max(float(excess / (expected @ expected)), 0.0)
+        return cls(dispersion, expected / expected.sum())
+
+    @property
+    def total_sd(self) -> float:
+        """What the dispersion adds to the uncertainty of the log of the mean rate."""
+        return float(np.sqrt(self.dispersion * self.shares @ self.shares))
+
+
 @dataclass(frozen=True)
 class Novelty:
     in_known_units: Population
@@ -83,43 +109,31 @@ class Novelty:
     level: float
     """The log of the fitted samples' total rate with their own effects, over that from their covariates."""
     dispersion: float
-    """Of a sample's singletons about its own rate, as a negative binomial's squared coefficient of variation."""
     total_sd: float
-    """What that dispersion adds to the uncertainty of the log of the mean rate."""
+    """Both as in `Scatter`."""
     unexplored_sd: float
     """Of the change in the log rate that wholly unexplored conditions bring."""
 
     @classmethod
-    def learn(cls, model: Model, own: Rates, singletons: Ints | None, team: Workers) -> "Novelty":
-        """`own` has the rates when left out, and `singletons` the real numbers, both in the model's order."""
-        history = History.of(model)
+    def learn(cls, model: Model, own: Rates, scatter: Scatter, team: Workers) -> "Novelty":
+        """`own` has the rates when left out, in the model's order."""
         repeats = repeated_samples(model)
-        predicted = history.rates_left_out(model.order, team, repeats.rows)
+        predicted = all_left_out(model, team, repeats.rows)
         in_known_units = in_new_units = Population.of(repeats[model.order], predicted)
         if model.predictor.unit is not None:
             fresh = new_samples(model, model.predictor.in_new_units())
-            in_new_units = Population.of(
-                fresh[model.order], history.rates_left_out(model.order, team, fresh.rows)
-            )
+            in_new_units = Population.of(fresh[model.order], all_left_out(model, team, fresh.rows))
         reliability = in_known_units.reliability(repeats[model.order], predicted)
         moves = (1 - reliability) * (in_known_units.centre - predicted.log_rate)
         level = np.logaddexp.reduce(own.log_rate) - np.logaddexp.reduce(predicted.log_rate + moves)
-
-        expected = own.rate * model.searched[model.order] + TINY
-        dispersion = 0.0
-        if singletons is not None:  # by the method of moments
-            expected *= max(singletons.sum(), 1) / expected.sum()
-            excess = np.sum((singletons - expected) ** 2 - singletons)
-            dispersion = max(float(excess / (expected @ expected)), 0.0)
-        shares = expected / expected.sum()
-        of_effects = shares @ own.slope**2 * model.shared.law.sample_variance
+        of_effects = scatter.shares @ own.slope**2 * model.shared.law.sample_variance
         return cls(
             in_known_units=in_known_units,
             in_new_units=in_new_units,
             level=float(level),
-            dispersion=dispersion,
-            total_sd=float(np.sqrt(dispersion * shares @ shares)),
-            unexplored_sd=float(np.sqrt(of_effects + HALF_NORMAL_VARIANCE * np.log1p(dispersion))),
+            dispersion=scatter.dispersion,
+            total_sd=scatter.total_sd,
+            unexplored_sd=float(np.sqrt(of_effects + HALF_NORMAL_VARIANCE * np.log1p(scatter.dispersion))),
         )
 
     def adjusted(self, model: Model, samples: Samples, team: Workers) -> Adjusted:

@@ -14,6 +14,8 @@ from pytrace.numerics.arrays import Floats, spans
 
 BLOCK = 32
 """Species in a stream. Like the streams' numbers, it never changes: archives make their draws again from both."""
+MAX_DRAWS = 100_000
+"""Their Monte Carlo error is then far below the approximations' own."""
 
 
 class Stream(IntEnum):

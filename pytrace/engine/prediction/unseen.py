@@ -37,6 +37,9 @@ class Rates(NamedTuple):
     def rate(self) -> Floats:
         return np.exp(self.log_rate)
 
+    def of_samples(self, samples: slice) -> "Rates":
+        return Rates(*(part[samples] for part in self))
+
     def drawn(self, errors: Floats, offset_errors: Floats) -> Floats:
         """(sample, draw), with the rate as their mean. `errors` are those of the hyperparameters."""
         exponents = self.sensitivity @ errors.T + self.slope[:, None] * offset_errors
