@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pytrace.analysis.relatives.traits import TraitDesign
 from pytrace.errors import InputError, without_advice
 from pytrace.formula.design import Column
 from pytrace.numerics.arrays import Floats
@@ -83,6 +82,8 @@ def _label(column: Column, table: pd.DataFrame, term_values: Floats) -> str:
 
 def _trait_columns(record: Record) -> pd.DataFrame:
     """Each one's `label`, and its `step`: 1 for a level, and otherwise its standard deviation over the species."""
+    from pytrace.analysis.relatives.traits import TraitDesign
+
     assert record.survey.traits is not None
     with without_advice():  # it came with the fit
         traits = TraitDesign.of(record.survey, record.call["trait_formula"])

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from typing import Any
 
+from pytrace.cli import start_up
 from pytrace.cli.parser import build_parser
 from pytrace.errors import InputError, TraceWarning
 
@@ -21,14 +22,19 @@ _INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command. Bad input gives one message on stderr and status 2."""
+    """Run a command. Bad input gives one message on stderr and status 2.
+
+    Without `arguments`, it takes those of the process, and takes the process to be its own.
+    """
     options = build_parser().parse_args(arguments)
+    is_own_process = arguments is None
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for names that the terminal cannot encode
     # Advice waits for the end, so that a failure is one message and a success does not bury it.
     advice: list[str] = []
     try:
-        _run(options, advice)
+        with start_up.own_process(options) if is_own_process else nullcontext():
+            _run(options, advice)
         sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         # Python flushes stdout again at exit, which would fail in the same way.

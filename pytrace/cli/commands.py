@@ -12,12 +12,7 @@ import pandas as pd
 import xarray as xr
 
 import pytrace as pt
-from pytrace.analysis.tables.export import export as export_tables
-from pytrace.analysis.tables.export import is_workbook
 from pytrace.cli.columns import columns_by_role
-from pytrace.cli.maps import write_map
-from pytrace.cli.traits import read_new_traits
-from pytrace.cli.validate import sections
 from pytrace.errors import InputError, listing
 from pytrace.formula.values import as_text
 from pytrace.results.fit import record_of
@@ -187,6 +182,8 @@ def plan(options: Namespace) -> None:
 
 
 def predict(options: Namespace) -> None:
+    from pytrace.cli.traits import read_new_traits
+
     _check_output(options)
     if options.draws is not None and not _is_netcdf(options.output):
         raise InputError("Draws have three dimensions, which CSV cannot hold. Write them with -o FILE.nc.")
@@ -198,6 +195,8 @@ def predict(options: Namespace) -> None:
 
 
 def map(options: Namespace) -> None:
+    from pytrace.cli.maps import write_map
+
     _check_output(options)
     write_map(options)
 
@@ -208,6 +207,9 @@ def report(options: Namespace) -> None:
 
 
 def export(options: Namespace) -> None:
+    from pytrace.analysis.tables.export import export as export_tables
+    from pytrace.analysis.tables.export import is_workbook
+
     if is_workbook(options.output):
         _check_output(options)
     record = record_of(pt.open_fit(options.fit))
@@ -216,6 +218,8 @@ def export(options: Namespace) -> None:
 
 
 def validate(options: Namespace) -> None:
+    from pytrace.cli.validate import sections
+
     for section in sections(pt.open_fit(options.fit), options):
         print(section, end="\n\n", flush=True)
 

@@ -15,7 +15,6 @@ from pytrace.analysis.forecasts.filtering import filtering_advice
 from pytrace.engine.estimation.fit import Data
 from pytrace.engine.model.terms import Predictor
 from pytrace.errors import InputError, TraceWarning, advise
-from pytrace.fitting.borrowing import Borrowing
 from pytrace.fitting.predictor import check_size, covariates_of, fields_of, terms_of
 from pytrace.fitting.problem import Options, Problem, Solution
 from pytrace.fitting.usable import assessed_samples, complete_samples, design_to_fit
@@ -143,6 +142,8 @@ def assemble_fit(
             design = formula if isinstance(formula, Design) else design_to_fit(formula, whole)
             problem = _problem(survey, design, options, call.get("factors") or {})
             if call.get("ranks") or call.get("trait_formula") or call.get("phylogeny"):
+                from pytrace.fitting.borrowing import Borrowing  # much to load, and most fits need none of it
+
                 borrowing = Borrowing.of(
                     survey, call["ranks"], call["phylogeny"], call["trait_formula"] or None
                 )

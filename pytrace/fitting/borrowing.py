@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,10 +13,11 @@ from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.terms import Predictor
 from pytrace.engine.prediction.draws import Stream, generator
 from pytrace.engine.relatives import trait_effects
-from pytrace.engine.relatives.fit import MAX_ROUNDS, Relatives, RelativesFit, fit_relatives
+from pytrace.engine.relatives.fit import MAX_ROUNDS, RelativesFit, fit_relatives
 from pytrace.engine.relatives.learned import Traits
 from pytrace.engine.relatives.relatedness import Relatedness
 from pytrace.errors import InputError, advise
+from pytrace.fitting.problem import Borrowed
 from pytrace.formula.scaling import Scaling
 from pytrace.numerics.arrays import Floats
 from pytrace.survey import Survey, occurrences_of
@@ -33,19 +33,6 @@ UNSETTLED = (
     f"The species' priors had not settled after {MAX_ROUNDS} rounds, so what is said of traits and relatives is "
     "rough, and the seen species borrow nothing. Try fewer trait columns or covariates."
 )
-
-
-class Borrowed(NamedTuple):
-    model: Model
-    relatives: Relatives | None
-    hyperparameters: dict[str, Floats]
-    diagnostics: dict[str, Any]
-    coords: dict[str, list[str]]
-    advice: list[str]
-
-    @classmethod
-    def nothing(cls, model: Model) -> "Borrowed":
-        return cls(model, None, {}, {}, {}, [])
 
 
 @dataclass(frozen=True)

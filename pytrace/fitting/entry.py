@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from pytrace.analysis.forecasts.filtering import MAX_MIN_PREVALENCE
 from pytrace.errors import InputError
-from pytrace.fitting import ep, laplace
+from pytrace.fitting import ep
 from pytrace.fitting.assembly import assemble_fit
 from pytrace.fitting.problem import Options, Problem, Solution
 from pytrace.formula.fields import MAX_FACTORS
@@ -94,6 +94,8 @@ def fit(
     >>> pt.fit(survey, "~ site + week", seed=1)
     <Fit of ~ site + week: 132 samples, 894 species>
     """
+    from pytrace.fitting import laplace
+
     one_of("method", method, ("ep", "laplace"))
     one_of("tail", tail, ("flexible", "trace"))
     one_of("sample_effects", sample_effects, (True, False, None))

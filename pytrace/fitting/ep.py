@@ -15,9 +15,8 @@ from pytrace.engine.prediction.draws import Draws, Stream, generator
 from pytrace.engine.prediction.new_units import with_anywhere_shifts, with_new_unit_shift
 from pytrace.engine.prediction.samples import new_samples
 from pytrace.errors import InputError
-from pytrace.fitting.borrowing import Borrowed
 from pytrace.fitting.checkpoint import Checkpoint
-from pytrace.fitting.problem import Problem, Solution
+from pytrace.fitting.problem import Borrowed, Problem, Solution
 from pytrace.formula import Design
 from pytrace.numerics.arrays import BLOCK_CELLS, Floats, spans
 from pytrace.numerics.workers import Workers

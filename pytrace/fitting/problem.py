@@ -1,16 +1,14 @@
 """What each method is given, and what it hands back."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pytrace.analysis.species.prediction import MAX_DRAWS
 from pytrace.engine.estimation.fit import Data
-from pytrace.engine.prediction.draws import Draws
-from pytrace.engine.relatives.fit import Relatives
+from pytrace.engine.model.fitted import Model
+from pytrace.engine.prediction.draws import MAX_DRAWS, Draws
 from pytrace.errors import InputError
-from pytrace.fitting.borrowing import Borrowing
 from pytrace.formula import Design
 from pytrace.formula.scaling import Scaling
 from pytrace.numerics.arrays import Floats
@@ -18,6 +16,10 @@ from pytrace.numerics.workers import MAX_THREADS
 from pytrace.priors import Priors
 from pytrace.support.arguments import one_of, seed_of, whole
 from pytrace.support.files import PathLike
+
+if TYPE_CHECKING:
+    from pytrace.engine.relatives.fit import Relatives
+    from pytrace.fitting.borrowing import Borrowing
 
 # Far above any real need. They catch a slip before it uses up the machine.
 MAX_CHAINS = 64
@@ -73,7 +75,7 @@ class Problem:
     design: Design
     scaling: Scaling
     options: Options
-    borrowing: Borrowing | None = None
+    borrowing: "Borrowing | None" = None
 
     def responses(self, nu: Floats, psi: Floats) -> dict[str, Floats]:
         """Draws of the responses' mean and covariance, as a mean and standard deviations in the user's units."""
@@ -94,4 +96,19 @@ class Solution:
     """Labels of the hyperparameters' dimensions, other than the covariates."""
     notes: dict[str, str] = field(default_factory=dict)
     """What a reader of some hyperparameters must know."""
-    relatives: Relatives | None = None
+    relatives: "Relatives | None" = None
+
+
+class Borrowed(NamedTuple):
+    """What traits and relatives add to a solution."""
+
+    model: Model
+    relatives: "Relatives | None"
+    hyperparameters: dict[str, Floats]
+    diagnostics: dict[str, Any]
+    coords: dict[str, list[str]]
+    advice: list[str]
+
+    @classmethod
+    def nothing(cls, model: Model) -> "Borrowed":
+        return cls(model, None, {}, {}, {}, [])

@@ -1,7 +1,6 @@
 """Points in space or time: on the globe, merged into places, and thinned to knots."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from pytrace.numerics.arrays import Floats, Ints
 
@@ -26,6 +25,8 @@ def extent(points: Floats) -> float:
 
 def distinct_places(points: Floats) -> Floats:
     """One point for each group of equal or nearly equal ones, in an order that does not depend on theirs."""
+    from scipy.spatial import KDTree
+
     distinct = np.unique(points, axis=0)
     tolerance = SAME_PLACE * extent(distinct)
     tree = KDTree(distinct)
@@ -40,6 +41,8 @@ def distinct_places(points: Floats) -> Floats:
 
 def place_numbers(fitted: Floats, points: Floats) -> tuple[Ints, Floats]:
     """Each point's place, and the fitted places. Other points are numbered after those; one of NaN on its own."""
+    from scipy.spatial import KDTree
+
     places = distinct_places(fitted)
     is_located = ~np.isnan(points).any(axis=1)
     distances = np.full(len(points), np.inf)

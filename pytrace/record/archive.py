@@ -3,7 +3,7 @@
 import json
 from collections.abc import Collection
 from dataclasses import asdict, fields, is_dataclass
-from typing import Any, get_type_hints
+from typing import TYPE_CHECKING, Any, get_type_hints
 
 import numpy as np
 import xarray as xr
@@ -12,9 +12,6 @@ from pytrace.engine.model.field import Field
 from pytrace.engine.model.fitted import Model, with_smooth_bases
 from pytrace.engine.model.terms import SAMPLES, Kind, Predictor, Term
 from pytrace.engine.prediction.draws import Draws
-from pytrace.engine.relatives.fit import Relatives, block_spans
-from pytrace.engine.relatives.learned import Learned
-from pytrace.engine.relatives.scores import NormalScores
 from pytrace.errors import InputError, without_advice
 from pytrace.formula import Design
 from pytrace.formula.scaling import Scaling
@@ -28,6 +25,9 @@ from pytrace.support.files import PathLike
 from pytrace.support.netcdf import DAMAGE, check_version, read_groups, root_attributes
 from pytrace.survey.covariates import covariate_table, design_of
 from pytrace.survey.survey import Survey, survey_from_groups, survey_to_groups
+
+if TYPE_CHECKING:
+    from pytrace.engine.relatives.fit import Relatives
 
 MAX_STORED_DRAWS = 8_000_000
 """Numbers, or 64 MB. With more, the species' and samples' draws are left out, and made again from the seed."""
@@ -131,9 +131,13 @@ def _predictor(group: xr.Dataset, bases: dict[str, Basis]) -> Predictor:
     return Predictor(_array(group, "x"), _array(group, "offset"), terms)
 
 
-def _relatives(groups: dict[str, xr.Dataset], model: Model) -> Relatives | None:
+def _relatives(groups: dict[str, xr.Dataset], model: Model) -> "Relatives | None":
     if "relatives" not in groups:
         return None
+    from pytrace.engine.relatives.fit import Relatives, block_spans
+    from pytrace.engine.relatives.learned import Learned
+    from pytrace.engine.relatives.scores import NormalScores
+
     names = ["commonness", *block_spans(model)]
     blocks = {name: _rebuild(Learned, groups[f"relatives_{name}"]) for name in names}
     return Relatives(_rebuild(NormalScores, groups["relatives"]), blocks)

@@ -15,7 +15,6 @@ import xarray as xr
 
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.terms import Kind
-from pytrace.engine.relatives.fit import block_spans
 from pytrace.record.record import Record
 from pytrace.record.variables import FIELD, MODEL, POSTERIOR
 
@@ -151,6 +150,8 @@ def _check_fields(record: Record, groups: Mapping[str, xr.Dataset]) -> None:
 
 
 def _check_relatives(model: Model, groups: Mapping[str, xr.Dataset]) -> None:
+    from pytrace.engine.relatives.fit import block_spans
+
     if not groups["relatives"].sizes.get("score_knot"):
         raise ValueError("its group relatives is empty")
     for name, span in {"commonness": slice(0, 1), **block_spans(model)}.items():

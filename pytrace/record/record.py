@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,6 @@ import xarray as xr
 
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.prediction.draws import Draws
-from pytrace.engine.relatives.fit import Relatives
 from pytrace.formula import Design
 from pytrace.formula.scaling import Scaling
 from pytrace.numerics.arrays import Ints
@@ -21,6 +20,9 @@ from pytrace.support.arguments import seed_of
 from pytrace.survey import Survey, occurrences_of
 from pytrace.survey.covariates import covariate_table
 from pytrace.survey.occurrences import Occurrences
+
+if TYPE_CHECKING:
+    from pytrace.engine.relatives.fit import Relatives
 
 Result = TypeVar("Result")
 
@@ -69,7 +71,7 @@ class Record:
     priors: Priors
     kept: Mapping[str, xr.Dataset] = field(default_factory=dict)
     """Results that came with the archive."""
-    relatives: Relatives | None = None
+    relatives: "Relatives | None" = None
     """What traits and relatives say of a further species."""
     threads: int | None = None
     """The limit that `fit` was given. It belongs to this machine, so the archive leaves it out."""

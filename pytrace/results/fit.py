@@ -1,4 +1,7 @@
-"""The Fit: a fitted model and the questions it answers."""
+"""The Fit: a fitted model and the questions it answers.
+
+A method imports its own analysis, unless the summary needs that too, so that a fit does not wait for them all to load.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, wraps
@@ -9,17 +12,10 @@ import pandas as pd
 import xarray as xr
 
 from pytrace.analysis import gradient, summary
-from pytrace.analysis.contrasts import contrast as contrasts
-from pytrace.analysis.diversity import dissimilarity, groups
-from pytrace.analysis.forecasts import accumulation, completeness, discovery, planning
-from pytrace.analysis.maps import mapping
+from pytrace.analysis.forecasts import completeness, discovery
 from pytrace.analysis.newdata import NewData, with_depth
-from pytrace.analysis.responses import communities, niches
-from pytrace.analysis.richness import curve, effects, expected
-from pytrace.analysis.species import associations as pairs
-from pytrace.analysis.species import coefficients, ordination, prediction, rarest
-from pytrace.analysis.species.pair_tables import checked_associations
-from pytrace.analysis.tables import tidy
+from pytrace.analysis.richness import expected
+from pytrace.analysis.species import coefficients
 from pytrace.errors import InputError
 from pytrace.numerics.workers import MAX_THREADS, thread_limit
 from pytrace.record import archive
@@ -147,6 +143,8 @@ class Fit:
         >>> fit.predict({"site": ["Heath"], "week": [30]}, draws=10).dims
         ('sample', 'species', 'draw')
         """
+        from pytrace.analysis.species import prediction
+
         newdata, attrs = with_depth(self._record, newdata)
         predicted = prediction.predict(
             self._record, newdata, draws, kind, seed, progress, given, species, traits
@@ -227,6 +225,8 @@ class Fit:
         >>> fit.map(grid)["extrapolation"].values.tolist()
         [[0.0, 0.0, 0.0], [0.0, 0.0, 1.0]]
         """
+        from pytrace.analysis.maps import mapping
+
         result = mapping.map_of(self._record, grid, species, constants, level, progress)
         mapping.advise_on_map(result)
         return result
@@ -249,6 +249,8 @@ class Fit:
         >>> int(fit.accumulation()["estimate"][-1])
         894
         """
+        from pytrace.analysis.forecasts import accumulation
+
         effort, attrs = with_depth(self._record, effort)
         return accumulation.curve(self._record, effort, samples, level, seed).assign_attrs(attrs)
 
@@ -310,6 +312,8 @@ class Fit:
         >>> list(fit.plan(survey.samples, budget=5).columns[:4])
         ['gain', 'cumulative', 'site', 'week']
         """
+        from pytrace.analysis.forecasts import planning
+
         candidates, attrs = with_depth(self._record, candidates)
         chosen = planning.plan(self._record, candidates, budget, costs, progress)
         chosen.attrs = attrs
@@ -342,6 +346,8 @@ class Fit:
         >>> fit.associations(species=["sp1", "sp2", "sp3"])["estimate"].shape
         (3, 3)
         """
+        from pytrace.analysis.species import associations as pairs
+
         if not prior:
             prior = "factor" if self._record.call.get("factors") and omega is None else "hierarchical"
         return pairs.associations(self._record, prior, species, omega, level, progress, client)
@@ -353,6 +359,8 @@ class Fit:
         >>> pt.fit(survey, "~ site + week", factors=2).ordination()["scores"].shape
         (132, 2)
         """
+        from pytrace.analysis.species import ordination
+
         return ordination.ordination(self._record)
 
     @thread_limited
@@ -384,6 +392,8 @@ class Fit:
         >>> fit.richness_effects()["to"].tolist()
         ['Heath', 'Island', 'Meadow', '40']
         """
+        from pytrace.analysis.richness import effects
+
         return effects.richness_effects(self._record, level)
 
     @thread_limited
@@ -396,6 +406,8 @@ class Fit:
         >>> fit.richness_curve("week", points=3)["week"].values.tolist()
         [20.0, 31.0, 42.0]
         """
+        from pytrace.analysis.richness import curve
+
         return curve.richness_curve(self._record, covariate, points, level)
 
     @thread_limited
@@ -407,6 +419,8 @@ class Fit:
         >>> fit.rarest(3)["presences"].tolist()
         [1, 1, 1]
         """
+        from pytrace.analysis.species import rarest
+
         newdata, attrs = with_depth(self._record, newdata)
         table = rarest.rarest(self._record, count, newdata)
         table.attrs = attrs
@@ -431,6 +445,8 @@ class Fit:
         >>> change["gained"].dims
         ('statistic',)
         """
+        from pytrace.analysis.contrasts import contrast as contrasts
+
         return contrasts.contrast(self._record, a, b, level, seed)
 
     @thread_limited
@@ -453,6 +469,8 @@ class Fit:
         >>> round(between["estimate"].values[0, 1].item(), 1)
         0.7
         """
+        from pytrace.analysis.diversity import dissimilarity
+
         newdata, attrs = with_depth(self._record, newdata)
         result = dissimilarity.dissimilarity(self._record, newdata, index, level, seed, progress)
         return result.assign_attrs(attrs)
@@ -477,6 +495,8 @@ class Fit:
         >>> fit.diversity("site", effort=20)["estimate"].sel(site="Heath").round().item()
         351.0
         """
+        from pytrace.analysis.diversity import groups
+
         return groups.diversity(self._record, by, coverage, effort, level, seed)
 
     @thread_limited
@@ -492,6 +512,8 @@ class Fit:
         >>> int(curved.niches("week")["optimum"].count())  # the demo's species only rise or fall
         0
         """
+        from pytrace.analysis.responses import niches
+
         return niches.niches(self._record, covariate, level, seed)
 
     @thread_limited
@@ -504,6 +526,8 @@ class Fit:
         >>> fit.communities().sizes["community"]
         1
         """
+        from pytrace.analysis.responses import communities
+
         return communities.communities(self._record, k, seed)
 
     @thread_limited
@@ -516,6 +540,8 @@ class Fit:
         >>> coefficients.loc[0, ["species", "kingdom", "covariate"]].tolist()
         ['sp1', 'Fungi', '(Intercept)']
         """
+        from pytrace.analysis.tables import tidy
+
         return tidy.tables(self._record, level)
 
     def _tree(self, posterior: xr.Dataset, **extra: xr.Dataset) -> xr.DataTree:
@@ -543,6 +569,8 @@ class Fit:
 
         >>> fit.to_netcdf("fit.nc")
         """
+        from pytrace.analysis.species.pair_tables import checked_associations
+
         check_writable(path)
         extra = {}
         if associations is not None:

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import orth
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 from scipy.special import chdtrc
 
 from pytrace.analysis.checks.residuals import Residuals
@@ -48,6 +47,8 @@ def group_means(values: Floats, groups: Ints) -> Floats:
 
 def linked_units(places: Ints, groups: Ints) -> Ints:
     """Each sample's unit, if those that share a place or a group are in one. Numbered in the order of the places."""
+    from scipy.sparse.csgraph import connected_components
+
     group_nodes = places.max() + 1 + groups
     n_nodes = group_nodes.max() + 1
     visits = csr_array((np.ones(len(places)), (places, group_nodes)), shape=(n_nodes, n_nodes))

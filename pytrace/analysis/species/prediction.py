@@ -15,7 +15,7 @@ from pytrace.analysis.whole_survey import over_whole_survey, samples_to_predict
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.posterior import Posteriors
 from pytrace.engine.prediction.conditioning import conditioned
-from pytrace.engine.prediction.draws import BLOCK, Draws, blocks
+from pytrace.engine.prediction.draws import BLOCK, MAX_DRAWS, Draws, blocks
 from pytrace.engine.prediction.occurrence import probabilities, species_spans
 from pytrace.engine.prediction.samples import Samples
 from pytrace.errors import InputError, advise, listing
@@ -30,9 +30,6 @@ from pytrace.survey.matrices import cells_of
 from pytrace.survey.occurrences import Occurrences
 from pytrace.survey.row_numbers import advise_on_series
 from pytrace.survey.survey import positions
-
-MAX_DRAWS = 100_000
-"""Their Monte Carlo error is then far below the approximations' own."""
 
 
 class _Blockwise(NamedTuple):

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial.distance import cdist
 
 from pytrace.numerics.arrays import BLOCK_CELLS, Floats, spans
 from pytrace.numerics.basis import Basis
@@ -26,6 +25,8 @@ def smooth_name(field: str) -> str:
 
 def matern(points: Floats, knots: Floats, range_: float, smoothness: float) -> Floats:
     """(point, knot): their correlations, which are 1 / e at the range. Eq. 12.1."""
+    from scipy.spatial.distance import cdist
+
     distances = cdist(points, knots) / range_
     if smoothness == ROUGH:
         return np.asarray(np.exp(-distances))

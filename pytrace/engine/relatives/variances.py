@@ -5,7 +5,6 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 from scipy.linalg import block_diag
 from scipy.special import expit, softmax
 
@@ -181,6 +180,8 @@ class VarianceProblem:
 
     def signal(self, mode: Point[Solved]) -> SignalPosterior:
         """Of a phylogeny's share. Its density is followed outwards, with all else at its best for each value."""
+        from scipy.interpolate import CubicSpline
+
         covariance = mode.solve(np.eye(len(mode.position)))
         spacing = min(2 * np.sqrt(covariance[0, 0]), 1.2)
         log_densities = {float(mode.position[0]): mode.value}

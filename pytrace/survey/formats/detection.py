@@ -1,19 +1,21 @@
-"""Telling formats apart by their content, whatever the file is called."""
+"""Telling formats apart by their content, whatever the file is called.
+
+The readers of NetCDF and of R's objects are large, and so are loaded only for such a file.
+"""
 
 import pandas as pd
 
 from pytrace.errors import InputError, advise, listing, without_advice
 from pytrace.support.netcdf import HDF5
-from pytrace.survey.formats import biom, classic_netcdf, mothur, r_files
+from pytrace.survey.formats import biom, classic_netcdf, mothur
 from pytrace.survey.formats.arrow import arrow_frame, is_arrow, read_arrow
 from pytrace.survey.formats.camtrap_package import read_camtrap_package
 from pytrace.survey.formats.counts import MAX_CHOICES_SHOWN, Counts, Request, choose
 from pytrace.survey.formats.darwin_core import is_darwin_core, read_darwin_core
 from pytrace.survey.formats.layouts import read_table
 from pytrace.survey.formats.long.mapping import check_columns, refuse_columns
-from pytrace.survey.formats.netcdf import read_netcdf
 from pytrace.survey.formats.zipped import unzipped, zip_members
-from pytrace.survey.r_objects import r_tables, r_values
+from pytrace.survey.r_objects import r_values
 from pytrace.survey.tables.columns import Metadata
 from pytrace.survey.tables.delimited import read_delimited
 from pytrace.survey.tables.source import Source
@@ -80,12 +82,14 @@ def _from_any(source: Source, request: Request) -> Counts:
     if is_arrow(source):
         return read_arrow(source, request)
     if source.head.startswith((HDF5, *classic_netcdf.SIGNATURES)):
+        from pytrace.survey.formats.netcdf import read_netcdf
+
         refuse_columns(request, source.name, "a BIOM or NetCDF file")
-    if source.head.startswith(HDF5):
-        return biom.read_biom2(source) or read_netcdf(source, request)
-    if source.head.startswith(classic_netcdf.SIGNATURES):
-        return read_netcdf(source, request)
+        as_biom = biom.read_biom2(source) if source.head.startswith(HDF5) else None
+        return as_biom or read_netcdf(source, request)
     if r_values.MAGIC.match(source.head):
+        from pytrace.survey.formats import r_files
+
         return r_files.read_r(source, request)
     refuse_tree(source)
     return _from_text(source, request)
@@ -112,6 +116,9 @@ def read_metadata(source: Source, encoding: str | None) -> Metadata | pd.DataFra
     if is_arrow(source):
         return arrow_frame(source)
     if r_values.MAGIC.match(source.head):
+        from pytrace.survey.formats import r_files
+        from pytrace.survey.r_objects import r_tables
+
         return r_tables.frame(r_files.r_object(source), source.name)
     refuse_tree(source)
     return Metadata(read_delimited(source, encoding).table())

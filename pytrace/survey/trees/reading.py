@@ -7,7 +7,7 @@ from dataclasses import replace
 from pytrace.errors import InputError, listing
 from pytrace.support.files import PathLike
 from pytrace.survey.formats.zipped import USE_TREE, unzipped, zip_members
-from pytrace.survey.r_objects import r_trees, r_values
+from pytrace.survey.r_objects import r_values
 from pytrace.survey.tables.encoding import find_encoding, utf16_or_utf32
 from pytrace.survey.tables.source import Source
 from pytrace.survey.trees import nexus
@@ -82,6 +82,8 @@ def _from_text(text: str, where: str, part: str | None = None) -> Tree:
 
 
 def _from_file(source: Source, encoding: str | None) -> Tree:
+    from pytrace.survey.r_objects import r_trees
+
     members = zip_members(source)
     if members:
         return _from_file(unzipped(source, members, ".nwk"), encoding)
