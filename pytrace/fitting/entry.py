@@ -94,8 +94,6 @@ def fit(
     >>> pt.fit(survey, "~ site + week", seed=1)
     <Fit of ~ site + week: 132 samples, 894 species>
     """
-    from pytrace.fitting import laplace
-
     one_of("method", method, ("ep", "laplace"))
     one_of("tail", tail, ("flexible", "trace"))
     one_of("sample_effects", sample_effects, (True, False, None))
@@ -133,6 +131,8 @@ def fit(
 
     def solve(problem: Problem, team: Workers) -> Solution:
         if method == "laplace":
+            from pytrace.fitting import laplace  # few fits need it
+
             return laplace.solve(problem, truncation, team)
         return ep.solve(problem, tail, team)
 
