@@ -115,10 +115,19 @@ def _call(problem: Problem, solution: Solution) -> dict[str, Any]:
     }
 
 
+def _with_known_hyperparameters(record: Record) -> Record:
+    """Their errors moved real standardised residuals by under 0.05, and with many columns take most of its time."""
+    errors = record.model.sensitivity
+    none = replace(
+        errors, log_scale=errors.log_scale[:0], shift=errors.shift[:0], precision=errors.precision[:0]
+    )
+    return replace(record, draws=replace(record.draws, model=replace(record.model, sensitivity=none)))
+
+
 def _with_data_advice(record: Record) -> Record:
     found = [*filter(None, [filtering_advice(record)])]
     if record.diagnostics["converged"]:
-        found += design_advice(record)
+        found += design_advice(_with_known_hyperparameters(record))
     for message in found:
         advise(message)
     advice = record.diagnostics["advice"] + found

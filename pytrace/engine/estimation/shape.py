@@ -48,7 +48,9 @@ class Counts(NamedTuple):
     def log_likelihood(self, g: Floats) -> Floats:
         """For each column of g. Eq. 5.16."""
         factor = np.exp(np.minimum(g, MAX_LOG_FACTOR))
-        return np.asarray(self.species @ np.log(self.profiles @ factor + TINY) - self.findable @ factor)
+        evidences = self.profiles @ factor
+        evidences += TINY
+        return np.asarray(self.species @ np.log(evidences, out=evidences) - self.findable @ factor)
 
 
 def _mean_and_sd(profiles: Profiles) -> tuple[Floats, Floats]:
