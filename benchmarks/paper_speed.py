@@ -3,13 +3,15 @@
 python benchmarks/paper_speed.py
 """
 
-from studies import load, peak_megabytes, timed
+from studies import load, peak_megabytes, print_machine, timed
 
 import pytrace as pt
 
 AUTHORS_SECONDS = 201 * 147
+TARGET_SECONDS = 1.5
 
 if __name__ == "__main__":
+    scale = print_machine()
     survey, formula = load("fungi")
     settings = {
         "method": "laplace",
@@ -21,7 +23,8 @@ if __name__ == "__main__":
     pt.fit(pt.datasets.demo(), "~ week", iterations=12, **settings).associations()
     found, seconds = timed(lambda: pt.fit(survey, formula, iterations=200, **settings).associations())
     print(
-        f"fungi, 200 iterations, all pairs: {seconds:.1f} s, {peak_megabytes():.0f} MB, omega {found.omega:.3f}"
+        f"fungi, 200 iterations, all pairs: {seconds:.2f} s (target {TARGET_SECONDS * scale:.2f}), "
+        f"{peak_megabytes():.0f} MB, omega {found.omega:.3f}"
     )
     print(f"{AUTHORS_SECONDS / seconds:,.0f} times faster than the authors' program")
     survey, formula = load("biowide_fungi")
