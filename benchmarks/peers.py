@@ -5,10 +5,12 @@ python benchmarks/peers.py [SURVEY ...] [--only METHOD ...] [--minutes 3] [--gig
 Every method gets one core, the same training samples and the same covariates, and none gets coordinates. A survey with
 a column `split` uses it, and any other holds out its first fold. The loss is the mean over held-out cells of the
 species seen in training. Times and their limit are in processor seconds, which leave out any wait for a busy core.
+The time is the fit's alone. The limit also covers the few seconds of starting and predicting.
 
 Results replace their rows in peers.csv, from which docs/peers.png is drawn; `--only` with no method just draws it.
 If a survey is simulated, both files go to build/ instead. Hmsc runs in the Rscript that PEER_RSCRIPT names, and
-glmmTMB in the one on the path. The forest needs scikit-learn. The limits need Linux or macOS.
+glmmTMB in the one on the path. The forest needs scikit-learn, and the picture matplotlib.
+The limits need Linux or macOS.
 """
 
 import argparse

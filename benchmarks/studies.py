@@ -26,7 +26,7 @@ from scipy.special import log_ndtr
 import pytrace as pt
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
-SURVEYS = Path(os.environ.get("PYTRACE_SURVEYS", SHARED / "studies")).resolve()
+SURVEYS = Path(os.environ.get("PYTRACE_SURVEYS") or SHARED / "studies").resolve()
 STUDIES = [
     "fungi",
     "biowide_fungi",

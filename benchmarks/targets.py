@@ -6,6 +6,7 @@ A target in seconds is set for a reference machine, and is scaled by this one's 
 and memory are not scaled. Times are on the clock, once the kernels are compiled, so run this on an idle machine.
 """
 
+import re
 import subprocess
 import sys
 import tempfile
@@ -164,6 +165,26 @@ def species():
     yield growth(MORE_SPECIES)
 
 
+def figures_from(script, *patterns):
+    """Runs another benchmark, and gives the number that each pattern finds in what it prints."""
+    printed = subprocess.check_output([sys.executable, Path(__file__).with_name(script)], text=True)
+    matches = [re.search(pattern, printed) for pattern in patterns]
+    if not all(matches):
+        sys.exit(f"A figure is missing from what {script} printed:\n{printed}")
+    return [float(match[1]) for match in matches]
+
+
+def start_up():
+    ratio, first = figures_from("start_up.py", r"which is ([\d.]+) times", r"compiling: ([\d.]+)")
+    yield Result(f"`pytrace fit` on {label('fungi')}, over importing the libraries", ratio, 1.7, "times")
+    yield Result("the same command, the first time", first, 5)
+
+
+def paper():
+    (seconds,) = figures_from("paper_speed.py", r"all pairs: ([\d.]+) s")
+    yield Result(f"the paper's analysis of {label('fungi')}, all pairs", seconds, 1.5)
+
+
 def table_row(result, scale):
     allowed = result.target * scale if result.unit == "s" else result.target
     is_met = result.measured <= allowed and result.converged in (True, None)
@@ -173,23 +194,15 @@ def table_row(result, scale):
 
 
 # The large job is first, since on Linux a new process inherits its parent's peak memory.
-ROWS = {row.__name__: row for row in (large, fungi, noise, factors, samples, species)}
-
-SCRIPTS = {"start_up": "start_up.py", "paper": "paper_speed.py"}
-"""These print their own figures beside their targets."""
+ROWS = {row.__name__: row for row in (large, fungi, noise, factors, samples, species, start_up, paper)}
 
 if __name__ == "__main__":
-    names = [*ROWS, *SCRIPTS]
-    chosen = sys.argv[1:] or names
-    if unknown := [name for name in chosen if name not in names]:
-        sys.exit(f"There is no row {unknown[0]!r}. Choose among {', '.join(names)}.")
-    if rows := [row for name, row in ROWS.items() if name in chosen]:
-        scale = print_machine()
-        print("| work | measured | target here | unscaled target | result | converged |\n" + "|---" * 6 + "|")
-        for row in rows:
+    chosen = sys.argv[1:] or list(ROWS)
+    if unknown := [name for name in chosen if name not in ROWS]:
+        sys.exit(f"There is no row {unknown[0]!r}. Choose among {', '.join(ROWS)}.")
+    scale = print_machine()
+    print("| work | measured | target here | unscaled target | result | converged |\n" + "|---" * 6 + "|")
+    for name, row in ROWS.items():
+        if name in chosen:
             for result in row():
                 print(table_row(result, scale), flush=True)
-    for name, script in SCRIPTS.items():
-        if name in chosen:
-            print(flush=True)
-            subprocess.run([sys.executable, Path(__file__).with_name(script)], check=True)
