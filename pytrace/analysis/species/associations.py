@@ -87,7 +87,7 @@ def _pairwise(
 
     by_pattern = np.zeros((len(_FIELDS), len(patterns), len(patterns)))
     with progress_bar(progress, "Associations", pairs.pair_count(len(patterns)), "pairs") as tick:
-        for rows, columns, summary in pairs.tiles(margins, prior, summarise, team, tick):
+        for rows, columns, summary in pairs.tiles(margins, model.rows, prior, summarise, team, tick):
             by_pattern[:, rows, columns] = summary.reshape(len(_FIELDS), span_length(rows), -1)
     for row in range(len(patterns)):
         by_pattern[:, :row, row] = by_pattern[:, row, :row]

@@ -13,6 +13,7 @@ from scipy.special import ndtri
 from pytrace.engine.ep.integration import for_kernel
 from pytrace.engine.ep.patterns import Patterns, absences
 from pytrace.engine.paper.laplace_kernel import Counts, Groups, find_modes
+from pytrace.engine.paper.replicates import replicates
 from pytrace.numerics.arrays import Floats, Ints
 from pytrace.numerics.probit import MAX_FACTORS
 from pytrace.numerics.simd import WIDTH
@@ -39,13 +40,6 @@ def by_column(blocks: Floats, count: int) -> Floats:
     return blocks.transpose(0, 2, 1).reshape(blocks.shape[0] * WIDTH, -1)[:count]
 
 
-def _equal_rows(table: Floats) -> tuple[Ints, Ints]:
-    """An order that brings equal rows together, and where each group of at most `MAX_FACTORS` starts in it."""
-    _, kinds, sizes = np.unique(table, axis=0, return_inverse=True, return_counts=True)
-    place_in_kind = np.arange(len(table)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-    return np.argsort(kinds.ravel(), kind="stable"), np.flatnonzero(place_in_kind % MAX_FACTORS == 0)
-
-
 class Columns:
     """The p columns: the seen species, then `spare` columns of zeros. Equal ones are fitted once."""
 
@@ -54,9 +48,10 @@ class Columns:
         self.pattern: Ints = np.append(patterns.of_species, np.full(spare, len(patterns)))
         self.x = for_kernel(x)
         self.offset = for_kernel(offset)
-        order, starts = _equal_rows(np.column_stack([x, offset]))
+        order, bounds = replicates(np.column_stack([x, offset]), MAX_FACTORS)
+        starts = bounds[:-1]
         first = order[starts]
-        self.groups = Groups(for_kernel(x[first]), for_kernel(offset[first]), np.diff(starts, append=len(x)))
+        self.groups = Groups(for_kernel(x[first]), for_kernel(offset[first]), np.diff(bounds))
         outcomes = [np.add.reduceat(self.signs[order] == sign, starts, dtype=np.int8) for sign in (1, -1)]
         self._counts = np.stack(outcomes, axis=1).reshape(2 * len(starts), -1).T
         self.distinct_counts: Counts = in_blocks(self._counts)

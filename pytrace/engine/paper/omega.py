@@ -34,7 +34,7 @@ OMEGA_PRIOR = 0.01
 MAX_CELLS = 60e6
 """With more pairs times samples than this, a weighted subset of the species is used."""
 MIN_SPECIES = 100
-"""As many give a first guess, within a tenth or so, which says where the likelihoods of all the others are needed."""
+"""So many tell omega to within a tenth or so."""
 ZETA_STEP = 0.048
 """Far from zero, the relative distance between the points of the integral over zeta."""
 
@@ -50,6 +50,7 @@ class OmegaPosterior(NamedTuple):
 
 class _Subset(NamedTuple):
     margins: Margins
+    rows: Rows
     species: Floats
     """(pattern): how many it stands for."""
     pairs_within: Floats
@@ -74,7 +75,7 @@ def _posterior(
     prior_mass = np.gradient(zetas) * np.exp(-((zetas / omegas[:, None]) ** 2) / 2)
     prior_mass /= prior_mass.sum(axis=1, keepdims=True)
     to_zetas = interpolation(zetas)
-    _, species, pairs_within = subset
+    margins, rows, species, pairs_within = subset
 
     def log_evidence(tile: Tile) -> Floats:
         j, k = np.ogrid[tile.rows, tile.columns]
@@ -82,11 +83,16 @@ def _posterior(
         likelihood = exp_from_peak(to_zetas @ tile.log_likelihood, -300)
         return np.asarray(np.log(prior_mass @ likelihood) @ pairs.ravel())
 
-    total = np.sum(list(tiles(subset.margins, PairPrior.normal(widest), log_evidence, team, tick)), axis=0)
+    total = np.sum(list(tiles(margins, rows, PairPrior.normal(widest), log_evidence, team, tick)), axis=0)
     curve = CubicSpline(np.log(omegas), total - total.max())
     grid = np.geomspace(low, high, 20_000)
     log_prior = -2 * OMEGA_PRIOR * np.log(grid) - OMEGA_PRIOR / grid**2
     return OmegaPosterior(grid, normalised_exp(curve(np.log(grid)) + log_prior))
+
+
+def _first_guess(few: _Subset, team: Workers, tick: Tick) -> float:
+    """It says over what range of omega, and so of zeta, the likelihoods of all the other pairs are needed."""
+    return _posterior(few, MIN_OMEGA, MAX_OMEGA, MAX_OMEGA, team, tick).mean
 
 
 def omega_posterior(
@@ -99,11 +105,13 @@ def omega_posterior(
         """Species picked in proportion to what they can tell of omega."""
         picked, chances = systematic_sample(counts * np.sqrt(rarer_outcome + 0.01), wanted)
         margins = left_out_margins(signs[:, picked], rows, intensity, team)
-        return _Subset(margins, counts[picked] / chances, counts[picked] * (counts[picked] - 1) / 2 / chances)
+        return _Subset(
+            margins, rows, counts[picked] / chances, counts[picked] * (counts[picked] - 1) / 2 / chances
+        )
 
     whole = subset(max(np.sqrt(2 * MAX_CELLS / len(signs)), MIN_SPECIES))
     if len(whole.species) > 2 * MIN_SPECIES:  # with fewer, the guess costs more than it saves
-        guess = _posterior(subset(MIN_SPECIES), MIN_OMEGA, MAX_OMEGA, MAX_OMEGA, team, tick).mean
+        guess = _first_guess(subset(MIN_SPECIES), team, tick)
         near = _posterior(whole, guess / 3, min(2 * guess, MAX_OMEGA), guess, team, tick)
         is_close = (near.grid > 0.4 * guess) & (near.grid < 1.25 * guess)
         if near.mass @ is_close > 0.999:

@@ -9,14 +9,22 @@ The pass stops where the posterior has died out, which for most pairs is less th
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pytrace.numerics.arrays import Floats
+from pytrace.engine.paper.pair_terms import Singles, Terms, collect_terms
+from pytrace.numerics.arrays import Floats, Ints
 from pytrace.numerics.compiling import inlined, kernel
-from pytrace.numerics.simd import WIDTH, Vector, load, maximum, minimum, sqrt, store, zeros
-
-Singles = NDArray[np.float32]
-"""Single precision doubles the speed. Its error is below that of the integration; products stay double."""
+from pytrace.numerics.simd import (
+    WIDTH,
+    Vector,
+    load,
+    maximum,
+    minimum,
+    multiply_into,
+    sqrt,
+    store,
+    where_negative,
+    zeros,
+)
 
 MIN_RATIO = 3e-5
 """Of Phi2 to its value at r = 0. Below this it is lost in the error of the integration."""
@@ -62,39 +70,52 @@ def _end_part(step: Vector, density: Vector, inward_slope: Vector, second: Vecto
     return step * (0.5 * density + step * (0.1 * inward_slope + step * (1 / 120) * second))
 
 
+@inlined
+def _drain(product: Floats, logs: Floats, limit: float) -> None:
+    """Move the products that are further from 1 than `limit` into the logs, which are slow to take."""
+    for k in range(WIDTH):
+        if not 1 / limit < product[k] < limit:
+            logs[k] += math.log(product[k])
+            product[k] = 1.0
+
+
 @kernel
 def _advance(
-    left: Singles, right: Singles, sigma: float, before: float, after: float, ratios: Singles
+    left: Singles, terms: Terms, count: int, sigma: float, before: float, after: float, ratios: Singles
 ) -> Floats:
     """The log likelihood at `sigma`, for one left species. `before` and `after` are the steps to and from there.
 
-    `ratios` holds each sample's Phi2 over its value at zero. A step adds one part from each of its ends, and
+    `ratios` holds each term's Phi2 over its value at zero. A step adds one part from each of its ends, and
     between calls `ratios` already has the first part of the next step.
     """
+    samples, right, powers, max_powers = terms
     logs = zeros(1)
     product = zeros(1)
     store(product, 0, 1.0)
-    for start in range(0, len(left), MAX_FACTORS):
-        running = load(product, 0)
-        for i in range(start, min(start + MAX_FACTORS, len(left))):
-            a = left[i, 0]
-            b = load(right, 3 * i)
-            log_scale = _LOG_PEAK - left[i, 1] - load(right, 3 * i + 1)
-            r_over_sigma = left[i, 2] * load(right, 3 * i + 2)
-            density, first, second = _density(sigma * r_over_sigma, a * a + b * b, a * b, log_scale)
-            ratio = load(ratios, i) + _end_part(before * r_over_sigma, density, 0.0 - first, second)
-            store(ratios, i, ratio + _end_part(after * r_over_sigma, density, first, second))
-            running = running * minimum(maximum(ratio, MIN_RATIO), MAX_RATIO)
-        store(product, 0, running)
-        for k in range(WIDTH):
-            if start + MAX_FACTORS >= len(left) or not 1 / MAX_PRODUCT < product[k] < MAX_PRODUCT:
-                logs[k] += math.log(product[k])
-                product[k] = 1.0
+    factors = 0
+    for term in range(count):
+        i = samples[term]
+        a = left[i, 0]
+        b = load(right, 3 * term)
+        log_scale = _LOG_PEAK - left[i, 1] - load(right, 3 * term + 1)
+        r_over_sigma = left[i, 2] * load(right, 3 * term + 2)
+        density, first, second = _density(sigma * r_over_sigma, a * a + b * b, a * b, log_scale)
+        ratio = load(ratios, term) + _end_part(before * r_over_sigma, density, 0.0 - first, second)
+        store(ratios, term, ratio + _end_part(after * r_over_sigma, density, first, second))
+
+        if factors + max_powers[term] > MAX_FACTORS:
+            _drain(product, logs, MAX_PRODUCT)
+            factors = 0
+        factors += max_powers[term]
+        ratio = minimum(maximum(ratio, MIN_RATIO), MAX_RATIO)
+        for k in range(max_powers[term]):
+            multiply_into(product, 0, where_negative(k - load(powers, term), ratio, 1.0))
+    _drain(product, logs, 1.0)
     return logs
 
 
 @inlined
-def _extrapolate(zetas: Floats, logs: Floats, last: int, direction: int) -> None:
+def _extrapolate(zetas: Floats, log_prior: Floats, logs: Floats, last: int, direction: int) -> None:
     """Beyond the node `last`, follow the parabola through the last three nodes, or a line if that bends upwards."""
     second = last - direction
     third = second - direction
@@ -103,37 +124,54 @@ def _extrapolate(zetas: Floats, logs: Floats, last: int, direction: int) -> None
     bend = minimum((slope - earlier_slope) / (zetas[last] - zetas[third]), 0.0)
     for node in range(last + direction, len(zetas) if direction > 0 else -1, direction):
         rise = (zetas[node] - zetas[last]) * (slope + (zetas[node] - zetas[second]) * bend)
-        store(logs, node, load(logs, last) + rise)
+        max_rise = log_prior[last] - log_prior[node]  # a posterior that has died out stays so
+        store(logs, node, load(logs, last) + minimum(rise, max_rise))
+
+
+@inlined
+def _singles(count: int) -> Singles:
+    """So many vectors."""
+    return zeros(count).view(np.float32)[: count * WIDTH].reshape(count, WIDTH)
 
 
 @kernel
-def pair_log_likelihoods(left: Singles, right: Singles, zetas: Floats, log_prior: Floats) -> Floats:
+def pair_log_likelihoods(
+    left: Singles, right: Singles, bounds: Ints, zetas: Floats, log_prior: Floats
+) -> Floats:
     """(left species, node, right species): the log likelihood, less its value at zero correlation.
 
     `left` is (species, sample, 3) and `right` is (sample, 3, species), as `margins` makes them. The middle one
     of `zetas` is zero, and so is its `log_prior`. That prior says only how far the likelihood is needed.
+    `bounds` are those of the groups of replicates, which have at most `MAX_FACTORS` samples.
     """
     middle = len(zetas) // 2
     sigmas = np.tanh(zetas)
     logs = np.zeros((len(left), len(zetas), WIDTH))
-    ratios = zeros(len(right)).view(np.float32)
+    size = len(right)
+    ratios = _singles(size)
+    terms = Terms(np.empty(size, np.intp), _singles(3 * size), _singles(size), np.empty(size, np.intp))
     peak = zeros(1)
     height = zeros(1)
     for j in range(len(left)):
+        count = collect_terms(left[j], right, bounds, terms)
         store(peak, 0, 0.0)
         for direction in (1, -1):
-            for i in range(len(right)):
-                store(ratios, i, 1.0)
+            for term in range(count):
+                store(ratios, term, 1.0)
             before = 0.0
             for reached in range(middle + 1):
                 node = middle + direction * reached
                 after = sigmas[node + direction] - sigmas[node] if reached < middle else 0.0
-                store(logs[j], node, load(_advance(left[j], right, sigmas[node], before, after, ratios), 0))
+                store(
+                    logs[j],
+                    node,
+                    load(_advance(left[j], terms, count, sigmas[node], before, after, ratios), 0),
+                )
                 before = after
                 log_posterior = load(logs[j], node) + log_prior[node]
                 store(peak, 0, maximum(load(peak, 0), log_posterior))
                 store(height, 0, log_posterior - load(peak, 0))
                 if reached >= MIN_NODES and height.max() < -TAIL:
-                    _extrapolate(zetas, logs[j], node, direction)
+                    _extrapolate(zetas, log_prior, logs[j], node, direction)
                     break
     return logs

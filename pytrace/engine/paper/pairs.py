@@ -8,18 +8,22 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from pytrace.engine.model.rows import Rows
 from pytrace.engine.paper.margins import Margins
-from pytrace.engine.paper.pair_kernel import Singles, pair_log_likelihoods
+from pytrace.engine.paper.pair_kernel import MAX_FACTORS, pair_log_likelihoods
+from pytrace.engine.paper.pair_terms import Singles
+from pytrace.engine.paper.replicates import Replicates, replicates
 from pytrace.numerics.arrays import Floats, span_length, spans
-from pytrace.numerics.simd import WIDTH, empty
+from pytrace.numerics.simd import WIDTH
 from pytrace.numerics.workers import Tick, Workers, quiet
 
 Result = TypeVar("Result")
 
 MAX_ZETA = 3.0
 """Correlations are held to tanh(3) = 0.995."""
-NODES = MAX_ZETA * np.arange(-15, 16) / 15
-"""Where the likelihood is computed. Nodes twice as close would move the fungi's correlations by under 1e-4."""
+NODES = 2 * np.sinh(np.linspace(-1, 1, 33) * np.arcsinh(MAX_ZETA / 2))
+"""Where the likelihood is computed. They lie closer together near zero, where most posteriors are. Steps of 0.2
+would move the interval of two species that share a very unlikely presence by 0.01."""
 _STENCIL = 6
 """Nodes in each interpolating polynomial. A spline would carry far errors inwards."""
 _TILE_CELLS = 2**14
@@ -55,30 +59,33 @@ class Tile(NamedTuple):
 def _run_tile(
     left: Margins,
     right: Margins,
+    groups: Replicates,
     log_prior: Floats,
     use: Callable[[Tile], Result],
     rows: slice,
     columns: slice,
 ) -> tuple[Result, int]:
     # Copies of the last species fill the vector, as they need no further nodes.
-    padded = empty(len(right) * 3).view(np.float32).reshape(-1, 3, WIDTH)[: len(right)]
-    padded[:] = right[:, :, np.minimum(np.arange(WIDTH), span_length(columns) - 1)]
-    by_species = np.ascontiguousarray(left.transpose(2, 0, 1))
-    logs = pair_log_likelihoods(by_species, padded, NODES, log_prior)
-    by_pair = (
-        logs[:, :, : span_length(columns)]
-        .transpose(1, 0, 2)
-        .astype(np.float32, order="C")
-        .reshape(len(NODES), -1)
-    )
+    padded = right[groups.order].take(np.arange(WIDTH), axis=2, mode="clip")
+    by_species = np.ascontiguousarray(left[groups.order].transpose(2, 0, 1))
+    logs = pair_log_likelihoods(by_species, padded, groups.bounds, NODES, log_prior)
+    by_node = logs[:, :, : span_length(columns)].transpose(1, 0, 2)
+    by_pair = by_node.astype(np.float32, order="C").reshape(len(NODES), -1)
     return use(Tile(rows, columns, by_pair)), by_pair.shape[1]
 
 
 def tiles(
-    margins: Margins, prior: PairPrior, use: Callable[[Tile], Result], team: Workers, tick: Tick = quiet
+    margins: Margins,
+    samples: Rows,
+    prior: PairPrior,
+    use: Callable[[Tile], Result],
+    team: Workers,
+    tick: Tick = quiet,
 ) -> Iterator[Result]:
     """What `use` makes of each tile on or below the diagonal. Likelihoods are rough where `prior` rules them out."""
     count, _, species = margins.shape
+    units = np.zeros(count) if samples.unit is None else samples.unit
+    groups = replicates(np.column_stack([samples.x, samples.offset, samples.noise, units]), MAX_FACTORS)
     log_prior = prior.log_density(NODES)
     height = int(np.clip(_TILE_CELLS // count, 1, WIDTH))
 
@@ -87,7 +94,14 @@ def tiles(
             for below in spans(species - columns.start, height):
                 rows = slice(columns.start + below.start, columns.start + below.stop)
                 yield partial(
-                    _run_tile, margins[:, :, rows], margins[:, :, columns], log_prior, use, rows, columns
+                    _run_tile,
+                    margins[:, :, rows],
+                    margins[:, :, columns],
+                    groups,
+                    log_prior,
+                    use,
+                    rows,
+                    columns,
                 )
 
     for result, pairs in team.distribute(jobs()):

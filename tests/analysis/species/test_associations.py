@@ -49,6 +49,18 @@ def test_omega_from_a_subset_agrees(monkeypatch):
     assert part == pytest.approx(whole, rel=0.1)
 
 
+@pytest.mark.parametrize("error", [0.3, 0.85, 1, 2, 4])
+def test_omega_does_not_depend_on_its_first_guess(monkeypatch, error):
+    monkeypatch.setattr(omega_module, "MIN_SPECIES", 10**6)  # too many for a guess to be made
+    expected = simulated({}, scenario="factor")[1].associations().attrs["omega"]
+    guesses = [error * expected]
+    monkeypatch.setattr(omega_module, "MIN_SPECIES", 20)
+    monkeypatch.setattr(omega_module, "_first_guess", lambda *arguments: guesses.pop())
+    found = simulated({}, scenario="factor")[1].associations().attrs["omega"]
+    assert not guesses
+    assert found == pytest.approx(expected, rel=1e-3)
+
+
 @pytest.mark.parametrize("prior", ["hierarchical", "lkj"])
 def test_a_pair_does_not_depend_on_the_others_asked_for(prior):
     whole = small_fit().associations(prior)

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy.special import ndtr, owens_t
 from scipy.stats import beta
 
@@ -48,7 +50,39 @@ def test_posterior_matches_brute_force(sigma, count, level):
         values = np.tanh(ZETA)
         ends = np.interp([0.05, 0.95], np.cumsum(mass) - mass / 2, values)
         expected = [mass @ values, np.sqrt(np.cov(values, aweights=mass, ddof=0)), *ends]
-        (logs,) = pairs.tiles(margins, prior, lambda tile: tile.log_likelihood[:, [2]], Workers())
+        (logs,) = pairs.tiles(margins, rows, prior, lambda tile: tile.log_likelihood[:, [2]], Workers())
         found = pairs.summarise(logs, prior, count, 0.9)[:, 0]
         np.testing.assert_allclose(found[:4], expected, atol=0.002)
         assert found[4] == pytest.approx(mass @ (ZETA > 0), abs=0.004)
+
+
+@settings(max_examples=15, deadline=None, derandomize=True)
+@given(
+    count=st.integers(1, 150), kinds=st.integers(1, 12), species=st.integers(2, 70), seed=st.integers(0, 99)
+)
+def test_replicates_give_the_likelihood_of_their_separate_samples(count, kinds, species, seed):
+    rng = np.random.default_rng(seed)
+    x = np.column_stack([np.ones(count), rng.choice(rng.normal(size=kinds), count)])
+    rows = Rows(x, rng.choice([0, 0.3], count), np.ones(count))
+    signs = rng.choice([-1, 0, 1], (count, species), p=[0.6, 0.1, 0.3]).astype(np.int8)
+    posteriors = Posteriors.without_units(
+        rng.normal(0, 0.5, (species, 2)), np.tile(np.eye(2) / 9, (species, 1, 1))
+    )
+    margins = fitted_margins(signs, rows, posteriors)
+    flat = pairs.PairPrior(np.zeros_like, 0)
+
+    def summaries(samples):
+        return np.hstack(
+            list(
+                pairs.tiles(
+                    margins,
+                    samples,
+                    flat,
+                    lambda tile: pairs.summarise(tile.log_likelihood, flat, count, 0.9),
+                    Workers(),
+                )
+            )
+        )
+
+    told_apart = Rows(x, rows.offset, rows.noise, unit=np.arange(count))
+    np.testing.assert_allclose(summaries(rows), summaries(told_apart), atol=5e-4)
