@@ -6,12 +6,12 @@ from typing import Any
 import pandas as pd
 
 from pytrace.analysis.summary import LEVEL
-from pytrace.plot.trait_effects import axis_label, grid_of, panels_of, reach_of
-from pytrace.plot.tree_layout import tree_layout
 from pytrace.results.fit import Fit, record_of
 
 
 def _trait_picture(fit: Fit) -> dict[str, Any]:
+    from pytrace.plot.trait_effects import axis_label, grid_of, panels_of, reach_of
+
     panels = panels_of(record_of(fit), LEVEL)
     parts = [
         panel._asdict() | {"effects": panel.effects.reset_index(drop=True), "reach": reach_of(panel, panels)}
@@ -25,6 +25,8 @@ def _trait_picture(fit: Fit) -> dict[str, Any]:
 
 
 def _tree_picture(fit: Fit, covariates: str | list[str] | None = None) -> dict[str, Any]:
+    from pytrace.plot.tree_layout import tree_layout
+
     layout = tree_layout(record_of(fit), covariates, LEVEL)
     return layout._asdict() | {"responses": pd.DataFrame(layout.responses, columns=layout.covariates)}
 
