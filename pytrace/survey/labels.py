@@ -24,17 +24,28 @@ def label(value: object) -> str:
     return str(value)
 
 
+def _as_list(values: Iterable[Any]) -> list[Any]:
+    return values.tolist() if isinstance(values, pd.Index) and values.dtype == object else list(values)
+
+
+def _is_all_text(values: list[Any]) -> bool:
+    """As most ids are. Finding that out takes a tenth of the time of a look at each."""
+    return set(map(type, values)) == {str}
+
+
 def index_of(values: Iterable[object], name: str) -> "pd.Index[Any]":
     """Ids as an index of text."""
-    return pd.Index([label(value) for value in values], dtype=object, name=name)
+    ids = _as_list(values)
+    return pd.Index(ids if _is_all_text(ids) else list(map(label, ids)), dtype=object, name=name)
 
 
 def checked_ids(values: Iterable[Any], name: str, where: str) -> "pd.Index[Any]":
     """Ids that are all there and all different. `name` is "sample" or "species"."""
-    values = list(values)
-    for position, value in enumerate(values, 1):
-        if pd.isna(value) is True or value == "":
-            raise InputError(f"In {where}, {name} number {position} has no id.")
+    values = _as_list(values)
+    if not _is_all_text(values) or "" in values:
+        for position, value in enumerate(values, 1):
+            if pd.isna(value) is True or value == "":
+                raise InputError(f"In {where}, {name} number {position} has no id.")
     ids = index_of(values, name)
     if ids.has_duplicates:
         repeated = ids[ids.duplicated()].unique()

@@ -45,7 +45,7 @@ def _term_for(grouping: Grouping) -> str:
 
 def group_checks(residuals: Residuals, judge: Judge) -> list[Check]:
     """One for each column of labels that the formula lacks, the clearest first."""
-    labels = [found for found in groupings(residuals) if not found.is_binned and not found.is_in_formula]
+    labels = groupings(residuals, only_unused_labels=True)
     judged = [(judge(grouping.groups).either, grouping) for grouping in labels]
     checks = []
     for found, grouping in sorted(judged, key=lambda pair: (pair[0].p_value, -pair[0].z)):

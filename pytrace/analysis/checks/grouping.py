@@ -127,7 +127,7 @@ def _is_measurement(column: "pd.Series[Any]") -> bool:
     return column.dtype.kind == "f" and bool((column.dropna() % 1 != 0).any())
 
 
-def groupings(residuals: Residuals) -> Iterator[Grouping]:
+def groupings(residuals: Residuals, *, only_unused_labels: bool = False) -> Iterator[Grouping]:
     """By each covariate, and by each other column that is a label or a number."""
     record = residuals.record
     design = record.design
@@ -135,6 +135,8 @@ def groupings(residuals: Residuals) -> Iterator[Grouping]:
     coordinates = {name for field in design.fields if field.family == "spatial" for name in field.columns}
     for label, column in record.covariates.iloc[residuals.samples].items():
         name = str(label)
+        if only_unused_labels and (name in design.covariates or _is_measurement(column)):
+            continue
         if name in design.covariates:
             is_binned = is_continuous(record, name)
         elif name in levels or name in coordinates or name == TOTAL_COUNT:
@@ -142,7 +144,7 @@ def groupings(residuals: Residuals) -> Iterator[Grouping]:
         else:
             has_repeats = codes_of(column).max() < MAX_GROUP_SHARE * len(column)
             is_binned = _is_measurement(column) or not has_repeats
-            if is_binned and column.dtype.kind not in "fiuM":
+            if is_binned and (only_unused_labels or column.dtype.kind not in "fiuM"):
                 continue
         groups = bins_of(column) if is_binned else codes_of(column)
         if groups.max() > 0:

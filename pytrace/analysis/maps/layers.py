@@ -13,10 +13,11 @@ from pytrace.analysis.newdata import predictor_of
 from pytrace.engine.discovery.novelty import Adjusted
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.paper.forecast import first_sightings
+from pytrace.engine.prediction.many_rates import all_alone
 from pytrace.engine.prediction.occurrence import probabilities, probability_quantiles
 from pytrace.engine.prediction.richness import richness_given
 from pytrace.engine.prediction.samples import Samples, new_samples
-from pytrace.engine.prediction.unseen import History, Rates
+from pytrace.engine.prediction.unseen import Rates
 from pytrace.numerics.arrays import BLOCK_CELLS, TINY, Floats, Ints, spans
 from pytrace.numerics.sampling import robust_sd
 from pytrace.numerics.workers import Workers
@@ -54,7 +55,7 @@ def _richness(record: Record, samples: Samples, unseen: Rates, team: Workers) ->
 def _truncated_scale(model: Model, team: Workers) -> float:
     """The truncated model's forecast counts its spare columns (eq. 10.2). The fitted samples give that in rates."""
     forecast = model.spare * first_sightings(model, 1).chance[0]
-    return float(forecast / History.of(model).rates_alone(model.rows, team).rate.mean())
+    return float(forecast / all_alone(model, model.rows, team).rate.mean())
 
 
 def _new_species(record: Record, samples: Samples, unseen: Rates, team: Workers) -> _LogNormal:

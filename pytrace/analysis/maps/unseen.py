@@ -9,50 +9,22 @@ from functools import partial
 
 import numpy as np
 
-from pytrace.analysis.maps.interpolation import interpolated
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.rows import Rows
+from pytrace.engine.prediction.interpolation import interpolated
+from pytrace.engine.prediction.many_rates import as_columns, from_columns, row_points
 from pytrace.engine.prediction.unseen import History, Rates
-from pytrace.numerics.arrays import TINY, Floats, Ints
+from pytrace.numerics.arrays import Floats, Ints
 from pytrace.numerics.simd import WIDTH
 from pytrace.numerics.workers import Workers
 
 MAX_EXACT = 4096
 """Distinct rows. They take a few seconds on a survey of a thousand samples."""
-# The log rate is nearly linear in the offset and the noise, so they count for less than the coefficients' columns.
-OFFSET_WEIGHT = 0.5
-NOISE_WEIGHT = 0.3
 
 
 def _max_knots(model: Model) -> float:
     """With more, interpolating a rate would take over half as long as computing it. From timings of five surveys."""
     return (len(model.predictor) + WIDTH) * (model.predictor.size**2 + 50) / 16
-
-
-def _points(model: Model, rows: Rows) -> Floats:
-    """(row, axis): two rows are as far apart as species' linear predictors typically differ between them."""
-    centred = model.species.mean - model.species.mean.mean(axis=0)
-    spread = model.species.covariance.mean(axis=0) + centred.T @ centred / len(centred)
-    root = np.linalg.cholesky(spread[1:, 1:])
-    return np.column_stack([rows.x[:, 1:] @ root, OFFSET_WEIGHT * rows.offset, NOISE_WEIGHT * rows.noise])
-
-
-def _as_columns(rates: Rates) -> Floats:
-    """With the log rate first. Positive values are interpolated by their logarithms."""
-    return np.column_stack(rates._replace(by_shape=np.log(rates.by_shape + TINY)))
-
-
-def _from_columns(model: Model, columns: Floats) -> Rates:
-    first_shape = 3 + len(model.sensitivity)
-    first_score = columns.shape[1] - model.predictor.factor_count
-    return Rates(
-        log_rate=columns[:, 0],
-        slope=columns[:, 1],
-        curvature=columns[:, 2],
-        sensitivity=columns[:, 3:first_shape],
-        by_shape=np.exp(columns[:, first_shape:first_score]),
-        score_slope=columns[:, first_score:],
-    )
 
 
 def cell_rates(model: Model, rows: Rows, team: Workers) -> Rates:
@@ -66,7 +38,7 @@ def cell_rates(model: Model, rows: Rows, team: Workers) -> Rates:
     _, distinct, of_row = np.unique(keys, axis=0, return_index=True, return_inverse=True)
 
     def exact(cells: Ints, chosen: Ints | slice = slice(None)) -> Floats:
-        return _as_columns(history.rates_alone(rows[cells[chosen]], team))
+        return as_columns(history.rates_alone(rows[cells[chosen]], team))
 
     if len(distinct) <= MAX_EXACT:
         columns = exact(distinct)
@@ -74,8 +46,8 @@ def cell_rates(model: Model, rows: Rows, team: Workers) -> Rates:
         by_unit = np.split(distinct, np.flatnonzero(np.diff(unit[distinct])) + 1)
         columns = np.vstack(
             [
-                interpolated(partial(exact, cells), _points(model, rows[cells]), _max_knots(model), team)
+                interpolated(partial(exact, cells), row_points(model, rows[cells]), _max_knots(model), team)
                 for cells in by_unit
             ]
         )
-    return _from_columns(model, columns[of_row.ravel()])
+    return from_columns(model, columns[of_row.ravel()])

@@ -7,7 +7,8 @@ from scipy.special import ndtri
 from pytrace.analysis.forecasts.rates import unlisted_per_unseen
 from pytrace.analysis.newdata import NewData
 from pytrace.analysis.whole_survey import over_whole_survey, samples_to_predict
-from pytrace.engine.prediction.richness import Richness, expected_richness
+from pytrace.engine.prediction.many_rates import all_alone
+from pytrace.engine.prediction.richness import Richness, expected_richness, richness_given
 from pytrace.errors import advise
 from pytrace.numerics.arrays import TINY, span_length, spans
 from pytrace.numerics.workers import workers
@@ -27,10 +28,16 @@ def richness(record: Record, newdata: NewData | None, level: float, progress: bo
     samples, ids = samples_to_predict(record, newdata)
     blocks = []
     with workers() as team, progress_bar(progress, "Richness", len(samples), "samples") as tick:
+        unlisted = unlisted_per_unseen(record, team)
+        # A row of new data keeps its exact rate, which no other row can change.
+        rates = all_alone(record.model, samples.rows, team) if newdata is None else None
         for span in spans(len(samples), BLOCK):
-            blocks.append(
-                expected_richness(record.model, samples[span], team, unlisted_per_unseen(record, team))
-            )
+            if rates is None:
+                blocks.append(expected_richness(record.model, samples[span], team, unlisted))
+            else:
+                blocks.append(
+                    richness_given(record.model, samples[span], rates.of_samples(span), team, unlisted)
+                )
             tick(span_length(span))
         found = Richness(*(np.concatenate(parts) for parts in zip(*blocks, strict=True)))
     mean = found.mean

@@ -12,9 +12,9 @@ from scipy.special import ndtr
 from scipy.stats import multivariate_normal
 
 import pytrace as pt
-from pytrace.analysis.maps import interpolation, tiles, unseen
+from pytrace.analysis.maps import tiles, unseen
 from pytrace.analysis.newdata import samples_of
-from pytrace.engine.prediction import richness
+from pytrace.engine.prediction import interpolation, richness
 from pytrace.engine.prediction.unseen import TOLERANCE, History
 from pytrace.errors import without_advice
 from pytrace.numerics import workers as threads

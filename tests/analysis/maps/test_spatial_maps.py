@@ -10,7 +10,8 @@ import xarray as xr
 from scipy.special import ndtr
 
 import pytrace as pt
-from pytrace.analysis.maps import interpolation, unseen
+from pytrace.analysis.maps import unseen
+from pytrace.engine.prediction import interpolation
 from pytrace.errors import without_advice
 from pytrace.support.axes import direction_of
 from tests.grids import as_table
