@@ -16,7 +16,7 @@ from pytrace.numerics.kernel_cache import KernelCache, say_once
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-add is the only liberty taken with arithmetic: reordering sums would spoil the tails.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 
 IS_DISABLED = bool(getattr(numba.config, "DISABLE_JIT", False))
 """With NUMBA_DISABLE_JIT=1, kernels run as plain Python."""
@@ -65,22 +65,29 @@ def _digest(module: str) -> str:
     return hashlib.sha256(sources).hexdigest()[:12]
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first use, and keep the result on disk.
-
-    A kernel compiles in functions and constants from other files, so a digest of all those files joins its name.
-    """
+def _cached(function: Function, **options: Any) -> Function:
+    """A kernel compiles in functions and constants from other files, so a digest of all those files joins its name."""
     if IS_DISABLED:
         return function
     try:
         function.__qualname__ += f"_{_digest(function.__module__)}"
     except OSError:  # no source to read: compile in every process instead
-        return cast(Function, numba.njit(**_OPTIONS)(function))
-    dispatcher: Any = numba.njit(**_OPTIONS)(function)
+        return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+    dispatcher: Any = numba.njit(**_OPTIONS, **options)(function)
     dispatcher._cache = KernelCache(f"{function.__module__}.{function.__qualname__}")
     return cast(Function, dispatcher)
 
 
+def kernel(function: Function) -> Function:
+    """Compile on first use, and keep the result on disk."""
+    return _cached(function)
+
+
+def in_place_kernel(function: Function) -> Function:
+    """The same for one that makes no array. It counts no references, and so compiles sooner and runs faster."""
+    return _cached(function, _nrt=False)
+
+
 def inlined(function: Function) -> Function:
     """For small helpers, which must melt into their caller's loop to keep its values in registers."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))

@@ -55,7 +55,15 @@ class LBFGS:
     def __init__(self) -> None:
         self._secants: deque[_Secant] = deque(maxlen=MEMORY)
 
-    def direction(self, point: Point[Detail]) -> Floats:
+    def _scale(self, point: Point[Detail]) -> float:
+        """Eq. 7.20 of the book: what the approximate inverse must be multiplied by to fit the last step."""
+        if not self._secants:
+            return 1.0
+        step, fall = self._secants[-1]
+        import os
+        return min(float(step @ fall / (fall @ point.solve(fall))), float(os.environ.get("GMAX",1)))
+
+    def direction(self, point: Point[Detail], scale: float = 1.0) -> Floats:
         """The quasi-Newton step, by the two-loop recursion."""
         rest = point.gradient.copy()
         shares = []
@@ -63,7 +71,7 @@ class LBFGS:
             share = step @ rest / (step @ fall)
             rest -= share * fall
             shares.append(share)
-        direction = point.solve(rest)
+        direction = scale * point.solve(rest)
         for (step, fall), share in zip(self._secants, reversed(shares), strict=True):
             direction += (share - fall @ direction / (step @ fall)) * step
         return direction
@@ -72,7 +80,7 @@ class LBFGS:
         self, objective: Callable[[Floats], Point[Detail]], point: Point[Detail]
     ) -> Point[Detail] | None:
         """A higher point, or None if none can be found. No coordinate moves by more than 1."""
-        direction = self.direction(point)
+        direction = self.direction(point, self._scale(point))
         step = direction / max(1.0, np.abs(direction).max())
         for _ in range(MAX_BACKTRACKS):
             new = objective(point.position + step)

@@ -1,7 +1,8 @@
 """SIMD vectors inside compiled kernels: `WIDTH` numbers as a single value, with arithmetic.
 
 A kernel reads as if it worked on one species, and works on `WIDTH` of them. An array of vectors has the species
-along its last axis: `load(array, k)` is its kth vector, and `store(array, k, value)` overwrites that.
+along its last axis: `load(array, k)` is its kth vector, and `store(array, k, value)` overwrites that. A table with
+more columns than `WIDTH` is worked on in blocks, each a slice of its columns.
 
 LLVM spreads a vector over the processor's registers, whatever their size. Left to find short loops over species
 itself, it spends more time proving that the arrays do not overlap than adding them. A vector is single or double
@@ -10,14 +11,16 @@ precision, as the array it came from, and a plain number takes the precision of 
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, cast
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.extending import intrinsic, models, overload, register_model
+from numba.core.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from numpy.typing import DTypeLike
 
 from pytrace.errors import InputError
 from pytrace.numerics.arrays import Floats
@@ -25,6 +28,8 @@ from pytrace.numerics.compiling import IS_DISABLED, inlined
 
 WIDTH = 64
 """Several registers' worth, so that the processor has independent work while one division is under way."""
+HALF = WIDTH // 2
+"""For loops that hold several vectors at once, which would not all fit in the registers."""
 CACHE_LINE = 64
 """Bytes, on x86 and most Arm processors."""
 
@@ -32,7 +37,8 @@ Vector = Any
 """Exists only in compiled code."""
 
 # numba's extension interface is untyped.
-_overload: Callable[..., Any] = overload
+_type_callable: Callable[..., Any] = type_callable
+_lower_builtin: Callable[..., Any] = lower_builtin
 _register_model: Callable[..., Any] = register_model
 _declare: Callable[..., Any] = cgutils.get_or_insert_function
 _Type: Any = types.Type
@@ -51,14 +57,18 @@ def _intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
 
 
 class _VectorType(_Type):  # type: ignore[misc]
-    def __init__(self, dtype: Any) -> None:
+    def __init__(self, dtype: Any, width: int = WIDTH) -> None:
         self.dtype = dtype
-        super().__init__(name=f"Vector{WIDTH}x{dtype}")
+        self.width = width
+        super().__init__(name=f"Vector{width}x{dtype}")
 
     @property
     def llvm(self) -> Any:
-        element = ir.DoubleType() if self.dtype == types.float64 else ir.FloatType()
-        return ir.VectorType(element, WIDTH)
+        return ir.VectorType(ir.DoubleType() if self.is_double else ir.FloatType(), self.width)
+
+    @property
+    def is_double(self) -> bool:
+        return bool(self.dtype == types.float64)
 
 
 class _VectorModel(_Model):  # type: ignore[misc]
@@ -69,14 +79,23 @@ class _VectorModel(_Model):  # type: ignore[misc]
 _register_model(_VectorType)(_VectorModel)
 
 
+def _widest(*operands: Any) -> Any:
+    """The type of the vector with the highest precision, or None if there is no vector."""
+    vectors = [operand for operand in operands if isinstance(operand, _VectorType)]
+    return max(vectors, key=lambda vector: vector.is_double, default=None)
+
+
 def _holds_vectors(array: Any) -> bool:
-    return isinstance(array, types.Array) and array.layout == "C" and isinstance(array.dtype, types.Float)
+    return isinstance(array, types.Array) and (array.layout == "C" or array.ndim == 2)
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
-    start = builder.gep(data, [builder.mul(index, index.type(WIDTH))])
-    return builder.bitcast(start, _VectorType(array_type.dtype).llvm.as_pointer())
+def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any, width: int = WIDTH) -> Any:
+    parts = context.make_array(array_type)(context, builder, array)
+    element = context.get_data_type(array_type.dtype)
+    is_block = array_type.layout != "C"
+    stride = builder.extract_value(parts.strides, 0) if is_block else index.type(WIDTH * array_type.dtype.bitwidth // 8)
+    start = builder.gep(builder.bitcast(parts.data, ir.IntType(8).as_pointer()), [builder.mul(index, stride)])
+    return builder.bitcast(start, ir.VectorType(element, width).as_pointer())
 
 
 def _as_vector(context: Any, builder: Any, value: Any, given: Any, wanted: _VectorType) -> Any:
@@ -84,24 +103,35 @@ def _as_vector(context: Any, builder: Any, value: Any, given: Any, wanted: _Vect
     if given == wanted:
         return value
     if isinstance(given, _VectorType):
-        convert = builder.fpext if wanted.dtype == types.float64 else builder.fptrunc
+        convert = builder.fpext if wanted.is_double else builder.fptrunc
         return convert(value, wanted.llvm)
     number = context.cast(builder, value, given, wanted.dtype)
     in_first_place = builder.insert_element(wanted.llvm(ir.Undefined), number, ir.IntType(32)(0))
-    all_from_first_place = ir.VectorType(ir.IntType(32), WIDTH)(None)
+    all_from_first_place = ir.VectorType(ir.IntType(32), wanted.width)(None)
     return builder.shuffle_vector(in_first_place, in_first_place, all_from_first_place)
 
 
 @_intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
-    """The `index`th run of `WIDTH` numbers in a contiguous array."""
+    """The `index`th run of `WIDTH` numbers in a contiguous array, or that row of a block. Signs become singles."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, array, *arguments), align=4)
+        values = builder.load(_address(context, builder, array, *arguments), align=1)
+        return builder.sitofp(values, signature.return_type.llvm) if array.dtype == types.int8 else values
 
     if not _holds_vectors(array):
         return None
-    return _VectorType(array.dtype)(array, types.intp), generate
+    return _VectorType(types.float32 if array.dtype == types.int8 else array.dtype)(array, types.intp), generate
+
+
+@_intrinsic
+def load_half(typing: Any, block: Any, index: Any) -> Any:
+    """The first `HALF` numbers of that row. They can be added, multiplied and stored."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, block, arguments[0], arguments[1], HALF), align=4)
+
+    return _VectorType(block.dtype, HALF)(block, types.intp), generate
 
 
 @_intrinsic
@@ -110,8 +140,9 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         *place, stored = arguments
-        vector = _as_vector(context, builder, stored, value, _VectorType(array.dtype))
-        builder.store(vector, _address(context, builder, array, *place), align=4)
+        width = value.width if isinstance(value, _VectorType) else WIDTH
+        vector = _as_vector(context, builder, stored, value, _VectorType(array.dtype, width))
+        builder.store(vector, _address(context, builder, array, place[0], place[1], width), align=4)
         return context.get_dummy_value()
 
     if not _holds_vectors(array):
@@ -134,55 +165,103 @@ def sqrt(typing: Any, value: Any) -> Any:
 @_intrinsic
 def where_negative(typing: Any, test: Any, negative: Any, otherwise: Any) -> Any:
     """As `numpy.where(test < 0, negative, otherwise)`."""
+    result = _widest(test, negative, otherwise)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         is_negative = builder.fcmp_ordered("<", arguments[0], test.llvm(None))
-        if_so = _as_vector(context, builder, arguments[1], signature.args[1], test)
-        if_not = _as_vector(context, builder, arguments[2], signature.args[2], test)
+        if_so = _as_vector(context, builder, arguments[1], signature.args[1], result)
+        if_not = _as_vector(context, builder, arguments[2], signature.args[2], result)
         return builder.select(is_negative, if_so, if_not)
 
     if not isinstance(test, _VectorType):
         return None
-    return test(test, negative, otherwise), generate
+    return result(test, negative, otherwise), generate
 
 
-def _binary(instruction: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
+def _on_pair(instruction: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
     """An operation on two vectors, or a vector and a number, in the higher of their precisions."""
 
-    @_intrinsic
-    def combine(typing: Any, left: Any, right: Any) -> Any:
-        vectors = [side for side in (left, right) if isinstance(side, _VectorType)]
-        result = max(vectors, key=lambda vector: vector.dtype.bitwidth)
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = _as_vector(context, builder, arguments[0], signature.args[0], signature.return_type)
+        second = _as_vector(context, builder, arguments[1], signature.args[1], signature.return_type)
+        return instruction(builder, first, second)
 
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            first = _as_vector(context, builder, arguments[0], signature.args[0], result)
-            second = _as_vector(context, builder, arguments[1], signature.args[1], result)
-            return instruction(builder, first, second)
-
-        return result(left, right), generate
-
-    return combine
+    return generate
 
 
-maximum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
-minimum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+def _choice(comparison: str) -> Callable[..., Any]:
+    """The first operand if the comparison holds, and otherwise the second, as when either is NaN."""
+    generate = _on_pair(lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b))
+    return _intrinsic(lambda typing, left, right: (_widest(left, right)(left, right), generate))
+
+
+maximum = _choice(">")
+minimum = _choice("<")
 
 
 def _define_operator(symbol: Callable[[Any, Any], Any], instruction: str) -> None:
-    combine = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)))
-
-    def choose(left: Any, right: Any) -> Any:
-        if isinstance(left, _VectorType) or isinstance(right, _VectorType):
-            return lambda left, right: combine(left, right)
-        return None
-
-    _overload(symbol, jit_options={"forceinline": True}, strict=False)(choose)
+    """Directly as an instruction. An overload would be compiled as a function, for each pair of types."""
+    generate = _on_pair(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)))
+    _type_callable(symbol)(lambda context: lambda left, right: _widest(left, right))
+    for operands in (_VectorType, _VectorType), (_VectorType, types.Number), (types.Number, _VectorType):
+        _lower_builtin(symbol, *operands)(generate)
 
 
 _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
 _define_operator(operator.truediv, "fdiv")
+
+
+def polynomial(single: Sequence[float], double: Sequence[float]) -> Callable[[Vector], Vector]:
+    """A function of a vector, with coefficients for each precision. The highest power comes first."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = signature.return_type
+        value, *rest = (vector.llvm([float(each)] * WIDTH) for each in (double if vector.is_double else single))
+        for coefficient in rest:  # Horner's rule
+            product = builder.fmul(value, arguments[0], flags=("contract",))
+            value = builder.fadd(product, coefficient, flags=("contract",))
+        return value
+
+    return _intrinsic(lambda typing, value: (value(value), generate))
+
+
+class _Format:
+    """How IEEE 754 lays out each number of a vector: a sign, an exponent with a bias added, and a fraction."""
+
+    def __init__(self, vector: _VectorType) -> None:
+        self.integers = ir.VectorType(ir.IntType(vector.dtype.bitwidth), WIDTH)
+        fraction_bits, self.bias = (52, 1023) if vector.is_double else (23, 127)
+        self.shift = self.integers([fraction_bits] * WIDTH)
+        self.base = 2.0**fraction_bits
+        """A small whole number that is added to this fills the last bits of the fraction."""
+
+
+@_intrinsic
+def power_of_two(typing: Any, whole: Any) -> Any:
+    """For whole numbers within the exponent's range."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        layout = _Format(whole)
+        in_last_bits = builder.fadd(arguments[0], whole.llvm([layout.base + layout.bias] * WIDTH))
+        return builder.bitcast(builder.shl(builder.bitcast(in_last_bits, layout.integers), layout.shift), whole.llvm)
+
+    return whole(whole), generate
+
+
+@_intrinsic
+def binary_exponent(typing: Any, value: Any) -> Any:
+    """floor(log2(value)), for positive numbers."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        layout = _Format(value)
+        biased = builder.lshr(builder.bitcast(arguments[0], layout.integers), layout.shift)
+        base = builder.bitcast(value.llvm([layout.base] * WIDTH), layout.integers)
+        in_last_bits = builder.bitcast(builder.or_(biased, base), value.llvm)
+        return builder.fsub(in_last_bits, value.llvm([layout.base + layout.bias] * WIDTH))
+
+    return value(value), generate
 
 
 @inlined
@@ -193,12 +272,12 @@ def zeros(count: int) -> Floats:
     return padded[start : start + count * WIDTH]
 
 
-def empty(*shape: int) -> Floats:
-    """The same from Python, with the shape (*shape, WIDTH), and not filled."""
-    size = math.prod(shape) * WIDTH
-    padded = np.empty(size + CACHE_LINE // 8)
-    start = (-padded.ctypes.data % CACHE_LINE) // 8
-    return padded[start : start + size].reshape(*shape, WIDTH)
+def empty(*shape: int, columns: int = WIDTH, dtype: DTypeLike = float) -> Floats:
+    """The same from Python, with the shape (*shape, columns), and not filled."""
+    size = math.prod(shape) * columns * np.dtype(dtype).itemsize
+    padded = np.empty(size + CACHE_LINE, np.uint8)
+    start = -padded.__array_interface__["data"][0] % CACHE_LINE
+    return padded[start : start + size].view(dtype).reshape(*shape, columns)
 
 
 @inlined

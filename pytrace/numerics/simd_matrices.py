@@ -1,63 +1,56 @@
 """Symmetric matrices whose entries are SIMD vectors, with the lower triangle packed row by row."""
 
-import math
+from functools import cache
 
 import numpy as np
 
-from pytrace.numerics.arrays import Floats
-from pytrace.numerics.compiling import inlined, kernel
-from pytrace.numerics.simd import WIDTH, add_to, load, store, zeros
+from pytrace.numerics.arrays import Floats, Ints
+from pytrace.numerics.compiling import in_place_kernel, inlined
+from pytrace.numerics.elementary import log
+from pytrace.numerics.simd import WIDTH, add_to, load, store
 
 
 @inlined
 def packed(a: int, b: int) -> int:
-    """Where entry (a, b) is kept."""
-    return max(a, b) * (max(a, b) + 1) // 2 + min(a, b)
+    """Where entry (a, b) is kept, for b <= a."""
+    return (a * (a + 1) >> 1) + b
 
 
 @inlined
-def zero_matrix(size: int) -> Floats:
-    return zeros(packed(size, 0))
+def either_way(a: int, b: int) -> int:
+    """The same for any a and b."""
+    return packed(a, b) if b < a else packed(b, a)
 
 
-@kernel
-def invert_negated(size: int, matrix: Floats) -> Floats:
-    """Turn minus a positive definite matrix into its inverse, by the sweep operator.
+def triangle(size: int) -> int:
+    """How many entries are kept."""
+    return size * (size + 1) // 2
 
-    Returns the log determinant of the inverse.
+
+@cache
+def places(size: int) -> Ints:
+    """(a, b): where each entry is kept."""
+    a, b = np.indices((size, size))
+    return np.asarray(np.maximum(a, b) * (np.maximum(a, b) + 1) // 2 + np.minimum(a, b))
+
+
+@in_place_kernel
+def sweep_operator(matrices: Floats, log_determinants: Floats, column: Floats) -> None:
+    """Turn each [[-A, h], [h', c]] into [[A^-1, A^-1 h], [h'A^-1, c + h'A^-1 h]], and add log |A^-1|.
+
+    The arrays are (entry, matrix) and (1, matrix). `column` is room for one column of a block.
     """
-    log_determinant = np.zeros(WIDTH)
-    inverse_pivot = np.empty(WIDTH)
-    column = zeros(size)
-    for k in range(size):
-        for a in range(size):
-            store(column, a, load(matrix, packed(a, k)))
-            store(matrix, packed(a, k), 0.0)
-        for j in range(WIDTH):
-            inverse_pivot[j] = -1.0 / column[k * WIDTH + j]
-            log_determinant[j] += math.log(inverse_pivot[j])
-        store(column, k, 1.0)
-        for a in range(size):
-            scaled = load(column, a) * load(inverse_pivot, 0)
-            for b in range(a + 1):
-                add_to(matrix, packed(a, b), scaled * load(column, b))
-    return log_determinant
-
-
-@kernel
-def multiply(size: int, matrix: Floats, vector: Floats, product: Floats) -> None:
-    for a in range(size):
-        store(product, a, 0.0)
-        for b in range(size):
-            add_to(product, a, load(matrix, packed(a, b)) * load(vector, b))
-
-
-@kernel
-def unpack(size: int, matrix: Floats) -> Floats:
-    """As an ordinary (WIDTH, size, size) array."""
-    matrices = np.empty((WIDTH, size, size))
-    for j in range(WIDTH):
-        for a in range(size):
-            for b in range(size):
-                matrices[j, a, b] = matrix[packed(a, b) * WIDTH + j]
-    return matrices
+    size = len(column) - 1
+    for start in range(0, matrices.shape[1], WIDTH):
+        matrix = matrices[:, start:]
+        for k in range(size):
+            for a in range(size + 1):
+                store(column, a, load(matrix, either_way(a, k)))
+                store(matrix, either_way(a, k), 0.0)
+            inverse_pivot = -1.0 / load(column, k)
+            add_to(log_determinants[:, start:], 0, log(inverse_pivot))
+            store(column, k, 1.0)
+            for a in range(size + 1):
+                scaled = load(column, a) * inverse_pivot
+                for b in range(a + 1):
+                    add_to(matrix, packed(a, b), scaled * load(column, b))

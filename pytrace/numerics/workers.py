@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
+from itertools import chain, islice
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -68,10 +69,18 @@ class Workers:
             return map(work, jobs)
         return _in_order((executor.submit(work, job) for job in jobs), JOBS_AHEAD * self._threads)
 
+    def run(self, jobs: Iterable[Callable[[], Result]]) -> Iterator[Result]:
+        """The same for jobs that are functions. One that is alone is not worth waking a thread for."""
+        jobs = iter(jobs)
+        first = list(islice(jobs, 2))
+        if len(first) < 2:
+            return (job() for job in first)
+        return self.map(lambda job: job(), chain(first, jobs))
+
     def distribute(self, jobs: Iterable[Callable[[], Result]]) -> Iterator[Result]:
         """On the Dask cluster, if there is one. A job changes nothing, so a lost worker's jobs are just run again."""
         if self._client is None:
-            return self.map(lambda job: job(), jobs)
+            return self.run(jobs)
         ahead = JOBS_AHEAD * max(sum(self._client.nthreads().values()), 1)
         return _in_order((self._client.submit(_with_one_blas_thread, job, pure=False) for job in jobs), ahead)
 

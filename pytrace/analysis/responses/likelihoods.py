@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csc_array
 
-from pytrace.engine.ep.pattern_sets import PatternSet, Request
+from pytrace.engine.ep.batches import Request
+from pytrace.engine.ep.pattern_sets import PatternSet
 from pytrace.engine.ep.patterns import Patterns, first_sightings
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.posterior import Posteriors

@@ -9,7 +9,8 @@ from scipy.sparse import csc_array
 
 from pytrace.engine.discovery.spectrum import expected_spectrum
 from pytrace.engine.ep import skew
-from pytrace.engine.ep.pattern_sets import LogTotal, PatternSet, Request
+from pytrace.engine.ep.batches import Request
+from pytrace.engine.ep.pattern_sets import LogTotal, PatternSet
 from pytrace.engine.ep.patterns import Patterns, first_sightings
 from pytrace.engine.estimation.shape import FILTERED_PRIOR, counts_of, draw_shapes
 from pytrace.engine.model.commonness import PROFILES_IN_BLOCK, Profiles, Shape

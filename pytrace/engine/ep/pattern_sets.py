@@ -2,37 +2,29 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from pytrace.engine.ep.integration import NO_THINNING, TOLERANCE, Thinning, integrate
-from pytrace.engine.ep.kernel import Sites
+from pytrace.engine.ep.batches import Batch, BatchTotal, Request, WarmStart
+from pytrace.engine.ep.integration import NO_THINNING, TOLERANCE, Thinning
 from pytrace.engine.model.commonness import Profiles
-from pytrace.engine.model.intensity import Intensity
 from pytrace.engine.model.posterior import Posteriors
-from pytrace.engine.model.rows import Rows
 from pytrace.numerics.arrays import Floats, Ints, Signs, spans
 from pytrace.numerics.simd import WIDTH
 from pytrace.numerics.workers import Workers
 
 SITE_MEMORY = 400e6
-"""Bytes that one set of patterns may keep for warm starts. A fit has two sets, and should suit a laptop."""
-SITE_BYTES = 16
+"""Bytes that one set of patterns may keep for warm starts. A fit has two such sets, and should suit a laptop."""
+SITE_BYTES = 9
+"""Two numbers in single precision, and a sign."""
 THINNED_ROWS = 512
 """A long run of absences is stood in for by between this many of them and twice as many."""
-
-
-class Request(NamedTuple):
-    """Where to evaluate the evidences."""
-
-    rows: Rows
-    intensity: Intensity
-    factors: int = 0
-    """How many of the last columns of x are factors' scores."""
-    is_skewed: bool = True
-    loading_penalty: Floats | None = None
-    """(factor). Eq. 12.8."""
+BATCH_WORK = 2e7
+"""Multiplications in one sweep of a batch: about a millisecond, several times what it costs to hand it out."""
+SITE_WORK = 50
+"""Those of a site, beside the square of the coefficients."""
 
 
 @dataclass(frozen=True)
@@ -46,86 +38,37 @@ class LogTotal:
     """(1 + factor, sample): its derivative by each sample's offset and factor scores."""
     second_derivative: Floats
     """For a product, that of `value`. For a sum, that of the sum itself, over the sum."""
-    posteriors: Posteriors
-    profiles: Profiles
+    mean: Floats
+    """Of b, added over the patterns with the weights `by_log_evidence`."""
+    second_moment: Floats
     unit_variance_slope: Floats
     """(pattern): of each log evidence."""
     change: float
     """The most that EP's last sweep moved a posterior."""
+    batches: list[BatchTotal]
+
+    @cached_property
+    def posteriors(self) -> Posteriors:
+        return Posteriors.concatenate([batch.posteriors for batch in self.batches]).contiguous()
+
+    @cached_property
+    def profiles(self) -> Profiles:
+        return Profiles(*map(np.concatenate, zip(*(batch.profiles for batch in self.batches), strict=True)))
 
 
-class _Result(NamedTuple):
-    log_evidence: Floats
-    posteriors: Posteriors
-    profiles: Profiles
-    unit_variance_slope: Floats
-    change: float
-    slope: Floats
-    """Weighted and added over the patterns. In a sum, relative to the block's largest evidence."""
-    second_derivative: Floats
-    samples: Ints | slice
-    sites: Sites | None
-
-
-@dataclass(frozen=True)
-class _Job:
-    """One block of patterns, with all that it needs, so that any thread or machine can run it."""
+class _Layout(NamedTuple):
+    """Of one batch."""
 
     signs: Signs
-    request: Request
     samples: Ints | slice
-    """Which of all the samples the signs and the rows are."""
     thinning: Thinning
-    sites: Sites | None
-    weights: Floats
-    tolerance: float
-    units: int
-    is_sum: bool
-    keeps_sites: bool
-
-    def __call__(self) -> _Result:
-        rows, intensity, factors, is_skewed, loading_penalty = self.request
-        found = integrate(
-            self.signs,
-            rows,
-            intensity,
-            self.sites,
-            self.tolerance,
-            self.units,
-            self.thinning,
-            is_skewed=is_skewed,
-            loading_penalty=loading_penalty,
-        )
-        slope, second_derivative = np.empty((2, 1 + factors, len(rows)))
-        with np.errstate(all="ignore"):  # a step too far gives NaN, and is taken back
-            weights = self.weights
-            if self.is_sum:
-                weights = weights * np.exp(found.log_evidence - found.log_evidence.max())
-            for k, each in enumerate(found.by_latent_values(rows, factors, self.thinning)):
-                slope[k] = each.slope @ weights
-                second_derivative[k] = -(each.curvature @ weights)
-                if self.is_sum:  # Z'' / Z = (log Z)'' + (log Z)'^2
-                    second_derivative[k] += each.slope**2 @ weights
-        slope[:, : self.thinning.samples] *= self.thinning.copies
-        second_derivative[:, : self.thinning.samples] *= self.thinning.copies
-        return _Result(
-            log_evidence=found.log_evidence,
-            posteriors=found.posteriors,
-            profiles=found.profiles,
-            unit_variance_slope=found.unit_variance_slope,
-            change=float(found.change.max()),
-            slope=slope,
-            second_derivative=second_derivative,
-            samples=self.samples,
-            sites=found.sites if self.keeps_sites and np.isfinite(found.log_evidence).all() else None,
-        )
 
 
 class PatternSet:
-    """`signs` gives those of a block of patterns.
+    """`signs` gives those of some patterns, for the first samples or for all.
 
-    With `thins`, the patterns are first sightings. A block then keeps every kth of its earlier absences, counted k
-    times, and successive blocks keep different ones. That makes their cost linear in the number of samples.
+    With `thins`, the patterns are first sightings. A batch then keeps every kth of its earlier absences, counted k
+    times, and successive batches keep different ones. That makes their cost linear in the number of samples.
     """
 
     def __init__(
@@ -141,36 +84,45 @@ class PatternSet:
         self._weights = weights
         self._tolerance = tolerance
         self._thins = thins
-        self._blocks = spans(len(weights), WIDTH)
         self._memory = SITE_MEMORY if keeps_sites else 0
-        self._sites: dict[int, Sites] = {}
+        self._layouts: dict[int, _Layout] = {}
+        self._starts: dict[int, WarmStart] = {}
 
-    def _samples(self, number: int, count: int) -> tuple[Ints | slice, Thinning]:
-        """The samples that a block visits, of the first `count`. Eq. 4.9."""
-        block = self._blocks[number]
-        stride = block.start // THINNED_ROWS
+    def _spans(self, request: Request) -> list[slice]:
+        """An odd number of blocks each, since the rows of a table with an even one compete for the same cache."""
+        count, size = request.rows.x.shape
+        if self._thins and count >= 2 * THINNED_ROWS:
+            return spans(len(self._weights), WIDTH)
+        blocks = int(BATCH_WORK / (WIDTH * count * (size**2 + SITE_WORK))) | 1
+        return spans(len(self._weights), blocks * WIDTH)
+
+    def _layout(self, number: int, span: slice) -> _Layout:
+        """Eq. 4.9."""
+        signs = self._signs(span)
+        before = int(np.argmax(signs[:, 0] > 0))  # the samples before the earliest sighting
+        stride = before // THINNED_ROWS
         if not self._thins or stride < 2:
-            return slice(count), NO_THINNING
-        earlier = np.arange(number % stride, block.start, stride)
-        samples = np.append(earlier, np.arange(block.start, block.stop))
-        return samples, Thinning(len(earlier), block.start / len(earlier))
+            return _Layout(signs, slice(len(signs)), NO_THINNING)
+        earlier = np.arange(number % stride, before, stride)
+        samples = np.append(earlier, np.arange(before, len(signs)))
+        return _Layout(signs[samples], samples, Thinning(len(earlier), before / len(earlier)))
 
-    def _jobs(self, request: Request, is_sum: bool) -> Iterator[_Job]:
+    def _batches(self, request: Request, is_sum: bool) -> Iterator[Batch]:
         rows = request.rows
         units = 0 if rows.unit is None else int(rows.unit.max()) + 1
         memory = 0
-        for number, block in enumerate(self._blocks):
-            signs = self._signs(block)
-            samples, thinning = self._samples(number, len(signs))
-            signs = signs[samples]
-            memory += SITE_BYTES * WIDTH * len(signs)
-            yield _Job(
-                signs=signs,
-                request=request._replace(rows=rows[samples]),
-                samples=samples,
-                thinning=thinning,
-                sites=self._sites.pop(number, None),
-                weights=self._weights[block],
+        for number, span in enumerate(self._spans(request)):
+            layout = self._layouts.get(number) or self._layout(number, span)
+            memory += SITE_BYTES * layout.signs.size
+            if memory <= self._memory:
+                self._layouts[number] = layout
+            yield Batch(
+                signs=layout.signs,
+                request=request._replace(rows=rows[layout.samples]),
+                samples=layout.samples,
+                thinning=layout.thinning,
+                start=self._starts.pop(number, None),
+                weights=self._weights[span],
                 tolerance=self._tolerance,
                 units=units,
                 is_sum=is_sum,
@@ -178,45 +130,45 @@ class PatternSet:
             )
 
     def _log_total(self, request: Request, team: Workers, is_sum: bool) -> LogTotal:
-        slope = np.zeros((1 + request.factors, len(request.rows)))
-        second_derivative = np.zeros_like(slope)
-        peak = -np.inf  # the derivatives of a sum are kept relative to the largest evidence so far
-        results = []
-        for number, result in enumerate(team.distribute(self._jobs(request, is_sum))):
-            if result.sites is not None:
-                self._sites[number] = result.sites
+        size = request.rows.x.shape[1]
+        derivatives = np.zeros((2, 1 + request.factors, len(request.rows)))
+        moments = np.zeros((1 + size, size))
+        peak = -np.inf  # the totals of a sum are kept relative to the largest evidence so far
+        batches = []
+        jobs = self._batches(request, is_sum)
+        for number, batch in enumerate(team.distribute(jobs) if request.is_skewed else team.run(jobs)):
+            if batch.start is not None:
+                self._starts[number] = batch.start
             scale = 1.0
             if is_sum:
-                new_peak = max(peak, result.log_evidence.max())
-                slope *= np.exp(peak - new_peak)
-                second_derivative *= np.exp(peak - new_peak)
-                scale = np.exp(result.log_evidence.max() - new_peak)
+                new_peak = max(peak, batch.log_evidence.max())
+                derivatives *= np.exp(peak - new_peak)
+                moments *= np.exp(peak - new_peak)
+                scale = np.exp(batch.log_evidence.max() - new_peak)
                 peak = new_peak
-            slope[:, result.samples] += result.slope * scale
-            second_derivative[:, result.samples] += result.second_derivative * scale
-            nothing = np.zeros(0)  # to save memory
-            results.append(result._replace(slope=nothing, second_derivative=nothing))
+            derivatives[:, :, batch.samples] += batch.derivatives * scale
+            moments += batch.moments * scale
+            batches.append(batch._replace(derivatives=np.zeros(0), start=None))  # to save memory
 
-        log_evidence = np.concatenate([result.log_evidence for result in results])
+        log_evidence = np.concatenate([batch.log_evidence for batch in batches])
         value = float(self._weights @ log_evidence)
         by_log_evidence = self._weights
         if is_sum:
             terms = self._weights * np.exp(log_evidence - peak)
             value = float(peak + np.log(terms.sum()))
             by_log_evidence = terms / terms.sum()
-            slope /= terms.sum()
-            second_derivative /= terms.sum()
+            derivatives /= terms.sum()
+            moments /= terms.sum()
         return LogTotal(
             value=value,
             by_log_evidence=by_log_evidence,
-            slope=slope,
-            second_derivative=second_derivative,
-            posteriors=Posteriors.concatenate([result.posteriors for result in results]),
-            profiles=Profiles(
-                *map(np.concatenate, zip(*(result.profiles for result in results), strict=True))
-            ),
-            unit_variance_slope=np.concatenate([result.unit_variance_slope for result in results]),
-            change=float(np.max([result.change for result in results])),
+            slope=derivatives[0],
+            second_derivative=derivatives[1],
+            mean=moments[0],
+            second_moment=moments[1:],
+            unit_variance_slope=np.concatenate([batch.unit_variance_slope for batch in batches]),
+            change=float(np.max([batch.change for batch in batches])),
+            batches=batches,
         )
 
     def log_product(self, request: Request, team: Workers) -> LogTotal:

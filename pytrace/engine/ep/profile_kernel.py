@@ -8,26 +8,25 @@ and 4.11). Like `kernel.py`, this works on SIMD vectors with one number for each
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from pytrace.engine.ep.kernel import Data, Gaussian, Sites, covariance_with_predictor, drain
-from pytrace.engine.ep.unit_kernel import Conditionals, Units, append_effect
+from pytrace.engine.ep.kernel import Cells, Data, Gaussian, Sites, block_of
+from pytrace.engine.ep.unit_kernel import Units, append_effect, condition
 from pytrace.numerics.arrays import Floats, Ints
-from pytrace.numerics.compiling import kernel
-from pytrace.numerics.probit import MAX_FACTORS, gaussian, probit
+from pytrace.numerics.compiling import in_place_kernel, inlined
+from pytrace.numerics.elementary import exp, log
+from pytrace.numerics.probit import MAX_SINGLE_FACTORS, probit
 from pytrace.numerics.simd import (
     WIDTH,
+    Vector,
     add_to,
     load,
-    load_integers,
     maximum,
+    minimum,
     multiply_into,
     sqrt,
     store,
     where_negative,
-    zeros,
 )
-from pytrace.numerics.simd_matrices import multiply, packed
+from pytrace.numerics.simd_matrices import either_way, packed
 
 # The trapezoid rule over a unit's predictor. Its error is below 1e-4 with these.
 SPACING_IN_SDS = 1.25
@@ -38,8 +37,95 @@ REACH_IN_SDS = 5.5
 MAX_NODES = 256
 MIN_RESIDUAL_SHARE = 0.2
 """Of the predictor's sd, given alpha. A smaller one would need ever more nodes, for a correction near zero."""
-MAX_LOG_RATIO = 600.0
-"""Far out, where the normal posterior has no weight. It keeps the exponential finite."""
+
+
+class Quadrature(NamedTuple):
+    """(row, pattern of one block): working space for a standard normal variable z of q."""
+
+    loadings: Floats
+    """(coefficient): the covariance of b with z."""
+    nodes: Floats
+    """(node): values of z."""
+    factors: Floats
+    """(node): with `exponents`, the ratios of the last few samples. Each is factor * exp(exponent)."""
+    exponents: Floats
+    log_ratios: Floats
+    """(node), in double precision."""
+
+
+@inlined
+def _quadratic_form(x: Floats, i: int, covariance: Floats) -> Vector:
+    total = 0.0 * load(covariance, 0)
+    for a in range(x.shape[1]):
+        half_row = 0.5 * x[i, a] * load(covariance, packed(a, a))
+        for b in range(a):
+            half_row = half_row + x[i, b] * load(covariance, packed(a, b))
+        total = total + x[i, a] * half_row
+    return 2.0 * total
+
+
+@inlined
+def _log_ratios(data: Data, cells: Cells, visits: Ints, q: Gaussian, on_z: Quadrature, count: int) -> None:
+    """For the first `count` nodes, the sum over these samples of log E[likelihood / site | z] (eq. 4.10)."""
+    x, offset, noise, copies = data
+    loadings, nodes, factors, exponents, log_ratios = on_z
+    zero = 0.0 * load(q.mean, 0)
+    constant = linear = square = zero
+    for k in range(count):
+        store(factors, k, 1.0)
+        store(exponents, k, 0.0)
+        store(log_ratios, k, 0.0)
+    for turn in range(len(visits)):
+        i = visits[turn]
+        sign = load(cells.signs, i)
+        eta_mean = eta_slope = zero
+        for a in range(x.shape[1]):
+            eta_mean = eta_mean + x[i, a] * load(q.mean, a)
+            eta_slope = eta_slope + x[i, a] * load(loadings, a)
+        variance = maximum(_quadratic_form(x, i, q.covariance) - eta_slope * eta_slope, 0.0)
+
+        # Given z, dividing by the site leaves the cavity, times the exponential of a quadratic in z.
+        precision = load(cells.precision, i) * (1 / copies[i])
+        shift = load(cells.shift, i) * (1 / copies[i])
+        inflation = 1.0 / (1.0 - precision * variance)
+        at_zero = (0.5 * precision * eta_mean - shift) * eta_mean + 0.5 * shift * shift * variance
+        constant = constant + inflation * at_zero + 0.5 * log(inflation)
+        linear = linear + inflation * (precision * eta_mean - shift) * eta_slope
+        square = square + inflation * 0.5 * precision * eta_slope * eta_slope
+
+        # The likelihood under that cavity. A sample that was not assessed gets Phi(40) = 1.
+        scale = sign / sqrt(noise[i] + variance * inflation)
+        intercept = scale * ((eta_mean - shift * variance) * inflation + offset[i])
+        intercept = where_negative(0.0 - sign * sign, intercept, 40.0)
+        slope = scale * inflation * eta_slope
+        for k in range(count):
+            _, factor, exponent = probit(intercept + slope * load(nodes, k))
+            multiply_into(factors, k, factor)
+            add_to(exponents, k, exponent)
+
+        done = turn + 1
+        if done % MAX_SINGLE_FACTORS == 0 or done == len(visits) or copies[visits[done]] != copies[i]:
+            for k in range(count):
+                z = load(nodes, k)
+                log_likelihood = log(load(factors, k)) + load(exponents, k)
+                add_to(log_ratios, k, copies[i] * (log_likelihood + constant + z * (linear + z * square)))
+                store(factors, k, 1.0)
+                store(exponents, k, 0.0)
+            constant = linear = square = zero
+
+
+@in_place_kernel
+def profile(data: Data, cells: Cells, q: Gaussian, on_alpha: Quadrature, log_ratios: Floats, samples: Ints) -> None:
+    """Fill `log_ratios` (node, pattern) with eq. 4.10. The quadrature's nodes are standardised values of alpha."""
+    size = data.x.shape[1]
+    for start in range(0, log_ratios.shape[1], WIDTH):
+        posterior = Gaussian(q.mean[:, start:], q.covariance[:, start:])
+        alpha_sd = sqrt(load(posterior.covariance, 0))
+        for a in range(size):
+            store(on_alpha.loadings, a, load(posterior.covariance, packed(a, 0)) / alpha_sd)
+        _log_ratios(data, block_of(cells, start), samples, posterior, on_alpha, len(log_ratios))
+        for k in range(len(log_ratios)):
+            store(log_ratios[:, start:], k, load(on_alpha.log_ratios, k))
 
 
 class UnitProfiles(NamedTuple):
@@ -52,172 +138,101 @@ class UnitProfiles(NamedTuple):
     second_moment: Floats
 
 
-@kernel
-def log_ratios(
-    data: Data, visits: Ints, copies: float, sites: Sites, q: Gaussian, loadings: Floats, nodes: Floats
-) -> Floats:
-    """(node, pattern): the sum over these samples of log E[likelihood / site | z] (eq. 4.10).
-
-    z is a standard normal variable under q, whose covariance with b is `loadings`. It takes the values `nodes`.
-    """
-    signs, x, offset, noise = data
-    count = len(nodes)
-    scratch = zeros(1)
-    gain = zeros(x.shape[1])
-    totals = zeros(count)
-    factors = zeros(count)
-    factors[:] = 1.0
-    quadratic = zeros(3)  # the coefficients of 1, z and z^2
-    for done, i in enumerate(visits):
-        sign = load_integers(signs, i, scratch)
-        eta_mean, eta_variance = covariance_with_predictor(x, i, q.mean, q.covariance, gain)
-        eta_slope = 0.0 * sign
-        for a in range(x.shape[1]):
-            eta_slope = eta_slope + x[i, a] * load(loadings, a)
-        variance = maximum(eta_variance - eta_slope * eta_slope, 0.0)
-
-        # Given z, dividing by the site leaves the cavity, times the exponential of a quadratic in z.
-        precision = load(sites.precision, i) * (1 / copies)
-        shift = load(sites.shift, i) * (1 / copies)
-        inflation = 1.0 / (1.0 - precision * variance)
-        constant = (0.5 * precision * eta_mean - shift) * eta_mean + 0.5 * shift * shift * variance
-        add_to(quadratic, 0, inflation * constant)
-        add_to(quadratic, 1, inflation * (precision * eta_mean - shift) * eta_slope)
-        add_to(quadratic, 2, inflation * 0.5 * precision * eta_slope * eta_slope)
-
-        # The likelihood under that cavity. A sample that was not assessed gets Phi(40) = 1.
-        scale = sign / sqrt(noise[i] + variance * inflation)
-        intercept = scale * ((eta_mean - shift * variance) * inflation + offset[i])
-        intercept = where_negative(0.0 - sign * sign, intercept, 40.0)
-        slope = scale * inflation * eta_slope
-        root_inflation = sqrt(inflation)
-        for k in range(count):
-            _, factor, exponent = probit(intercept + slope * load(nodes, k))
-            multiply_into(factors, k, factor * root_inflation)
-            add_to(totals, k, exponent)
-        if (done + 1) % MAX_FACTORS == 0 or done + 1 == len(visits):
-            drain(factors, 1.0, totals)
-    for k in range(count):
-        z = load(nodes, k)
-        total = load(totals, k) + load(quadratic, 0) + z * (load(quadratic, 1) + z * load(quadratic, 2))
-        store(totals, k, copies * total)
-    return totals
-
-
-@kernel
-def alpha_loadings(size: int, q: Gaussian) -> Floats:
-    """The covariance of b with the standardised alpha."""
-    loadings = zeros(size)
-    for a in range(size):
-        store(loadings, a, load(q.covariance, packed(a, 0)) / sqrt(load(q.covariance, 0)))
-    return loadings
-
-
-@kernel
-def profile(data: Data, sites: Sites, q: Gaussian, nodes: Floats, thinned: int, copies: float) -> Floats:
-    """(node, pattern): eq. 4.10, at these standardised values of alpha."""
-    count, size = data.x.shape
-    samples = np.arange(count)
-    loadings = alpha_loadings(size, q)
-    vectors = np.empty((len(nodes), WIDTH))
-    for k in range(len(nodes)):
-        store(vectors, k, nodes[k])
-    totals = log_ratios(data, samples[thinned:], 1.0, sites, q, loadings, vectors)
-    of_thinned = log_ratios(data, samples[:thinned], copies, sites, q, loadings, vectors)
-    for k in range(len(nodes)):
-        store(vectors, k, load(totals, k) + load(of_thinned, k))
-    return vectors
-
-
-@kernel
-def _unit_predictor(x: Floats, members: Ints, sites: Sites, q: Gaussian, loadings: Floats) -> Floats:
+@inlined
+def _unit_predictor(
+    x: Floats, cells: Cells, members: Ints, q: Gaussian, mean_x: Floats, loadings: Floats
+) -> Vector:
     """The mean of the unit's linear predictors, weighted by what each is known by. Returns its sd.
 
     `loadings` receives the covariance of b, and of the unit's effect, with its standardised value.
     """
     size = x.shape[1]
-    mean_x = zeros(size)
-    sd = zeros(1)
-    for i in members:
-        weight = load(sites.precision, i) + 1e-12  # a unit may have no information at all
-        for a in range(size):
-            add_to(mean_x, a, weight * x[i, a])
-    total_weight = load(mean_x, size - 1)
+    zero = 0.0 * load(q.mean, 0)
     for a in range(size):
-        store(mean_x, a, load(mean_x, a) / total_weight)
-    multiply(size, q.covariance, mean_x, loadings)
+        total = zero
+        for i in members:
+            total = total + (load(cells.precision, i) + 1e-12) * x[i, a]  # a unit may have no information at all
+        store(mean_x, a, total)
+    scale = 1.0 / load(mean_x, size - 1)
+    variance = zero
     for a in range(size):
-        add_to(sd, 0, load(mean_x, a) * load(loadings, a))
-    store(sd, 0, sqrt(load(sd, 0)))
+        total = zero
+        for b in range(size):
+            total = total + load(q.covariance, either_way(a, b)) * load(mean_x, b)
+        store(loadings, a, scale * total)
+        variance = variance + scale * total * (scale * load(mean_x, a))
+    sd = sqrt(variance)
     for a in range(size):
-        store(loadings, a, load(loadings, a) / load(sd, 0))
+        store(loadings, a, load(loadings, a) / sd)
     return sd
 
 
-@kernel
-def _unit_nodes(sd: Floats, correlation: Floats, residual_sd: Floats, alpha_reach: float) -> Floats:
-    """(node, pattern): evenly spaced standardised values of a unit's predictor, enough for every node of alpha."""
-    reach = np.empty(WIDTH)
-    count = 0
+@inlined
+def _lay_nodes(sd: Vector, correlation: Vector, residual_sd: Vector, alpha_reach: float, nodes: Floats) -> int:
+    """Evenly spaced standardised values of a unit's predictor, enough for every node of alpha. Returns how many."""
+    reach = maximum(correlation, 0.0 - correlation) * alpha_reach + REACH_IN_SDS * residual_sd
+    spacing = minimum(SPACING_IN_SDS * residual_sd, MAX_SPACING / sd)
+    store(nodes, 0, minimum(2.0 * reach / spacing + 2.0, MAX_NODES))
+    count = 2
     for j in range(WIDTH):
-        reach[j] = abs(correlation[j]) * alpha_reach + REACH_IN_SDS * residual_sd[j]
-        spacing = min(SPACING_IN_SDS * residual_sd[j], MAX_SPACING / sd[j])
-        needed = 2 * reach[j] / spacing + 2
-        count = max(count, int(needed) if needed < MAX_NODES else MAX_NODES)
-    nodes = np.empty((count, WIDTH))
+        if nodes[0, j] > count:
+            count = int(nodes[0, j])
     for k in range(count):
-        store(nodes, k, load(reach, 0) * (2 * k / (count - 1) - 1))
-    return nodes
+        store(nodes, k, reach * (2 * k / (count - 1) - 1))
+    return count
 
 
-@kernel
+@in_place_kernel
 def unit_profile(
     data: Data,
-    sites: Sites,
+    cells: Cells,
     q: Gaussian,
+    on_unit: Quadrature,
+    log_ratios: Floats,
     alpha_nodes: Floats,
     units: Units,
-    conditionals: Conditionals,
+    conditional: Floats,
     found: UnitProfiles,
-) -> Floats:
+) -> None:
     """As `profile`, with a grouped term (eq. 4.11). The last column of x is that of the unit's effect."""
     size = data.x.shape[1]
-    totals = np.zeros((len(alpha_nodes), WIDTH))
-    integral = zeros(1)
-    correlation = zeros(1)
-    residual_sd = zeros(1)
-    for g in range(len(units.starts) - 1):
-        members = units.members[units.starts[g] : units.starts[g + 1]]
-        append_effect(conditionals, g, q)
-        on_alpha = alpha_loadings(size, q)
-        on_unit = zeros(size)
-        sd = _unit_predictor(data.x, members, sites, q, on_unit)
-        rho = load(on_unit, 0) / load(on_alpha, 0)
-        spread = sqrt(maximum(1.0 - rho * rho, MIN_RESIDUAL_SHARE**2))
-        store(correlation, 0, rho)
-        store(residual_sd, 0, spread)
-        for a in range(size):
-            store(found.loadings[g], a, (load(on_unit, a) - rho * load(on_alpha, a)) / spread)
+    log_weights = on_unit.exponents  # that room is free once the ratios are summed
+    for start in range(0, log_ratios.shape[1], WIDTH):
+        block = block_of(cells, start)
+        posterior = Gaussian(q.mean[:, start:], q.covariance[:, start:])
+        alpha_sd = sqrt(load(posterior.covariance, 0))
+        for g in range(len(units.starts) - 1):
+            members = units.members[units.starts[g] : units.starts[g + 1]]
+            condition(data.x, Sites(block.precision, block.shift), units, g, conditional)
+            append_effect(size - 1, conditional, posterior)
+            sd = _unit_predictor(data.x, block, members, posterior, conditional, on_unit.loadings)
+            rho = load(on_unit.loadings, 0) / alpha_sd
+            residual_sd = sqrt(maximum(1.0 - rho * rho, MIN_RESIDUAL_SHARE**2))
+            scale = 1.0 / residual_sd
+            for a in range(size):
+                on_alpha = load(posterior.covariance, packed(a, 0)) / alpha_sd
+                store(found.loadings[g, :, start:], a, (load(on_unit.loadings, a) - rho * on_alpha) * scale)
 
-        nodes = _unit_nodes(sd, correlation, residual_sd, np.abs(alpha_nodes).max())
-        ratios = log_ratios(data, members, 1.0, sites, q, on_unit, nodes)
-        for entry in range(len(ratios)):
-            ratios[entry] = math.exp(min(ratios[entry], MAX_LOG_RATIO))
+            count = _lay_nodes(sd, rho, residual_sd, alpha_nodes[-1], on_unit.nodes)
+            _log_ratios(data, block, members, posterior, on_unit, count)
+            node_weight = (load(on_unit.nodes, 1) - load(on_unit.nodes, 0)) * scale * (2 * math.pi) ** -0.5
+            for node in range(count):
+                store(on_unit.factors, node, load(on_unit.log_ratios, node))  # in the working precision
 
-        precision = 1.0 / spread
-        node_weight = (load(nodes, 1) - load(nodes, 0)) * precision * (1 / math.sqrt(2 * math.pi))
-        for k in range(len(alpha_nodes)):
-            mass = 0.0 * rho + 1e-300
-            first = 0.0 * rho
-            second = 0.0 * rho
-            for node in range(len(nodes)):
-                residual = (load(nodes, node) - rho * alpha_nodes[k]) * precision
-                weight = gaussian(residual) * load(ratios, node)
-                mass = mass + weight
-                first = first + weight * residual
-                second = second + weight * residual * residual
-            store(found.mean[g], k, first / mass)
-            store(found.second_moment[g], k, second / mass)
-            store(integral, 0, mass * node_weight)
-            drain(integral, 1.0, totals[k])
-    return totals
+            for k in range(len(alpha_nodes)):
+                centre = rho * alpha_nodes[k]
+                peak = 0.0 * rho - math.inf
+                for node in range(count):
+                    residual = (load(on_unit.nodes, node) - centre) * scale
+                    store(log_weights, node, load(on_unit.factors, node) - 0.5 * residual * residual)
+                    peak = maximum(peak, load(log_weights, node))
+                mass = total = squares = 0.0 * rho
+                for node in range(count):
+                    residual = (load(on_unit.nodes, node) - centre) * scale
+                    weight = exp(load(log_weights, node) - peak)
+                    mass = mass + weight
+                    total = total + weight * residual
+                    squares = squares + weight * residual * residual
+                store(found.mean[g, :, start:], k, total / mass)
+                store(found.second_moment[g, :, start:], k, squares / mass)
+                add_to(log_ratios[:, start:], k, peak + log(mass * node_weight))

@@ -5,7 +5,6 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 from scipy.special import ndtr, ndtri
 
 from pytrace.engine.ep.profile_kernel import UnitProfiles
@@ -37,8 +36,12 @@ class Corrected(NamedTuple):
 
 @cache
 def _interpolation() -> Floats:
-    """(node, fine node)."""
-    return np.asarray(CubicSpline(NODES, np.eye(len(NODES)))(_FINE).T)
+    """(node, fine node): by the cubic spline whose first two pieces are one cubic, and so are its last two."""
+
+    def truncated_powers(z: Floats) -> Floats:
+        return np.hstack([np.vander(z, 4), np.maximum(z[:, None] - NODES[2:-2], 0) ** 3]).T
+
+    return np.linalg.solve(truncated_powers(NODES), truncated_powers(_FINE))
 
 
 def _on_fine_grid(log_ratios: Floats) -> Floats:
@@ -50,6 +53,12 @@ def _on_fine_grid(log_ratios: Floats) -> Floats:
 
 def _outer(vectors: Floats) -> Floats:
     return vectors[..., :, None] * vectors[..., None, :]
+
+
+def uncorrected(log_constants: Floats, posteriors: Posteriors, unit_second_moment: Floats) -> Corrected:
+    """Plain EP's results, in the same form. They have no profiles."""
+    none = np.zeros((len(posteriors), 0))
+    return Corrected(log_constants, posteriors, Profiles(none, none), none, unit_second_moment)
 
 
 def corrected(log_ratios: Floats, posteriors: Posteriors, units: UnitProfiles | None) -> Corrected:

@@ -5,29 +5,14 @@ Given b the units are independent, so a unit's effect joins the posterior only w
 In this file the last column of x is that of the unit's effect, and holds ones.
 """
 
-import math
 from typing import NamedTuple
 
-import numpy as np
-
-from pytrace.engine.ep.kernel import (
-    MAX_SWEEPS,
-    Data,
-    Derivatives,
-    Gaussian,
-    Output,
-    Prior,
-    Sites,
-    finish,
-    measure_change,
-    negated_precision,
-    sweep,
-    total_shift,
-)
+from pytrace.engine.ep.kernel import Cells, Data, Gaussian, Room, Sites, begin_sweep, block_of, has_settled, sweep
 from pytrace.numerics.arrays import Floats, Ints
-from pytrace.numerics.compiling import kernel
-from pytrace.numerics.simd import WIDTH, add_to, load, multiply_into, store, zeros
-from pytrace.numerics.simd_matrices import invert_negated, multiply, packed, zero_matrix
+from pytrace.numerics.compiling import in_place_kernel, inlined
+from pytrace.numerics.elementary import log
+from pytrace.numerics.simd import WIDTH, add_to, load, multiply_into, store
+from pytrace.numerics.simd_matrices import either_way, packed
 
 
 class Units(NamedTuple):
@@ -38,121 +23,86 @@ class Units(NamedTuple):
     prior_variance: float
 
 
-class Conditionals(NamedTuple):
-    """Given b, a unit's effect is N(intercept - slope'b, variance)."""
-
-    intercept: Floats
-    """(unit, pattern)."""
-    slope: Floats
-    """(unit, coefficient, pattern)."""
-    variance: Floats
-
-
-@kernel
-def _condition(x: Floats, sites: Sites, units: Units, g: int, conditionals: Conditionals) -> None:
-    """Find unit g's conditional from the sites of its samples (eq. 4.7)."""
+@inlined
+def condition(x: Floats, sites: Sites, units: Units, g: int, conditional: Floats) -> None:
+    """Given b, unit g's effect is N(A - B'b, S). Fill `conditional` with B, then S, then A (eq. 4.7)."""
     size = x.shape[1] - 1
-    slope = conditionals.slope[g]
-    slope[:] = 0.0
-    store(conditionals.intercept, g, 0.0)
-    precision = load(conditionals.intercept, g) + 1.0 / units.prior_variance
+    for a in range(size + 2):
+        store(conditional, a, 0.0)
     for i in units.members[units.starts[g] : units.starts[g + 1]]:
-        for a in range(size):
-            add_to(slope, a, x[i, a] * load(sites.precision, i))
-        add_to(conditionals.intercept, g, load(sites.shift, i))
-        precision = precision + load(sites.precision, i)
-    variance = 1.0 / precision
-    store(conditionals.variance, g, variance)
-    multiply_into(conditionals.intercept, g, variance)
-    for a in range(size):
-        multiply_into(slope, a, variance)
+        for a in range(size + 1):
+            add_to(conditional, a, x[i, a] * load(sites.precision, i))
+        add_to(conditional, size + 1, load(sites.shift, i))
+    variance = 1.0 / (load(conditional, size) + 1.0 / units.prior_variance)
+    for a in range(size + 2):
+        multiply_into(conditional, a, variance)
+    store(conditional, size, variance)
 
 
-@kernel
-def append_effect(conditionals: Conditionals, g: int, q: Gaussian) -> None:
-    """Make q the joint posterior of b and unit g's effect (eq. 4.8)."""
-    slope = conditionals.slope[g]
-    size = len(slope)
-    mean = load(conditionals.intercept, g)
-    variance = load(conditionals.variance, g)
+@inlined
+def append_effect(size: int, conditional: Floats, q: Gaussian) -> None:
+    """Make q the joint posterior of b and a unit's effect (eq. 4.8)."""
+    variance = load(conditional, size)
+    mean = load(conditional, size + 1)
     for a in range(size):
-        total = load(slope, 0) * load(q.covariance, packed(a, 0))
+        total = load(conditional, 0) * load(q.covariance, packed(a, 0))
         for b in range(1, size):
-            total = total + load(slope, b) * load(q.covariance, packed(a, b))
+            total = total + load(conditional, b) * load(q.covariance, either_way(a, b))
         store(q.covariance, packed(size, a), 0.0 - total)
-        mean = mean - load(slope, a) * load(q.mean, a)
-        variance = variance + total * load(slope, a)
+        mean = mean - load(conditional, a) * load(q.mean, a)
+        variance = variance + total * load(conditional, a)
     store(q.mean, size, mean)
     store(q.covariance, packed(size, size), variance)
 
 
-@kernel
-def _marginal_shift(x: Floats, prior: Prior, sites: Sites, conditionals: Conditionals) -> Floats:
-    """The shift of b's posterior, with the units' effects integrated out. `x` has only the columns of b."""
-    shift = total_shift(x, prior, sites)
-    for g in range(len(conditionals.slope)):
-        unit_shift = load(conditionals.intercept, g) / load(conditionals.variance, g)
-        for a in range(x.shape[1]):
-            store(shift, a, load(shift, a) - unit_shift * load(conditionals.slope[g], a))
-    return shift
+@in_place_kernel
+def eliminate_units(x: Floats, sites: Sites, units: Units, naturals: Floats, conditionals: Floats) -> None:
+    """Integrate the units' effects out of `naturals`, as `add_sites` left them. The last entry gains twice the log
+    of those integrals. `conditionals` is (unit, row, pattern), and is filled in.
+    """
+    size = x.shape[1] - 1
+    for start in range(0, naturals.shape[1], WIDTH):
+        natural = naturals[:, start:]
+        block = Sites(sites.precision[:, start:], sites.shift[:, start:])
+        for g in range(len(conditionals)):
+            conditional = conditionals[g, :, start:]
+            condition(x, block, units, g, conditional)
+            variance = load(conditional, size)
+            intercept = load(conditional, size + 1)
+            precision = 1.0 / variance
+            for a in range(size):
+                scaled = load(conditional, a) * precision
+                for b in range(a + 1):
+                    add_to(natural, packed(a, b), scaled * load(conditional, b))
+                add_to(natural, packed(size, a), 0.0 - scaled * intercept)
+            log_ratio = log(variance * (1 / units.prior_variance))
+            add_to(natural, packed(size, size), intercept * intercept * precision + log_ratio)
 
 
-@kernel
-def _combine_sites(
-    x: Floats, prior: Prior, sites: Sites, units: Units, conditionals: Conditionals
-) -> Gaussian:
-    """The posterior of b, with room for one unit's effect. The log determinant counts every unit's."""
-    size = x.shape[1]
-    mean = zeros(size + 1)
-    covariance = zero_matrix(size + 1)
-    log_determinant = np.zeros(WIDTH)
-    negated_precision(x, prior, sites, covariance)
-    for g in range(len(conditionals.slope)):
-        slope = conditionals.slope[g]
-        for a in range(size):
-            scaled = load(slope, a) / load(conditionals.variance, g)
-            for b in range(a + 1):
-                add_to(covariance, packed(a, b), scaled * load(slope, b))
-        for j in range(WIDTH):
-            log_determinant[j] += math.log(conditionals.variance[g, j] / units.prior_variance)
-    add_to(log_determinant, 0, load(invert_negated(size, covariance), 0))
-    multiply(size, covariance, _marginal_shift(x, prior, sites, conditionals), mean)
-    return Gaussian(mean, covariance, log_determinant)
-
-
-@kernel
+@in_place_kernel
 def propagate_units(
     data: Data,
-    prior: Prior,
-    sites: Sites,
-    derivatives: Derivatives,
+    cells: Cells,
+    q: Gaussian,
+    room: Room,
+    reports: Floats,
     tolerance: float,
+    max_sweeps: int,
     units: Units,
-    conditionals: Conditionals,
-) -> Output:
-    """As `propagate`. It also fills in the conditionals."""
+    conditional: Floats,
+) -> None:
+    """As `propagate`. `q` has room for one unit's effect, and `conditional` is room for that unit's."""
     size = data.x.shape[1] - 1
-    unit_count = len(units.starts) - 1
-    x_of_b = np.ascontiguousarray(data.x[:, :size])
-    for g in range(unit_count):
-        _condition(data.x, sites, units, g, conditionals)
-    q = _combine_sites(x_of_b, prior, sites, units, conditionals)
-    log_constants = np.zeros(WIDTH)
-    last_mean = np.zeros((size, WIDTH))
-    last_variance = np.zeros((size, WIDTH))
-    change = np.zeros(WIDTH)
-    measure_change(q, last_mean, last_variance, change)
-    for _ in range(MAX_SWEEPS):
-        store(log_constants, 0, 0.0)
-        for g in range(unit_count):
-            members = units.members[units.starts[g] : units.starts[g + 1]]
-            append_effect(conditionals, g, q)
-            add_to(log_constants, 0, load(sweep(data, members, 1.0, sites, derivatives, q), 0))
-            _condition(data.x, sites, units, g, conditionals)
-        if not measure_change(q, last_mean, last_variance, change) > tolerance:
-            break
-    output = finish(size, q, _marginal_shift(x_of_b, prior, sites, conditionals), log_constants, change)
-    for g in range(unit_count):  # what is left of each effect's normal integral
-        intercept = load(conditionals.intercept, g)
-        add_to(output.log_normal_integral, 0, 0.5 * intercept / load(conditionals.variance, g) * intercept)
-    return output
+    for start in range(0, reports.shape[1], WIDTH):
+        block = block_of(cells, start)
+        posterior = Gaussian(q.mean[:, start:], q.covariance[:, start:])
+        report = reports[:, start:]
+        for _ in range(max_sweeps):
+            begin_sweep(size, posterior, room, report)
+            for g in range(len(units.starts) - 1):
+                condition(data.x, Sites(block.precision, block.shift), units, g, conditional)
+                append_effect(size, conditional, posterior)
+                members = units.members[units.starts[g] : units.starts[g + 1]]
+                sweep(data, block, members, posterior, room, report)
+            if has_settled(size, posterior, room, report, tolerance):
+                break

@@ -1,15 +1,17 @@
 """The marginal likelihood of the untruncated model, with its derivatives (eq. 3.3, 5.5 and 5.6)."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pytrace.engine.ep import pattern_sets
 from pytrace.engine.ep.integration import TOLERANCE
-from pytrace.engine.ep.pattern_sets import LogTotal, PatternSet, Request
+from pytrace.engine.ep.batches import BatchTotal, Request
+from pytrace.engine.ep.pattern_sets import LogTotal, PatternSet
 from pytrace.engine.ep.patterns import Patterns, first_sightings
 from pytrace.engine.model.hyperparameters import MAX_OWN_VARIANCE, Parameterisation
 from pytrace.engine.model.intensity import Intensity
@@ -30,8 +32,8 @@ class Evaluation:
     value: float
     gradient: Floats
     """By phi."""
-    information: Floats
-    """Of phi."""
+    information: Callable[[], Floats]
+    """Of phi. It is dear when there are many columns, and so is found only on request."""
     slope: Floats
     """(1 + factor, sample): the derivative by each sample's offset, and by its factor scores."""
     curvature: Floats
@@ -138,29 +140,45 @@ class Likelihood:
         )
         return exact
 
-    def _gradients(self, total: LogTotal, jacobian: Floats, log_variance_slopes: Floats) -> Floats:
-        """(pattern, phi): of each log evidence, at a fixed scale."""
+    def _jacobian(self, phi: Floats, log_variance_slopes: Floats) -> Floats:
+        """(phi, statistic): of the natural parameters, and last of the log of the grouped term's variance."""
         parameterisation = self._parameterisation
-        statistics = parameterisation.expected_statistics(total.posteriors.mean, total.posteriors.covariance)
-        gradients = statistics @ jacobian.T  # eq. 5.1
-        if parameterisation.grouped is not None:
-            by_log_variances = parameterisation.parts(gradients).log_variances
-            grouped = parameterisation.grouped
-            by_log_variances[:, grouped] = total.unit_variance_slope * log_variance_slopes[grouped]
-        return gradients
+        of_grouped = np.zeros(len(phi))
+        if (grouped := parameterisation.grouped) is not None:
+            parameterisation.parts(of_grouped).log_variances[grouped] = log_variance_slopes[grouped]
+        return np.column_stack([parameterisation.jacobian(phi), of_grouped])
+
+    def _statistics(self, total: LogTotal) -> Floats:
+        """The total's derivatives by those, at a fixed scale. Eq. 5.1 and 5.2."""
+        by_natural = self._parameterisation.statistics(total.mean, total.second_moment)
+        return np.append(by_natural, total.by_log_evidence @ total.unit_variance_slope)
+
+    def _information_of(self, seen: LogTotal, jacobian: Floats, total_score: Floats) -> Floats:
+        """Eq. 5.6, as the scores' scatter about their mean, plus the square of that mean."""
+        centre = self._statistics(seen) / self._species
+
+        def scatter(batch: BatchTotal) -> Floats:
+            mean = batch.posteriors.mean.T
+            second_moment = batch.posteriors.covariance.transpose(1, 2, 0) + mean[:, None] * mean
+            statistics = np.vstack([self._parameterisation.statistics(mean, second_moment), batch.unit_variance_slope])
+            statistics -= centre[:, None]
+            statistics *= np.sqrt(batch.weights)
+            return np.asarray(statistics @ statistics.T)
+
+        total = sum(self._team.run(partial(scatter, batch) for batch in seen.batches))
+        return np.asarray(jacobian @ total @ jacobian.T + np.outer(total_score, total_score) / self._species)
 
     def _evaluate(self, phi: Floats, rows: Rows, centre: Rows, *, exactly: bool) -> Evaluation:
         unscaled = self._parameterisation.intensity(phi)
         own_variances = self._parameterisation.own_variances(phi)
         log_variance_slopes = 1 - own_variances / MAX_OWN_VARIANCE  # by their entries in phi
-        jacobian = self._parameterisation.jacobian(phi)
-        gradients = partial(self._gradients, jacobian=jacobian, log_variance_slopes=log_variance_slopes)
+        jacobian = self._jacobian(phi, log_variance_slopes)
         request = Request(rows, unscaled, self._parameterisation.factors, is_skewed=exactly)
         patterns = self._seen if exactly or self._subset is None else self._subset
         penalised = request._replace(loading_penalty=self.loading_penalty)
         seen = patterns.log_product(penalised, self._team)  # sum of log Z(y_j)
         findable = self._first_sightings.log_sum(request, self._team)  # log L, eq. 3.2
-        findable_gradient = findable.by_log_evidence @ gradients(findable)
+        findable_gradient = jacobian @ self._statistics(findable)
 
         if self._gamma is None:  # eq. 3.4
             log_scale = math.log(self._species) - findable.value
@@ -168,7 +186,7 @@ class Likelihood:
         else:
             central = self._one_presence.log_sum(Request(centre, unscaled, is_skewed=False), self._team)
             log_scale = math.log(self._gamma) - central.value
-            scale_gradient = -gradients(central)[0]
+            scale_gradient = -jacobian @ self._statistics(central)
             # The own terms' variances are part of the central sample's noise.
             by_noise = central.second_derivative[0, 0] / 2  # eq. 5.3
             self._parameterisation.parts(scale_gradient).log_variances[:] -= (
@@ -176,12 +194,12 @@ class Likelihood:
             )
 
         expected = float(np.exp(log_scale + findable.value))  # c L
-        scores = gradients(seen) + scale_gradient
+        seen_gradient = jacobian @ self._statistics(seen) + self._species * scale_gradient
         expected_gradient = expected * (findable_gradient + scale_gradient)
         return Evaluation(
             value=self._species * log_scale - expected + seen.value,  # eq. 3.3
-            gradient=seen.by_log_evidence @ scores - expected_gradient,  # eq. 5.5
-            information=(scores.T * seen.by_log_evidence) @ scores,  # eq. 5.6
+            gradient=seen_gradient - expected_gradient,  # eq. 5.5
+            information=cache(partial(self._information_of, seen, jacobian, seen_gradient)),
             slope=seen.slope - expected * findable.slope,
             curvature=np.maximum(
                 expected * findable.second_derivative - seen.second_derivative, MIN_CURVATURE

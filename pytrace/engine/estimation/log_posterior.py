@@ -22,6 +22,8 @@ from pytrace.numerics.lbfgs import Point
 
 FACTOR_SLACK = 3.0
 """Factors can turn into one another at almost no cost, so a fit that has them may stop this much sooner."""
+STALE_DISTANCE = 0.1
+"""The information is found afresh once an entry of phi has moved this far, which changes a variance by a fifth."""
 FIELD_REVISIONS = 5
 """More only turn a field's factors into one another, and predict no better."""
 LATE_FIELD_REVISIONS = 1
@@ -37,6 +39,14 @@ class Parameters(NamedTuple):
 
     def joined(self) -> Floats:
         return np.concatenate(self)
+
+
+class _Metric(NamedTuple):
+    """The information of phi, where it was found, and its inverse."""
+
+    phi: Floats
+    information: Floats
+    covariance: Floats
 
 
 class LogPosterior:
@@ -62,6 +72,7 @@ class LogPosterior:
         # Several curves together can mimic the sample effects, so each must first beat those alone.
         doubtful = [covariate.curve for covariate in self._covariates if not covariate.is_certain]
         shared.curve_probabilities = dict.fromkeys(filter(None, doubtful), MIN_PROBABILITY)
+        self._metric: _Metric | None = None
         self._centre_offset = np.zeros(1)
         self._centre_variance = 0.0
         self._field_revisions_left = FIELD_REVISIONS
@@ -108,20 +119,26 @@ class LogPosterior:
             effects=self.shared.project(likelihood.slope[0] + by_effects),
             weights=self.factors.project_gradient(self.factors.gradient(likelihood.slope[1:]) + by_weights),
         )
-        solve = partial(self._newton_step, self.information(phi, likelihood), likelihood.curvature)
+        solve = partial(self._newton_step, phi, likelihood)
         return Point(position, likelihood.value + prior, gradient.joined(), solve, likelihood)
 
     def information(self, phi: Floats, likelihood: Evaluation) -> Floats:
         """Of phi. Eq. 5.6."""
-        return likelihood.information + np.diag(priors.prior_information(self.parameterisation, phi))
+        return likelihood.information() + np.diag(priors.prior_information(self.parameterisation, phi))
 
-    def _newton_step(self, information: Floats, curvature: Floats, joined_gradient: Floats) -> Floats:
+    def _recent_metric(self, phi: Floats, likelihood: Evaluation) -> _Metric:
+        if self._metric is None or np.abs(phi - self._metric.phi).max(initial=0) > STALE_DISTANCE:
+            information = self.information(phi, likelihood)
+            self._metric = _Metric(phi.copy(), information, np.linalg.inv(information))
+        return self._metric
+
+    def _newton_step(self, phi: Floats, likelihood: Evaluation, joined_gradient: Floats) -> Floats:
         """For each of the three parts alone. L-BFGS learns how they interact."""
         gradient = self.unpack(joined_gradient)
         step = Parameters(
-            phi=np.linalg.solve(information, gradient.phi),
+            phi=self._recent_metric(phi, likelihood).covariance @ gradient.phi,
             effects=self.shared.newton_step(gradient.effects),
-            weights=self.factors.newton_step(curvature[1:], gradient.weights),
+            weights=self.factors.newton_step(likelihood.curvature[1:], gradient.weights),
         )
         return step.joined()
 
@@ -209,13 +226,13 @@ class LogPosterior:
     def standard_errors(self, point: Point[Evaluation], joined_step: Floats) -> float:
         """The size of a step. Eq. 5.11."""
         step = self.unpack(joined_step)
-        information = self.information(self.unpack(point.position).phi, point.detail)
+        _, information, covariance = self._recent_metric(self.unpack(point.position).phi, point.detail)
         squares = [
             float(step.phi @ information @ step.phi),
             float(np.max(step.effects**2 / np.maximum(self.shared.variance, 1e-12))),
         ]
         if self.factors.fields and len(self.factors) > 0:
-            squares[0] = float(np.max(step.phi**2 / np.diag(np.linalg.inv(information)), initial=0))
+            squares[0] = float(np.max(step.phi**2 / np.diag(covariance), initial=0))
         if len(self.factors) == 0:
             return float(np.sqrt(max(squares)))
         squares.append(float(np.mean(step.weights**2 / self.factors.variance)))

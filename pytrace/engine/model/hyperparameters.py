@@ -160,9 +160,8 @@ class Parameterisation:
         nu = (psi @ self.shift(natural)[..., beta, None])[..., 0]
         return Responses(nu, psi)
 
-    def expected_statistics(self, mean: Floats, covariance: Floats) -> Floats:
-        """(pattern, natural): the gradient of each pattern's log evidence. Eq. 5.1."""
-        rows = self._rows
-        columns = self._columns
-        second_moments = covariance[:, rows, columns] + mean[:, rows] * mean[:, columns]
-        return np.hstack([mean, second_moments * np.where(rows == columns, -0.5, -1)])
+    def statistics(self, mean: Floats, second_moment: Floats) -> Floats:
+        """(natural, ...): the gradient of a log evidence, from E b and E b b', whose axes come first. Eq. 5.1."""
+        entries = second_moment[self._rows, self._columns]
+        entries[: self.size] /= 2
+        return np.concatenate([mean, -entries])

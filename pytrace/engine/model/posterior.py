@@ -54,6 +54,10 @@ class Posteriors:
     def __getitem__(self, species: slice | Ints) -> "Posteriors":
         return Posteriors(**{name: values[species] for name, values in vars(self).items()})
 
+    def contiguous(self) -> "Posteriors":
+        """With each species' numbers together in memory, as products of small matrices need to be fast."""
+        return Posteriors(**{name: np.ascontiguousarray(values) for name, values in vars(self).items()})
+
     @property
     def unit_count(self) -> int:
         return int(self.unit_intercept.shape[1])
@@ -64,6 +68,10 @@ class Posteriors:
         mean = self.unit_intercept - (self.unit_slope @ self.mean[:, :, None])[..., 0]
         variance = self.unit_variance - np.sum(covariance_with_b * self.unit_slope, axis=2)
         return UnitMoments(mean, variance, covariance_with_b)
+
+    def unit_covariances(self, coefficients: slice) -> Floats:
+        """(species, unit, coefficient): of each effect with these coefficients. Eq. 4.8."""
+        return np.asarray(-np.einsum("jga,jak->jgk", self.unit_slope, self.covariance[:, :, coefficients]))
 
     def predictor_moments(self, rows: Rows, new_unit_variance: float = 0.0) -> Moments:
         """(sample, species): of x'b plus the effect of the sample's unit, known or new."""
