@@ -60,8 +60,7 @@ class LBFGS:
         if not self._secants:
             return 1.0
         step, fall = self._secants[-1]
-        import os
-        return min(float(step @ fall / (fall @ point.solve(fall))), float(os.environ.get("GMAX",1)))
+        return min(float(step @ fall / (fall @ point.solve(fall))), 1.0)
 
     def direction(self, point: Point[Detail], scale: float = 1.0) -> Floats:
         """The quasi-Newton step, by the two-loop recursion."""

@@ -1,14 +1,18 @@
 """Presence patterns: those of the seen species, and those that stand for unseen ones."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csc_array
 from scipy.special import ndtri
 
-from pytrace.numerics.arrays import Floats, Ints, Signs, span_length
+from pytrace.numerics.arrays import TINY, Floats, Ints, Signs
 from pytrace.numerics.sampling import GOLDEN, systematic_sample
+from pytrace.numerics.simd import WIDTH
 
+SIGHTINGS_PER_SPECIES = 4
+"""Terms of eq. 3.2 that a subset keeps. Its error is then about half the Poisson error of the species' number."""
 _MISSING = 1
 _PRESENT = 2
 """One more than the sign, so that absences are the zeros of a sparse matrix."""
@@ -67,6 +71,27 @@ class Patterns:
         counts = weights * self.counts.sum() / weights.sum()
         return Patterns(csc_array(self.codes[:, picked]), counts, np.zeros(0, np.intp))
 
+    def likely_sightings(self) -> tuple[Ints, Floats]:
+        """Samples whose first sightings stand for all the terms of eq. 3.2, and their weights.
+
+        Late samples bring few species. So each doubling of the effort keeps only a few terms for each species that
+        it did bring, from its richer samples by preference.
+        """
+        count = self.codes.shape[0]
+        presences = np.where(self.codes.data == _PRESENT, self.codes.indices, count)
+        found_first = np.bincount(np.minimum.reduceat(presences, self.codes.indptr[:-1]), self.counts, count)
+        assessed = self.assessed
+        sizes = self.occupied + assessed * self.occupied.mean() + TINY
+        ends = np.minimum(WIDTH * 2 ** np.arange(count.bit_length()), count)
+        picked = []
+        weights = []
+        for start, stop in pairwise(np.unique([0, *ends, count])):
+            wanted = max(WIDTH, SIGHTINGS_PER_SPECIES * found_first[start:stop].sum())
+            some, probabilities = systematic_sample(sizes[start:stop], wanted)
+            picked.append(start + some)
+            weights.append(assessed[start + some] / probabilities)
+        return np.concatenate(picked), np.concatenate(weights)
+
     def signs(self, patterns: slice | None = None) -> Signs:
         """(sample, pattern)."""
         patterns = patterns or slice(0, len(self))
@@ -102,22 +127,24 @@ class Patterns:
         return self._share(_PRESENT)
 
 
-def absences(assessed: Floats, patterns: slice) -> Signs:
+def absences(assessed: Floats, patterns: slice | Ints) -> Signs:
     """(sample, pattern) signs of species that were never found.
 
     Nobody knows where an unseen species was looked for. It is taken to be missing from a sample as often
     as the seen ones are, with the gaps spread evenly over the patterns.
     """
+    numbers = np.r_[patterns]
     if assessed.min(initial=1.0) == 1:
-        return np.full((len(assessed), span_length(patterns)), -1, dtype=np.int8)
+        return np.full((len(assessed), len(numbers)), -1, dtype=np.int8)
     samples = np.arange(len(assessed))[:, None]
-    uniforms = (samples * np.sqrt(2) + np.arange(patterns.start, patterns.stop) * GOLDEN) % 1
+    uniforms = (samples * np.sqrt(2) + numbers * GOLDEN) % 1
     return np.where(uniforms < assessed[:, None], -1, 0).astype(np.int8)
 
 
-def first_sightings(assessed: Floats, samples: slice) -> Signs:
-    """(sample, pattern) signs for "first found in sample i", for each of these (eq. 3.2). Later rows are cut."""
-    signs = absences(assessed[: samples.stop], samples)
-    signs[samples] = np.triu(signs[samples], 1)
-    np.fill_diagonal(signs[samples], 1)
+def first_sightings(assessed: Floats, samples: slice | Ints) -> Signs:
+    """(sample, pattern) signs for "first found in sample i", for each of these in order (eq. 3.2). Later rows are cut."""
+    samples = np.r_[samples]
+    signs = absences(assessed[: samples[-1] + 1], samples)
+    signs[samples[0] :] *= np.arange(samples[0], len(signs))[:, None] < samples
+    signs[samples, np.arange(len(samples))] = 1
     return signs

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pytrace.engine.estimation.coordinates import Coordinates
 from pytrace.engine.estimation.factor_scores import FactorEstimator
 from pytrace.engine.estimation.field_revision import Situation, revise_field
 from pytrace.engine.estimation.likelihood import Evaluation, Likelihood
@@ -23,7 +24,7 @@ from pytrace.numerics.lbfgs import Point
 FACTOR_SLACK = 3.0
 """Factors can turn into one another at almost no cost, so a fit that has them may stop this much sooner."""
 STALE_DISTANCE = 0.1
-"""The information is found afresh once an entry of phi has moved this far, which changes a variance by a fifth."""
+"""The information is found afresh once a coordinate has moved this far, which changes a variance by a fifth."""
 FIELD_REVISIONS = 5
 """More only turn a field's factors into one another, and predict no better."""
 LATE_FIELD_REVISIONS = 1
@@ -31,7 +32,7 @@ LATE_FIELD_REVISIONS = 1
 
 
 class Parameters(NamedTuple):
-    """The optimiser's position, or a step or a gradient, cut up."""
+    """The parameters, or else the optimiser's position, step or gradient, whose phi is in its own coordinates."""
 
     phi: Floats
     effects: Floats
@@ -42,9 +43,9 @@ class Parameters(NamedTuple):
 
 
 class _Metric(NamedTuple):
-    """The information of phi, where it was found, and its inverse."""
+    """An information matrix of the optimiser's coordinates, and where it was found."""
 
-    phi: Floats
+    coordinates: Floats
     information: Floats
     covariance: Floats
 
@@ -63,6 +64,7 @@ class LogPosterior:
     ) -> None:
         self.predictor = predictor
         self.parameterisation = parameterisation
+        self.coordinates = Coordinates(parameterisation)
         self.likelihood = likelihood
         self.shared = shared
         self.factors = factors
@@ -87,8 +89,12 @@ class LogPosterior:
 
     def allowed(self, position: Floats) -> Parameters:
         """The parameters that a position stands for."""
-        parameters = self.unpack(position)
-        return parameters._replace(weights=self.factors.allowed(parameters.weights))
+        coordinates, effects, weights = self.unpack(position)
+        return Parameters(self.coordinates.phi(coordinates), effects, self.factors.allowed(weights))
+
+    def position_of(self, joined_parameters: Floats) -> Floats:
+        parameters = self.unpack(joined_parameters)
+        return parameters._replace(phi=self.coordinates.of(parameters.phi)).joined()
 
     def _centre(self, phi: Floats) -> Rows:
         """The sample that gamma refers to: at the origin of the design, with every random term averaged over."""
@@ -101,7 +107,7 @@ class LogPosterior:
         rows = rows_of(self.predictor, parameters.effects, self.shared.variance, scores)
         evaluate = self.likelihood.evaluate_exactly if exactly else self.likelihood
         with np.errstate(all="ignore"):  # a step too far gives NaN, and is taken back
-            return evaluate(parameters.phi, rows, self._centre(parameters.phi))
+            return evaluate(self.unpack(position).phi, rows, self._centre(parameters.phi))
 
     def __call__(self, position: Floats) -> Point[Evaluation]:
         phi, effects, weights = self.allowed(position)
@@ -114,29 +120,45 @@ class LogPosterior:
         by_weights = self.factors.prior_gradient(weights)
         prior += float(effects @ by_effects + weights @ by_weights) / 2
 
+        coordinates = self.unpack(position).phi
+        by_phi = priors.log_prior_gradient(self.parameterisation, phi, of_spreads)
         gradient = Parameters(
-            phi=likelihood.gradient + priors.log_prior_gradient(self.parameterisation, phi, of_spreads),
+            phi=likelihood.gradient + self.coordinates.gradient(coordinates, by_phi),
             effects=self.shared.project(likelihood.slope[0] + by_effects),
             weights=self.factors.project_gradient(self.factors.gradient(likelihood.slope[1:]) + by_weights),
         )
-        solve = partial(self._newton_step, phi, likelihood)
+        solve = partial(self._newton_step, coordinates, likelihood)
         return Point(position, likelihood.value + prior, gradient.joined(), solve, likelihood)
 
     def information(self, phi: Floats, likelihood: Evaluation) -> Floats:
         """Of phi. Eq. 5.6."""
-        return likelihood.information() + np.diag(priors.prior_information(self.parameterisation, phi))
+        return likelihood.scores.information + np.diag(priors.prior_information(self.parameterisation, phi))
 
-    def _recent_metric(self, phi: Floats, likelihood: Evaluation) -> _Metric:
-        if self._metric is None or np.abs(phi - self._metric.phi).max(initial=0) > STALE_DISTANCE:
-            information = self.information(phi, likelihood)
-            self._metric = _Metric(phi.copy(), information, np.linalg.inv(information))
-        return self._metric
+    def _scoring_information(self, coordinates: Floats, likelihood: Evaluation) -> Floats:
+        """Eq. 5.21. Far from the mode it is a better guide than eq. 5.6, and it costs less."""
+        jacobian = self.coordinates.jacobian(coordinates)
+        of_prior = priors.prior_information(self.parameterisation, coordinates)
+        information = (jacobian * of_prior) @ jacobian.T
+        root = self.coordinates.of_root
+        others = np.delete(np.arange(len(coordinates)), root)
+        information[others[:, None], others] += likelihood.scores.information_of(others)
+        if len(root):
+            classes = likelihood.scores.response_classes()
+            information[root[:, None], root] += self.coordinates.root_information(coordinates, *classes)
+        return np.asarray(information)
 
-    def _newton_step(self, phi: Floats, likelihood: Evaluation, joined_gradient: Floats) -> Floats:
+    def _recent_metric(self, coordinates: Floats, likelihood: Evaluation) -> _Metric:
+        metric = self._metric
+        if metric is None or np.abs(coordinates - metric.coordinates).max(initial=0) > STALE_DISTANCE:
+            information = self._scoring_information(coordinates, likelihood)
+            metric = self._metric = _Metric(coordinates.copy(), information, np.linalg.inv(information))
+        return metric
+
+    def _newton_step(self, coordinates: Floats, likelihood: Evaluation, joined_gradient: Floats) -> Floats:
         """For each of the three parts alone. L-BFGS learns how they interact."""
         gradient = self.unpack(joined_gradient)
         step = Parameters(
-            phi=self._recent_metric(phi, likelihood).covariance @ gradient.phi,
+            phi=self._recent_metric(coordinates, likelihood).covariance @ gradient.phi,
             effects=self.shared.newton_step(gradient.effects),
             weights=self.factors.newton_step(likelihood.curvature[1:], gradient.weights),
         )
@@ -162,7 +184,7 @@ class LogPosterior:
             self._centre_variance = (
                 law.sample_variance + law.variances.sum() + self.factors.prior_variance.sum()
             )
-        return parameters.joined()
+        return parameters._replace(phi=self.unpack(position).phi).joined()
 
     def _revise_fields(
         self, parameters: Parameters, likelihood: Evaluation, information: Information
@@ -179,7 +201,7 @@ class LogPosterior:
         self, position: Floats, likelihood: Evaluation, law: EffectLaw
     ) -> tuple[Floats, Floats]:
         """nu with the common shift, and its covariance."""
-        phi = self.unpack(position).phi
+        phi = self.allowed(position).phi
         places = self.parameterisation.parts(np.arange(len(phi))).nu
         covariance = np.linalg.inv(self.information(phi, likelihood))[np.ix_(places, places)]
         shift_root = law.shift_root[1:]
@@ -189,7 +211,7 @@ class LogPosterior:
         """Learn which covariates matter, and with that their priors."""
         if not self._covariates:
             return
-        parameters = self.unpack(position)
+        parameters = self.allowed(position)
         nu, covariance = self._mean_responses(position, likelihood, self.shared.law(parameters.effects))
         evidence = {name: posterior.log_bayes_factor for name, posterior in self.shared.posteriors.items()}
         responses = self.parameterisation.responses(parameters.phi)
@@ -223,16 +245,22 @@ class LogPosterior:
             noise[term.name] = float(variance * min(squares.sum() / max(total @ total, TINY), 1))
         return noise
 
-    def standard_errors(self, point: Point[Evaluation], joined_step: Floats) -> float:
-        """The size of a step. Eq. 5.11."""
+    def standard_errors(self, point: Point[Evaluation], joined_step: Floats, exact: Evaluation | None) -> float:
+        """The size of a step. Eq. 5.11. Unless it is given an exact pass, it takes eq. 5.21 for the information."""
+        coordinates = self.unpack(point.position).phi
         step = self.unpack(joined_step)
-        _, information, covariance = self._recent_metric(self.unpack(point.position).phi, point.detail)
+        in_phi = step.phi
+        _, information, covariance = self._recent_metric(coordinates, point.detail)
+        if exact is not None:
+            in_phi = step.phi @ self.coordinates.jacobian(coordinates)
+            information = self.information(self.coordinates.phi(coordinates), exact)
+            covariance = np.linalg.inv(information)
         squares = [
-            float(step.phi @ information @ step.phi),
+            float(in_phi @ information @ in_phi),
             float(np.max(step.effects**2 / np.maximum(self.shared.variance, 1e-12))),
         ]
         if self.factors.fields and len(self.factors) > 0:
-            squares[0] = float(np.max(step.phi**2 / np.diag(covariance), initial=0))
+            squares[0] = float(np.max(in_phi**2 / np.diag(covariance), initial=0))
         if len(self.factors) == 0:
             return float(np.sqrt(max(squares)))
         squares.append(float(np.mean(step.weights**2 / self.factors.variance)))

@@ -28,7 +28,7 @@ WEIGHINGS = 2
 """Passes after which the covariates are weighed. The evidence for one hardly depends on its present prior."""
 
 Observer = Callable[[Floats], None]
-"""Told each position that the optimiser reaches."""
+"""Told the parameters after each step."""
 
 
 class Mode(NamedTuple):
@@ -50,8 +50,8 @@ class _Optimiser:
     def is_exhausted(self) -> bool:
         return self._iterations >= self._max_iterations
 
-    def describe(self, point: Point[Evaluation]) -> Mode:
-        remaining = self._log_posterior.standard_errors(point, self._lbfgs.direction(point))
+    def describe(self, point: Point[Evaluation], exact: Evaluation | None = None) -> Mode:
+        remaining = self._log_posterior.standard_errors(point, self._lbfgs.direction(point), exact)
         return Mode(point, self._iterations, remaining)
 
     def run(self, mode: Mode, tolerance: float) -> Mode:
@@ -62,7 +62,7 @@ class _Optimiser:
                 if higher is None:
                     return self.describe(mode.point)
                 self._iterations += 1
-                self._observer(higher.position)
+                self._observer(self._log_posterior.allowed(higher.position).joined())
                 mode = self.describe(higher)
                 if mode.remaining < goal or self.is_exhausted:
                     break
@@ -77,12 +77,13 @@ class _Optimiser:
         self._log_posterior.likelihood.is_always_exact = True
         mode = self.run(self.describe(self._log_posterior(position)), STEP_TOLERANCE)
         self._log_posterior.likelihood.is_always_exact = False
-        return mode
+        return self.describe(mode.point, mode.point.detail)
 
 
 def find_mode(log_posterior: LogPosterior, start: Floats, max_iterations: int, observer: Observer) -> Mode:
     """The mode of an approximate likelihood is corrected by exact passes, until it stays where it is (eq. 5.10)."""
     optimiser = _Optimiser(log_posterior, max_iterations, observer)
+    start = log_posterior.position_of(start)
     start = log_posterior.revise(start, log_posterior.log_likelihood(start))
     mode = optimiser.run(optimiser.describe(log_posterior(start)), ROUGH_TOLERANCE)
     last_move = math.inf
@@ -93,7 +94,7 @@ def find_mode(log_posterior: LogPosterior, start: Floats, max_iterations: int, o
         if passes <= WEIGHINGS:
             log_posterior.weigh_covariates(position, exact)
             log_posterior.revise(position, exact, is_exact=True)
-        mode = optimiser.describe(log_posterior(position))
+        mode = optimiser.describe(log_posterior(position), exact)
         tolerance = STEP_TOLERANCE if passes == 1 else CONVERGENCE_TOLERANCE
         if mode.remaining <= tolerance or optimiser.is_exhausted or passes == MAX_EXACT_PASSES:
             break

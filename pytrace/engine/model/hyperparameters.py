@@ -71,8 +71,12 @@ class Parameterisation:
         self._is_correlated = beta_variance is None and self.covariates <= MAX_CORRELATED
         self.below = np.tril_indices(self.covariates if self._is_correlated else 0, -1)
         """The rows and columns of `Parts.u`."""
-        self._rows = np.append(np.arange(self.size), self.below[0] + 1)
-        self._columns = np.append(np.arange(self.size), self.below[1] + 1)
+        rows = np.append(np.arange(self.size), self.below[0] + 1)
+        columns = np.append(np.arange(self.size), self.below[1] + 1)
+        self.entries = (rows, columns)
+        """Of the precision, among the natural parameters."""
+        self.multiplicities = np.where(rows == columns, 1, 2)
+        """How often each is in the precision."""
         learned = self.covariates if beta_variance is None else 0
         mean_squares = np.mean(predictor.x[:, 1 : 1 + learned] ** 2, axis=0)
         self.min_sds = MIN_RESPONSE_SD / np.sqrt(np.maximum(1, mean_squares))
@@ -143,8 +147,9 @@ class Parameterisation:
 
     def precision(self, natural: Floats) -> Floats:
         matrix = np.zeros((*natural.shape[:-1], self.size, self.size))
-        matrix[..., self._rows, self._columns] = natural[..., self.size :]
-        matrix[..., self._columns, self._rows] = natural[..., self.size :]
+        rows, columns = self.entries
+        matrix[..., rows, columns] = natural[..., self.size :]
+        matrix[..., columns, rows] = natural[..., self.size :]
         return matrix
 
     def intensity(self, phi: Floats) -> Intensity:
@@ -159,9 +164,3 @@ class Parameterisation:
         psi = np.linalg.inv(self.precision(natural)[..., beta, beta])
         nu = (psi @ self.shift(natural)[..., beta, None])[..., 0]
         return Responses(nu, psi)
-
-    def statistics(self, mean: Floats, second_moment: Floats) -> Floats:
-        """(natural, ...): the gradient of a log evidence, from E b and E b b', whose axes come first. Eq. 5.1."""
-        entries = second_moment[self._rows, self._columns]
-        entries[: self.size] /= 2
-        return np.concatenate([mean, -entries])

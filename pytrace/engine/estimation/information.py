@@ -1,0 +1,77 @@
+"""What the seen species tell of the hyperparameters, to second order (eq. 5.6)."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from pytrace.engine.ep.batches import BatchTotal
+from pytrace.engine.ep.pattern_sets import LogTotal
+from pytrace.engine.model.hyperparameters import Parameterisation
+from pytrace.numerics.arrays import Floats, Ints
+from pytrace.numerics.workers import Workers
+
+CLASSES = 64
+"""Of species with about the same prevalence, which are known about as well as one another."""
+
+
+def statistics(parameterisation: Parameterisation, total: LogTotal) -> Floats:
+    """A total's derivatives by the natural parameters, and last by the log of the grouped variance. Eq. 5.1, 5.2."""
+    rows, columns = parameterisation.entries
+    by_precision = parameterisation.multiplicities * total.second_moment[rows, columns] / -2
+    return np.concatenate([total.mean, by_precision, [total.by_log_evidence @ total.unit_variance_slope]])
+
+
+@dataclass(frozen=True)
+class Scores:
+    """The gradients of the seen species' log evidences."""
+
+    parameterisation: Parameterisation
+    seen: LogTotal
+    jacobian: Floats
+    """(phi, statistic)."""
+    total: Floats
+    """(phi)."""
+    team: Workers
+
+    def _scatter(self, entries: int, centre: Floats, batch: BatchTotal) -> Floats:
+        """Of the statistics, with only the first few of the precision's entries."""
+        rows, columns = (places[:entries] for places in self.parameterisation.entries)
+        mean = batch.posteriors.mean.T
+        second_moments = batch.posteriors.covariance.transpose(1, 2, 0)[rows, columns] + mean[rows] * mean[columns]
+        second_moments *= self.parameterisation.multiplicities[:entries, None] / -2
+        deviations = np.vstack([mean, second_moments, batch.unit_variance_slope]) - centre[:, None]
+        deviations *= np.sqrt(batch.weights)
+        return np.asarray(deviations @ deviations.T)
+
+    def _outer_products(self, parameters: Ints, entries: int) -> Floats:
+        """As the scores' scatter about their mean, plus the square of that mean."""
+        species = self.seen.by_log_evidence.sum()
+        used = np.append(np.arange(self.parameterisation.size + entries), -1)
+        centre = statistics(self.parameterisation, self.seen)[used] / species
+        scatter = sum(self.team.run(partial(self._scatter, entries, centre, batch) for batch in self.seen.batches))
+        jacobian = self.jacobian[parameters][:, used]
+        total = self.total[parameters]
+        return np.asarray(jacobian @ scatter @ jacobian.T + np.outer(total, total) / species)
+
+    @cached_property
+    def information(self) -> Floats:
+        """Of all phi. Its cost grows with the fourth power of the columns, so it is found only when asked for."""
+        return self._outer_products(np.arange(len(self.total)), len(self.parameterisation.multiplicities))
+
+    def information_of(self, parameters: Ints) -> Floats:
+        """Of entries of phi that leave Psi alone. Those move only the shift, and the precision's diagonal."""
+        return self._outer_products(parameters, self.parameterisation.size)
+
+    def response_classes(self) -> tuple[Floats, Floats]:
+        """For classes of species: the mean posterior covariance of the responses, and their number."""
+        beta = slice(1, 1 + self.parameterisation.covariates)
+        size = -(-len(self.seen.by_log_evidence) // CLASSES)
+        totals = []
+        counts = []
+        for batch in self.seen.batches:
+            classes = np.arange(len(batch.weights)) // size
+            members = (classes[:, None] == np.arange(classes[-1] + 1)) * batch.weights[:, None]
+            totals.append(batch.posteriors.covariance.transpose(1, 2, 0)[beta, beta] @ members)
+            counts.append(members.sum(axis=0))
+        return (np.concatenate(totals, axis=2) / np.concatenate(counts)).T, np.concatenate(counts)
