@@ -28,7 +28,8 @@ from pytrace.numerics.compiling import IS_DISABLED, inlined
 
 WIDTH = 64
 """Several registers' worth, so that the processor has independent work while one division is under way."""
-HALF = WIDTH // 2
+import os
+HALF = int(os.environ.get("HALF",32))
 """For loops that hold several vectors at once, which would not all fit in the registers."""
 CACHE_LINE = 64
 """Bytes, on x86 and most Arm processors."""

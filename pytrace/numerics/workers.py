@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
+from copy import deepcopy
+from functools import cache, partial
 from itertools import chain, islice
 from typing import Any, TypeVar
 
@@ -19,7 +20,13 @@ Job = TypeVar("Job")
 Result = TypeVar("Result")
 Tick = Callable[[float], object]
 """Told how much more of the work is done."""
+Resumable = Callable[[Any], tuple[Result, Any]]
+"""A job that is given the state that it left last time, or None, and may change it. It returns a result and a state."""
+Memory = dict[int, Any]
+"""Where a team keeps such states."""
 
+BUNDLE = 48
+"""Jobs of a few milliseconds in one task, since a cluster takes about ten to hand one out."""
 MAX_THREADS = 1024
 """More than a machine has, so that a slip of the finger cannot start millions."""
 JOBS_AHEAD = 4
@@ -35,6 +42,22 @@ def quiet(amount: float) -> None:
 def _with_one_blas_thread(job: Callable[[], Result]) -> Result:
     with _libraries().limit(limits=1, user_api="blas"):
         return job()
+
+
+class _Bundle:
+    """Jobs that go to a cluster as one task."""
+
+    def __init__(self, jobs: list[Resumable[Any]]) -> None:
+        self._jobs = jobs
+
+    def __call__(self, last: list[tuple[Any, Any]] | None) -> list[tuple[Any, Any]]:
+        """The states are copied, since a lost task is run again from the same ones."""
+        states = [None] * len(self._jobs) if last is None else [deepcopy(state) for _, state in last]
+        return _with_one_blas_thread(lambda: [job(state) for job, state in zip(self._jobs, states, strict=True)])
+
+
+def _results_of(outcomes: list[tuple[Result, Any]]) -> list[Result]:
+    return [result for result, _ in outcomes]
 
 
 def _in_order(futures: Iterable[Any], ahead: int) -> Iterator[Any]:
@@ -81,8 +104,26 @@ class Workers:
         """On the Dask cluster, if there is one. A job changes nothing, so a lost worker's jobs are just run again."""
         if self._client is None:
             return self.run(jobs)
-        ahead = JOBS_AHEAD * max(sum(self._client.nthreads().values()), 1)
-        return _in_order((self._client.submit(_with_one_blas_thread, job, pure=False) for job in jobs), ahead)
+        return self._from_cluster(self._client.submit(_with_one_blas_thread, job, pure=False) for job in jobs)
+
+    def _from_cluster(self, futures: Iterable[Any]) -> Iterator[Any]:
+        return _in_order(futures, JOBS_AHEAD * max(sum(self._client.nthreads().values()), 1))
+
+    def carry_on(self, jobs: Iterable[Resumable[Result]], memory: Memory) -> Iterator[Result]:
+        """As `distribute`, for the same short jobs again and again. On a cluster their states stay with the workers."""
+        if self._client is not None:
+            for results in self._from_cluster(self._submit_bundles(iter(jobs), memory)):
+                yield from results
+            return
+        resumed = (partial(job, memory.pop(number, None)) for number, job in enumerate(jobs))
+        for number, (result, state) in enumerate(self.run(resumed)):
+            memory[number] = state
+            yield result
+
+    def _submit_bundles(self, jobs: Iterator[Resumable[Result]], memory: Memory) -> Iterator[Any]:
+        for number, bundle in enumerate(iter(lambda: list(islice(jobs, BUNDLE)), [])):
+            memory[number] = self._client.submit(_Bundle(bundle), memory.get(number), pure=False)
+            yield self._client.submit(_results_of, memory[number], pure=False)
 
 
 @cache

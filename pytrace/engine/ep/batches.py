@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pytrace.engine.ep.integration import Integrals, Thinning, integrate
+from pytrace.engine.ep.integration import TOLERANCE, Integrals, Thinning, integrate
 from pytrace.engine.ep.kernel import Sites
 from pytrace.engine.model.commonness import Profiles
 from pytrace.engine.model.intensity import Intensity
@@ -24,6 +24,7 @@ class Request(NamedTuple):
     is_skewed: bool = True
     loading_penalty: Floats | None = None
     """(factor). Eq. 12.8."""
+    tolerance: float = TOLERANCE
 
 
 class WarmStart(NamedTuple):
@@ -34,10 +35,8 @@ class WarmStart(NamedTuple):
     def moved_to(self, offset: Floats) -> Sites:
         """A likelihood depends on eta + offset, so its site slides along eta with it."""
         precision, shift = self.sites
-        moved = precision * (self.offset - offset).astype(precision.dtype)[:, None]
-        if not shift.flags.writeable:  # as when they come from another machine
-            return Sites(precision.copy(), shift + moved)
-        shift += moved
+        if not np.array_equal(offset, self.offset):
+            shift += precision * (self.offset - offset).astype(precision.dtype)[:, None]
         return self.sites
 
 
@@ -55,7 +54,6 @@ class BatchTotal(NamedTuple):
     moments: Floats
     """The total of E b, and below it that of E b b'."""
     samples: Ints | slice
-    start: WarmStart | None
 
 
 @dataclass(frozen=True)
@@ -67,9 +65,7 @@ class Batch:
     samples: Ints | slice
     """Which of all the samples the signs and the rows are."""
     thinning: Thinning
-    start: WarmStart | None
     weights: Floats
-    tolerance: float
     units: int
     is_sum: bool
     keeps_sites: bool
@@ -109,15 +105,15 @@ class Batch:
         totals[:, :, : self.thinning.samples] *= self.thinning.copies
         return totals
 
-    def __call__(self) -> BatchTotal:
-        rows, intensity, _, is_skewed, loading_penalty = self.request
+    def __call__(self, start: WarmStart | None) -> tuple[BatchTotal, WarmStart | None]:
+        rows, intensity, _, is_skewed, loading_penalty, tolerance = self.request
         with np.errstate(all="ignore"):  # a step too far gives NaN, and is taken back
             found = integrate(
                 self.signs,
                 rows,
                 intensity,
-                None if self.start is None else self.start.moved_to(rows.offset),
-                self.tolerance,
+                None if start is None else start.moved_to(rows.offset),
+                tolerance,
                 self.units,
                 self.thinning,
                 is_skewed=is_skewed,
@@ -130,7 +126,7 @@ class Batch:
             mean, covariance = found.posteriors.mean, found.posteriors.covariance
             second_moment = (mean.T * weights) @ mean + covariance.transpose(1, 2, 0) @ weights
         keeps_sites = self.keeps_sites and np.isfinite(found.log_evidence).all()
-        return BatchTotal(
+        total = BatchTotal(
             weights=self.weights,
             log_evidence=found.log_evidence,
             posteriors=found.posteriors,
@@ -140,5 +136,5 @@ class Batch:
             derivatives=derivatives,
             moments=np.vstack([weights @ mean, second_moment]),
             samples=self.samples,
-            start=WarmStart(found.sites, rows.offset) if keeps_sites else None,
         )
+        return total, WarmStart(found.sites, rows.offset) if keeps_sites else None

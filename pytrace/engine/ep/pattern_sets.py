@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pytrace.engine.ep.batches import Batch, BatchTotal, Request, WarmStart
-from pytrace.engine.ep.integration import NO_THINNING, TOLERANCE, Thinning
+from pytrace.engine.ep.batches import Batch, BatchTotal, Request
+from pytrace.engine.ep.integration import NO_THINNING, Thinning
 from pytrace.engine.model.commonness import Profiles
 from pytrace.engine.model.posterior import Posteriors
 from pytrace.numerics.arrays import Floats, Ints, Signs, spans
 from pytrace.numerics.simd import WIDTH
-from pytrace.numerics.workers import Workers
+from pytrace.numerics.workers import Memory, Workers
 
 SITE_MEMORY = 400e6
 """Bytes that one set of patterns may keep for warm starts. A fit has two such sets, and should suit a laptop."""
@@ -75,18 +75,16 @@ class PatternSet:
         self,
         signs: Callable[[slice], Signs],
         weights: Floats,
-        tolerance: float = TOLERANCE,
         *,
         thins: bool = False,
         keeps_sites: bool = True,
     ) -> None:
         self._signs = signs
         self._weights = weights
-        self._tolerance = tolerance
         self._thins = thins
         self._memory = SITE_MEMORY if keeps_sites else 0
         self._layouts: dict[int, _Layout] = {}
-        self._starts: dict[int, WarmStart] = {}
+        self._starts: Memory = {}
 
     def _spans(self, request: Request) -> list[slice]:
         """An odd number of blocks each, since the rows of a table with an even one compete for the same cache."""
@@ -116,14 +114,13 @@ class PatternSet:
             memory += SITE_BYTES * layout.signs.size
             if memory <= self._memory:
                 self._layouts[number] = layout
+            is_whole = len(layout.signs) == len(rows)
             yield Batch(
                 signs=layout.signs,
-                request=request._replace(rows=rows[layout.samples]),
+                request=request if is_whole else request._replace(rows=rows[layout.samples]),
                 samples=layout.samples,
                 thinning=layout.thinning,
-                start=self._starts.pop(number, None),
                 weights=self._weights[span],
-                tolerance=self._tolerance,
                 units=units,
                 is_sum=is_sum,
                 keeps_sites=memory <= self._memory,
@@ -135,10 +132,7 @@ class PatternSet:
         moments = np.zeros((1 + size, size))
         peak = -np.inf  # the totals of a sum are kept relative to the largest evidence so far
         batches = []
-        jobs = self._batches(request, is_sum)
-        for number, batch in enumerate(team.distribute(jobs) if request.is_skewed else team.run(jobs)):
-            if batch.start is not None:
-                self._starts[number] = batch.start
+        for batch in team.carry_on(self._batches(request, is_sum), self._starts):
             scale = 1.0
             if is_sum:
                 new_peak = max(peak, batch.log_evidence.max())
@@ -148,7 +142,7 @@ class PatternSet:
                 peak = new_peak
             derivatives[:, :, batch.samples] += batch.derivatives * scale
             moments += batch.moments * scale
-            batches.append(batch._replace(derivatives=np.zeros(0), start=None))  # to save memory
+            batches.append(batch._replace(derivatives=np.zeros(0)))  # to save memory
 
         log_evidence = np.concatenate([batch.log_evidence for batch in batches])
         value = float(self._weights @ log_evidence)

@@ -32,6 +32,8 @@ MIN_WORK = 2e8
 """Multiplications in a sweep of all seen patterns. With fewer, an evaluation's time goes to other things."""
 MAX_SPECIES_TO_THIN = 10
 """For each sample. Thinning adds noise to a sample's effect, which matters where it holds many singletons."""
+CHEAP_SLACK = 10
+"""On EP's tolerance. A single sweep leaves about a tenth of a step's effect on the sites, and the next takes that up."""
 MIN_CURVATURE = 1e-6
 """For a sample in which nothing was assessed, or nothing could occur."""
 
@@ -80,26 +82,26 @@ class _Sets(NamedTuple):
     first_sightings: PatternSet
 
 
-def _exact_and_cheap(patterns: Patterns, parameterisation: Parameterisation, tolerance: float) -> tuple[_Sets, _Sets]:
+def _exact_and_cheap(patterns: Patterns, parameterisation: Parameterisation) -> tuple[_Sets, _Sets]:
     """All the patterns, and weighted subsets of them where that saves time or memory. Otherwise the two share a set."""
     assessed = patterns.assessed
     count = len(assessed)
     thins = parameterisation.own_terms == 0 and patterns.counts.sum() < MAX_SPECIES_TO_THIN * count
     affordable = pattern_sets.SITE_MEMORY / pattern_sets.SITE_BYTES / count
     exact = cheap = _Sets(
-        seen=PatternSet(patterns.signs, patterns.counts, tolerance, keeps_sites=len(patterns) < 2 * affordable),
+        seen=PatternSet(patterns.signs, patterns.counts, keeps_sites=len(patterns) < 2 * affordable),
         information=patterns.information,
-        first_sightings=PatternSet(partial(first_sightings, assessed), assessed, tolerance, thins=thins),
+        first_sightings=PatternSet(partial(first_sightings, assessed), assessed, thins=thins),
     )
     import os
     wanted = max(int(os.environ.get("MS",MIN_SUBSET)), len(patterns) / int(os.environ.get("SS",SUBSET_SHARE)))
     wanted = max(min(max(wanted, PATTERNS_PER_PARAMETER * len(parameterisation)), affordable), MIN_SUBSET)
     if len(patterns) > MIN_SAVING * wanted and len(patterns) * count * (parameterisation.size**2 + pattern_sets.SITE_WORK) > MIN_WORK:
         subset = patterns.subset(int(wanted))
-        cheap = cheap._replace(seen=PatternSet(subset.signs, subset.counts, tolerance), information=subset.information)
+        cheap = cheap._replace(seen=PatternSet(subset.signs, subset.counts), information=subset.information)
     samples, weights = patterns.likely_sightings()
     if count > MIN_SAVING * len(samples):
-        sightings = PatternSet(lambda span: first_sightings(assessed, samples[span]), weights, tolerance, thins=thins)
+        sightings = PatternSet(lambda span: first_sightings(assessed, samples[span]), weights, thins=thins)
         cheap = cheap._replace(first_sightings=sightings)
     return exact, cheap
 
@@ -119,14 +121,15 @@ class Likelihood:
         self._coordinates = Coordinates(parameterisation)
         self._team = team
         self._gamma = gamma
+        self._tolerance = tolerance
         self._species = float(patterns.counts.sum())
         self._correction: _Correction | None = None
         self.is_always_exact = False
         self.loading_penalty = np.zeros(parameterisation.factors)
         """Eq. 12.8."""
 
-        self._exact, self._cheap = _exact_and_cheap(patterns, parameterisation, tolerance)
-        self._one_presence = PatternSet(partial(first_sightings, np.ones(1)), np.ones(1), tolerance)
+        self._exact, self._cheap = _exact_and_cheap(patterns, parameterisation)
+        self._one_presence = PatternSet(partial(first_sightings, np.ones(1)), np.ones(1))
 
     @property
     def has_fixed_gamma(self) -> bool:
@@ -183,7 +186,9 @@ class Likelihood:
         own_variances = self._parameterisation.own_variances(phi)
         log_variance_slopes = 1 - own_variances / MAX_OWN_VARIANCE  # by their entries in phi
         jacobian = self._jacobian(phi, log_variance_slopes)
-        request = Request(rows, unscaled, self._parameterisation.factors, is_skewed=exactly)
+        import os
+        tolerance = self._tolerance if exactly else float(os.environ.get("SL",CHEAP_SLACK)) * self._tolerance
+        request = Request(rows, unscaled, self._parameterisation.factors, is_skewed=exactly, tolerance=tolerance)
         patterns = self._exact if exactly else self._cheap
         penalised = request._replace(loading_penalty=self.loading_penalty)
         seen = patterns.seen.log_product(penalised, self._team)  # sum of log Z(y_j)
@@ -194,7 +199,7 @@ class Likelihood:
             log_scale = math.log(self._species) - findable.value
             scale_gradient = -findable_gradient
         else:
-            central = self._one_presence.log_sum(Request(centre, unscaled, is_skewed=False), self._team)
+            central = self._one_presence.log_sum(Request(centre, unscaled, is_skewed=False, tolerance=self._tolerance), self._team)
             log_scale = math.log(self._gamma) - central.value
             scale_gradient = -jacobian @ statistics(self._parameterisation, central)
             # The own terms' variances are part of the central sample's noise.

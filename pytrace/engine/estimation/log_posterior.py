@@ -227,11 +227,11 @@ class LogPosterior:
 
     def _own_noise(self, likelihood: Evaluation, own_variances: Floats) -> dict[str, float]:
         """For each own term, the variance of the mean of the species' weights, as the data weigh them (eq. 5.8)."""
-        posteriors = likelihood.seen.posteriors
         noise = {}
         for k, (term, variance) in enumerate(
             zip(self.predictor.of_kind(Kind.OWN), own_variances, strict=True)
         ):
+            posteriors = likelihood.seen.posteriors
             if k == self.predictor.grouped:
                 means, variances, _ = posteriors.unit_moments()
             else:
