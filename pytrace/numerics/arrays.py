@@ -60,6 +60,12 @@ def with_eigenvalues(eigenvectors: Floats, eigenvalues: Floats) -> Floats:
     return (eigenvectors * eigenvalues[..., None, :]) @ transposed(eigenvectors)
 
 
+def log_sum_exp(logs: Floats, axis: int = -1) -> Floats:
+    """SciPy's takes fifty times as long for a few numbers, and a fit needs it hundreds of times."""
+    peak = logs.max(axis, keepdims=True)
+    return np.asarray(np.log(np.exp(logs - peak).sum(axis)) + peak.squeeze(axis))
+
+
 def normalised_exp(logs: Floats) -> Floats:
     """Weights that add up to 1, from their logs up to a constant."""
     weights = np.exp(logs - logs.max())

@@ -19,11 +19,13 @@ import numba
 import numpy as np
 import platformdirs
 from numba.core import caching, compiler, serialize
+from numba.core.runtime import rtsys
 
 # numba's inner parts are untyped.
 _NullCache: Any = caching.NullCache
 _CompileResult: Any = compiler.CompileResult
 _dumps: Any = serialize.dumps
+_runtime: Any = rtsys
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _said: set[str] = set()
@@ -79,7 +81,8 @@ class KernelCache(_NullCache):  # type: ignore[misc]
         return cache_folder() / hashlib.sha256(key.encode()).hexdigest()[:32]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # numba's own cache refreshes the whole context, which loads all that only compiling needs.
+        _runtime.initialize(context)
         with suppress(Exception):  # whatever is wrong, compiling again mends it
             stored_signature, parts = pickle.loads(_read(self._file(signature, context.codegen())))
             if stored_signature == signature:  # two types may print alike

@@ -27,12 +27,14 @@ class MixedModel:
         self,
         regressors: Floats,
         weight_variances: Floats,
-        groups: csr_array,
+        groups: csr_array | Floats,
         effect_variance: float,
         residual_variances: Floats,
     ) -> None:
         """`groups` is (observation, group), with at most one 1 in a row. It may have no columns."""
         self._regressors = regressors
+        if groups.shape[1] == 0:  # a sparse product would take longer to set up than all the rest
+            groups = np.zeros(groups.shape)
         self._groups = groups
         self._precisions = 1 / residual_variances
         self._weighted = regressors * self._precisions[:, None]

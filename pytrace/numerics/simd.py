@@ -28,9 +28,8 @@ from pytrace.numerics.compiling import IS_DISABLED, inlined
 
 WIDTH = 64
 """Several registers' worth, so that the processor has independent work while one division is under way."""
-import os
-HALF = int(os.environ.get("HALF",32))
-"""For loops that hold several vectors at once, which would not all fit in the registers."""
+PARTS = 2
+"""A loop that holds several vectors at once works on a part of each, since they would not all fit in the registers."""
 CACHE_LINE = 64
 """Bytes, on x86 and most Arm processors."""
 
@@ -92,11 +91,11 @@ def _holds_vectors(array: Any) -> bool:
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any, width: int = WIDTH) -> Any:
     parts = context.make_array(array_type)(context, builder, array)
-    element = context.get_data_type(array_type.dtype)
-    is_block = array_type.layout != "C"
-    stride = builder.extract_value(parts.strides, 0) if is_block else index.type(WIDTH * array_type.dtype.bitwidth // 8)
+    stride = index.type(width * array_type.dtype.bitwidth // 8)
+    if array_type.layout != "C":  # a block
+        stride = builder.extract_value(parts.strides, 0)
     start = builder.gep(builder.bitcast(parts.data, ir.IntType(8).as_pointer()), [builder.mul(index, stride)])
-    return builder.bitcast(start, ir.VectorType(element, width).as_pointer())
+    return builder.bitcast(start, ir.VectorType(context.get_data_type(array_type.dtype), width).as_pointer())
 
 
 def _as_vector(context: Any, builder: Any, value: Any, given: Any, wanted: _VectorType) -> Any:
@@ -126,13 +125,14 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 
 
 @_intrinsic
-def load_half(typing: Any, block: Any, index: Any) -> Any:
-    """The first `HALF` numbers of that row. They can be added, multiplied and stored."""
+def load_part(typing: Any, array: Any, index: Any) -> Any:
+    """The `index`th of the shorter runs that are `PARTS` to a vector. They can be added, multiplied and stored."""
+    part = _VectorType(array.dtype, WIDTH // PARTS)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, block, arguments[0], arguments[1], HALF), align=4)
+        return builder.load(_address(context, builder, array, arguments[0], arguments[1], part.width), align=4)
 
-    return _VectorType(block.dtype, HALF)(block, types.intp), generate
+    return (part(array, types.intp), generate) if array.layout == "C" else None
 
 
 @_intrinsic

@@ -11,7 +11,7 @@ from pytrace.numerics.arrays import Floats, Ints, Signs
 from pytrace.numerics.compiling import in_place_kernel, inlined
 from pytrace.numerics.elementary import log
 from pytrace.numerics.probit import probit
-from pytrace.numerics.simd import HALF, WIDTH, Vector, add_to, load, load_half, maximum, minimum, sqrt, store, where_negative
+from pytrace.numerics.simd import PARTS, WIDTH, Vector, add_to, load, load_part, maximum, minimum, sqrt, store, where_negative
 from pytrace.numerics.simd_matrices import packed
 
 _SAMPLES_IN_CACHE = 32
@@ -66,8 +66,10 @@ class Gaussian(NamedTuple):
 
 
 class Room(NamedTuple):
-    """(coefficient, pattern of one block): working space."""
+    """(coefficient, pattern of one block): working space, which starts with that block's q."""
 
+    mean: Floats
+    covariance: Floats
     gain: Floats
     last_gain: Floats
     scaled_gain: Floats
@@ -80,6 +82,15 @@ def block_of(cells: Cells, start: int) -> Cells:
     """From this pattern on."""
     signs, precision, shift, slope, curvature = cells
     return Cells(signs[:, start:], precision[:, start:], shift[:, start:], slope[:, start:], curvature[:, start:])
+
+
+@inlined
+def copy_block(q: Gaussian, start: int, mean: Floats, covariance: Floats) -> None:
+    """Into the working precision."""
+    for a in range(len(q.mean)):
+        store(mean, a, load(q.mean[:, start:], a))
+    for place in range(len(q.covariance)):
+        store(covariance, place, load(q.covariance[:, start:], place))
 
 
 @in_place_kernel
@@ -168,28 +179,28 @@ def _new_site(
 
 
 @inlined
-def _advance(x: Floats, i: int, covariance: Floats, room: Room) -> None:
+def _advance(x: Floats, i: int, room: Room) -> None:
     """Take the last site's change from V (eq. 4.5), and in the same pass find sample i's gain k = V x."""
-    for half in range(0, WIDTH, HALF):
-        entries = covariance[:, half:]
-        gain = room.gain[:, half:]
-        last_gain = room.last_gain[:, half:]
-        scaled_gain = room.scaled_gain[:, half:]
+    gain, last_gain, covariance = room.gain, room.last_gain, room.covariance
+    for part in range(PARTS):
+        place = part  # of entry (a, b)
         for a in range(x.shape[1]):
-            scaled = load_half(scaled_gain, a)
-            entry = load_half(entries, packed(a, a)) - scaled * load_half(last_gain, a)
-            store(entries, packed(a, a), entry)
-            total = x[i, a] * entry
+            scaled = load_part(room.scaled_gain, PARTS * a + part)
+            total = 0.0 * scaled
             for b in range(a):
-                entry = load_half(entries, packed(a, b)) - scaled * load_half(last_gain, b)
-                store(entries, packed(a, b), entry)
-                store(gain, b, load_half(gain, b) + x[i, a] * entry)
+                entry = load_part(covariance, place) - scaled * load_part(last_gain, PARTS * b + part)
+                store(covariance, place, entry)
+                store(gain, PARTS * b + part, load_part(gain, PARTS * b + part) + x[i, a] * entry)
                 total = total + x[i, b] * entry
-            store(gain, a, total)
+                place += PARTS
+            entry = load_part(covariance, place) - scaled * load_part(last_gain, PARTS * a + part)
+            store(covariance, place, entry)
+            store(gain, PARTS * a + part, total + x[i, a] * entry)
+            place += PARTS
 
 
 @inlined
-def sweep(data: Data, cells: Cells, visits: Ints, q: Gaussian, room: Room, report: Floats) -> None:
+def sweep(data: Data, cells: Cells, visits: Ints, room: Room, report: Floats) -> None:
     """Update the sites of these samples in turn."""
     x = data.x
     size = x.shape[1]
@@ -198,36 +209,36 @@ def sweep(data: Data, cells: Cells, visits: Ints, q: Gaussian, room: Room, repor
         store(room.scaled_gain, a, 0.0)
     for turn in range(len(visits) + 1):
         i = visits[turn if turn < len(visits) else 0]
-        _advance(x, i, q.covariance, room)
+        _advance(x, i, room)
         if turn == len(visits):  # that turn was only for the last site's change
             break
-        eta_mean = x[i, 0] * load(q.mean, 0)
+        eta_mean = x[i, 0] * load(room.mean, 0)
         eta_variance = x[i, 0] * load(room.gain, 0)
         for a in range(1, size):
-            eta_mean = eta_mean + x[i, a] * load(q.mean, a)
+            eta_mean = eta_mean + x[i, a] * load(room.mean, a)
             eta_variance = eta_variance + x[i, a] * load(room.gain, a)
         mean_step, covariance_step = _new_site(data, cells, i, eta_mean, eta_variance, report)
         for a in range(size):
-            add_to(q.mean, a, mean_step * load(room.gain, a))
+            add_to(room.mean, a, mean_step * load(room.gain, a))
             store(room.last_gain, a, load(room.gain, a))
             store(room.scaled_gain, a, covariance_step * load(room.gain, a))
 
 
 @inlined
-def begin_sweep(size: int, q: Gaussian, room: Room, report: Floats) -> None:
+def begin_sweep(size: int, room: Room, report: Floats) -> None:
     for row in range(len(report)):
         store(report, row, 0.0)
     for a in range(size):
-        store(room.last_mean, a, load(q.mean, a))
-        store(room.last_variance, a, load(q.covariance, packed(a, a)))
+        store(room.last_mean, a, load(room.mean, a))
+        store(room.last_variance, a, load(room.covariance, packed(a, a)))
 
 
 @inlined
-def has_settled(size: int, q: Gaussian, room: Room, report: Floats, tolerance: float) -> bool:
+def has_settled(size: int, room: Room, report: Floats, tolerance: float) -> bool:
     """Whether the sweep moved no posterior by more standard deviations than this. NaN stops the sweeps too."""
     for a in range(size):
-        variance = load(q.covariance, packed(a, a))
-        in_mean = (load(q.mean, a) - load(room.last_mean, a)) / sqrt(variance)
+        variance = load(room.covariance, packed(a, a))
+        in_mean = (load(room.mean, a) - load(room.last_mean, a)) / sqrt(variance)
         in_variance = load(room.last_variance, a) / variance - 1.0
         largest = maximum(maximum(in_mean, in_variance), 0.0 - minimum(in_mean, in_variance))
         store(report, CHANGE, maximum(load(report, CHANGE), largest))
@@ -241,14 +252,14 @@ def has_settled(size: int, q: Gaussian, room: Room, report: Floats, tolerance: f
 def propagate(
     data: Data, cells: Cells, q: Gaussian, room: Room, reports: Floats, tolerance: float, max_sweeps: int, samples: Ints
 ) -> None:
-    """Sweep until the sites settle. `q` starts as the posterior that they give, and follows them."""
+    """Sweep until the sites settle. `q` is the posterior that they give at first."""
     size = data.x.shape[1]
     for start in range(0, reports.shape[1], WIDTH):
         block = block_of(cells, start)
-        posterior = Gaussian(q.mean[:, start:], q.covariance[:, start:])
+        copy_block(q, start, room.mean, room.covariance)
         report = reports[:, start:]
         for _ in range(max_sweeps):
-            begin_sweep(size, posterior, room, report)
-            sweep(data, block, samples, posterior, room, report)
-            if has_settled(size, posterior, room, report, tolerance):
+            begin_sweep(size, room, report)
+            sweep(data, block, samples, room, report)
+            if has_settled(size, room, report, tolerance):
                 break

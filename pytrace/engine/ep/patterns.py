@@ -53,7 +53,9 @@ class Patterns:
         codes = csc_array(present.astype(np.int8) * np.int8(_PRESENT) + missing.astype(np.int8))
         codes.sort_indices()
         entries = codes.indices.astype(np.int64) * 2 + codes.data - 1  # the sample and the code in one number
-        keys = [(len(column), column.tobytes()) for column in np.split(entries, codes.indptr[1:-1])]
+        as_bytes = entries.tobytes()
+        ends = (codes.indptr.astype(np.int64) * entries.itemsize).tolist()
+        keys = [(stop - start, as_bytes[start:stop]) for start, stop in pairwise(ends)]
         example = {key: species for species, key in enumerate(keys)}
         number = {key: position for position, key in enumerate(sorted(example))}
         of_species = np.array([number[key] for key in keys], dtype=np.intp)

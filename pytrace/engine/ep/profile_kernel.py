@@ -8,7 +8,7 @@ and 4.11). Like `kernel.py`, this works on SIMD vectors with one number for each
 import math
 from typing import NamedTuple
 
-from pytrace.engine.ep.kernel import Cells, Data, Gaussian, Sites, block_of
+from pytrace.engine.ep.kernel import Cells, Data, Gaussian, Sites, block_of, copy_block
 from pytrace.engine.ep.unit_kernel import Units, append_effect, condition
 from pytrace.numerics.arrays import Floats, Ints
 from pytrace.numerics.compiling import in_place_kernel, inlined
@@ -115,11 +115,14 @@ def _log_ratios(data: Data, cells: Cells, visits: Ints, q: Gaussian, on_z: Quadr
 
 
 @in_place_kernel
-def profile(data: Data, cells: Cells, q: Gaussian, on_alpha: Quadrature, log_ratios: Floats, samples: Ints) -> None:
-    """Fill `log_ratios` (node, pattern) with eq. 4.10. The quadrature's nodes are standardised values of alpha."""
+def profile(data: Data, cells: Cells, q: Gaussian, posterior: Gaussian, on_alpha: Quadrature, log_ratios: Floats, samples: Ints) -> None:
+    """Fill `log_ratios` (node, pattern) with eq. 4.10. The nodes are standardised values of alpha.
+
+    `posterior` is room for one block of q.
+    """
     size = data.x.shape[1]
     for start in range(0, log_ratios.shape[1], WIDTH):
-        posterior = Gaussian(q.mean[:, start:], q.covariance[:, start:])
+        copy_block(q, start, posterior.mean, posterior.covariance)
         alpha_sd = sqrt(load(posterior.covariance, 0))
         for a in range(size):
             store(on_alpha.loadings, a, load(posterior.covariance, packed(a, 0)) / alpha_sd)
@@ -187,6 +190,7 @@ def unit_profile(
     data: Data,
     cells: Cells,
     q: Gaussian,
+    posterior: Gaussian,
     on_unit: Quadrature,
     log_ratios: Floats,
     alpha_nodes: Floats,
@@ -199,7 +203,7 @@ def unit_profile(
     log_weights = on_unit.exponents  # that room is free once the ratios are summed
     for start in range(0, log_ratios.shape[1], WIDTH):
         block = block_of(cells, start)
-        posterior = Gaussian(q.mean[:, start:], q.covariance[:, start:])
+        copy_block(q, start, posterior.mean, posterior.covariance)
         alpha_sd = sqrt(load(posterior.covariance, 0))
         for g in range(len(units.starts) - 1):
             members = units.members[units.starts[g] : units.starts[g + 1]]

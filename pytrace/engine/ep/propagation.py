@@ -21,8 +21,10 @@ MAX_SWEEPS = 60
 """A sweep gains about a digit, so only a failure gets this far."""
 MAX_SINGLE_SWEEPS = 12
 SINGLE_ROUNDING = 2.0**-24
+MIN_SINGLE_TOLERANCE = 1e-4
+"""Below it, rounding alone could keep the sweeps from settling."""
 MAX_ERROR = 3e-4
-"""Of a site in single precision, relative to its size (eq. 4.16): a tenth of the usual tolerance."""
+"""Of a site in single precision, relative to its size (eq. 4.16), however loose the tolerance."""
 
 
 class Prior(NamedTuple):
@@ -54,9 +56,9 @@ class _Normal(NamedTuple):
     """The largest sum of a pattern's variance inflation factors."""
 
 
-def _copy(values: Floats, dtype: DTypeLike, spare_rows: int = 0) -> Floats:
-    copy = simd.empty(len(values) + spare_rows, columns=values.shape[1], dtype=dtype)
-    copy[: len(values)] = values
+def _copy(values: Floats, dtype: DTypeLike) -> Floats:
+    copy = simd.empty(len(values), columns=values.shape[1], dtype=dtype)
+    copy[:] = values
     return copy
 
 
@@ -95,8 +97,8 @@ class Propagation:
         self.cells = Cells(problem.signs, *sites, *self._table(2, count, dtype=dtype))
 
         report = self._table(3)
-        room = Room(*simd.empty(5, self._size + 1, dtype=dtype))
-        arguments = (self._data, self.cells, self._working(self._normal()), room, report, tolerance, max_sweeps)
+        room = Room(*self._room_for_block(), *simd.empty(5, self._size + 1, dtype=dtype))
+        arguments = (self._data, self.cells, self._normal().q, room, report, tolerance, max_sweeps)
         if problem.units is None:
             propagate(*arguments, np.arange(count))
         else:
@@ -135,10 +137,10 @@ class Propagation:
             collinearity=float(np.einsum("aj,aj->j", precisions, naturals[diagonal]).max()),
         )
 
-    def _working(self, normal: _Normal) -> Gaussian:
-        """In the sites' precision, with room for a unit's effect."""
-        mean, covariance = normal.q
-        return Gaussian(_copy(mean, self._dtype, 1), _copy(covariance, self._dtype, self._size + 1))
+    def _room_for_block(self) -> Gaussian:
+        """In the sites' precision, and with a unit's effect."""
+        size = self._size + 1
+        return Gaussian(simd.empty(size, dtype=self._dtype), simd.empty(triangle(size), dtype=self._dtype))
 
     def posteriors(self) -> Posteriors:
         """The patterns lie along the first axis, but not next to one another in memory."""
@@ -168,19 +170,19 @@ class Propagation:
     def profiles(self, nodes: Floats) -> tuple[Floats, UnitProfiles | None]:
         """(pattern, node): log A at these standardised values of alpha (eq. 4.10 and 4.11)."""
         size, units = self._size, self._problem.units
-        q = self._working(self._result)
+        arguments = (self._data, self.cells, self._result.q, self._room_for_block())
         count = len(nodes) if units is None else MAX_NODES
         loadings = simd.empty(size + 1, dtype=self._dtype)
         room = Quadrature(loadings, *simd.empty(3, count, dtype=self._dtype), simd.empty(count))
         log_ratios = np.zeros((len(nodes), self._patterns))
         if units is None:
             room.nodes[:] = nodes[:, None]
-            profile(self._data, self.cells, q, room, log_ratios, np.arange(len(self._x)))
+            profile(*arguments, room, log_ratios, np.arange(len(self._x)))
             return log_ratios.T, None
         unit_count = len(units.starts) - 1
         found = UnitProfiles(self._table(unit_count, size + 1), *self._table(2, unit_count, len(nodes)))
         conditional = simd.empty(size + 2, dtype=self._dtype)
-        unit_profile(self._data, self.cells, q, room, log_ratios, nodes, units, conditional, found)
+        unit_profile(*arguments, room, log_ratios, nodes, units, conditional, found)
         return log_ratios.T, found
 
 
@@ -189,14 +191,15 @@ def propagated(problem: Problem, start: Sites | None, tolerance: float) -> Propa
 
     The sites of `start` are updated in place. They are double only if they had to be last time.
     """
-    if tolerance > MAX_ERROR and (start is None or start.precision.dtype == np.float32):
+    allowed = min(tolerance / 4, MAX_ERROR)
+    if tolerance >= MIN_SINGLE_TOLERANCE and (start is None or start.precision.dtype == np.float32):
         found = Propagation(problem, start or _cold_start(problem, np.float32), tolerance, MAX_SINGLE_SWEEPS)
-        if found.single_error <= MAX_ERROR and found.change.max() <= tolerance:
+        if found.single_error <= allowed and found.change.max() <= tolerance:
             return found
         start = None
     if start is not None and start.precision.dtype == np.float32:
         start = Sites(*(_copy(part, float) for part in start))
     found = Propagation(problem, start or _cold_start(problem, float), tolerance, MAX_SWEEPS)
-    if tolerance > MAX_ERROR and found.single_error <= MAX_ERROR / 2:
+    if found.single_error <= allowed / 2 and tolerance >= MIN_SINGLE_TOLERANCE:
         found.sites = Sites(*(_copy(part, np.float32) for part in found.sites))
     return found

@@ -7,7 +7,7 @@ In this file the last column of x is that of the unit's effect, and holds ones.
 
 from typing import NamedTuple
 
-from pytrace.engine.ep.kernel import Cells, Data, Gaussian, Room, Sites, begin_sweep, block_of, has_settled, sweep
+from pytrace.engine.ep.kernel import Cells, Data, Gaussian, Room, Sites, begin_sweep, block_of, copy_block, has_settled, sweep
 from pytrace.numerics.arrays import Floats, Ints
 from pytrace.numerics.compiling import in_place_kernel, inlined
 from pytrace.numerics.elementary import log
@@ -91,18 +91,18 @@ def propagate_units(
     units: Units,
     conditional: Floats,
 ) -> None:
-    """As `propagate`. `q` has room for one unit's effect, and `conditional` is room for that unit's."""
+    """As `propagate`. `room` holds one unit's effect too, and `conditional` is room for its conditional."""
     size = data.x.shape[1] - 1
     for start in range(0, reports.shape[1], WIDTH):
         block = block_of(cells, start)
-        posterior = Gaussian(q.mean[:, start:], q.covariance[:, start:])
+        copy_block(q, start, room.mean, room.covariance)
         report = reports[:, start:]
         for _ in range(max_sweeps):
-            begin_sweep(size, posterior, room, report)
+            begin_sweep(size, room, report)
             for g in range(len(units.starts) - 1):
                 condition(data.x, Sites(block.precision, block.shift), units, g, conditional)
-                append_effect(size, conditional, posterior)
+                append_effect(size, conditional, Gaussian(room.mean, room.covariance))
                 members = units.members[units.starts[g] : units.starts[g + 1]]
-                sweep(data, block, members, posterior, room, report)
-            if has_settled(size, posterior, room, report, tolerance):
+                sweep(data, block, members, room, report)
+            if has_settled(size, room, report, tolerance):
                 break

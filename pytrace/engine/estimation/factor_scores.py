@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.sparse import csc_array
-from scipy.sparse.linalg import svds
 from scipy.special import ndtr
 
 from pytrace.engine.estimation.field_scores import FieldEstimator
@@ -140,6 +139,8 @@ class FactorEstimator:
 
 def leading_patterns(matrix: Floats, count: int) -> Floats:
     """(pattern, row): the first left singular vectors."""
+    from scipy.sparse.linalg import svds
+
     if min(matrix.shape) <= MAX_DENSE_SVD:
         return np.linalg.svd(matrix, full_matrices=False)[0].T
     fixed_start = np.cos(np.arange(min(matrix.shape)))

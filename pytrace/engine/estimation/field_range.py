@@ -5,9 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 from scipy.linalg import solve_triangular
-from scipy.spatial import KDTree
 from scipy.special import logsumexp
 
 from pytrace.engine.model.field import SMOOTHNESSES, KnotBasis, matern
@@ -135,6 +133,8 @@ class Ranges:
     """The ranges that these places can tell apart. Their prior is even on the log scale."""
 
     def __init__(self, places: Floats, x: Floats, team: Workers) -> None:
+        from scipy.spatial import KDTree
+
         self._places = places
         self._x = x
         self._team = team
@@ -158,6 +158,8 @@ class Ranges:
 
     def posterior(self, observed: Observations) -> RangePosterior:
         """Eq. 12.7."""
+        from scipy.interpolate import CubicSpline
+
 
         def log_evidence(basis: KnotBasis) -> float:
             return float(variances_given_range(self._places, self._x, basis, observed).log_evidence.sum())

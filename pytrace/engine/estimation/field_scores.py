@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import orth
 from scipy.linalg.lapack import dtrtri
-from scipy.optimize import brentq
 
 from pytrace.engine.estimation.field_range import Observations, RangePosterior, Ranges, variances_given_range
 from pytrace.engine.model.field import ROUGH, Field, KnotBasis
@@ -151,6 +150,8 @@ class FieldEstimator:
 
     def _equal_noise(self, k: int) -> float:
         """The noise that would leave factor k the same degrees of freedom, if all places had it."""
+        from scipy.optimize import brentq
+
         signal = np.pad(self._squares[:, 0], (0, len(self._places) - self.basis.width))
         signal = self._variance[k] * signal + self._nugget[k]
         degrees = self._posteriors[k].degrees

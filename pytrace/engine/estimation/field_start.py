@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.spatial import KDTree
 
 from pytrace.engine.estimation.factor_scores import START_SD, leading_patterns
 from pytrace.engine.estimation.field_scores import places_of
@@ -26,6 +25,8 @@ LEVEL = 0.05
 
 def _neighbour_weights(places: Floats, count: int) -> csr_array:
     """(place, place): symmetric, and zero on the diagonal."""
+    from scipy.spatial import KDTree
+
     nearest = np.asarray(KDTree(places).query(places, count + 1)[1])[:, 1:]
     starts = np.arange(len(places) + 1) * count
     weights = csr_array(

@@ -186,8 +186,7 @@ class Likelihood:
         own_variances = self._parameterisation.own_variances(phi)
         log_variance_slopes = 1 - own_variances / MAX_OWN_VARIANCE  # by their entries in phi
         jacobian = self._jacobian(phi, log_variance_slopes)
-        import os
-        tolerance = self._tolerance if exactly else float(os.environ.get("SL",CHEAP_SLACK)) * self._tolerance
+        tolerance = self._tolerance if exactly else CHEAP_SLACK * self._tolerance
         request = Request(rows, unscaled, self._parameterisation.factors, is_skewed=exactly, tolerance=tolerance)
         patterns = self._exact if exactly else self._cheap
         penalised = request._replace(loading_penalty=self.loading_penalty)

@@ -9,14 +9,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logsumexp
+from scipy.special import expit
 
 from pytrace.engine.ep.pattern_sets import LogTotal
 from pytrace.engine.estimation.likelihood import Evaluation
 from pytrace.engine.estimation.variances import COARSE_GRID, Cavity, log_bayes_factor
 from pytrace.engine.model.hyperparameters import Responses
 from pytrace.engine.model.shared_effect import EffectLaw
-from pytrace.numerics.arrays import Flags, Floats, Ints
+from pytrace.numerics.arrays import Flags, TINY, Floats, Ints, log_sum_exp
 
 MIN_PROBABILITY = 0.01
 """Of a part. Its standard deviation is then too small to matter, and its precision is still finite."""
@@ -56,7 +56,7 @@ def _spread_evidence(likelihood: Evaluation, column: int, nu: float, psi: float)
     variances = np.append([0, psi], np.exp(COARSE_GRID))
     seen = _log_evidence_ratios(likelihood.seen, column, nu, psi, variances) @ likelihood.seen.by_log_evidence
     findable = _log_evidence_ratios(likelihood.findable, column, nu, psi, variances)
-    log_findable = logsumexp(findable - findable[1], b=likelihood.findable.by_log_evidence, axis=1)
+    log_findable = log_sum_exp(findable - findable[1] + np.log(likelihood.findable.by_log_evidence + TINY))
     log_likelihood = seen - likelihood.seen.by_log_evidence.sum() * log_findable
     return log_bayes_factor(log_likelihood[2:] - log_likelihood[0])
 
@@ -73,10 +73,10 @@ def _probabilities(log_factors: Floats, is_certain: Flags) -> Floats:
     useless = np.log1p(-_SHARES)[:, None] + np.where(is_certain, -np.inf, 0)
     either = np.logaddexp(matters, useless)
     log_evidence = either.sum(axis=1, keepdims=True)
-    each = logsumexp(log_evidence + matters - either, axis=0)
+    each = log_sum_exp(log_evidence + matters - either, axis=0)
     # Split the cases by the first covariate that matters.
     earlier_useless = np.cumsum(useless - either, axis=1)[:, :-1]
-    some = logsumexp(log_evidence + matters - either + np.pad(earlier_useless, ((0, 0), (1, 0))))
+    some = log_sum_exp(np.ravel(log_evidence + matters - either + np.pad(earlier_useless, ((0, 0), (1, 0)))))
     return np.asarray(np.minimum(np.exp(each - some), 1))
 
 

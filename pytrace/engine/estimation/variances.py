@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from pytrace.engine.model.priors import log_variance_prior
-from pytrace.numerics.arrays import Floats, normalised_exp
+from pytrace.numerics.arrays import Floats, log_sum_exp, normalised_exp
 
 COARSE_GRID = np.linspace(np.log(1e-7), np.log(100), 36)
 """Log variances, from far below what any survey can detect to an effect that spans the probit scale."""
+_LOG_PRIOR = np.log(normalised_exp(log_variance_prior(COARSE_GRID)))
 FINE_POINTS = 40
 NEGLIGIBLE_LOG_DENSITY = 12.0
 """Below the peak. For a normal density that is five standard deviations out."""
@@ -43,7 +43,7 @@ class Cavity(NamedTuple):
 
 def log_bayes_factor(log_ratios: Floats) -> float:
     """For a variance with its prior, against zero. `log_ratios` are of the evidences, on the coarse grid."""
-    return float(logsumexp(log_ratios, b=normalised_exp(log_variance_prior(COARSE_GRID))))
+    return float(log_sum_exp(log_ratios + _LOG_PRIOR))
 
 
 @dataclass(frozen=True)
