@@ -34,6 +34,8 @@ class Point(Generic[Detail]):
     solve: Callable[[Floats], Floats]
     """Multiplies by the inverse of an approximate information matrix."""
     detail: Detail
+    is_consistent: bool = True
+    """Whether the gradient is that of the value. If not, it is the gradient that is to vanish."""
 
 
 class _Secant(NamedTuple):
@@ -85,7 +87,7 @@ class LBFGS:
             new = objective(point.position + step)
             promised = float(point.gradient @ step)
             rise = new.value - point.value
-            if abs(rise) < VALUE_NOISE:
+            if abs(rise) < VALUE_NOISE or (np.isfinite(rise) and not new.is_consistent):
                 rise = float(promised + new.gradient @ step) / 2  # the trapezoid rule
             if np.isfinite(new.gradient).all() and rise > ARMIJO * promised:
                 fall = point.gradient - new.gradient

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pytrace.engine.ep.integration import TOLERANCE, Integrals, Thinning, integrate
-from pytrace.engine.ep.kernel import Sites
+from pytrace.engine.ep.kernel import Gaussian, Sites
 from pytrace.engine.model.commonness import Profiles
 from pytrace.engine.model.intensity import Intensity
 from pytrace.engine.model.posterior import Posteriors
@@ -105,14 +105,21 @@ class Batch:
         totals[:, :, : self.thinning.samples] *= self.thinning.copies
         return totals
 
-    def __call__(self, start: WarmStart | None) -> tuple[BatchTotal, WarmStart | None]:
+    def _next_start(self, found: Integrals) -> WarmStart | Gaussian | None:
+        if not np.isfinite(found.log_evidence).all():
+            return None
+        if self.keeps_sites:
+            return WarmStart(found.sites, self.request.rows.offset)
+        return found.q if self.request.rows.unit is None and not self.thinning.samples else None
+
+    def __call__(self, start: WarmStart | Gaussian | None) -> tuple[BatchTotal, WarmStart | Gaussian | None]:
         rows, intensity, _, is_skewed, loading_penalty, tolerance = self.request
         with np.errstate(all="ignore"):  # a step too far gives NaN, and is taken back
             found = integrate(
                 self.signs,
                 rows,
                 intensity,
-                None if start is None else start.moved_to(rows.offset),
+                start.moved_to(rows.offset) if isinstance(start, WarmStart) else start,
                 tolerance,
                 self.units,
                 self.thinning,
@@ -125,7 +132,6 @@ class Batch:
             derivatives = self._derivatives(found, weights)
             mean, covariance = found.posteriors.mean, found.posteriors.covariance
             second_moment = (mean.T * weights) @ mean + covariance.transpose(1, 2, 0) @ weights
-        keeps_sites = self.keeps_sites and np.isfinite(found.log_evidence).all()
         total = BatchTotal(
             weights=self.weights,
             log_evidence=found.log_evidence,
@@ -137,4 +143,4 @@ class Batch:
             moments=np.vstack([weights @ mean, second_moment]),
             samples=self.samples,
         )
-        return total, WarmStart(found.sites, rows.offset) if keeps_sites else None
+        return total, self._next_start(found)

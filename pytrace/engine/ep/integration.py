@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pytrace.engine.ep import skew
-from pytrace.engine.ep.kernel import Data, Sites
+from pytrace.engine.ep.kernel import Data, Gaussian, Sites
 from pytrace.engine.ep.patterns import probit_information
 from pytrace.engine.ep.propagation import Prior, Problem, propagated
 from pytrace.engine.ep.unit_kernel import Units
@@ -48,6 +48,8 @@ class Integrals:
     """Minus its second derivative."""
     sites: Sites
     """A warm start for the same patterns. Unlike the rest, they are padded to whole blocks."""
+    q: Gaussian
+    """Plain EP's posterior, as padded. Without units or thinning, it is a warm start too."""
 
     def cavities(self, rows: Rows) -> Moments:
         """(sample, pattern): plain EP's posterior of the linear predictor without the sample itself (eq. 4.2)."""
@@ -118,7 +120,7 @@ def integrate(
     signs: Signs,
     rows: Rows,
     intensity: Intensity,
-    sites: Sites | None = None,
+    sites: Sites | Gaussian | None = None,
     tolerance: float = TOLERANCE,
     min_units: int = 0,
     thinning: Thinning = NO_THINNING,
@@ -166,4 +168,5 @@ def integrate(
         slope=ep.cells.slope[:, :used],
         curvature=ep.cells.curvature[:, :used],
         sites=ep.sites,
+        q=ep.q,
     )

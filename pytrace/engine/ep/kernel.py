@@ -109,6 +109,43 @@ def start_sites(signs: Signs, offset: Floats, copies: Floats, guess: Floats, sit
             store(sites.shift[:, start:], i, copies[i] * (slope + curvature * (load(eta, 0) - offset[i])))
 
 
+@inlined
+def quadratic_form(x: Floats, i: int, covariance: Floats) -> Vector:
+    """x_i'V x_i."""
+    total = 0.0 * load(covariance, 0)
+    for a in range(x.shape[1]):
+        half_row = 0.5 * x[i, a] * load(covariance, packed(a, a))
+        for b in range(a):
+            half_row = half_row + x[i, b] * load(covariance, packed(a, b))
+        total = total + x[i, a] * half_row
+    return 2.0 * total
+
+
+@in_place_kernel
+def sites_from(data: Data, signs: Signs, q: Gaussian, posterior: Gaussian, sites: Sites) -> None:
+    """Sites that nearly give the posterior q. `posterior` is room for one block of it.
+
+    That matters for rare species. Their absences are so weak that q serves as the cavity, and their presences so nearly
+    normal that an expansion at q's mean does.
+    """
+    x, offset, noise, _ = data
+    for start in range(0, signs.shape[1], WIDTH):
+        copy_block(q, start, posterior.mean, posterior.covariance)
+        for i in range(len(x)):
+            sign = load(signs[:, start:], i)
+            eta_mean = x[i, 0] * load(posterior.mean, 0)
+            for a in range(1, x.shape[1]):
+                eta_mean = eta_mean + x[i, a] * load(posterior.mean, a)
+            eta_variance = where_negative(sign, quadratic_form(x, i, posterior.covariance), 0.0)
+            inverse_sd = 1.0 / sqrt(noise[i] + eta_variance)
+            z = sign * (eta_mean + offset[i]) * inverse_sd
+            ratio = probit(z)[0]
+            slope = sign * ratio * inverse_sd
+            curvature = slope * sign * (z + ratio) * inverse_sd
+            store(sites.precision[:, start:], i, curvature)
+            store(sites.shift[:, start:], i, slope + curvature * eta_mean)
+
+
 @in_place_kernel
 def add_sites(x: Floats, sites: Sites, naturals: Floats) -> None:
     """Eq. 4.1. `naturals` is (entry, pattern): the packed [[-precision, shift], [shift', .]] of each posterior."""

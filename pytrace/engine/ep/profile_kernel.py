@@ -8,7 +8,7 @@ and 4.11). Like `kernel.py`, this works on SIMD vectors with one number for each
 import math
 from typing import NamedTuple
 
-from pytrace.engine.ep.kernel import Cells, Data, Gaussian, Sites, block_of, copy_block
+from pytrace.engine.ep.kernel import Cells, Data, Gaussian, Sites, block_of, copy_block, quadratic_form
 from pytrace.engine.ep.unit_kernel import Units, append_effect, condition
 from pytrace.numerics.arrays import Floats, Ints
 from pytrace.numerics.compiling import in_place_kernel, inlined
@@ -54,17 +54,6 @@ class Quadrature(NamedTuple):
 
 
 @inlined
-def _quadratic_form(x: Floats, i: int, covariance: Floats) -> Vector:
-    total = 0.0 * load(covariance, 0)
-    for a in range(x.shape[1]):
-        half_row = 0.5 * x[i, a] * load(covariance, packed(a, a))
-        for b in range(a):
-            half_row = half_row + x[i, b] * load(covariance, packed(a, b))
-        total = total + x[i, a] * half_row
-    return 2.0 * total
-
-
-@inlined
 def _log_ratios(data: Data, cells: Cells, visits: Ints, q: Gaussian, on_z: Quadrature, count: int) -> None:
     """For the first `count` nodes, the sum over these samples of log E[likelihood / site | z] (eq. 4.10)."""
     x, offset, noise, copies = data
@@ -82,7 +71,7 @@ def _log_ratios(data: Data, cells: Cells, visits: Ints, q: Gaussian, on_z: Quadr
         for a in range(x.shape[1]):
             eta_mean = eta_mean + x[i, a] * load(q.mean, a)
             eta_slope = eta_slope + x[i, a] * load(loadings, a)
-        variance = maximum(_quadratic_form(x, i, q.covariance) - eta_slope * eta_slope, 0.0)
+        variance = maximum(quadratic_form(x, i, q.covariance) - eta_slope * eta_slope, 0.0)
 
         # Given z, dividing by the site leaves the cavity, times the exponential of a quadratic in z.
         precision = load(cells.precision, i) * (1 / copies[i])

@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 from scipy.special import ndtri
 
 from pytrace.engine.ep import kernel
-from pytrace.engine.ep.kernel import Cells, Data, Gaussian, Room, Sites, add_sites, propagate, start_sites
+from pytrace.engine.ep.kernel import Cells, Data, Gaussian, Room, Sites, add_sites, propagate, sites_from, start_sites
 from pytrace.engine.ep.profile_kernel import MAX_NODES, Quadrature, UnitProfiles, profile, unit_profile
 from pytrace.engine.ep.unit_kernel import Units, eliminate_units, propagate_units
 from pytrace.engine.model.posterior import Posteriors
@@ -62,6 +62,23 @@ def _copy(values: Floats, dtype: DTypeLike) -> Floats:
     return copy
 
 
+def _in_precision(data: Data, dtype: DTypeLike) -> Data:
+    return Data(*(np.array(part, dtype, order="C") for part in data))
+
+
+def _room_for_block(size: int, dtype: DTypeLike) -> Gaussian:
+    """With a unit's effect."""
+    return Gaussian(simd.empty(size + 1, dtype=dtype), simd.empty(triangle(size + 1), dtype=dtype))
+
+
+def _sites_from(q: Gaussian, problem: Problem) -> Sites:
+    count, patterns = problem.signs.shape
+    sites = Sites(*simd.empty(2, count, columns=patterns, dtype=np.float32))
+    room = _room_for_block(len(q.mean), np.float32)
+    sites_from(_in_precision(problem.data, np.float32), problem.signs, q, room, sites)
+    return sites
+
+
 def _cold_start(problem: Problem, dtype: DTypeLike) -> Sites:
     """For a species whose linear predictor is the probit of its prevalence in every sample."""
     signs, data = problem.signs, problem.data
@@ -89,7 +106,7 @@ class Propagation:
         self._dtype = dtype = sites.precision.dtype
         count, self._size = problem.data.x.shape
         self._patterns = problem.signs.shape[1]
-        self._data = Data(*(np.array(part, dtype, order="C") for part in problem.data))
+        self._data = _in_precision(problem.data, dtype)
         self._x = self._data.x
         if problem.units is not None:
             self._data = self._data._replace(x=np.column_stack([self._x, np.ones(count, dtype)]))
@@ -97,13 +114,14 @@ class Propagation:
         self.cells = Cells(problem.signs, *sites, *self._table(2, count, dtype=dtype))
 
         report = self._table(3)
-        room = Room(*self._room_for_block(), *simd.empty(5, self._size + 1, dtype=dtype))
+        room = Room(*_room_for_block(self._size, self._dtype), *simd.empty(5, self._size + 1, dtype=dtype))
         arguments = (self._data, self.cells, self._normal().q, room, report, tolerance, max_sweeps)
         if problem.units is None:
             propagate(*arguments, np.arange(count))
         else:
             propagate_units(*arguments, problem.units, simd.empty(self._size + 2, dtype=dtype))
         self._result = self._normal()
+        self.q = self._result.q
         self.log_constants: Floats = report[kernel.LOG_CONSTANTS]
         self.log_normal_integral = self._result.log_integral
         self.change: Floats = report[kernel.CHANGE]
@@ -137,15 +155,10 @@ class Propagation:
             collinearity=float(np.einsum("aj,aj->j", precisions, naturals[diagonal]).max()),
         )
 
-    def _room_for_block(self) -> Gaussian:
-        """In the sites' precision, and with a unit's effect."""
-        size = self._size + 1
-        return Gaussian(simd.empty(size, dtype=self._dtype), simd.empty(triangle(size), dtype=self._dtype))
-
     def posteriors(self) -> Posteriors:
         """The patterns lie along the first axis, but not next to one another in memory."""
         size = self._size
-        mean, covariance = self._result.q
+        mean, covariance = self.q
         conditionals = self._result.conditionals.transpose(2, 0, 1)
         return Posteriors(
             mean=mean.T,
@@ -160,7 +173,7 @@ class Propagation:
         if self._problem.units is None:
             return np.zeros((self._patterns, 0))
         size = self._size
-        mean, covariance = self._result.q
+        mean, covariance = self.q
         conditionals = self._result.conditionals
         slope = conditionals[:, :size]
         effect = conditionals[:, size + 1] - np.einsum("gaj,aj->gj", slope, mean)
@@ -170,7 +183,7 @@ class Propagation:
     def profiles(self, nodes: Floats) -> tuple[Floats, UnitProfiles | None]:
         """(pattern, node): log A at these standardised values of alpha (eq. 4.10 and 4.11)."""
         size, units = self._size, self._problem.units
-        arguments = (self._data, self.cells, self._result.q, self._room_for_block())
+        arguments = (self._data, self.cells, self.q, _room_for_block(self._size, self._dtype))
         count = len(nodes) if units is None else MAX_NODES
         loadings = simd.empty(size + 1, dtype=self._dtype)
         room = Quadrature(loadings, *simd.empty(3, count, dtype=self._dtype), simd.empty(count))
@@ -186,11 +199,14 @@ class Propagation:
         return log_ratios.T, found
 
 
-def propagated(problem: Problem, start: Sites | None, tolerance: float) -> Propagation:
+def propagated(problem: Problem, start: Sites | Gaussian | None, tolerance: float) -> Propagation:
     """In single precision, which takes half the time, wherever its error is well below the tolerance.
 
-    The sites of `start` are updated in place. They are double only if they had to be last time.
+    Sites to start from are updated in place. They are double only if they had to be last time. A posterior is a
+    rougher start, which takes far less memory to keep.
     """
+    if isinstance(start, Gaussian):
+        start = _sites_from(start, problem)
     allowed = min(tolerance / 4, MAX_ERROR)
     if tolerance >= MIN_SINGLE_TOLERANCE and (start is None or start.precision.dtype == np.float32):
         found = Propagation(problem, start or _cold_start(problem, np.float32), tolerance, MAX_SINGLE_SWEEPS)

@@ -21,7 +21,7 @@ from pytrace.engine.estimation.field_terms import (
 )
 from pytrace.engine.estimation.likelihood import Evaluation, Likelihood
 from pytrace.engine.estimation.log_posterior import LogPosterior, Parameters
-from pytrace.engine.estimation.optimisation import CONVERGENCE_TOLERANCE, Observer, find_mode
+from pytrace.engine.estimation.optimisation import CONVERGENCE_TOLERANCE, Observer, find_mode, find_rough_mode
 from pytrace.engine.estimation.relevance import Covariate
 from pytrace.engine.estimation.shared_effect import SharedEffectEstimator
 from pytrace.engine.estimation.variances import VariancePosterior
@@ -157,7 +157,7 @@ def _start(
         phi[: len(plain.phi)] = plain.phi
         effects = log_posterior.shared.project(plain.model.shared.mean[order])
     elif len(some) >= MIN_PILOT_SAMPLES and 0 < data.present[some].nnz < MAX_PILOT_RICHNESS * len(some):
-        pilot = fit_untruncated(data.plain(some), assumptions, team, PILOT_ITERATIONS)
+        pilot = fit_untruncated(data.plain(some), assumptions, team, PILOT_ITERATIONS, is_rough=True)
         phi[: len(pilot.phi)] = pilot.phi
         plain_predictor = replace(log_posterior.predictor, terms=())
         effects = log_posterior.shared.project(pilot.model.shared.law.expected(plain_predictor))
@@ -190,6 +190,8 @@ def fit_untruncated(
     max_iterations: int = MAX_ITERATIONS,
     observer: Observer = lambda position: None,
     start: Floats | None = None,
+    *,
+    is_rough: bool = False,
 ) -> Estimate:
     """`start` is a position that `observer` was told, to carry on from."""
     places = [np.asarray(field.places.units) for field in data.fields]
@@ -229,7 +231,10 @@ def fit_untruncated(
             weights[log_posterior.factors.positions(field)] = own
         phi, effects = _start(data, order, patterns, log_posterior, plain, assumptions, team)
         start = Parameters(phi, effects, weights).joined()
-    mode = find_mode(log_posterior, start, max_iterations, observer)
+    if is_rough:
+        mode = find_rough_mode(log_posterior, start, max_iterations)
+    else:
+        mode = find_mode(log_posterior, start, max_iterations, observer)
     requests = tuple(map(without_useless_factors, data.fields, fields))
     if [request.factors for request in requests] != [field.factors for field in data.fields]:
         return fit_untruncated(replace(data, fields=requests), assumptions, team, max_iterations)

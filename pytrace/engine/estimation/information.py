@@ -34,8 +34,8 @@ class Scores:
     """(phi)."""
     team: Workers
 
-    def _scatter(self, entries: int, centre: Floats, batch: BatchTotal) -> Floats:
-        """Of the statistics, with only the first few of the precision's entries."""
+    def _of_batch(self, entries: int, centre: Floats, batch: BatchTotal) -> Floats:
+        """The statistics' scatter about `centre`."""
         rows, columns = (places[:entries] for places in self.parameterisation.entries)
         mean = batch.posteriors.mean.T
         second_moments = batch.posteriors.covariance.transpose(1, 2, 0)[rows, columns] + mean[rows] * mean[columns]
@@ -44,24 +44,19 @@ class Scores:
         deviations *= np.sqrt(batch.weights)
         return np.asarray(deviations @ deviations.T)
 
-    def _outer_products(self, parameters: Ints, entries: int) -> Floats:
-        """As the scores' scatter about their mean, plus the square of that mean."""
-        species = self.seen.by_log_evidence.sum()
+    def scatter(self, parameters: Ints, entries: int) -> Floats:
+        """Of these parameters' scores about their mean. Of the precision they move only the first few `entries`."""
         used = np.append(np.arange(self.parameterisation.size + entries), -1)
-        centre = statistics(self.parameterisation, self.seen)[used] / species
-        scatter = sum(self.team.run(partial(self._scatter, entries, centre, batch) for batch in self.seen.batches))
+        centre = statistics(self.parameterisation, self.seen)[used] / self.seen.by_log_evidence.sum()
+        total = sum(self.team.run(partial(self._of_batch, entries, centre, batch) for batch in self.seen.batches))
         jacobian = self.jacobian[parameters][:, used]
-        total = self.total[parameters]
-        return np.asarray(jacobian @ scatter @ jacobian.T + np.outer(total, total) / species)
+        return np.asarray(jacobian @ total @ jacobian.T)
 
     @cached_property
     def information(self) -> Floats:
         """Of all phi. Its cost grows with the fourth power of the columns, so it is found only when asked for."""
-        return self._outer_products(np.arange(len(self.total)), len(self.parameterisation.multiplicities))
-
-    def information_of(self, parameters: Ints) -> Floats:
-        """Of entries of phi that leave Psi alone. Those move only the shift, and the precision's diagonal."""
-        return self._outer_products(parameters, self.parameterisation.size)
+        scatter = self.scatter(np.arange(len(self.total)), len(self.parameterisation.multiplicities))
+        return np.asarray(scatter + np.outer(self.total, self.total) / self.seen.by_log_evidence.sum())
 
     def response_classes(self) -> tuple[Floats, Floats]:
         """For classes of species: the mean posterior covariance of the responses, and their number."""

@@ -28,6 +28,8 @@ SUBSET_SHARE = 16
 """One in so many. The optimiser's thirty or so evaluations then cost about as much as one exact pass."""
 MIN_SAVING = 2
 """A subset needs more exact passes, and is used only if it is this many times smaller than the whole."""
+MIN_SAVING_TO_SKEW = 8
+"""The skew doubles the cost of about twenty evaluations, and saves one or two exact passes."""
 MIN_WORK = 2e8
 """Multiplications in a sweep of all seen patterns. With fewer, an evaluation's time goes to other things."""
 MAX_SPECIES_TO_THIN = 10
@@ -56,6 +58,7 @@ class Evaluation:
     """(pattern): about the intercept, from its prevalence alone."""
     findable: LogTotal
     """Of the first sightings, whose evidences add up to L."""
+    is_skewed: bool
 
     @property
     def change(self) -> float:
@@ -124,12 +127,18 @@ class Likelihood:
         self._tolerance = tolerance
         self._species = float(patterns.counts.sum())
         self._correction: _Correction | None = None
+        self._is_cheap_skewed = False
         self.is_always_exact = False
         self.loading_penalty = np.zeros(parameterisation.factors)
         """Eq. 12.8."""
 
         self._exact, self._cheap = _exact_and_cheap(patterns, parameterisation)
         self._one_presence = PatternSet(partial(first_sightings, np.ones(1)), np.ones(1))
+
+    @property
+    def subset_error(self) -> float:
+        """Roughly how many standard errors the subset of species puts between its mode and the true one."""
+        return math.sqrt(len(self._exact.information) / len(self._cheap.information) - 1)
 
     @property
     def has_fixed_gamma(self) -> bool:
@@ -161,6 +170,8 @@ class Likelihood:
 
     def evaluate_exactly(self, coordinates: Floats, rows: Rows, centre: Rows) -> Evaluation:
         """With all species and their skew. The approximation is then corrected to have the same derivatives here."""
+        # Passes through a huge survey are so dear that its subset should have their curvature, skew and all.
+        self._is_cheap_skewed = len(self._exact.information) >= MIN_SAVING_TO_SKEW * len(self._cheap.information)
         approximate = self._evaluate(coordinates, rows, centre, exactly=False)
         exact = self._evaluate(coordinates, rows, centre, exactly=True)
         self._correction = _Correction(
@@ -186,8 +197,9 @@ class Likelihood:
         own_variances = self._parameterisation.own_variances(phi)
         log_variance_slopes = 1 - own_variances / MAX_OWN_VARIANCE  # by their entries in phi
         jacobian = self._jacobian(phi, log_variance_slopes)
+        is_skewed = exactly or self._is_cheap_skewed
         tolerance = self._tolerance if exactly else CHEAP_SLACK * self._tolerance
-        request = Request(rows, unscaled, self._parameterisation.factors, is_skewed=exactly, tolerance=tolerance)
+        request = Request(rows, unscaled, self._parameterisation.factors, is_skewed=is_skewed, tolerance=tolerance)
         patterns = self._exact if exactly else self._cheap
         penalised = request._replace(loading_penalty=self.loading_penalty)
         seen = patterns.seen.log_product(penalised, self._team)  # sum of log Z(y_j)
@@ -223,4 +235,5 @@ class Likelihood:
             seen=seen,
             seen_information=patterns.information,
             findable=findable,
+            is_skewed=is_skewed,
         )

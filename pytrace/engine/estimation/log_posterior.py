@@ -128,7 +128,7 @@ class LogPosterior:
             weights=self.factors.project_gradient(self.factors.gradient(likelihood.slope[1:]) + by_weights),
         )
         solve = partial(self._newton_step, coordinates, likelihood)
-        return Point(position, likelihood.value + prior, gradient.joined(), solve, likelihood)
+        return Point(position, likelihood.value + prior, gradient.joined(), solve, likelihood, not likelihood.is_skewed)
 
     def information(self, phi: Floats, likelihood: Evaluation) -> Floats:
         """Of phi. Eq. 5.6."""
@@ -141,7 +141,7 @@ class LogPosterior:
         information = (jacobian * of_prior) @ jacobian.T
         root = self.coordinates.of_root
         others = np.delete(np.arange(len(coordinates)), root)
-        information[others[:, None], others] += likelihood.scores.information_of(others)
+        information[others[:, None], others] += likelihood.scores.scatter(others, self.parameterisation.size)
         if len(root):
             classes = likelihood.scores.response_classes()
             information[root[:, None], root] += self.coordinates.root_information(coordinates, *classes)

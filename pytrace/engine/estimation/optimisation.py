@@ -22,6 +22,8 @@ SHRINKAGE_BETWEEN_REVISIONS = 8
 MAX_EXACT_PASSES = 12
 MIN_CONTRACTION = 3.0
 """If a pass moves the mode by over a third of what the last one did, exact steps are cheaper than more passes."""
+MAX_CONTRACTION = 50.0
+"""No correction is so good that the next pass moves the mode this many times less, so the steps can stop there."""
 MAX_CORRECTED_VARIANCE = 3.0
 """Of the grouped level. Beyond it a unit's effect is so skewed that a fixed correction can lead away from the mode."""
 WEIGHINGS = 2
@@ -80,12 +82,22 @@ class _Optimiser:
         return self.describe(mode.point, mode.point.detail)
 
 
+def _rough_mode(optimiser: _Optimiser, log_posterior: LogPosterior, start: Floats) -> Mode:
+    position = log_posterior.position_of(start)
+    position = log_posterior.revise(position, log_posterior.log_likelihood(position))
+    tolerance = ROUGH_TOLERANCE + log_posterior.likelihood.subset_error
+    return optimiser.run(optimiser.describe(log_posterior(position)), tolerance)
+
+
+def find_rough_mode(log_posterior: LogPosterior, start: Floats, max_iterations: int) -> Mode:
+    """Of the approximate likelihood alone: a start for another fit."""
+    return _rough_mode(_Optimiser(log_posterior, max_iterations, lambda parameters: None), log_posterior, start)
+
+
 def find_mode(log_posterior: LogPosterior, start: Floats, max_iterations: int, observer: Observer) -> Mode:
     """The mode of an approximate likelihood is corrected by exact passes, until it stays where it is (eq. 5.10)."""
     optimiser = _Optimiser(log_posterior, max_iterations, observer)
-    start = log_posterior.position_of(start)
-    start = log_posterior.revise(start, log_posterior.log_likelihood(start))
-    mode = optimiser.run(optimiser.describe(log_posterior(start)), ROUGH_TOLERANCE)
+    mode = _rough_mode(optimiser, log_posterior, start)
     last_move = math.inf
     has_stepped_exactly = False
     for passes in range(1, MAX_EXACT_PASSES + 1):
@@ -108,5 +120,5 @@ def find_mode(log_posterior: LogPosterior, start: Floats, max_iterations: int, o
             if not CONVERGENCE_TOLERANCE < mode.remaining < ROUGH_TOLERANCE:
                 return mode
         else:
-            mode = optimiser.run(mode, STEP_TOLERANCE)
+            mode = optimiser.run(mode, max(STEP_TOLERANCE, mode.remaining / MAX_CONTRACTION))
     return mode._replace(point=replace(mode.point, detail=exact))
