@@ -16,7 +16,12 @@ from pytrace.numerics.kernel_cache import KernelCache, say_once
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-add is the only liberty taken with arithmetic: reordering sums would spoil the tails.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+}
 
 IS_DISABLED = bool(getattr(numba.config, "DISABLE_JIT", False))
 """With NUMBA_DISABLE_JIT=1, kernels run as plain Python."""

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.polynomial.chebyshev import cheb2poly, chebinterpolate
 from scipy.special import erfcx
 
-from pytrace.numerics.compiling import inlined
 from pytrace.numerics.arrays import Floats
+from pytrace.numerics.compiling import inlined
 from pytrace.numerics.elementary import exp
 from pytrace.numerics.simd import Vector, maximum, polynomial, where_negative
 

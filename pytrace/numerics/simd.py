@@ -19,7 +19,6 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.extending import intrinsic, lower_builtin, models, register_model, type_callable
-
 from numpy.typing import DTypeLike
 
 from pytrace.errors import InputError
@@ -121,7 +120,9 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 
     if not _holds_vectors(array):
         return None
-    return _VectorType(types.float32 if array.dtype == types.int8 else array.dtype)(array, types.intp), generate
+    return _VectorType(types.float32 if array.dtype == types.int8 else array.dtype)(
+        array, types.intp
+    ), generate
 
 
 @_intrinsic
@@ -130,7 +131,9 @@ def load_part(typing: Any, array: Any, index: Any) -> Any:
     part = _VectorType(array.dtype, WIDTH // PARTS)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, array, arguments[0], arguments[1], part.width), align=4)
+        return builder.load(
+            _address(context, builder, array, arguments[0], arguments[1], part.width), align=4
+        )
 
     return (part(array, types.intp), generate) if array.layout == "C" else None
 
@@ -219,7 +222,9 @@ def polynomial(single: Sequence[float], double: Sequence[float]) -> Callable[[Ve
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = signature.return_type
-        value, *rest = (vector.llvm([float(each)] * WIDTH) for each in (double if vector.is_double else single))
+        value, *rest = (
+            vector.llvm([float(each)] * WIDTH) for each in (double if vector.is_double else single)
+        )
         for coefficient in rest:  # Horner's rule
             product = builder.fmul(value, arguments[0], flags=("contract",))
             value = builder.fadd(product, coefficient, flags=("contract",))
@@ -246,7 +251,9 @@ def power_of_two(typing: Any, whole: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         layout = _Format(whole)
         in_last_bits = builder.fadd(arguments[0], whole.llvm([layout.base + layout.bias] * WIDTH))
-        return builder.bitcast(builder.shl(builder.bitcast(in_last_bits, layout.integers), layout.shift), whole.llvm)
+        return builder.bitcast(
+            builder.shl(builder.bitcast(in_last_bits, layout.integers), layout.shift), whole.llvm
+        )
 
     return whole(whole), generate
 

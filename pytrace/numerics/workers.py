@@ -53,7 +53,9 @@ class _Bundle:
     def __call__(self, last: list[tuple[Any, Any]] | None) -> list[tuple[Any, Any]]:
         """The states are copied, since a lost task is run again from the same ones."""
         states = [None] * len(self._jobs) if last is None else [deepcopy(state) for _, state in last]
-        return _with_one_blas_thread(lambda: [job(state) for job, state in zip(self._jobs, states, strict=True)])
+        return _with_one_blas_thread(
+            lambda: [job(state) for job, state in zip(self._jobs, states, strict=True)]
+        )
 
 
 def _results_of(outcomes: list[tuple[Result, Any]]) -> list[Result]:

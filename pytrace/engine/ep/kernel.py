@@ -11,7 +11,19 @@ from pytrace.numerics.arrays import Floats, Ints, Signs
 from pytrace.numerics.compiling import in_place_kernel, inlined
 from pytrace.numerics.elementary import log
 from pytrace.numerics.probit import probit
-from pytrace.numerics.simd import PARTS, WIDTH, Vector, add_to, load, load_part, maximum, minimum, sqrt, store, where_negative
+from pytrace.numerics.simd import (
+    PARTS,
+    WIDTH,
+    Vector,
+    add_to,
+    load,
+    load_part,
+    maximum,
+    minimum,
+    sqrt,
+    store,
+    where_negative,
+)
 from pytrace.numerics.simd_matrices import packed
 
 _SAMPLES_IN_CACHE = 32
@@ -81,7 +93,9 @@ class Room(NamedTuple):
 def block_of(cells: Cells, start: int) -> Cells:
     """From this pattern on."""
     signs, precision, shift, slope, curvature = cells
-    return Cells(signs[:, start:], precision[:, start:], shift[:, start:], slope[:, start:], curvature[:, start:])
+    return Cells(
+        signs[:, start:], precision[:, start:], shift[:, start:], slope[:, start:], curvature[:, start:]
+    )
 
 
 @inlined
@@ -287,7 +301,14 @@ def has_settled(size: int, room: Room, report: Floats, tolerance: float) -> bool
 
 @in_place_kernel
 def propagate(
-    data: Data, cells: Cells, q: Gaussian, room: Room, reports: Floats, tolerance: float, max_sweeps: int, samples: Ints
+    data: Data,
+    cells: Cells,
+    q: Gaussian,
+    room: Room,
+    reports: Floats,
+    tolerance: float,
+    max_sweeps: int,
+    samples: Ints,
 ) -> None:
     """Sweep until the sites settle. `q` is the posterior that they give at first."""
     size = data.x.shape[1]

@@ -49,7 +49,7 @@ class LogTotal:
 
     @cached_property
     def posteriors(self) -> Posteriors:
-        return Posteriors.concatenate([batch.posteriors for batch in self.batches]).contiguous()
+        return Posteriors.concatenate([batch.posteriors.contiguous() for batch in self.batches])
 
     @cached_property
     def profiles(self) -> Profiles:

@@ -104,7 +104,15 @@ def _log_ratios(data: Data, cells: Cells, visits: Ints, q: Gaussian, on_z: Quadr
 
 
 @in_place_kernel
-def profile(data: Data, cells: Cells, q: Gaussian, posterior: Gaussian, on_alpha: Quadrature, log_ratios: Floats, samples: Ints) -> None:
+def profile(
+    data: Data,
+    cells: Cells,
+    q: Gaussian,
+    posterior: Gaussian,
+    on_alpha: Quadrature,
+    log_ratios: Floats,
+    samples: Ints,
+) -> None:
     """Fill `log_ratios` (node, pattern) with eq. 4.10. The nodes are standardised values of alpha.
 
     `posterior` is room for one block of q.
@@ -143,7 +151,9 @@ def _unit_predictor(
     for a in range(size):
         total = zero
         for i in members:
-            total = total + (load(cells.precision, i) + 1e-12) * x[i, a]  # a unit may have no information at all
+            total = (
+                total + (load(cells.precision, i) + 1e-12) * x[i, a]
+            )  # a unit may have no information at all
         store(mean_x, a, total)
     scale = 1.0 / load(mean_x, size - 1)
     variance = zero
@@ -160,7 +170,9 @@ def _unit_predictor(
 
 
 @inlined
-def _lay_nodes(sd: Vector, correlation: Vector, residual_sd: Vector, alpha_reach: float, nodes: Floats) -> int:
+def _lay_nodes(
+    sd: Vector, correlation: Vector, residual_sd: Vector, alpha_reach: float, nodes: Floats
+) -> int:
     """Evenly spaced standardised values of a unit's predictor, enough for every node of alpha. Returns how many."""
     reach = maximum(correlation, 0.0 - correlation) * alpha_reach + REACH_IN_SDS * residual_sd
     spacing = minimum(SPACING_IN_SDS * residual_sd, MAX_SPACING / sd)

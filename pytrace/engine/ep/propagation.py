@@ -9,7 +9,17 @@ from numpy.typing import DTypeLike
 from scipy.special import ndtri
 
 from pytrace.engine.ep import kernel
-from pytrace.engine.ep.kernel import Cells, Data, Gaussian, Room, Sites, add_sites, propagate, sites_from, start_sites
+from pytrace.engine.ep.kernel import (
+    Cells,
+    Data,
+    Gaussian,
+    Room,
+    Sites,
+    add_sites,
+    propagate,
+    sites_from,
+    start_sites,
+)
 from pytrace.engine.ep.profile_kernel import MAX_NODES, Quadrature, UnitProfiles, profile, unit_profile
 from pytrace.engine.ep.unit_kernel import Units, eliminate_units, propagate_units
 from pytrace.engine.model.posterior import Posteriors
@@ -177,7 +187,9 @@ class Propagation:
         conditionals = self._result.conditionals
         slope = conditionals[:, :size]
         effect = conditionals[:, size + 1] - np.einsum("gaj,aj->gj", slope, mean)
-        through_b = np.einsum("gaj,gaj->gj", np.einsum("abj,gbj->gaj", covariance[places(size)], slope), slope)
+        through_b = np.einsum(
+            "gaj,gaj->gj", np.einsum("abj,gbj->gaj", covariance[places(size)], slope), slope
+        )
         return np.asarray(effect**2 + conditionals[:, size] + through_b).T
 
     def profiles(self, nodes: Floats) -> tuple[Floats, UnitProfiles | None]:

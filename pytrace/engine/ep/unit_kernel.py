@@ -7,7 +7,18 @@ In this file the last column of x is that of the unit's effect, and holds ones.
 
 from typing import NamedTuple
 
-from pytrace.engine.ep.kernel import Cells, Data, Gaussian, Room, Sites, begin_sweep, block_of, copy_block, has_settled, sweep
+from pytrace.engine.ep.kernel import (
+    Cells,
+    Data,
+    Gaussian,
+    Room,
+    Sites,
+    begin_sweep,
+    block_of,
+    copy_block,
+    has_settled,
+    sweep,
+)
 from pytrace.numerics.arrays import Floats, Ints
 from pytrace.numerics.compiling import in_place_kernel, inlined
 from pytrace.numerics.elementary import log

@@ -160,7 +160,6 @@ class Ranges:
         """Eq. 12.7."""
         from scipy.interpolate import CubicSpline
 
-
         def log_evidence(basis: KnotBasis) -> float:
             return float(variances_given_range(self._places, self._x, basis, observed).log_evidence.sum())
 

@@ -38,7 +38,9 @@ class Scores:
         """The statistics' scatter about `centre`."""
         rows, columns = (places[:entries] for places in self.parameterisation.entries)
         mean = batch.posteriors.mean.T
-        second_moments = batch.posteriors.covariance.transpose(1, 2, 0)[rows, columns] + mean[rows] * mean[columns]
+        second_moments = (
+            batch.posteriors.covariance.transpose(1, 2, 0)[rows, columns] + mean[rows] * mean[columns]
+        )
         second_moments *= self.parameterisation.multiplicities[:entries, None] / -2
         deviations = np.vstack([mean, second_moments, batch.unit_variance_slope]) - centre[:, None]
         deviations *= np.sqrt(batch.weights)
@@ -48,7 +50,9 @@ class Scores:
         """Of these parameters' scores about their mean. Of the precision they move only the first few `entries`."""
         used = np.append(np.arange(self.parameterisation.size + entries), -1)
         centre = statistics(self.parameterisation, self.seen)[used] / self.seen.by_log_evidence.sum()
-        total = sum(self.team.run(partial(self._of_batch, entries, centre, batch) for batch in self.seen.batches))
+        total = sum(
+            self.team.run(partial(self._of_batch, entries, centre, batch) for batch in self.seen.batches)
+        )
         jacobian = self.jacobian[parameters][:, used]
         return np.asarray(jacobian @ total @ jacobian.T)
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pytrace.engine.ep import pattern_sets
-from pytrace.engine.ep.integration import TOLERANCE
 from pytrace.engine.ep.batches import Request
+from pytrace.engine.ep.integration import TOLERANCE
 from pytrace.engine.ep.pattern_sets import LogTotal, PatternSet
 from pytrace.engine.ep.patterns import Patterns, first_sightings
 from pytrace.engine.estimation.coordinates import Coordinates
@@ -36,6 +36,8 @@ MAX_SPECIES_TO_THIN = 10
 """For each sample. Thinning adds noise to a sample's effect, which matters where it holds many singletons."""
 CHEAP_SLACK = 10
 """On EP's tolerance. A single sweep leaves about a tenth of a step's effect on the sites, and the next takes that up."""
+EXACT_ERROR = 5.0
+"""Standard errors that all species' last sweep may add up to. What is left then stays below a tenth of one."""
 MIN_CURVATURE = 1e-6
 """For a sample in which nothing was assessed, or nothing could occur."""
 
@@ -96,10 +98,12 @@ def _exact_and_cheap(patterns: Patterns, parameterisation: Parameterisation) -> 
         information=patterns.information,
         first_sightings=PatternSet(partial(first_sightings, assessed), assessed, thins=thins),
     )
-    import os
-    wanted = max(int(os.environ.get("MS",MIN_SUBSET)), len(patterns) / int(os.environ.get("SS",SUBSET_SHARE)))
-    wanted = max(min(max(wanted, PATTERNS_PER_PARAMETER * len(parameterisation)), affordable), MIN_SUBSET)
-    if len(patterns) > MIN_SAVING * wanted and len(patterns) * count * (parameterisation.size**2 + pattern_sets.SITE_WORK) > MIN_WORK:
+    wanted = max(len(patterns) / SUBSET_SHARE, PATTERNS_PER_PARAMETER * len(parameterisation))
+    wanted = max(min(wanted, affordable), MIN_SUBSET)
+    if (
+        len(patterns) > MIN_SAVING * wanted
+        and len(patterns) * count * (parameterisation.size**2 + pattern_sets.SITE_WORK) > MIN_WORK
+    ):
         subset = patterns.subset(int(wanted))
         cheap = cheap._replace(seen=PatternSet(subset.signs, subset.counts), information=subset.information)
     samples, weights = patterns.likely_sightings()
@@ -141,6 +145,13 @@ class Likelihood:
         return math.sqrt(len(self._exact.information) / len(self._cheap.information) - 1)
 
     @property
+    def _exact_tolerance(self) -> float:
+        """Standard errors shrink as species are added, and EP's error must too. The first pass need not yet."""
+        if self._correction is None:
+            return self._tolerance
+        return min(self._tolerance, EXACT_ERROR / math.sqrt(self._species))
+
+    @property
     def has_fixed_gamma(self) -> bool:
         return self._gamma is not None
 
@@ -171,7 +182,9 @@ class Likelihood:
     def evaluate_exactly(self, coordinates: Floats, rows: Rows, centre: Rows) -> Evaluation:
         """With all species and their skew. The approximation is then corrected to have the same derivatives here."""
         # Passes through a huge survey are so dear that its subset should have their curvature, skew and all.
-        self._is_cheap_skewed = len(self._exact.information) >= MIN_SAVING_TO_SKEW * len(self._cheap.information)
+        self._is_cheap_skewed = len(self._exact.information) >= MIN_SAVING_TO_SKEW * len(
+            self._cheap.information
+        )
         approximate = self._evaluate(coordinates, rows, centre, exactly=False)
         exact = self._evaluate(coordinates, rows, centre, exactly=True)
         self._correction = _Correction(
@@ -198,8 +211,10 @@ class Likelihood:
         log_variance_slopes = 1 - own_variances / MAX_OWN_VARIANCE  # by their entries in phi
         jacobian = self._jacobian(phi, log_variance_slopes)
         is_skewed = exactly or self._is_cheap_skewed
-        tolerance = self._tolerance if exactly else CHEAP_SLACK * self._tolerance
-        request = Request(rows, unscaled, self._parameterisation.factors, is_skewed=is_skewed, tolerance=tolerance)
+        tolerance = self._exact_tolerance if exactly else CHEAP_SLACK * self._tolerance
+        request = Request(
+            rows, unscaled, self._parameterisation.factors, is_skewed=is_skewed, tolerance=tolerance
+        )
         patterns = self._exact if exactly else self._cheap
         penalised = request._replace(loading_penalty=self.loading_penalty)
         seen = patterns.seen.log_product(penalised, self._team)  # sum of log Z(y_j)
@@ -210,7 +225,9 @@ class Likelihood:
             log_scale = math.log(self._species) - findable.value
             scale_gradient = -findable_gradient
         else:
-            central = self._one_presence.log_sum(Request(centre, unscaled, is_skewed=False, tolerance=self._tolerance), self._team)
+            central = self._one_presence.log_sum(
+                Request(centre, unscaled, is_skewed=False, tolerance=self._tolerance), self._team
+            )
             log_scale = math.log(self._gamma) - central.value
             scale_gradient = -jacobian @ statistics(self._parameterisation, central)
             # The own terms' variances are part of the central sample's noise.

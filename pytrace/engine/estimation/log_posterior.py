@@ -128,7 +128,9 @@ class LogPosterior:
             weights=self.factors.project_gradient(self.factors.gradient(likelihood.slope[1:]) + by_weights),
         )
         solve = partial(self._newton_step, coordinates, likelihood)
-        return Point(position, likelihood.value + prior, gradient.joined(), solve, likelihood, not likelihood.is_skewed)
+        return Point(
+            position, likelihood.value + prior, gradient.joined(), solve, likelihood, not likelihood.is_skewed
+        )
 
     def information(self, phi: Floats, likelihood: Evaluation) -> Floats:
         """Of phi. Eq. 5.6."""
@@ -245,7 +247,9 @@ class LogPosterior:
             noise[term.name] = float(variance * min(squares.sum() / max(total @ total, TINY), 1))
         return noise
 
-    def standard_errors(self, point: Point[Evaluation], joined_step: Floats, exact: Evaluation | None) -> float:
+    def standard_errors(
+        self, point: Point[Evaluation], joined_step: Floats, exact: Evaluation | None
+    ) -> float:
         """The size of a step. Eq. 5.11. Unless it is given an exact pass, it takes eq. 5.21 for the information."""
         coordinates = self.unpack(point.position).phi
         step = self.unpack(joined_step)

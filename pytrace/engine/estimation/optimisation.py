@@ -91,7 +91,9 @@ def _rough_mode(optimiser: _Optimiser, log_posterior: LogPosterior, start: Float
 
 def find_rough_mode(log_posterior: LogPosterior, start: Floats, max_iterations: int) -> Mode:
     """Of the approximate likelihood alone: a start for another fit."""
-    return _rough_mode(_Optimiser(log_posterior, max_iterations, lambda parameters: None), log_posterior, start)
+    return _rough_mode(
+        _Optimiser(log_posterior, max_iterations, lambda parameters: None), log_posterior, start
+    )
 
 
 def find_mode(log_posterior: LogPosterior, start: Floats, max_iterations: int, observer: Observer) -> Mode:

@@ -6,18 +6,20 @@ part's Bayes factor against zero is found with everything else held fixed.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
-from pytrace.engine.ep.pattern_sets import LogTotal
 from pytrace.engine.estimation.likelihood import Evaluation
 from pytrace.engine.estimation.variances import COARSE_GRID, Cavity, log_bayes_factor
 from pytrace.engine.model.hyperparameters import Responses
+from pytrace.engine.model.posterior import Posteriors
 from pytrace.engine.model.shared_effect import EffectLaw
-from pytrace.numerics.arrays import Flags, TINY, Floats, Ints, log_sum_exp
+from pytrace.numerics.arrays import TINY, Flags, Floats, Ints, log_sum_exp, spans
 
+_PATTERNS_IN_CACHE = 1024
 MIN_PROBABILITY = 0.01
 """Of a part. Its standard deviation is then too small to matter, and its precision is still finite."""
 _SHARES = (np.arange(100) + 0.5) / 100
@@ -44,9 +46,10 @@ class Relevance(NamedTuple):
     of_curves: dict[str, float]
 
 
-def _log_evidence_ratios(total: LogTotal, column: int, nu: float, psi: float, variances: Floats) -> Floats:
+def _log_evidence_ratios(
+    posteriors: Posteriors, column: int, nu: float, psi: float, variances: Floats
+) -> Floats:
     """(variance, pattern): of each evidence with another variance for one response, to that with none."""
-    posteriors = total.posteriors
     cavity = Cavity.of(posteriors.mean[:, column] - nu, posteriors.covariance[:, column, column], psi)
     return cavity.log_ratios(variances)
 
@@ -54,10 +57,12 @@ def _log_evidence_ratios(total: LogTotal, column: int, nu: float, psi: float, va
 def _spread_evidence(likelihood: Evaluation, column: int, nu: float, psi: float) -> float:
     """The log Bayes factor for species differing in their response to one column. Eq. 5.12."""
     variances = np.append([0, psi], np.exp(COARSE_GRID))
-    seen = _log_evidence_ratios(likelihood.seen, column, nu, psi, variances) @ likelihood.seen.by_log_evidence
-    findable = _log_evidence_ratios(likelihood.findable, column, nu, psi, variances)
+    ratios = partial(_log_evidence_ratios, column=column, nu=nu, psi=psi, variances=variances)
+    posteriors, counts = likelihood.seen.posteriors, likelihood.seen.by_log_evidence
+    seen = sum(ratios(posteriors[span]) @ counts[span] for span in spans(len(counts), _PATTERNS_IN_CACHE))
+    findable = ratios(likelihood.findable.posteriors)
     log_findable = log_sum_exp(findable - findable[1] + np.log(likelihood.findable.by_log_evidence + TINY))
-    log_likelihood = seen - likelihood.seen.by_log_evidence.sum() * log_findable
+    log_likelihood = seen - counts.sum() * log_findable
     return log_bayes_factor(log_likelihood[2:] - log_likelihood[0])
 
 
