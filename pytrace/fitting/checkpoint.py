@@ -1,4 +1,4 @@
-"""The optimiser's position on disk, so that a long fit can carry on after a stop."""
+"""The optimiser's progress on disk, so that a long fit can carry on after a stop."""
 
 import hashlib
 from pathlib import Path
@@ -8,12 +8,25 @@ import numpy as np
 import xarray as xr
 
 from pytrace.engine.estimation.fit import Assumptions, Data
+from pytrace.engine.estimation.lessons import Lesson, Progress
 from pytrace.errors import InputError
-from pytrace.numerics.arrays import Floats
 from pytrace.support.files import PathLike, check_writable
 from pytrace.support.netcdf import check_version, read_groups, root_attributes, write_tree
 
 _TITLE = "pytrace checkpoint"
+_AXES = {
+    "position": ["coordinate"],
+    "is_exact": [],
+    "slope": ["latent", "sample"],
+    "curvature": ["latent", "sample"],
+    "own_noise": ["own_term"],
+    "loading_scale": ["factor"],
+    "informed_squares": ["factor"],
+    "of_means": ["response"],
+    "of_spreads": ["response"],
+    "of_curves": ["shared_term"],
+}
+"""Of each part of a `Lesson`."""
 
 
 def _fingerprint(data: Data, assumptions: Assumptions) -> str:
@@ -36,8 +49,8 @@ class Checkpoint:
         self._path = check_writable(path)
         self._fingerprint = _fingerprint(data, assumptions)
 
-    def load(self) -> Floats | None:
-        """The saved position, if there is one. Any other file is left as it is, with an error."""
+    def load(self) -> Progress | None:
+        """The saved progress, if there is any. Any other file is left as it is, with an error."""
         if not Path(self._path).exists():
             return None
         attributes, groups = read_groups(self._path, "a checkpoint")
@@ -47,9 +60,21 @@ class Checkpoint:
                 f"{self._path} is not a checkpoint of this survey, model and version of pytrace. "
                 "Delete it, or name another file."
             )
-        return groups["optimiser"]["position"].values
+        optimiser = groups["optimiser"]
+        if "lessons" not in groups:  # the first release kept only the position
+            return Progress(optimiser["position"].values)
+        columns = (groups["lessons"][name].values for name in Lesson._fields)
+        lessons = tuple(Lesson(*parts) for parts in zip(*columns, strict=True))
+        return Progress(
+            optimiser["position"].values, lessons, tuple(optimiser["field_factors"].values.tolist())
+        )
 
-    def save(self, position: Floats) -> None:
+    def save(self, progress: Progress) -> None:
         root = xr.Dataset(attrs=root_attributes(_TITLE) | {"fingerprint": self._fingerprint})
-        optimiser = xr.Dataset({"position": ("parameter", position)})
-        write_tree(xr.DataTree.from_dict({"/": root, "optimiser": optimiser}), self._path)
+        field_factors = np.array(progress.field_factors, np.int64)
+        optimiser = xr.Dataset(
+            {"position": ("parameter", progress.parameters), "field_factors": ("field", field_factors)}
+        )
+        columns = zip(Lesson._fields, zip(*progress.lessons, strict=True), strict=True)
+        lessons = xr.Dataset({name: (("revision", *_AXES[name]), np.array(parts)) for name, parts in columns})
+        write_tree(xr.DataTree.from_dict({"/": root, "optimiser": optimiser, "lessons": lessons}), self._path)

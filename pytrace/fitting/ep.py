@@ -8,6 +8,7 @@ from pytrace.analysis.forecasts.filtering import detected_min_prevalence, preval
 from pytrace.engine.discovery.commonness import Evidences, widened, with_shape
 from pytrace.engine.ep.integration import integrate
 from pytrace.engine.estimation.fit import MAX_ITERATIONS, Assumptions, Estimate, fit_untruncated
+from pytrace.engine.estimation.lessons import Progress
 from pytrace.engine.model.field import smooth_name
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.terms import SAMPLES
@@ -154,10 +155,10 @@ def solve(problem: Problem, tail: str, team: Workers) -> Solution:
         checkpoint = Checkpoint(options.checkpoint, problem.data, assumptions)
     with progress_bar(options.progress, "Fitting", None, "steps") as tick:
 
-        def observer(position: Floats) -> None:
+        def observer(progress: Progress) -> None:
             tick(1)
             if checkpoint is not None:
-                checkpoint.save(position)
+                checkpoint.save(progress)
 
         start = None if checkpoint is None else checkpoint.load()
         estimate = fit_untruncated(problem.data, assumptions, team, max_iterations, observer, start)

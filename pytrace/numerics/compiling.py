@@ -95,4 +95,5 @@ def in_place_kernel(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """For small helpers, which must melt into their caller's loop to keep its values in registers."""
-    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))

@@ -19,7 +19,7 @@ import numba
 import numpy as np
 import platformdirs
 from numba.core import caching, compiler, serialize
-from numba.core.runtime import rtsys
+from numba.core.runtime.nrt import rtsys
 
 # numba's inner parts are untyped.
 _NullCache: Any = caching.NullCache

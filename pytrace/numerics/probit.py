@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from numpy.polynomial.chebyshev import cheb2poly, chebinterpolate
+from numpy.polynomial.chebyshev import Chebyshev, cheb2poly
 from scipy.special import erfcx
 
 from pytrace.numerics.arrays import Floats
@@ -26,7 +26,7 @@ def _mills_series(terms: int) -> list[float]:
         a = 4 * (1 + t) / (1 - t)
         return np.asarray((a + 4) * math.sqrt(math.pi / 2) * erfcx(a / math.sqrt(2)))
 
-    return list(cheb2poly(chebinterpolate(scaled_mills_ratio, terms - 1))[::-1])
+    return list(cheb2poly(Chebyshev.interpolate(scaled_mills_ratio, terms - 1).coef)[::-1])
 
 
 # With these many terms, log Phi is right to 1e-6 and to 1e-12, as the tests show.

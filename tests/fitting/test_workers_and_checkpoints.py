@@ -133,15 +133,7 @@ def assert_close(found, expected):
     assert abs(forecast["estimate"] - expected_forecast["estimate"]) < 0.05 * width
 
 
-FORGETS_LAWS = pytest.mark.xfail(
-    raises=AssertionError, strict=True, reason="a checkpoint lacks a field's range and variances"
-)
-
-
-@pytest.mark.parametrize(
-    "model",
-    [pytest.param(model, marks=FORGETS_LAWS if model in ("space", "time") else ()) for model in MODELS],
-)
+@each_model
 def test_a_fit_that_is_stopped_carries_on_to_the_same_answer(model, tmp_path):
     unbroken = on_one_thread(model)
     last = unbroken.diagnostics.iterations

@@ -157,7 +157,8 @@ def integrate(
         labels = np.unique(rows.unit)
         posteriors = _padded_units(posteriors, labels, max(labels[-1] + 1, min_units), variance)
     if is_skewed and intensity.shape.is_learned:
-        log_factor, posteriors = skew.shaped(posteriors, profiles, intensity.shape)
+        with np.errstate(all="ignore"):  # a sample far beyond the fitted ones can leave alpha a single point
+            log_factor, posteriors = skew.shaped(posteriors, profiles, intensity.shape)
         log_evidence += log_factor
     return Integrals(
         log_evidence=log_evidence,

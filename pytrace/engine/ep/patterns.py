@@ -144,7 +144,7 @@ def absences(assessed: Floats, patterns: slice | Ints) -> Signs:
 
 
 def first_sightings(assessed: Floats, samples: slice | Ints) -> Signs:
-    """(sample, pattern) signs for "first found in sample i", for each of these in order (eq. 3.2). Later rows are cut."""
+    """(sample, pattern) signs for "first found in sample i", for these rising i (eq. 3.2). Later rows are cut."""
     samples = np.r_[samples]
     signs = absences(assessed[: samples[-1] + 1], samples)
     signs[samples[0] :] *= np.arange(samples[0], len(signs))[:, None] < samples

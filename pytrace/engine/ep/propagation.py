@@ -24,7 +24,7 @@ from pytrace.engine.ep.profile_kernel import MAX_NODES, Quadrature, UnitProfiles
 from pytrace.engine.ep.unit_kernel import Units, eliminate_units, propagate_units
 from pytrace.engine.model.posterior import Posteriors
 from pytrace.numerics import simd
-from pytrace.numerics.arrays import Floats, Signs
+from pytrace.numerics.arrays import Floats, Ints, Signs
 from pytrace.numerics.simd_matrices import places, sweep_operator, triangle
 
 MAX_SWEEPS = 60
@@ -104,7 +104,7 @@ def _cold_start(problem: Problem, dtype: DTypeLike) -> Sites:
 
 
 @cache
-def _lower_triangle(size: int) -> tuple[Floats, ...]:
+def _lower_triangle(size: int) -> tuple[Ints, Ints]:
     return np.tril_indices(size)
 
 
@@ -198,7 +198,8 @@ class Propagation:
         arguments = (self._data, self.cells, self.q, _room_for_block(self._size, self._dtype))
         count = len(nodes) if units is None else MAX_NODES
         loadings = simd.empty(size + 1, dtype=self._dtype)
-        room = Quadrature(loadings, *simd.empty(3, count, dtype=self._dtype), simd.empty(count))
+        points, factors, exponents = simd.empty(3, count, dtype=self._dtype)
+        room = Quadrature(loadings, points, factors, exponents, simd.empty(count))
         log_ratios = np.zeros((len(nodes), self._patterns))
         if units is None:
             room.nodes[:] = nodes[:, None]

@@ -3,12 +3,22 @@
 The prior is stated for the factor D U of Psi's inverse. A real community's responses are strongly correlated, and in
 D and U the likelihood is then a narrow, bent valley. In S = (D U)^-1, for which Psi = S'S, it is nearly straight.
 The coordinates are phi with the log of S's diagonal in place of log D, and its other entries in place of U.
+The likelihood also has a ridge that is straight in kappa and delta, so delta's coordinate is its log only near zero.
 """
 
 import numpy as np
+from scipy.special import expit
 
 from pytrace.engine.model.hyperparameters import Parameterisation
 from pytrace.numerics.arrays import Floats, diagonals
+
+
+def _softplus(x: Floats) -> Floats:
+    return np.asarray(np.logaddexp(0, x))
+
+
+def _inverse_softplus(y: Floats) -> Floats:
+    return np.asarray(y + np.log(-np.expm1(-y)))
 
 
 class Coordinates:
@@ -33,6 +43,7 @@ class Coordinates:
     def of(self, phi: Floats) -> Floats:
         coordinates = phi.copy()
         parts = self._parts(coordinates)
+        parts.tail[1:] = _inverse_softplus(np.exp(parts.tail[1:]))
         parts.log_d[:] *= -1
         if not self._is_diagonal:
             unit_triangle = np.eye(self._size)
@@ -43,6 +54,7 @@ class Coordinates:
     def phi(self, coordinates: Floats) -> Floats:
         phi = coordinates.copy()
         parts = self._parts(phi)
+        parts.tail[1:] = np.log(_softplus(parts.tail[1:]))
         if not self._is_diagonal:
             parts.u[:] = np.linalg.inv(self._root(coordinates) / np.exp(parts.log_d))[self._below]
         parts.log_d[:] *= -1
@@ -59,6 +71,8 @@ class Coordinates:
         """From one by phi, or from a stack of them."""
         gradient = by_phi.copy()
         parts = self._parts(gradient)
+        of_delta = self._parts(coordinates).tail[1:]
+        parts.tail[..., 1:] *= expit(of_delta) / _softplus(of_delta)
         parts.log_d[:] *= -1
         if self._is_diagonal:
             return gradient

@@ -19,9 +19,16 @@ from pytrace.engine.estimation.field_terms import (
     without_useless_factors,
     without_wider_levels,
 )
+from pytrace.engine.estimation.lessons import Progress
 from pytrace.engine.estimation.likelihood import Evaluation, Likelihood
 from pytrace.engine.estimation.log_posterior import LogPosterior, Parameters
-from pytrace.engine.estimation.optimisation import CONVERGENCE_TOLERANCE, Observer, find_mode, find_rough_mode
+from pytrace.engine.estimation.optimisation import (
+    CONVERGENCE_TOLERANCE,
+    Mode,
+    Observer,
+    find_mode,
+    find_rough_mode,
+)
 from pytrace.engine.estimation.relevance import Covariate
 from pytrace.engine.estimation.shared_effect import SharedEffectEstimator
 from pytrace.engine.estimation.variances import VariancePosterior
@@ -29,7 +36,7 @@ from pytrace.engine.model.factors import Factors, weight_spans
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.hyperparameters import Parameterisation
 from pytrace.engine.model.intensity import Sensitivity
-from pytrace.engine.model.shared_effect import SharedEffect
+from pytrace.engine.model.shared_effect import EffectLaw, SharedEffect
 from pytrace.engine.model.terms import SAMPLES, Kind, Predictor, Term
 from pytrace.numerics.arrays import Floats, Ints
 from pytrace.numerics.basis import Basis
@@ -122,46 +129,89 @@ def _in_given_order(factors: Factors, predictor: Predictor, back: Ints) -> Facto
     return Factors(factors.prior_variance, factors.weight_mean[places], factors.weight_variance[places])
 
 
-def _plain_fit(data: Data, assumptions: Assumptions, team: Workers) -> Estimate | None:
-    """Where there are factors to start. Steps with a field are dear, so its fit carries on from this one."""
-    if not data.predictor.factor_count and all(field.factors == 0 for field in data.fields):
-        return None
-    iterations = PLAIN_ITERATIONS if data.fields else RESIDUAL_ITERATIONS
-    return fit_untruncated(data.plain(np.arange(len(data.predictor))), assumptions, team, iterations)
-
-
-def _field_estimators(data: Data, order: Ints, scores: list[Floats], team: Workers) -> list[FieldEstimator]:
-    x = data.predictor.x[order]
-    pairs = zip(data.fields, scores, strict=True)
-    return [FieldEstimator(field.name, field.places[order], x, own.shape[1], team) for field, own in pairs]
-
-
 def _with_terms(predictor: Predictor, terms: Iterable[Term]) -> Predictor:
     return replace(predictor, terms=(*predictor.terms, *terms))
 
 
-def _start(
-    data: Data,
-    order: Ints,
-    patterns: Patterns,
-    log_posterior: LogPosterior,
-    plain: Estimate | None,
-    assumptions: Assumptions,
-    team: Workers,
-) -> tuple[Floats, Floats]:
-    """phi and the shared effect."""
-    phi = log_posterior.parameterisation.start(data.predictor.x)
-    effects = log_posterior.shared.start(patterns)
-    some = order[: len(order) // PILOT_SHARE]
+class _Objective:
+    """The log posterior of a survey whose samples are in a neutral order."""
+
+    def __init__(
+        self, data: Data, assumptions: Assumptions, team: Workers, field_factors: Iterable[int] = ()
+    ) -> None:
+        places = [np.asarray(field.places.units) for field in data.fields]
+        order = neutral_order(
+            data.present, np.column_stack([*places, data.predictor.x, data.predictor.offset])
+        )
+        self.order = order
+        self.without_fields = _in_order(data.predictor, order)
+        self.fields = [
+            FieldEstimator(field.name, field.places[order], self.without_fields.x, factors, team)
+            for field, factors in zip(data.fields, field_factors, strict=True)
+        ]
+        self.patterns = Patterns.merge(csc_array(data.present[order]), csc_array(data.missing[order]))
+        predictor = _with_terms(self.without_fields, field_terms(self.fields, self.without_fields))
+        flexible, gamma, beta_variance = assumptions
+        parameterisation = Parameterisation(predictor, flexible=flexible, beta_variance=beta_variance)
+        names = [field.name for field in data.fields]
+        self.log_posterior = LogPosterior(
+            predictor,
+            parameterisation,
+            Likelihood(self.patterns, parameterisation, team, gamma, WARM_TOLERANCE),
+            SharedEffectEstimator(predictor, learns_nu=beta_variance is None, fields=names),
+            FactorEstimator(predictor, self.fields),
+            data.covariates,
+        )
+
+    def blind_start(self) -> Parameters:
+        log_posterior = self.log_posterior
+        phi = log_posterior.parameterisation.start(self.without_fields.x)
+        return Parameters(
+            phi, log_posterior.shared.start(self.patterns), np.zeros(len(log_posterior.factors))
+        )
+
+
+def _pilot(data: Data, assumptions: Assumptions, team: Workers) -> tuple[Floats, EffectLaw]:
+    """Roughly, phi and the law of the shared effect."""
+    objective = _Objective(data, assumptions, team)
+    log_posterior = objective.log_posterior
+    mode = find_rough_mode(log_posterior, Progress(objective.blind_start().joined()), PILOT_ITERATIONS)
+    phi, effects, _ = log_posterior.allowed(mode.point.position)
+    return phi, log_posterior.shared.law(effects)
+
+
+def _start(data: Data, assumptions: Assumptions, team: Workers) -> tuple[_Objective, Progress]:
+    """Factors start from a plain fit's residuals. Steps with a field are dear, so its fit carries on from that one."""
+    count = len(data.predictor)
+    plain = None
+    residuals = np.zeros((count, 0))
+    if data.predictor.factor_count or any(field.factors != 0 for field in data.fields):
+        iterations = PLAIN_ITERATIONS if data.fields else RESIDUAL_ITERATIONS
+        plain = fit_untruncated(data.plain(np.arange(count)), assumptions, team, iterations)
+        residuals = pearson_residuals(plain.model, data.present, data.missing)
+    scores = [
+        first_scores(
+            field.places, without_wider_levels(residuals, field.places, data.predictor), field.factors
+        )
+        for field in data.fields
+    ]
+    objective = _Objective(data, assumptions, team, [own.shape[1] for own in scores])
+    order = objective.order
+    factors, shared = objective.log_posterior.factors, objective.log_posterior.shared
+    phi, effects, _ = objective.blind_start()
+    weights = factors.start(residuals[order])
+    for field, own in zip(objective.fields, scores, strict=True):
+        weights[factors.positions(field)] = own
+
+    some = order[: count // PILOT_SHARE]
     if data.fields and plain is not None:
         phi[: len(plain.phi)] = plain.phi
-        effects = log_posterior.shared.project(plain.model.shared.mean[order])
+        effects = shared.project(plain.model.shared.mean[order])
     elif len(some) >= MIN_PILOT_SAMPLES and 0 < data.present[some].nnz < MAX_PILOT_RICHNESS * len(some):
-        pilot = fit_untruncated(data.plain(some), assumptions, team, PILOT_ITERATIONS, is_rough=True)
-        phi[: len(pilot.phi)] = pilot.phi
-        plain_predictor = replace(log_posterior.predictor, terms=())
-        effects = log_posterior.shared.project(pilot.model.shared.law.expected(plain_predictor))
-    return phi, effects
+        pilot_phi, law = _pilot(data.plain(some), assumptions, team)
+        phi[: len(pilot_phi)] = pilot_phi
+        effects = shared.project(law.expected(replace(objective.without_fields, terms=())))
+    return objective, Progress(Parameters(phi, effects, weights).joined())
 
 
 def _phi_roots(information: Floats, own_terms: int) -> tuple[Floats, Floats]:
@@ -183,70 +233,19 @@ def _sensitivity(
     return Sensitivity(log_scale, parameterisation.shift(natural), parameterisation.precision(natural))
 
 
-def fit_untruncated(
-    data: Data,
-    assumptions: Assumptions,
-    team: Workers,
-    max_iterations: int = MAX_ITERATIONS,
-    observer: Observer = lambda position: None,
-    start: Floats | None = None,
-    *,
-    is_rough: bool = False,
-) -> Estimate:
-    """`start` is a position that `observer` was told, to carry on from."""
-    places = [np.asarray(field.places.units) for field in data.fields]
-    order = neutral_order(data.present, np.column_stack([*places, data.predictor.x, data.predictor.offset]))
-    back = np.argsort(order)
-    # A checkpoint holds the scores, but not the number of a field's factors.
-    plain = _plain_fit(data, assumptions, team) if start is None or data.fields else None
-    residuals = np.zeros((len(order), 0))
-    if plain is not None:
-        residuals = pearson_residuals(plain.model, data.present, data.missing)
-    scores = [
-        first_scores(
-            field.places, without_wider_levels(residuals, field.places, data.predictor), field.factors
-        )
-        for field in data.fields
-    ]
-    fields = _field_estimators(data, order, scores, team)
-    without_fields = _in_order(data.predictor, order)
-    predictor = _with_terms(without_fields, field_terms(fields, without_fields))
-    patterns = Patterns.merge(csc_array(data.present[order]), csc_array(data.missing[order]))
-    parameterisation = Parameterisation(
-        predictor, flexible=assumptions.flexible, beta_variance=assumptions.beta_variance
-    )
-    log_posterior = LogPosterior(
-        predictor,
-        parameterisation,
-        Likelihood(patterns, parameterisation, team, assumptions.gamma, WARM_TOLERANCE),
-        SharedEffectEstimator(
-            predictor, learns_nu=assumptions.beta_variance is None, fields=[field.name for field in fields]
-        ),
-        FactorEstimator(predictor, fields),
-        data.covariates,
-    )
-    if start is None:
-        weights = log_posterior.factors.start(residuals[order])
-        for field, own in zip(fields, scores, strict=True):
-            weights[log_posterior.factors.positions(field)] = own
-        phi, effects = _start(data, order, patterns, log_posterior, plain, assumptions, team)
-        start = Parameters(phi, effects, weights).joined()
-    if is_rough:
-        mode = find_rough_mode(log_posterior, start, max_iterations)
-    else:
-        mode = find_mode(log_posterior, start, max_iterations, observer)
-    requests = tuple(map(without_useless_factors, data.fields, fields))
-    if [request.factors for request in requests] != [field.factors for field in data.fields]:
-        return fit_untruncated(replace(data, fields=requests), assumptions, team, max_iterations)
-
+def _estimate(data: Data, objective: _Objective, mode: Mode) -> Estimate:
+    """With the samples back in their given order."""
+    log_posterior, patterns, fields = objective.log_posterior, objective.patterns, objective.fields
+    parameterisation = log_posterior.parameterisation
+    back = np.argsort(objective.order)
     phi, effects, weights = log_posterior.allowed(mode.point.position)
     likelihood = mode.point.detail
     information = log_posterior.information(phi, likelihood)
     phi_root, variance_root = _phi_roots(information, parameterisation.own_terms)
     # That of the log of a Poisson count.
-    scale_sd = data.present.shape[1] ** -0.5 if assumptions.gamma is None else 0.0
+    scale_sd = 0.0 if log_posterior.likelihood.has_fixed_gamma else data.present.shape[1] ** -0.5
     law = log_posterior.law(mode.point.position, likelihood)
-    of_fields = field_terms(fields, without_fields)  # at the ranges that were learned
+    of_fields = field_terms(fields, objective.without_fields)  # at the ranges that were learned
     model = Model(
         predictor=_with_terms(data.predictor, (replace(term, basis=term.basis[back]) for term in of_fields)),
         intensity=likelihood.intensity,
@@ -254,9 +253,9 @@ def fit_untruncated(
         species=likelihood.seen.posteriors[patterns.of_species],
         own_variances=parameterisation.own_variances(phi),
         shared=SharedEffect(effects[back], log_posterior.shared.variance[back], law),
-        factors=_in_given_order(log_posterior.factors.factors(weights), predictor, back),
+        factors=_in_given_order(log_posterior.factors.factors(weights), log_posterior.predictor, back),
         searched=patterns.assessed[back],
-        order=order,
+        order=objective.order,
         fields=tuple(field.field(weights[log_posterior.factors.positions(field)]) for field in fields),
     )
     return Estimate(
@@ -273,3 +272,23 @@ def fit_untruncated(
         remaining=mode.remaining,
         converged=mode.remaining <= CONVERGENCE_TOLERANCE and likelihood.change <= WARM_TOLERANCE,
     )
+
+
+def fit_untruncated(
+    data: Data,
+    assumptions: Assumptions,
+    team: Workers,
+    max_iterations: int = MAX_ITERATIONS,
+    observer: Observer = lambda progress: None,
+    start: Progress | None = None,
+) -> Estimate:
+    """`start` is what `observer` was told of an earlier fit, to carry on from."""
+    if start is None:
+        objective, start = _start(data, assumptions, team)
+    else:
+        objective = _Objective(data, assumptions, team, start.field_factors)
+    mode = find_mode(objective.log_posterior, start, max_iterations, observer)
+    requests = tuple(map(without_useless_factors, data.fields, objective.fields))
+    if [request.factors for request in requests] != [field.factors for field in data.fields]:
+        return fit_untruncated(replace(data, fields=requests), assumptions, team, max_iterations, observer)
+    return _estimate(data, objective, mode)

@@ -56,11 +56,19 @@ class Scores:
         jacobian = self.jacobian[parameters][:, used]
         return np.asarray(jacobian @ total @ jacobian.T)
 
+    def squared_mean(self, parameters: Ints) -> Floats:
+        """What their mean adds to the scatter, to give the sum of the scores' outer products."""
+        return np.asarray(
+            np.outer(self.total[parameters], self.total[parameters]) / self.seen.by_log_evidence.sum()
+        )
+
     @cached_property
     def information(self) -> Floats:
         """Of all phi. Its cost grows with the fourth power of the columns, so it is found only when asked for."""
-        scatter = self.scatter(np.arange(len(self.total)), len(self.parameterisation.multiplicities))
-        return np.asarray(scatter + np.outer(self.total, self.total) / self.seen.by_log_evidence.sum())
+        parameters = np.arange(len(self.total))
+        return self.scatter(parameters, len(self.parameterisation.multiplicities)) + self.squared_mean(
+            parameters
+        )
 
     def response_classes(self) -> tuple[Floats, Floats]:
         """For classes of species: the mean posterior covariance of the responses, and their number."""

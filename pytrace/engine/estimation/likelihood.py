@@ -35,7 +35,7 @@ MIN_WORK = 2e8
 MAX_SPECIES_TO_THIN = 10
 """For each sample. Thinning adds noise to a sample's effect, which matters where it holds many singletons."""
 CHEAP_SLACK = 10
-"""On EP's tolerance. A single sweep leaves about a tenth of a step's effect on the sites, and the next takes that up."""
+"""On EP's tolerance. One sweep leaves a small part of a step's effect on the sites, which the next takes up."""
 EXACT_ERROR = 5.0
 """Standard errors that all species' last sweep may add up to. What is left then stays below a tenth of one."""
 MIN_CURVATURE = 1e-6

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pytrace.engine.estimation import lessons
 from pytrace.engine.estimation.coordinates import Coordinates
 from pytrace.engine.estimation.factor_scores import FactorEstimator
 from pytrace.engine.estimation.field_revision import Situation, revise_field
@@ -18,13 +19,15 @@ from pytrace.engine.model.hyperparameters import Parameterisation
 from pytrace.engine.model.rows import Rows
 from pytrace.engine.model.shared_effect import EffectLaw
 from pytrace.engine.model.terms import Kind, Predictor
-from pytrace.numerics.arrays import TINY, Floats, consecutive, diagonals
+from pytrace.numerics.arrays import Floats, consecutive
 from pytrace.numerics.lbfgs import Point
 
 FACTOR_SLACK = 3.0
 """Factors can turn into one another at almost no cost, so a fit that has them may stop this much sooner."""
 STALE_DISTANCE = 0.1
 """The information is found afresh once a coordinate has moved this far, which changes a variance by a fifth."""
+MEAN_SCORE_SHARE = 0.1
+"""Eq. 5.21. The whole of it makes the first steps too short, and none fails where all species are alike."""
 FIELD_REVISIONS = 5
 """More only turn a field's factors into one another, and predict no better."""
 LATE_FIELD_REVISIONS = 1
@@ -74,6 +77,7 @@ class LogPosterior:
         # Several curves together can mimic the sample effects, so each must first beat those alone.
         doubtful = [covariate.curve for covariate in self._covariates if not covariate.is_certain]
         shared.curve_probabilities = dict.fromkeys(filter(None, doubtful), MIN_PROBABILITY)
+        self._learned: list[lessons.Lesson] = []
         self._metric: _Metric | None = None
         self._centre_offset = np.zeros(1)
         self._centre_variance = 0.0
@@ -95,6 +99,10 @@ class LogPosterior:
     def position_of(self, joined_parameters: Floats) -> Floats:
         parameters = self.unpack(joined_parameters)
         return parameters._replace(phi=self.coordinates.of(parameters.phi)).joined()
+
+    def progress(self, position: Floats) -> lessons.Progress:
+        field_factors = tuple(len(field.prior_variance) for field in self.factors.fields)
+        return lessons.Progress(self.allowed(position).joined(), tuple(self._learned), field_factors)
 
     def _centre(self, phi: Floats) -> Rows:
         """The sample that gamma refers to: at the origin of the design, with every random term averaged over."""
@@ -143,7 +151,13 @@ class LogPosterior:
         information = (jacobian * of_prior) @ jacobian.T
         root = self.coordinates.of_root
         others = np.delete(np.arange(len(coordinates)), root)
-        information[others[:, None], others] += likelihood.scores.scatter(others, self.parameterisation.size)
+        scores = likelihood.scores
+        of_others = scores.scatter(
+            others, self.parameterisation.size
+        ) + MEAN_SCORE_SHARE * scores.squared_mean(others)
+        scales = np.diag(jacobian)[others]
+        of_others *= np.outer(scales, scales)
+        information[others[:, None], others] += of_others
         if len(root):
             classes = likelihood.scores.response_classes()
             information[root[:, None], root] += self.coordinates.root_information(coordinates, *classes)
@@ -168,31 +182,57 @@ class LogPosterior:
 
     def revise(self, position: Floats, likelihood: Evaluation, *, is_exact: bool = False) -> Floats:
         """Returns the position to carry on from. At an exact pass it stays, and so do the fields' laws."""
-        parameters = self.allowed(position)
-        beta = slice(1, self.predictor.design_size)
-        psi = np.linalg.inv(likelihood.intensity.precision[beta, beta])
+        own_variances = self.parameterisation.own_variances(self.allowed(position).phi)
+        curves = self.shared.curve_probabilities
+        lesson = lessons.Lesson(
+            position=position,
+            is_exact=is_exact,
+            slope=likelihood.slope,
+            curvature=likelihood.curvature,
+            own_noise=lessons.own_noise(likelihood, self.predictor, own_variances),
+            loading_scale=lessons.loading_scale(likelihood, self.predictor.factor_columns),
+            informed_squares=lessons.informed_squares(likelihood, self.predictor.factor_columns),
+            of_means=self.relevance.of_means,
+            of_spreads=self.relevance.of_spreads,
+            of_curves=np.array([curves.get(term.name, 1.0) for term in self.predictor.shared_terms]),
+        )
+        return self.learn(lesson)
+
+    def learn(self, lesson: lessons.Lesson) -> Floats:
+        """As `revise`."""
+        self._learned.append(lesson)
+        curves = {
+            term.name: float(p) for term, p in zip(self.predictor.shared_terms, lesson.of_curves, strict=True)
+        }
+        self.relevance = Relevance(lesson.of_means, lesson.of_spreads, curves)
+        self.shared.curve_probabilities = curves
+        parameters = self.allowed(lesson.position)
+        psi = self.parameterisation.responses(parameters.phi).psi
         own_variances = self.parameterisation.own_variances(parameters.phi)
-        information = Information(likelihood.curvature[0], self._own_noise(likelihood, own_variances))
-        if is_exact:
+        own_names = [term.name for term in self.predictor.of_kind(Kind.OWN)]
+        information = Information(
+            lesson.curvature[0], dict(zip(own_names, lesson.own_noise.tolist(), strict=True))
+        )
+        if lesson.is_exact:
             self._field_revisions_left = max(self._field_revisions_left, LATE_FIELD_REVISIONS)
         elif self._field_revisions_left > 0:
             self._field_revisions_left -= 1
-            self._revise_fields(parameters, likelihood, information)
-        self.factors.revise(parameters.weights, likelihood.curvature[1:])
-        self.shared.revise(parameters.effects, likelihood.slope[0], information, psi, 1 + own_variances.sum())
+            self._revise_fields(parameters, lesson, information)
+        self.factors.revise(parameters.weights, lesson.curvature[1:])
+        self.shared.revise(parameters.effects, lesson.slope[0], information, psi, 1 + own_variances.sum())
         if self.likelihood.has_fixed_gamma:
             law = self.shared.law(parameters.effects)
             self._centre_offset = law.expected(self.predictor.centre())
             self._centre_variance = (
                 law.sample_variance + law.variances.sum() + self.factors.prior_variance.sum()
             )
-        return parameters._replace(phi=self.unpack(position).phi).joined()
+        return parameters._replace(phi=self.unpack(lesson.position).phi).joined()
 
     def _revise_fields(
-        self, parameters: Parameters, likelihood: Evaluation, information: Information
+        self, parameters: Parameters, lesson: lessons.Lesson, information: Information
     ) -> None:
         """Their scores move in place."""
-        now = Situation(self.predictor, parameters.effects, likelihood, information)
+        now = Situation(self.predictor, parameters.effects, lesson, information)
         for field in self.factors.fields:
             own = self.factors.positions(field)
             scores = parameters.weights[own]
@@ -226,26 +266,6 @@ class LogPosterior:
         if not self._covariates or not self.predictor.has_sample_effects:
             return law
         return averaged_law(law, *self._mean_responses(position, likelihood, law), self.relevance.of_means)
-
-    def _own_noise(self, likelihood: Evaluation, own_variances: Floats) -> dict[str, float]:
-        """For each own term, the variance of the mean of the species' weights, as the data weigh them (eq. 5.8)."""
-        noise = {}
-        for k, (term, variance) in enumerate(
-            zip(self.predictor.of_kind(Kind.OWN), own_variances, strict=True)
-        ):
-            posteriors = likelihood.seen.posteriors
-            if k == self.predictor.grouped:
-                means, variances, _ = posteriors.unit_moments()
-            else:
-                columns = self.predictor.design_size + np.flatnonzero(self.predictor.own_term_of_column == k)
-                means = posteriors.mean[:, columns]
-                variances = diagonals(posteriors.covariance)[:, columns]
-            reliability = 1 - variances / variance
-            # This sum also counts the species that were not seen.
-            total = likelihood.seen.by_log_evidence @ means**2 / variance
-            squares = likelihood.seen.by_log_evidence @ reliability**2
-            noise[term.name] = float(variance * min(squares.sum() / max(total @ total, TINY), 1))
-        return noise
 
     def standard_errors(
         self, point: Point[Evaluation], joined_step: Floats, exact: Evaluation | None

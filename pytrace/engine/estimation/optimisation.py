@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+from pytrace.engine.estimation.lessons import Progress
 from pytrace.engine.estimation.likelihood import Evaluation
 from pytrace.engine.estimation.log_posterior import LogPosterior
 from pytrace.numerics.arrays import Floats
@@ -29,8 +30,8 @@ MAX_CORRECTED_VARIANCE = 3.0
 WEIGHINGS = 2
 """Passes after which the covariates are weighed. The evidence for one hardly depends on its present prior."""
 
-Observer = Callable[[Floats], None]
-"""Told the parameters after each step."""
+Observer = Callable[[Progress], None]
+"""Told of each step."""
 
 
 class Mode(NamedTuple):
@@ -56,21 +57,31 @@ class _Optimiser:
         remaining = self._log_posterior.standard_errors(point, self._lbfgs.direction(point), exact)
         return Mode(point, self._iterations, remaining)
 
+    def round(self, mode: Mode, tolerance: float) -> Mode | None:
+        """A few steps, and then a revision of the laws. None if not even one step can be taken."""
+        goal = max(mode.remaining / SHRINKAGE_BETWEEN_REVISIONS, tolerance / 2)
+        for steps in range(MAX_STEPS_BETWEEN_REVISIONS):
+            higher = self._lbfgs.step(self._log_posterior, mode.point)
+            if higher is None:
+                if steps == 0:
+                    return None
+                break
+            self._iterations += 1
+            self._observer(self._log_posterior.progress(higher.position))
+            mode = self.describe(higher)
+            if mode.remaining < goal or self.is_exhausted:
+                break
+        if not self._log_posterior.has_laws_to_learn:
+            return mode
+        position = self._log_posterior.revise(mode.point.position, mode.point.detail)
+        return self.describe(self._log_posterior(position))
+
     def run(self, mode: Mode, tolerance: float) -> Mode:
         while mode.remaining > tolerance and not self.is_exhausted:
-            goal = max(mode.remaining / SHRINKAGE_BETWEEN_REVISIONS, tolerance / 2)
-            for _ in range(MAX_STEPS_BETWEEN_REVISIONS):
-                higher = self._lbfgs.step(self._log_posterior, mode.point)
-                if higher is None:
-                    return self.describe(mode.point)
-                self._iterations += 1
-                self._observer(self._log_posterior.allowed(higher.position).joined())
-                mode = self.describe(higher)
-                if mode.remaining < goal or self.is_exhausted:
-                    break
-            if self._log_posterior.has_laws_to_learn:
-                position = self._log_posterior.revise(mode.point.position, mode.point.detail)
-                mode = self.describe(self._log_posterior(position))
+            better = self.round(mode, tolerance)
+            if better is None:
+                return self.describe(mode.point)
+            mode = better
         return mode
 
     def run_exactly(self, position: Floats) -> Mode:
@@ -82,27 +93,35 @@ class _Optimiser:
         return self.describe(mode.point, mode.point.detail)
 
 
-def _rough_mode(optimiser: _Optimiser, log_posterior: LogPosterior, start: Floats) -> Mode:
-    position = log_posterior.position_of(start)
-    position = log_posterior.revise(position, log_posterior.log_likelihood(position))
+def _first_mode(optimiser: _Optimiser, log_posterior: LogPosterior, start: Progress) -> Mode:
+    """Where the first exact pass is due, or the next one of a fit that carries on."""
+    position = log_posterior.position_of(start.parameters)
+    for lesson in start.lessons:
+        log_posterior.learn(lesson)
+    if not start.lessons:
+        position = log_posterior.revise(position, log_posterior.log_likelihood(position))
     tolerance = ROUGH_TOLERANCE + log_posterior.likelihood.subset_error
-    return optimiser.run(optimiser.describe(log_posterior(position)), tolerance)
+    if any(lesson.is_exact for lesson in start.lessons):
+        log_posterior.log_likelihood(position, exactly=True)  # for its correction
+        tolerance = STEP_TOLERANCE
+    mode = optimiser.describe(log_posterior(position))
+    if start.lessons:  # it was stopped within a round
+        mode = optimiser.round(mode, tolerance) or mode
+    return optimiser.run(mode, tolerance)
 
 
-def find_rough_mode(log_posterior: LogPosterior, start: Floats, max_iterations: int) -> Mode:
+def find_rough_mode(log_posterior: LogPosterior, start: Progress, max_iterations: int) -> Mode:
     """Of the approximate likelihood alone: a start for another fit."""
-    return _rough_mode(
-        _Optimiser(log_posterior, max_iterations, lambda parameters: None), log_posterior, start
-    )
+    return _first_mode(_Optimiser(log_posterior, max_iterations, lambda progress: None), log_posterior, start)
 
 
-def find_mode(log_posterior: LogPosterior, start: Floats, max_iterations: int, observer: Observer) -> Mode:
+def find_mode(log_posterior: LogPosterior, start: Progress, max_iterations: int, observer: Observer) -> Mode:
     """The mode of an approximate likelihood is corrected by exact passes, until it stays where it is (eq. 5.10)."""
     optimiser = _Optimiser(log_posterior, max_iterations, observer)
-    mode = _rough_mode(optimiser, log_posterior, start)
+    mode = _first_mode(optimiser, log_posterior, start)
     last_move = math.inf
     has_stepped_exactly = False
-    for passes in range(1, MAX_EXACT_PASSES + 1):
+    for passes in range(1 + sum(lesson.is_exact for lesson in start.lessons), MAX_EXACT_PASSES + 1):
         position = mode.point.position
         exact = log_posterior.log_likelihood(position, exactly=True)
         if passes <= WEIGHINGS:

@@ -201,7 +201,7 @@ class SharedEffectEstimator:
             if len(observed) <= MAX_EXACT_CAVITY:
                 roots = np.hstack([roots, self._groups.toarray() * np.sqrt(model.effect_variances)])
             else:
-                independent += share**2 * (self._groups @ model.effect_variances)
+                independent += share**2 * np.asarray(self._groups @ model.effect_variances)
             covariance = _covariance(independent, share[:, None] * roots)
             cavities[SAMPLES] = Cavity.of(variance * solution.scaled_residuals, covariance, variance)
         return cavities

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy.special import log_ndtr, logsumexp
 
 from pytrace import theory
-from pytrace.engine.ep.integration import integrate
 from pytrace.engine.ep.batches import Request
+from pytrace.engine.ep.integration import integrate
 from pytrace.engine.ep.pattern_sets import PatternSet
 from pytrace.engine.ep.patterns import first_sightings
 from pytrace.engine.model.intensity import MIN_DELTA, Intensity

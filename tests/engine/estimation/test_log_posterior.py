@@ -63,7 +63,9 @@ def test_gradient_matches_finite_differences(terms, flexible, beta_variance, gam
         return Parameters(parts.phi, effects, log_posterior.factors.project(parts.weights)).joined()
 
     size = len(phi) + COUNT + len(log_posterior.factors)
-    position = allowed(np.pad(phi, (0, size - len(phi))) + rng.normal(0, 0.2, size))
+    position = log_posterior.position_of(
+        allowed(np.pad(phi, (0, size - len(phi))) + rng.normal(0, 0.2, size))
+    )
     log_posterior.revise(position, log_posterior.log_likelihood(position))
     gradient = log_posterior(position).gradient
     steps = [1e-4 * allowed(direction) for direction in np.eye(size)]
