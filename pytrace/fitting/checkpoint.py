@@ -10,6 +10,7 @@ import xarray as xr
 from pytrace.engine.estimation.fit import Assumptions, Data
 from pytrace.engine.estimation.lessons import Lesson, Progress
 from pytrace.errors import InputError
+from pytrace.numerics.lbfgs import Secant
 from pytrace.support.files import PathLike, check_writable
 from pytrace.support.netcdf import check_version, read_groups, root_attributes, write_tree
 
@@ -66,14 +67,25 @@ class Checkpoint:
         columns = (groups["lessons"][name].values for name in Lesson._fields)
         lessons = tuple(Lesson(*parts) for parts in zip(*columns, strict=True))
         return Progress(
-            optimiser["position"].values, lessons, tuple(optimiser["field_factors"].values.tolist())
+            parameters=optimiser["position"].values,
+            lessons=lessons,
+            field_factors=tuple(optimiser["field_factors"].values.tolist()),
+            secants=[Secant(*pair) for pair in optimiser["secants"].values],
+            goal=float(optimiser["goal"]),
+            steps=int(optimiser["steps"]),
         )
 
     def save(self, progress: Progress) -> None:
         root = xr.Dataset(attrs=root_attributes(_TITLE) | {"fingerprint": self._fingerprint})
-        field_factors = np.array(progress.field_factors, np.int64)
+        secants = np.reshape(progress.secants, (len(progress.secants), 2, len(progress.parameters)))
         optimiser = xr.Dataset(
-            {"position": ("parameter", progress.parameters), "field_factors": ("field", field_factors)}
+            {
+                "position": ("parameter", progress.parameters),
+                "field_factors": ("field", np.array(progress.field_factors, np.int64)),
+                "secants": (("secant", "part", "parameter"), secants),
+                "goal": progress.goal,
+                "steps": progress.steps,
+            }
         )
         columns = zip(Lesson._fields, zip(*progress.lessons, strict=True), strict=True)
         lessons = xr.Dataset({name: (("revision", *_AXES[name]), np.array(parts)) for name, parts in columns})

@@ -5,7 +5,7 @@ comes free with each evaluation, which saves most of them, and the objective is 
 """
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
@@ -38,7 +38,7 @@ class Point(Generic[Detail]):
     """Whether the gradient is that of the value. If not, it is the gradient that is to vanish."""
 
 
-class _Secant(NamedTuple):
+class Secant(NamedTuple):
     step: Floats
     fall: Floats
     """Of the gradient, over that step."""
@@ -55,10 +55,20 @@ class LBFGS:
     """Takes steps, and remembers what they showed of the curvature."""
 
     def __init__(self) -> None:
-        self._secants: deque[_Secant] = deque(maxlen=MEMORY)
+        self._secants: deque[Secant] = deque(maxlen=MEMORY)
+
+    @property
+    def secants(self) -> tuple[Secant, ...]:
+        return tuple(self._secants)
+
+    def remember(self, secants: Iterable[Secant]) -> None:
+        self._secants.extend(secants)
 
     def _scale(self, point: Point[Detail]) -> float:
-        """Eq. 7.20 of the book: what the approximate inverse must be multiplied by to fit the last step."""
+        """Eq. 7.20 of the book: what the approximate inverse must be multiplied by to fit the last step.
+
+        It is held below 1: steps that overshoot in many directions at once take far longer to mend than short ones.
+        """
         if not self._secants:
             return 1.0
         step, fall = self._secants[-1]
@@ -92,7 +102,7 @@ class LBFGS:
             if np.isfinite(new.gradient).all() and rise > ARMIJO * promised:
                 fall = point.gradient - new.gradient
                 if step @ fall > MIN_CURVATURE * promised:
-                    self._secants.append(_Secant(step, fall))
+                    self._secants.append(Secant(step, fall))
                 return new
             step = step * _backtrack(promised, rise)
         if not self._secants:

@@ -1,5 +1,6 @@
 """What each revision of the laws learns from. With these, a stopped fit can go through its revisions again."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from pytrace.engine.ep.pattern_sets import LogTotal
 from pytrace.engine.estimation.likelihood import Evaluation
 from pytrace.engine.model.terms import Kind, Predictor
 from pytrace.numerics.arrays import TINY, Floats, diagonals
+from pytrace.numerics.lbfgs import Secant
 
 
 class Lesson(NamedTuple):
@@ -38,6 +40,11 @@ class Progress(NamedTuple):
     lessons: tuple[Lesson, ...] = ()
     field_factors: tuple[int, ...] = ()
     """How many each field has."""
+    secants: Sequence[Secant] = ()
+    goal: float = 0.0
+    """In standard errors: where the present round of steps is to end."""
+    steps: int = 0
+    """Taken in that round."""
 
 
 def own_noise(likelihood: Evaluation, predictor: Predictor, own_variances: Floats) -> Floats:

@@ -57,20 +57,24 @@ class _Optimiser:
         remaining = self._log_posterior.standard_errors(point, self._lbfgs.direction(point), exact)
         return Mode(point, self._iterations, remaining)
 
-    def round(self, mode: Mode, tolerance: float) -> Mode | None:
+    def carry_on(self, mode: Mode, progress: Progress) -> Mode:
+        """Finish the round that an earlier fit was stopped in."""
+        self._lbfgs.remember(progress.secants)
+        return self._round(self.describe(mode.point), progress.goal, progress.steps) or mode
+
+    def _round(self, mode: Mode, goal: float, steps: int = 0) -> Mode | None:
         """A few steps, and then a revision of the laws. None if not even one step can be taken."""
-        goal = max(mode.remaining / SHRINKAGE_BETWEEN_REVISIONS, tolerance / 2)
-        for steps in range(MAX_STEPS_BETWEEN_REVISIONS):
+        while mode.remaining >= goal and steps < MAX_STEPS_BETWEEN_REVISIONS and not self.is_exhausted:
             higher = self._lbfgs.step(self._log_posterior, mode.point)
             if higher is None:
                 if steps == 0:
                     return None
                 break
+            steps += 1
             self._iterations += 1
-            self._observer(self._log_posterior.progress(higher.position))
+            progress = self._log_posterior.progress(higher.position)
+            self._observer(progress._replace(secants=self._lbfgs.secants, goal=goal, steps=steps))
             mode = self.describe(higher)
-            if mode.remaining < goal or self.is_exhausted:
-                break
         if not self._log_posterior.has_laws_to_learn:
             return mode
         position = self._log_posterior.revise(mode.point.position, mode.point.detail)
@@ -78,7 +82,7 @@ class _Optimiser:
 
     def run(self, mode: Mode, tolerance: float) -> Mode:
         while mode.remaining > tolerance and not self.is_exhausted:
-            better = self.round(mode, tolerance)
+            better = self._round(mode, max(mode.remaining / SHRINKAGE_BETWEEN_REVISIONS, tolerance / 2))
             if better is None:
                 return self.describe(mode.point)
             mode = better
@@ -105,8 +109,8 @@ def _first_mode(optimiser: _Optimiser, log_posterior: LogPosterior, start: Progr
         log_posterior.log_likelihood(position, exactly=True)  # for its correction
         tolerance = STEP_TOLERANCE
     mode = optimiser.describe(log_posterior(position))
-    if start.lessons:  # it was stopped within a round
-        mode = optimiser.round(mode, tolerance) or mode
+    if start.steps:
+        mode = optimiser.carry_on(mode, start)
     return optimiser.run(mode, tolerance)
 
 
