@@ -4,12 +4,13 @@ import ast
 import hashlib
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import compiler_lock, event
 
 from pytrace.numerics.kernel_cache import KernelCache, say_once
 
@@ -26,6 +27,9 @@ _OPTIONS: dict[str, Any] = {
 IS_DISABLED = bool(getattr(numba.config, "DISABLE_JIT", False))
 """With NUMBA_DISABLE_JIT=1, kernels run as plain Python."""
 
+_LIGHT_SETTINGS = {"OPT": 1, "LOOP_VECTORIZE": 0}
+
+_compiler_lock: Any = compiler_lock.global_compiler_lock
 _Listener: Any = event.Listener
 
 
@@ -88,9 +92,28 @@ def kernel(function: Function) -> Function:
     return _cached(function)
 
 
+@contextmanager
+def _light_optimisation() -> Iterator[None]:
+    """numba has these settings only for the whole process. Its lock keeps other code from compiling meanwhile."""
+    config: Any = numba.config
+    with _compiler_lock:
+        before = {name: getattr(config, name) for name in _LIGHT_SETTINGS}
+        vars(config).update({name: type(before[name])(value) for name, value in _LIGHT_SETTINGS.items()})
+        try:
+            yield
+        finally:
+            vars(config).update(before)
+
+
 def in_place_kernel(function: Function) -> Function:
-    """The same for one that makes no array. It counts no references, and so compiles sooner and runs faster."""
-    return _cached(function, _nrt=False)
+    """The same for one that is written in SIMD vectors and makes no array. It compiles in half the time.
+
+    It has no references to count, and no loops that would gain from being unrolled or vectorised.
+    """
+    dispatcher: Any = _cached(function, _nrt=False)
+    if not IS_DISABLED:
+        dispatcher.compile = _light_optimisation()(dispatcher.compile)
+    return cast(Function, dispatcher)
 
 
 def inlined(function: Function) -> Function:

@@ -160,7 +160,8 @@ class Likelihood:
 
         `centre` is the sample that `gamma` refers to.
         """
-        found = self._evaluate(coordinates, rows, centre, exactly=self.is_always_exact)
+        tolerance = self._exact_tolerance if self.is_always_exact else CHEAP_SLACK * self._tolerance
+        found = self._evaluate(coordinates, rows, centre, tolerance, exactly=self.is_always_exact)
         correction = self._correction
         if correction is None or self.is_always_exact:
             return found
@@ -185,8 +186,8 @@ class Likelihood:
         self._is_cheap_skewed = len(self._exact.information) >= MIN_SAVING_TO_SKEW * len(
             self._cheap.information
         )
-        approximate = self._evaluate(coordinates, rows, centre, exactly=False)
-        exact = self._evaluate(coordinates, rows, centre, exactly=True)
+        approximate = self._evaluate(coordinates, rows, centre, self._tolerance, exactly=False)
+        exact = self._evaluate(coordinates, rows, centre, self._exact_tolerance, exactly=True)
         self._correction = _Correction(
             coordinates=coordinates,
             rows=rows,
@@ -204,14 +205,15 @@ class Likelihood:
             parameterisation.parts(of_grouped).log_variances[grouped] = log_variance_slopes[grouped]
         return np.column_stack([parameterisation.jacobian(phi), of_grouped])
 
-    def _evaluate(self, coordinates: Floats, rows: Rows, centre: Rows, *, exactly: bool) -> Evaluation:
+    def _evaluate(
+        self, coordinates: Floats, rows: Rows, centre: Rows, tolerance: float, *, exactly: bool
+    ) -> Evaluation:
         phi = self._coordinates.phi(coordinates)
         unscaled = self._parameterisation.intensity(phi)
         own_variances = self._parameterisation.own_variances(phi)
         log_variance_slopes = 1 - own_variances / MAX_OWN_VARIANCE  # by their entries in phi
         jacobian = self._jacobian(phi, log_variance_slopes)
         is_skewed = exactly or self._is_cheap_skewed
-        tolerance = self._exact_tolerance if exactly else CHEAP_SLACK * self._tolerance
         request = Request(
             rows, unscaled, self._parameterisation.factors, is_skewed=is_skewed, tolerance=tolerance
         )

@@ -12,7 +12,7 @@ import numpy as np
 from pytrace.engine.ep.pattern_sets import LogTotal
 from pytrace.engine.model.commonness import PROFILES_IN_BLOCK, Profiles
 from pytrace.numerics.arrays import TINY, Floats, normalised_exp, spans
-from pytrace.numerics.sampling import weighted_quantile_positions
+from pytrace.numerics.sampling import spread_order, weighted_quantile_positions
 
 KNOTS = 36
 """About 0.2 apart on the probit scale, which is finer than a rare species' alpha is known."""
@@ -152,5 +152,8 @@ def draw_shapes(counts: Counts, latent_sd: float, prior: Floats = PRIOR) -> Floa
         log_weights.append(log_prior + _log_joint(counts, fit.basis, proposed) - log_proposal)
     weights = normalised_exp(np.concatenate(log_weights))
     weights = np.minimum(weights, len(weights) ** -0.5)  # Ionides's truncation
-    picked = weighted_quantile_positions(weights, np.arange(len(weights)), DRAWS)
-    return np.asarray(np.exp(np.clip(np.hstack(curves)[:, picked], -MAX_LOG_FACTOR, MAX_LOG_FACTOR)))
+    factors = np.exp(np.clip(np.hstack(curves), -MAX_LOG_FACTOR, MAX_LOG_FACTOR))
+    # Forecasts depend on the rare end, so the draws are spread evenly over that. Their mean is then far steadier.
+    rare_species = counts.findable[: KNOTS // 3] @ factors[: KNOTS // 3]
+    picked = weighted_quantile_positions(weights, np.argsort(rare_species, kind="stable"), DRAWS)
+    return np.asarray(factors[:, picked[spread_order(np.arange(DRAWS, dtype=float))]])
