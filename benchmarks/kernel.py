@@ -4,33 +4,38 @@ python benchmarks/kernel.py
 """
 
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from studies import print_machine, timed
 
-from pytrace.engine.ep.integration import integrate
-from pytrace.engine.ep.kernel import MAX_SWEEPS
+from pytrace.engine.ep.kernel import Data
+from pytrace.engine.ep.propagation import Prior, Problem, Propagation, propagated
 from pytrace.engine.model.intensity import Intensity
 from pytrace.engine.model.rows import Rows
+
+SWEEPS = 60
+COUNT = 1000
 
 if __name__ == "__main__":
     sys.path.append(str(Path(__file__).parents[1]))
     from tests.engine.ep.twin import expectation_propagation
 
     print_machine()
+    print("| coefficients | single | double | NumPy twin |\n|---|---|---|---|")
     rng = np.random.default_rng(0)
-    count = 1000
-    signs = np.where(rng.random((count, 64)) < 0.02, 1, -1).astype(np.int8)
-    for size in (1, 6, 12):
-        rows = Rows(
-            np.column_stack([np.ones(count), rng.normal(size=(count, size - 1))]),
-            np.zeros(count),
-            np.ones(count),
-        )
+    signs = np.where(rng.random((COUNT, 64)) < 0.02, 1, -1).astype(np.int8)
+    for size in (1, 6, 12, 22):
+        x = np.column_stack([np.ones(COUNT), rng.normal(size=(COUNT, size - 1))])
+        rows = Rows(x, np.zeros(COUNT), np.ones(COUNT))
         intensity = Intensity(0.0, -np.eye(size)[0], np.eye(size))
-        seconds = timed(lambda r=rows, i=intensity: integrate(signs, r, i, tolerance=-1.0), 7)[1]
-        twin = timed(lambda r=rows, i=intensity: expectation_propagation(signs[:, 0], r, i, 1))[1]
-        print(
-            f"size {size}: kernel {1e9 * seconds / signs.size / MAX_SWEEPS:.1f}, twin {1e9 * twin / count:,.0f}"
-        )
+        data = Data(x, rows.offset, rows.noise, np.ones(COUNT))
+        problem = Problem(signs, data, Prior(intensity.precision, intensity.shift), None)
+        figures = []
+        for tolerance in (1e-3, 1e-9):  # which decides the precision
+            sites = propagated(problem, None, tolerance).sites
+            seconds = timed(partial(Propagation, problem, sites, -1.0, SWEEPS), 7)[1]
+            figures.append(f"{1e9 * seconds / signs.size / SWEEPS:.1f}")
+        twin = timed(partial(expectation_propagation, signs[:, 0], rows, intensity, 1))[1]
+        print(f"| {size} | {' | '.join(figures)} | {1e9 * twin / COUNT:,.0f} |")

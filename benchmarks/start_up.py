@@ -3,6 +3,7 @@
 python benchmarks/start_up.py
 """
 
+import compileall
 import os
 import subprocess
 import sys
@@ -12,6 +13,8 @@ from pathlib import Path
 from statistics import median
 
 from studies import folder_of, print_machine, read
+
+import pytrace
 
 BARE_IMPORTS = "import numpy, scipy, pandas, xarray, netCDF4, numba, formulaic"
 MAX_RATIO = 1.7
@@ -36,6 +39,7 @@ def fit_command(folder):
 
 if __name__ == "__main__":
     scale = print_machine()
+    compileall.compile_dir(Path(pytrace.__file__).parent, quiet=1)  # as pip does, and did for the libraries
     with tempfile.TemporaryDirectory() as folder:
         fit = fit_command(Path(folder))
         print(f"import pytrace: {seconds('-c', 'import pytrace'):.2f}")

@@ -65,7 +65,7 @@ class LBFGS:
         self._secants.extend(secants)
 
     def _scale(self, point: Point[Detail]) -> float:
-        """Eq. 7.20 of the book: what the approximate inverse must be multiplied by to fit the last step.
+        """The book's gamma: what the approximate inverse must be multiplied by to fit the last step.
 
         It is held below 1: steps that overshoot in many directions at once take far longer to mend than short ones.
         """

@@ -112,17 +112,16 @@ def _as_vector(context: Any, builder: Any, value: Any, given: Any, wanted: _Vect
 
 @_intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
-    """The `index`th run of `WIDTH` numbers in a contiguous array, or that row of a block. Signs become singles."""
+    """The `index`th run of `WIDTH` numbers in a contiguous array, or that row of a block. Integers become singles."""
+    is_whole = _holds_vectors(array) and isinstance(array.dtype, types.Integer)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         values = builder.load(_address(context, builder, array, *arguments), align=1)
-        return builder.sitofp(values, signature.return_type.llvm) if array.dtype == types.int8 else values
+        return builder.sitofp(values, signature.return_type.llvm) if is_whole else values
 
     if not _holds_vectors(array):
         return None
-    return _VectorType(types.float32 if array.dtype == types.int8 else array.dtype)(
-        array, types.intp
-    ), generate
+    return _VectorType(types.float32 if is_whole else array.dtype)(array, types.intp), generate
 
 
 @_intrinsic
@@ -296,11 +295,3 @@ def add_to(array: Floats, index: int, value: Vector) -> None:
 @inlined
 def multiply_into(array: Floats, index: int, value: Vector) -> None:
     store(array, index, load(array, index) * value)
-
-
-@inlined
-def load_integers(array: Any, index: int, scratch: Floats) -> Vector:
-    """Row `index` of an (index, WIDTH) array of integers, by way of one vector of doubles."""
-    for j in range(WIDTH):
-        scratch[j] = array[index, j]
-    return load(scratch, 0)

@@ -15,7 +15,7 @@ import pytrace as pt
 from pytrace.analysis import blockwise
 from pytrace.cli import main
 from pytrace.engine.ep import pattern_sets
-from pytrace.engine.estimation import likelihood
+from pytrace.engine.estimation import subsets
 from tests.surveys import advice_from, small, small_fit
 
 
@@ -34,10 +34,19 @@ def test_a_subset_of_species_finds_the_same_fit(monkeypatch):
     survey = pt.simulate(100, covariates=2, gamma=300, delta=0.2, sample_variance=0.1, seed=1).survey
     expected = pt.fit(survey, "~ .", seed=1)
     monkeypatch.setattr(pattern_sets, "SITE_MEMORY", 1e6)
-    monkeypatch.setattr(likelihood, "MIN_SUBSET", 400)
+    monkeypatch.setattr(subsets, "MIN_SUBSET", 400)
     found = pt.fit(survey, "~ .", seed=1)
     assert not found.coefficients.equals(expected.coefficients)
     assert_agree(found, expected, 0.05)
+
+
+def test_a_subset_of_first_sightings_finds_the_same_fit(monkeypatch):
+    survey = pt.simulate(700, covariates=2, gamma=6, delta=1.0, sample_variance=0.1, seed=3).survey
+    found = pt.fit(survey, "~ .", seed=1)
+    monkeypatch.setattr(subsets, "MIN_SAVING", 10**6)
+    expected = pt.fit(survey, "~ .", seed=1)
+    assert not found.coefficients.equals(expected.coefficients)
+    assert_agree(found, expected, 0.1)
 
 
 def test_thinned_absences_find_the_same_fit(monkeypatch):

@@ -16,7 +16,7 @@ from pytrace.numerics.simd import WIDTH
 from pytrace.numerics.workers import Memory, Workers
 
 SITE_MEMORY = 400e6
-"""Bytes that one set of patterns may keep for warm starts. A fit has two such sets, and should suit a laptop."""
+"""Bytes that one set of patterns may keep for warm starts. A fit has up to four, and should suit a laptop."""
 SITE_BYTES = 9
 """Two numbers in single precision, and a sign."""
 THINNED_ROWS = 512

@@ -157,7 +157,7 @@ class _Objective:
         self.log_posterior = LogPosterior(
             predictor,
             parameterisation,
-            Likelihood(self.patterns, parameterisation, team, gamma, WARM_TOLERANCE),
+            Likelihood(self.patterns, parameterisation, team, gamma, WARM_TOLERANCE, has_fields=bool(names)),
             SharedEffectEstimator(predictor, learns_nu=beta_variance is None, fields=names),
             FactorEstimator(predictor, self.fields),
             data.covariates,

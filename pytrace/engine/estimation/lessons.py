@@ -48,6 +48,7 @@ class Progress(NamedTuple):
 
 
 def own_noise(likelihood: Evaluation, predictor: Predictor, own_variances: Floats) -> Floats:
+    """Eq. 5.8."""
     counts = likelihood.seen.by_log_evidence
     noise = np.zeros(len(predictor.of_kind(Kind.OWN)))
     for k, variance in enumerate(own_variances):
@@ -70,6 +71,7 @@ def _mean_squares(total: LogTotal, columns: slice) -> Floats:
 
 
 def loading_scale(likelihood: Evaluation, columns: slice) -> Floats:
+    """Eq. 12.9."""
     return np.asarray(
         np.sqrt(_mean_squares(likelihood.seen, columns) / _mean_squares(likelihood.findable, columns))
     )

@@ -7,37 +7,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pytrace.engine.ep import pattern_sets
 from pytrace.engine.ep.batches import Request
 from pytrace.engine.ep.integration import TOLERANCE
 from pytrace.engine.ep.pattern_sets import LogTotal, PatternSet
 from pytrace.engine.ep.patterns import Patterns, first_sightings
 from pytrace.engine.estimation.coordinates import Coordinates
 from pytrace.engine.estimation.information import Scores, statistics
+from pytrace.engine.estimation.subsets import exact_and_cheap
 from pytrace.engine.model.hyperparameters import MAX_OWN_VARIANCE, Parameterisation
 from pytrace.engine.model.intensity import Intensity
 from pytrace.engine.model.rows import Rows
 from pytrace.numerics.arrays import Floats
 from pytrace.numerics.workers import Workers
 
-MIN_SUBSET = 2048
-"""Patterns. Fewer would give a subset's curvature too much noise to guide the optimiser."""
-PATTERNS_PER_PARAMETER = 100
-"""The curvature of so many errs by about a tenth, so each exact pass gains a digit."""
-SUBSET_SHARE = 16
-"""One in so many. The optimiser's thirty or so evaluations then cost about as much as one exact pass."""
-MIN_SAVING = 2
-"""A subset needs more exact passes, and is used only if it is this many times smaller than the whole."""
 MIN_SAVING_TO_SKEW = 8
-"""The skew doubles the cost of about twenty evaluations, and saves one or two exact passes."""
-MIN_WORK = 2e8
-"""Multiplications in a sweep of all seen patterns. With fewer, an evaluation's time goes to other things."""
-MAX_SPECIES_TO_THIN = 10
-"""For each sample. Thinning adds noise to a sample's effect, which matters where it holds many singletons."""
+"""Of a subset of species. The skew doubles the cost of about twenty evaluations, and saves one or two exact passes."""
 CHEAP_SLACK = 10
 """On EP's tolerance. One sweep leaves a small part of a step's effect on the sites, which the next takes up."""
 EXACT_ERROR = 5.0
-"""Standard errors that all species' last sweep may add up to. What is left then stays below a tenth of one."""
+"""Standard errors that all species' last sweep may add up to. The skew's quadrature mends most of it."""
 MIN_CURVATURE = 1e-6
 """For a sample in which nothing was assessed, or nothing could occur."""
 
@@ -78,41 +66,6 @@ class _Correction(NamedTuple):
     curvature_ratio: Floats
 
 
-class _Sets(NamedTuple):
-    """The patterns that a likelihood is made of."""
-
-    seen: PatternSet
-    information: Floats
-    """(seen pattern): about the intercept, from its prevalence alone."""
-    first_sightings: PatternSet
-
-
-def _exact_and_cheap(patterns: Patterns, parameterisation: Parameterisation) -> tuple[_Sets, _Sets]:
-    """All the patterns, and weighted subsets of them where that saves time or memory. Otherwise the two share a set."""
-    assessed = patterns.assessed
-    count = len(assessed)
-    thins = parameterisation.own_terms == 0 and patterns.counts.sum() < MAX_SPECIES_TO_THIN * count
-    affordable = pattern_sets.SITE_MEMORY / pattern_sets.SITE_BYTES / count
-    exact = cheap = _Sets(
-        seen=PatternSet(patterns.signs, patterns.counts, keeps_sites=len(patterns) < 2 * affordable),
-        information=patterns.information,
-        first_sightings=PatternSet(partial(first_sightings, assessed), assessed, thins=thins),
-    )
-    wanted = max(len(patterns) / SUBSET_SHARE, PATTERNS_PER_PARAMETER * len(parameterisation))
-    wanted = max(min(wanted, affordable), MIN_SUBSET)
-    if (
-        len(patterns) > MIN_SAVING * wanted
-        and len(patterns) * count * (parameterisation.size**2 + pattern_sets.SITE_WORK) > MIN_WORK
-    ):
-        subset = patterns.subset(int(wanted))
-        cheap = cheap._replace(seen=PatternSet(subset.signs, subset.counts), information=subset.information)
-    samples, weights = patterns.likely_sightings()
-    if count > MIN_SAVING * len(samples):
-        sightings = PatternSet(lambda span: first_sightings(assessed, samples[span]), weights, thins=thins)
-        cheap = cheap._replace(first_sightings=sightings)
-    return exact, cheap
-
-
 class Likelihood:
     """The scale c is set to its best value, or so that a central sample expects `gamma` species (eq. 3.4)."""
 
@@ -123,6 +76,8 @@ class Likelihood:
         team: Workers,
         gamma: float | None = None,
         tolerance: float = TOLERANCE,
+        *,
+        has_fields: bool = False,
     ) -> None:
         self._parameterisation = parameterisation
         self._coordinates = Coordinates(parameterisation)
@@ -136,13 +91,14 @@ class Likelihood:
         self.loading_penalty = np.zeros(parameterisation.factors)
         """Eq. 12.8."""
 
-        self._exact, self._cheap = _exact_and_cheap(patterns, parameterisation)
+        self._exact, self._cheap = exact_and_cheap(patterns, parameterisation, has_fields)
+        self._saving = len(self._exact.information) / len(self._cheap.information)
         self._one_presence = PatternSet(partial(first_sightings, np.ones(1)), np.ones(1))
 
     @property
     def subset_error(self) -> float:
         """Roughly how many standard errors the subset of species puts between its mode and the true one."""
-        return math.sqrt(len(self._exact.information) / len(self._cheap.information) - 1)
+        return math.sqrt(self._saving - 1)
 
     @property
     def _exact_tolerance(self) -> float:
@@ -156,7 +112,7 @@ class Likelihood:
         return self._gamma is not None
 
     def __call__(self, coordinates: Floats, rows: Rows, centre: Rows) -> Evaluation:
-        """The cheap approximation: plain EP, and a subset of the species if all would not fit in memory.
+        """The cheap approximation: plain EP, on subsets of the patterns where there are many.
 
         `centre` is the sample that `gamma` refers to.
         """
@@ -183,9 +139,7 @@ class Likelihood:
     def evaluate_exactly(self, coordinates: Floats, rows: Rows, centre: Rows) -> Evaluation:
         """With all species and their skew. The approximation is then corrected to have the same derivatives here."""
         # Passes through a huge survey are so dear that its subset should have their curvature, skew and all.
-        self._is_cheap_skewed = len(self._exact.information) >= MIN_SAVING_TO_SKEW * len(
-            self._cheap.information
-        )
+        self._is_cheap_skewed = self._saving >= MIN_SAVING_TO_SKEW
         approximate = self._evaluate(coordinates, rows, centre, self._tolerance, exactly=False)
         exact = self._evaluate(coordinates, rows, centre, self._exact_tolerance, exactly=True)
         self._correction = _Correction(

@@ -24,8 +24,8 @@ from pytrace.numerics.lbfgs import Point
 
 FACTOR_SLACK = 3.0
 """Factors can turn into one another at almost no cost, so a fit that has them may stop this much sooner."""
-STALE_DISTANCE = 0.1
-"""The information is found afresh once a coordinate has moved this far, which changes a variance by a fifth."""
+STALE_DISTANCE = 0.3
+"""The information is found afresh once a coordinate has moved this far. Doing so more often saved no steps."""
 MEAN_SCORE_SHARE = 0.1
 """Eq. 5.21. The whole of it makes the first steps too short, and none fails where all species are alike."""
 FIELD_REVISIONS = 5

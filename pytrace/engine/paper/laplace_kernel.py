@@ -17,7 +17,6 @@ from pytrace.numerics.simd import (
     Vector,
     add_to,
     load,
-    load_integers,
     maximum,
     minimum,
     sqrt,
@@ -58,15 +57,14 @@ def _log_likelihood(
 ) -> Floats:
     """`slopes` and `curvatures` receive each group's first derivative by eta, and minus its second."""
     x, offset, sizes = groups
-    scratch = zeros(1)
     log_likelihood = zeros(1)
     product = zeros(1)
     store(product, 0, 1.0)
     factors = 0
     for i in range(len(x)):
         eta = _predictor(x, offset, i, coefficients)
-        presences = load_integers(counts, 2 * i, scratch)
-        absences = load_integers(counts, 2 * i + 1, scratch)
+        presences = load(counts, 2 * i)
+        absences = load(counts, 2 * i + 1)
         unlikely = where_negative(eta, presences, absences)
         likely = where_negative(eta, absences, presences)
 
