@@ -112,8 +112,8 @@ def _as_vector(context: Any, builder: Any, value: Any, given: Any, wanted: _Vect
 
 @_intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
-    """The `index`th run of `WIDTH` numbers in a contiguous array, or that row of a block. Integers become singles."""
-    is_whole = _holds_vectors(array) and isinstance(array.dtype, types.Integer)
+    """The `index`th run of `WIDTH` numbers in a contiguous array, or that row of a block. Bytes become singles."""
+    is_whole = _holds_vectors(array) and array.dtype == types.int8
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         values = builder.load(_address(context, builder, array, *arguments), align=1)

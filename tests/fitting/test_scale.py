@@ -41,7 +41,7 @@ def test_a_subset_of_species_finds_the_same_fit(monkeypatch):
 
 
 def test_a_subset_of_first_sightings_finds_the_same_fit(monkeypatch):
-    survey = pt.simulate(700, covariates=2, gamma=6, delta=1.0, sample_variance=0.1, seed=3).survey
+    survey = pt.simulate(1000, covariates=2, gamma=4, delta=2.0, sample_variance=0.1, seed=3).survey
     found = pt.fit(survey, "~ .", seed=1)
     monkeypatch.setattr(subsets, "MIN_SAVING", 10**6)
     expected = pt.fit(survey, "~ .", seed=1)

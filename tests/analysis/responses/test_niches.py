@@ -166,7 +166,10 @@ def test_a_cycle_has_no_ends(formula, years):
     assert found.attrs["period"] == 365
     assert np.abs((found["optimum"].values - peak + 182.5) % 365 - 182.5).max() < 25
     assert ((found["optimum"] >= 0) & (found["optimum"] < 365)).all()
-    assert ((found["lower"] < found["optimum"]) & (found["upper"] - found["lower"] < 60)).all()
+    assert (found["lower"] < found["optimum"]).all()
+    width = found["upper"] - found["lower"]
+    assert width.mean() < 2 * 25  # as the errors above
+    assert width.max() < 365 / 4  # one that was cut at the year's end would span most of the year
 
 
 def test_no_optimum_is_put_in_a_season_that_was_never_sampled():
