@@ -9,7 +9,7 @@ from scipy.special import comb, gammaincc, ndtri
 from pytrace.analysis.forecasts import rates
 from pytrace.analysis.forecasts.discovery import MAX_EFFORT, advise_on_forecast, forecast_counts
 from pytrace.engine.discovery.forecast import MAX_POISSON_MEAN
-from pytrace.engine.discovery.pool import unseen_species
+from pytrace.engine.discovery.pool import is_resolved, unseen_species
 from pytrace.engine.discovery.spectrum import MAX_PRESENCES
 from pytrace.engine.prediction.draws import Stream, generator
 from pytrace.errors import InputError, advise
@@ -22,6 +22,8 @@ from pytrace.support.arguments import between, positive, whole
 
 MAX_POOL_RATIO = 2.0
 """The data bound the pool only if its 90% interval ends within this multiple of its lower limit."""
+FEW_LEFT = 0.1
+"""Of the seen species. With fewer unseen ones, their Poisson error is most of the pool's."""
 POOL_DRAWS = 4000
 MAX_HORIZON = 64
 """Times the fitted samples. A goal that lies further off is called out of reach."""
@@ -120,6 +122,7 @@ def _pool_draws(record: Record) -> _Pool:
         once, twice = rates.spectrum(record, team).expected_by_draw(model.intensity.shape)[:2]
     # A log series, whose pool is endless, has half as many doubletons as singletons.
     thins_out = model.min_prevalence == 1 and np.mean((once < 2 * twice) | (once < 1)) >= 0.95
+    thins_out &= is_resolved(model.intensity) or np.median(unseen) < FEW_LEFT * len(record.species)
     rng = generator(record.draws.seed, Stream.FORECAST, 2)
     totals, limits = (
         len(record.species) + rng.poisson(np.minimum(more, MAX_POISSON_MEAN))

@@ -1,13 +1,15 @@
 """The number of species that no fitted sample revealed, however rare (eq. 8.8)."""
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, softmax
 
 from pytrace.engine.model.fitted import Model
 from pytrace.engine.model.intensity import Intensity
 from pytrace.numerics.arrays import Floats, spans
 from pytrace.numerics.sampling import quasi_normals
 
+MIN_KNOTS = 2.0
+"""A law's standard deviation must span so many for a piecewise linear curve to follow it."""
 _POINTS = 64
 """Of the responses, in antithetic pairs."""
 
@@ -30,16 +32,29 @@ def _chance_of_being_missed(model: Model, alphas: Floats) -> Floats:
     return np.asarray(np.exp(log_missed).mean(axis=0))
 
 
-def unseen_species(model: Model) -> Floats:
-    """Expected, for each draw of the shape. Infinite if species do not grow fewer towards the end of its grid."""
-    intensity = model.intensity
+def _log_density(intensity: Intensity) -> Floats:
+    """(knot, draw): of the species' alpha."""
     knots = intensity.shape.knots
-    spacing = knots[1] - knots[0]
     responses = Intensity(intensity.log_scale, intensity.shift[1:], intensity.precision[1:, 1:])
     two_parameter = (
         responses.log_total + intensity.shift[0] * knots - intensity.precision[0, 0] * knots**2 / 2
     )
-    log_density = two_parameter[:, None] + np.log(intensity.shape.draws)
+    return np.asarray(two_parameter[:, None] + np.log(intensity.shape.draws))
+
+
+def is_resolved(intensity: Intensity) -> bool:
+    """Whether the law of commonness is wider than its knots. A spike cannot slide between them, so it seems known."""
+    shares = softmax(_log_density(intensity), axis=0)
+    places = np.arange(len(shares))[:, None]
+    variances = np.sum(shares * (places - np.sum(shares * places, axis=0)) ** 2, axis=0)
+    return bool(np.median(variances) >= MIN_KNOTS**2)
+
+
+def unseen_species(model: Model) -> Floats:
+    """Expected, for each draw of the shape. Infinite if species do not grow fewer towards the end of its grid."""
+    knots = model.intensity.shape.knots
+    spacing = knots[1] - knots[0]
+    log_density = _log_density(model.intensity)
     missed = np.exp(log_density) * _chance_of_being_missed(model, knots)[:, None]
     slope = (log_density[1] - log_density[0]) / spacing
     beyond = np.divide(np.exp(log_density[0]), slope, out=np.full(len(slope), np.inf), where=slope > 0)

@@ -18,7 +18,7 @@ from pytrace.numerics.arrays import Floats, Ints, Signs
 from pytrace.numerics.simd import WIDTH
 
 TOLERANCE = 3e-3
-"""Sweeps stop once one moves no posterior by more standard deviations than this. The next would move far less."""
+"""Sweeps stop once one moves no posterior by more standard deviations than this. The next would move a tenth of it."""
 
 
 class Thinning(NamedTuple):
@@ -43,7 +43,7 @@ class Integrals:
     change: Floats
     """(pattern): how far the last sweep moved the posterior, in standard deviations."""
     slope: Floats
-    """(sample, pattern): the derivative of log Z by the sample's offset (eq. 5.3). It may be in single precision."""
+    """(sample, pattern): the derivative of log Z by the sample's offset (eq. 5.3)."""
     curvature: Floats
     """Minus its second derivative."""
     sites: Sites

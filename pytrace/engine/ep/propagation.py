@@ -28,9 +28,8 @@ from pytrace.numerics.arrays import Floats, Ints, Signs
 from pytrace.numerics.simd_matrices import places, sweep_operator, triangle
 
 MAX_SWEEPS = 60
-"""A sweep gains half a digit or more, so only a failure gets this far."""
+"""A sweep gains about a digit, so only a failure gets this far."""
 MAX_SINGLE_SWEEPS = 12
-"""Enough for the least tolerance below. Sweeps that have not settled by then are made again in double precision."""
 SINGLE_ROUNDING = 2.0**-24
 MIN_SINGLE_TOLERANCE = 1e-4
 """Below it, rounding alone could keep the sweeps from settling."""

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit
 
 from pytrace.engine.model.hyperparameters import Parameterisation
-from pytrace.numerics.arrays import Floats, diagonals, with_eigenvalues
+from pytrace.numerics.arrays import Floats, diagonals
 
 
 def _softplus(x: Floats) -> Floats:
@@ -108,10 +108,7 @@ class Coordinates:
         reliabilities = np.eye(self._size) - inverse.T @ covariances @ inverse
         if self._is_diagonal:
             return np.asarray(2 * np.tensordot(counts, reliabilities**2, 1))
-        shares, axes = np.linalg.eigh(
-            reliabilities
-        )  # a skewed posterior can be a little wider than its prior
-        flat = with_eigenvalues(axes, np.maximum(shares, 0)).reshape(len(counts), -1)
+        flat = reliabilities.reshape(len(counts), -1)
         products = ((flat.T * counts) @ flat).reshape(4 * [self._size])
         a, b = self._rows[:, None], self._columns[:, None]
         c, d = self._rows, self._columns

@@ -24,10 +24,8 @@ PRIOR = np.append(1 / 2, np.full(6, 1 / 12))
 """Of the roughnesses. The two-parameter law is as likely to hold as not."""
 FILTERED_PRIOR = (ROUGHNESSES >= 1) / np.sum(ROUGHNESSES >= 1)
 """Where the rarest species were removed, smoothness among the others cannot vouch for them."""
-VAGUE_SD = 20.0
-"""Of g's quadratic part at the ends of the grid. It lets the law narrow to about two knots.
-
-A narrower one could not slide between them, and would seem to have a known place."""
+VAGUE_SD = 100.0
+"""Of g's quadratic part at the ends of the grid. It only keeps the posterior of a tiny survey proper."""
 CLASSES_PER_KNOT = 4
 PROPOSALS = 3000
 DRAWS = 200

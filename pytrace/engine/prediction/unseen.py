@@ -94,8 +94,8 @@ class History:
             posteriors = found.posteriors
             return Rates(
                 log_rate=found.log_evidence,
-                slope=np.diagonal(found.slope[own_rows]).astype(float),
-                curvature=np.diagonal(found.curvature[own_rows]).astype(float),
+                slope=np.diagonal(found.slope[own_rows]).copy(),
+                curvature=np.diagonal(found.curvature[own_rows]).copy(),
                 sensitivity=self.model.sensitivity.of_log_evidence(posteriors.mean, posteriors.covariance),
                 by_shape=self.model.intensity.shape.relative_evidences(found.profiles),
                 score_slope=_score_slopes(found, rows[own_rows], self.model.predictor.factor_columns),
