@@ -9,6 +9,7 @@ from scipy.special import xlogy
 import pytrace as pt
 from pytrace.survey.covariates import design_of
 from pytrace.validation.folds import assign_folds
+from pytrace.validation.splits import fit_part
 from tests.surveys import advice_from, drawn, survey_of
 
 
@@ -110,10 +111,12 @@ def test_later_samples_are_predicted_from_earlier_ones_alone():
     assert checked["predicted"][year < 2].isnull().all()
     losses = []
     for fold in (1, 2):
-        fit, _ = advice_from(pt.fit, survey.select(samples=year < 2 * fold), "~ depth")
+        fit, _ = advice_from(
+            fit_part, survey.select(samples=year < 2 * fold), design_of("~ depth", survey), {}
+        )
         expected = fit.predict(survey.samples[year // 2 == fold])
         found = checked.isel(sample=year // 2 == fold).sel(species=expected["species"])
-        np.testing.assert_allclose(found["predicted"], expected, rtol=0.02)
+        np.testing.assert_allclose(found["predicted"], expected, rtol=1e-6)
         chance, present = found["predicted"].values, found["observed"].values
         losses.append(-np.mean(xlogy(present, chance) + xlogy(1 - present, 1 - chance)))
     assert checked["log_loss"] == pytest.approx(np.mean(losses))

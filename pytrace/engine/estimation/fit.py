@@ -113,12 +113,28 @@ class Estimate:
     converged: bool
 
 
+def _rounded(values: Floats) -> Floats:
+    """To 30 binary places of each column's largest value."""
+    places = 30 - np.frexp(np.abs(values).max(axis=0, initial=0))[1]
+    return np.asarray(np.ldexp(np.round(np.ldexp(values, places)), -places))
+
+
 def _in_order(predictor: Predictor, order: Ints) -> Predictor:
-    """The samples in another order, which also numbers the weights that belong to single samples."""
+    """The samples in another order, which also numbers the weights that belong to single samples.
+
+    The columns' last digits depend on the order that they came in. Single precision would magnify that, so they go.
+    """
+
+    def basis(term: Term) -> Basis:
+        if term.name == SAMPLES:
+            return Basis.identity(len(order))
+        matrix = term.basis.matrix.copy()
+        matrix.data = _rounded(matrix.data)
+        return replace(term.basis, matrix=matrix)
+
     reordered = predictor[order]
-    identity = Basis.identity(len(order))
-    terms = (replace(term, basis=identity) if term.name == SAMPLES else term for term in reordered.terms)
-    return replace(reordered, terms=tuple(terms))
+    terms = tuple(replace(term, basis=basis(term)) for term in reordered.terms)
+    return replace(reordered, x=_rounded(reordered.x), offset=_rounded(reordered.offset), terms=terms)
 
 
 def _in_given_order(factors: Factors, predictor: Predictor, back: Ints) -> Factors:

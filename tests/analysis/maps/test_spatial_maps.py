@@ -65,7 +65,10 @@ def test_interpolated_rates_are_the_exact_ones(monkeypatch):
     monkeypatch.setattr(unseen, "MAX_EXACT", 90 * 50)
     exact = fit_of(PLANE).map(grid)
     assert not found.equals(exact)
-    xr.testing.assert_allclose(found, exact, rtol=interpolation.TOLERANCE)
+    limits = ["new_species_lower", "new_species_upper"]
+    xr.testing.assert_allclose(found.drop_vars(limits), exact.drop_vars(limits), rtol=interpolation.TOLERANCE)
+    # A limit has the error of the rate, and that of its standard deviation.
+    xr.testing.assert_allclose(found[limits], exact[limits], rtol=2 * interpolation.TOLERANCE)
 
 
 def test_far_from_the_samples_cells_are_flagged_and_limits_are_wide():
