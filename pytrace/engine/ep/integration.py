@@ -59,12 +59,6 @@ class Integrals:
         return Moments((mean - self.sites.shift[:, :used] * variance) * inflation, variance * inflation)
 
 
-def for_kernel(values: Floats) -> Floats:
-    """Kernels are compiled for each layout, and again for read-only arrays, so they are handed just one kind."""
-    is_that_kind = values.dtype == float and values.flags.c_contiguous and values.flags.writeable
-    return values if is_that_kind else np.array(values, float, order="C")
-
-
 def _padded(signs: Signs) -> Signs:
     """With the last pattern repeated up to a whole number of blocks."""
     count, used = signs.shape

@@ -152,14 +152,13 @@ class LogPosterior:
         root = self.coordinates.of_root
         others = np.delete(np.arange(len(coordinates)), root)
         scores = likelihood.scores
-        of_others = scores.scatter(
-            others, self.parameterisation.size
-        ) + MEAN_SCORE_SHARE * scores.squared_mean(others)
+        of_others = scores.scatter(others, self.parameterisation.size)
+        of_others += MEAN_SCORE_SHARE * scores.squared_mean(others)
         scales = np.diag(jacobian)[others]
         of_others *= np.outer(scales, scales)
         information[others[:, None], others] += of_others
         if len(root):
-            classes = likelihood.scores.response_classes()
+            classes = scores.response_classes()
             information[root[:, None], root] += self.coordinates.root_information(coordinates, *classes)
         return np.asarray(information)
 

@@ -10,13 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from pytrace.engine.ep.integration import for_kernel
 from pytrace.engine.ep.patterns import Patterns, absences
 from pytrace.engine.paper.laplace_kernel import Counts, Groups, find_modes
 from pytrace.engine.paper.replicates import replicates
 from pytrace.numerics.arrays import Floats, Ints
 from pytrace.numerics.probit import MAX_FACTORS
 from pytrace.numerics.simd import WIDTH
+
+
+def _for_kernel(values: Floats) -> Floats:
+    """Kernels are compiled for each layout, and again for read-only arrays, so they are handed just one kind."""
+    is_that_kind = values.dtype == float and values.flags.c_contiguous and values.flags.writeable
+    return values if is_that_kind else np.array(values, float, order="C")
 
 
 class Laplace(NamedTuple):
@@ -46,12 +51,12 @@ class Columns:
     def __init__(self, patterns: Patterns, spare: int, x: Floats, offset: Floats) -> None:
         self.signs = np.hstack([patterns.signs(), absences(patterns.assessed, slice(0, 1))])
         self.pattern: Ints = np.append(patterns.of_species, np.full(spare, len(patterns)))
-        self.x = for_kernel(x)
-        self.offset = for_kernel(offset)
+        self.x = _for_kernel(x)
+        self.offset = _for_kernel(offset)
         order, bounds = replicates(np.column_stack([x, offset]), MAX_FACTORS)
         starts = bounds[:-1]
         first = order[starts]
-        self.groups = Groups(for_kernel(x[first]), for_kernel(offset[first]), np.diff(bounds))
+        self.groups = Groups(_for_kernel(x[first]), _for_kernel(offset[first]), np.diff(bounds))
         outcomes = [np.add.reduceat(self.signs[order] == sign, starts, dtype=np.int8) for sign in (1, -1)]
         self._counts = np.stack(outcomes, axis=1).reshape(2 * len(starts), -1).T
         self.distinct_counts: Counts = in_blocks(self._counts)
